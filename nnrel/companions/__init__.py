@@ -1,0 +1,1 @@
+"""The companion methods: towers, limit states, Markov deterioration, entropy and truss analysis."""

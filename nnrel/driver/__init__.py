@@ -1,0 +1,1 @@
+"""The statistical driver: damage orders, batches of trials, and where they run."""

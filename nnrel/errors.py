@@ -1,0 +1,78 @@
+"""The one error and the one warning that nnrel raises for its users."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from os import PathLike
+
+KeyPath = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the file, the place, the cause and the remedy.
+
+    `path` leads to the offending value inside an object, as in `("links", 2, "capacity")`.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        remedy: str = "",
+        *,
+        file: str | PathLike[str] | None = None,
+        line: int | None = None,
+        path: KeyPath = (),
+    ) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+        self.remedy = remedy
+        self.file = file
+        self.line = line
+        self.path = path
+
+    def __str__(self) -> str:
+        keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)
+        places = [str(self.file or ""), f"line {self.line}" if self.line else "", keys.removeprefix(".")]
+        place = ", ".join(part for part in places if part)
+        message = f"{self.cause.rstrip('.')}. {self.remedy}".strip()
+        return f"{place}: {message}" if place else message
+
+
+class NnrelWarning(UserWarning):
+    """The result stands, but its reader should know something about it."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The messages of `warn` inside this block. Nested blocks share the outermost list."""
+    outer = _collected.get()
+    messages = [] if outer is None else outer
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def warn(message: str) -> None:
+    """Warn the user. The command line prints the message and keeps it in the run folder."""
+    if (messages := _collected.get()) is not None:
+        if message in messages:
+            return
+        messages.append(message)
+    warnings.warn(message, NnrelWarning, stacklevel=3)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else a list of them."""
+    names = list(dict.fromkeys(choices))
+    folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(word.casefold(), list(folded), n=1):
+        return f"Did you mean {folded[close[0]]!r}?"
+    more = f" and {len(names) - 16} more" if len(names) > 16 else ""
+    return f"Use one of: {', '.join(names[:16])}{more}."

@@ -1,0 +1,1 @@
+"""The survival curve P(n) and the four fault-tolerance indices."""

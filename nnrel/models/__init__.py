@@ -1,0 +1,1 @@
+"""The morphological models. This is the only subpackage that imports torch."""

@@ -1,0 +1,89 @@
+"""What the neural evaluator asks of a morphological model."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor, nn
+
+from nnrel.objects import TechnicalObject
+from nnrel.settings import ModelSettings
+
+TrainingLog = Callable[[float, float], None]
+"""Receives the mean loss and accuracy of the copies in training, once per round."""
+
+
+class MorphologicalModel(nn.Module, ABC):
+    """A neural network with the structure of an object, held as a batch of independent copies.
+
+    Every parameter, and every buffer named in `per_copy`, has the copies on its first axis. What a copy
+    does never depends on the other copies in the batch. Randomness comes from `seed` and the `draw`
+    argument alone. A verdict rests on the network's own output: no path search, flow or solver has a say.
+
+    Subclasses are built as `Model(obj, settings=None, *, copies=1, seed=0)`.
+    """
+
+    name: ClassVar[str]
+    per_copy: ClassVar[tuple[str, ...]] = ("failed",)
+    failed: Tensor  # [copies, elements]
+
+    threshold: float
+    """A copy is operable while its accuracy is above this, or is 1."""
+
+    def __init__(self, obj: TechnicalObject, settings: ModelSettings | None, copies: int, seed: int) -> None:
+        super().__init__()
+        self.obj = obj
+        self.settings = settings or ModelSettings()
+        self.seed = seed
+        self.register_buffer("failed", torch.zeros(copies, len(obj.elements), dtype=torch.bool))
+
+    @abstractmethod
+    def accuracy(self, draw: int = 0) -> Tensor:
+        """Each copy's share of fresh patterns recognised, without training. Shape [copies]."""
+
+    @abstractmethod
+    def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
+        """Train the copies that need it for at most `steps` steps, and return `accuracy`."""
+
+    @abstractmethod
+    def neurons(self, id: str) -> Tensor:
+        """The indices of the neurons that die with the named element."""
+
+    @abstractmethod
+    def bytes_per_copy(self) -> int:
+        """The peak memory that one copy takes in training. It sets the batch size."""
+
+    @abstractmethod
+    def diagram(self) -> dict[str, list]:
+        """The network as plain data for drawing.
+
+        `layer` and `owner` have an entry per unit: its column, counted from 0, and the position of its
+        element or -1. `synapses` lists pairs of units. `columns` names the first and the last column.
+        """
+
+    @property
+    def copies(self) -> int:
+        return self.failed.shape[0]
+
+    def operable(self, accuracy: Tensor) -> Tensor:
+        return (accuracy > self.threshold) | (accuracy >= 1)
+
+    def set_damage(self, failed: Tensor) -> None:
+        """Make `failed[copy, element]` the damage. Elements not in it work again."""
+        self.failed = failed.to(self.failed.device).expand_as(self.failed).clone()
+
+    def kill(self, ids: str | Iterable[str]) -> None:
+        """Kill the neurons of the named elements in every copy."""
+        failed = self.failed.clone()
+        failed[:, self.obj.positions([ids] if isinstance(ids, str) else ids)] = True
+        self.set_damage(failed)
+
+    def select(self, rows: Tensor) -> Self:
+        """A new model of the given copies. It shares the structure, but no weights, with this one."""
+        rows = rows.to(self.failed.device)
+        chosen = copy.copy(self)
+        chosen._parameters = {name: nn.Parameter(p.detach()[rows]) for name, p in self.named_parameters()}
+        chosen._buffers = self._buffers | {name: self.get_buffer(name)[rows] for name in self.per_copy}
+        return chosen

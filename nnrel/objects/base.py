@@ -1,0 +1,129 @@
+"""What all kinds of object share: named elements that fail one at a time."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+from pydantic import Field
+
+from nnrel.errors import InputError, suggest
+from nnrel.objects.life import Life
+from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
+
+
+class Traits(Spec):
+    """What any element may carry."""
+
+    type: Name | None = None
+    life: Life | None = None
+    cost: NonNegative | None = None
+
+
+class Element(NamedTuple):
+    """An element that can fail, with its traits resolved."""
+
+    id: str
+    type: str | None
+    life: Life | None
+    cost: float | None
+
+
+class TechnicalObject(Spec):
+    """An object is data: elements, structure and load.
+
+    An element takes each trait from the first of these to give it: its entry under `elements`, its own
+    keys, the entry for its type under `types`, the object's `life` and `cost`.
+    """
+
+    kind: ClassVar[str]
+    name: str = ""
+    life: Life | None = None
+    cost: NonNegative | None = None
+    types: dict[Name, Traits] = Field(default_factory=dict)
+    element_traits: dict[Name, Traits] = Field(default_factory=dict, alias="elements")
+
+    def __init__(self, /, **fields: Any) -> None:
+        with input_errors():
+            super().__init__(**fields)
+        self._check()
+        self._check_elements()
+
+    def _check(self) -> None:
+        """Raise `InputError` if the fields, each valid alone, do not fit together."""
+
+    @abstractmethod
+    def _members(self) -> Iterable[tuple[str, Traits]]:
+        """The id and own traits of each element that can fail, in a fixed order."""
+
+    def _check_elements(self) -> None:
+        if not self.elements:
+            raise InputError("the object has no element that can fail", "Add at least one.")
+        seen: set[str] = set()
+        for id in self.ids:
+            if id in seen:
+                raise InputError(f"the id {id!r} is repeated", "Give each element its own id.")
+            seen.add(id)
+        for id in self.element_traits.keys() - seen:
+            raise InputError(f"unknown element {id!r}", suggest(id, self.ids), path=("elements", id))
+        used = sorted({element.type for element in self.elements if element.type})
+        for name in self.types.keys() - set(used):
+            remedy = suggest(name, used) if used else "Give elements a `type`."
+            raise InputError(f"no element has the type {name!r}", remedy, path=("types", name))
+
+    @cached_property
+    def elements(self) -> tuple[Element, ...]:
+        """The N elements. A damage order is a permutation of their positions here."""
+
+        def first(trait: str, *holders: object) -> Any:
+            return next((v for h in holders if (v := getattr(h, trait, None)) is not None), None)
+
+        elements = []
+        for id, own in self._members():
+            named = self.element_traits.get(id)
+            type = first("type", named, own)
+            holders = (named, own, self.types.get(type), self)
+            elements.append(Element(id, type, first("life", *holders), first("cost", *holders)))
+        return tuple(elements)
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(element.id for element in self.elements)
+
+    @property
+    def title(self) -> str:
+        return self.name or f"unnamed {self.kind}"
+
+    def positions(self, ids: Iterable[str]) -> list[int]:
+        """Where the named elements stand in `elements`."""
+        index = {id: position for position, id in enumerate(self.ids)}
+        names = [str(id).strip() for id in ids]
+        for name in names:
+            if name not in index:
+                raise InputError(f"{self.title!r} has no element {name!r}", suggest(name, self.ids))
+        return [index[name] for name in names]
+
+    @property
+    def nominal_load(self) -> float | None:
+        """The load to carry, or None for a kind that has none."""
+        return None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some keys changed, as in `network.replace(load=3)`."""
+        if "load" in changes and self.nominal_load is None:
+            raise InputError(
+                f"{self.title!r} is of kind {self.kind}, which has no load to vary",
+                "Only a network or a truss has a load.",
+            )
+        fields = type(self).model_fields
+        kept = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**(kept | changes))
+
+    def to_dict(self) -> Mapping[str, Any]:
+        """The content of this object's file."""
+        return {"kind": self.kind} | self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.title!r}: {len(self.elements)} elements>"
+
+    __str__ = __repr__

@@ -1,0 +1,73 @@
+"""A network with all its options reduced to one-way arcs. Rules and models both start from this."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nnrel.arrays import Floats, Ints
+from nnrel.objects.network import Network
+
+SOURCE = 0
+"""The vertex that feeds all of a network's sources."""
+
+NEVER_FAILS = -1
+
+
+@dataclass(frozen=True, eq=False)
+class FlowGraph:
+    """Operable while every target, taken alone, can receive `load` from `SOURCE` over working arcs.
+
+    A two-way link is two arcs, each the other's `twin`. A node that fails or has a capacity is an arc
+    between two vertices. Supplies and demands are arcs that never fail. Arcs of no capacity are left out.
+    """
+
+    vertices: int
+    tail: Ints
+    head: Ints
+    capacity: Floats  # may be infinite
+    owner: Ints  # the position of the element that the arc dies with, or NEVER_FAILS
+    twin: Ints  # the same link's opposite arc, or -1
+    targets: Ints  # vertices with no outgoing arc
+    load: float
+    elements: int
+
+
+def flow_graph(network: Network) -> FlowGraph:
+    arcs: list[tuple[int, int, float, int, int]] = []
+
+    def add(tail: int, head: int, capacity: float, owner: int = NEVER_FAILS, twin: int = -1) -> None:
+        if capacity > 0:
+            arcs.append((tail, head, capacity, owner, twin))
+
+    links_fail = network.failing != "nodes"
+    first_node = len(network.links) if links_fail else 0
+    node_owner = {name: first_node + place for place, name in enumerate(network.failing_nodes)}
+    inlet, outlet, vertices = {}, {}, SOURCE + 1
+    for name in network.node_names:
+        capacity = network.nodes[name].capacity if name in network.nodes else math.inf
+        split = name in node_owner or capacity < math.inf
+        inlet[name], outlet[name] = vertices, vertices + split
+        vertices += 1 + split
+        if split:
+            add(inlet[name], outlet[name], capacity, node_owner.get(name, NEVER_FAILS))
+
+    for place, link in enumerate(network.links):
+        owner, first = place if links_fail else NEVER_FAILS, len(arcs)
+        add(outlet[link.start], inlet[link.end], link.capacity, owner, -1 if network.directed else first + 1)
+        if not network.directed:
+            add(outlet[link.end], inlet[link.start], link.capacity, owner, first)
+
+    for name, supply in network.sources.items():
+        add(SOURCE, inlet[name], math.inf if supply is None else supply)
+
+    load, each = network.nominal_load, network.serving == "each"
+    apart = each and not network.has_demands
+    scale = load / network.total_demand if each and network.has_demands else 1.0
+    for place, (name, demand) in enumerate(network.sinks.items()):
+        add(outlet[name], vertices + (place if apart else 0), math.inf if demand is None else demand * scale)
+    targets = vertices + np.arange(len(network.sinks) if apart else 1)
+
+    tail, head, capacities, owners, twin = (np.array(column) for column in zip(*arcs, strict=True))
+    size = len(network.elements)
+    return FlowGraph(vertices + len(targets), tail, head, capacities, owners, twin, targets, load, size)

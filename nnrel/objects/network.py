@@ -1,0 +1,171 @@
+"""Networks that carry a load from sources to sinks."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_serializer
+
+from nnrel.errors import InputError, suggest, warn
+from nnrel.objects.base import TechnicalObject, Traits
+from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive
+
+
+def _pair(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return {"from": value[0], "to": value[1]}
+    return value
+
+
+def _terminals(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return value
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    for place, name in enumerate(names):
+        if not isinstance(name, str | int | float):
+            remedy = "Give a list of names, or one mapping from names to amounts."
+            raise InputError(f"{name!r} is not a node's name", remedy, path=(place,))
+    return dict.fromkeys(names)
+
+
+class Link(Traits):
+    """A link. Its id defaults to `from-to`, with `#2`, `#3`, ... for parallel links."""
+
+    id: Name | None = None
+    start: Name = Field(alias="from")
+    end: Name = Field(alias="to")
+    capacity: Capacity = 1.0
+
+
+class Node(Traits):
+    """A node's own data. It limits the flow through it only if given a `capacity`."""
+
+    capacity: Capacity = math.inf
+    position: tuple[Number, Number] | None = None
+
+
+Terminals = Annotated[dict[Name, Capacity | None], Field(min_length=1), BeforeValidator(_terminals)]
+
+
+class Network(TechnicalObject):
+    """Operable while `load` can flow from `sources` to `sinks`.
+
+    Terminals are lists, or mappings to a supply or a demand.
+
+    >>> Network(links=[("s", "a"), ("a", "t"), ("s", "t")], sources=["s"], sinks=["t"]).ids
+    ('s-a', 'a-t', 's-t')
+    """
+
+    kind = "network"
+    sources: Terminals
+    sinks: Terminals
+    load: Positive | None = None
+    serve: Annotated[Literal["total", "each"], AnyCase] | None = None
+    directed: bool = False
+    failing: Annotated[Literal["links", "nodes", "both"], AnyCase] = "links"
+    terminals_fail: bool = False
+    nodes: dict[Name, Node] = Field(default_factory=dict)
+    links: tuple[Annotated[Link, BeforeValidator(_pair)], ...] = Field(min_length=1)
+
+    @field_serializer("sources", "sinks")
+    def _as_typed(self, terminals: dict[str, float | None]) -> Any:
+        if all(amount is None for amount in terminals.values()):
+            return list(terminals)
+        return {name: "inf" if amount in (None, math.inf) else amount for name, amount in terminals.items()}
+
+    def _check(self) -> None:
+        self._leave_out_loops()
+        seen: set[str] = set()
+        for place, link in enumerate(self.links):
+            if link.id in seen:
+                path = ("links", place, "id")
+                raise InputError(f"the id {link.id!r} is repeated", "Give each link its own id.", path=path)
+            if link.id is not None:
+                seen.add(link.id)
+        known = set(self.node_names)
+        for key, terminals in (("sources", self.sources), ("sinks", self.sinks)):
+            for name in terminals:
+                if name not in known:
+                    raise InputError(
+                        f"unknown node {name!r}", suggest(name, self.node_names), path=(key, name)
+                    )
+        self._check_demands()
+        if self.terminals_fail and self.failing == "links":
+            remedy = "Set `failing` to `nodes` or `both`."
+            raise InputError("terminals cannot fail while only links do", remedy, path=("terminals_fail",))
+        if self.failing == "nodes" and not self.failing_nodes:
+            remedy = "Set `terminals_fail: true`, or let links fail."
+            raise InputError("every node is a terminal, so nothing can fail", remedy, path=("failing",))
+
+    def _leave_out_loops(self) -> None:
+        loops = [link.start for link in self.links if link.start == link.end]
+        if len(loops) == len(self.links):
+            raise InputError("every link ends where it starts", "Join two different nodes.", path=("links",))
+        if loops:
+            warn(f"left out {len(loops)} self-loop(s), which carry nothing, at: {', '.join(loops[:8])}")
+            self.__dict__["links"] = tuple(link for link in self.links if link.start != link.end)
+
+    def _check_demands(self) -> None:
+        if not self.has_demands:
+            for name in self.sources.keys() & self.sinks.keys():
+                if self.sources[name] is None and (self.serving == "total" or len(self.sinks) == 1):
+                    cause = f"{name!r} is both a source and a sink, so no failure can matter"
+                    raise InputError(cause, "Choose different nodes.", path=("sinks", name))
+            return
+        for name, demand in self.sinks.items():
+            if demand is None or math.isinf(demand):
+                remedy = "Give every sink a finite demand, or none of them."
+                raise InputError(f"the sink {name!r} has no finite demand", remedy, path=("sinks", name))
+        if not self.total_demand:
+            raise InputError("all demands are zero", "Give a sink a positive demand.", path=("sinks",))
+
+    @cached_property
+    def node_names(self) -> tuple[str, ...]:
+        ends = (name for link in self.links for name in (link.start, link.end))
+        return tuple(dict.fromkeys((*ends, *self.nodes)))
+
+    @cached_property
+    def link_ids(self) -> tuple[str, ...]:
+        taken = {link.id for link in self.links}
+        count: Counter[str] = Counter()
+        ids = []
+        for link in self.links:
+            id, stem = link.id, f"{link.start}-{link.end}"
+            while id is None or (link.id is None and id in taken):
+                count[stem] += 1
+                id = stem if count[stem] == 1 else f"{stem}#{count[stem]}"
+            taken.add(id)
+            ids.append(id)
+        return tuple(ids)
+
+    @cached_property
+    def failing_nodes(self) -> tuple[str, ...]:
+        if self.failing == "links":
+            return ()
+        spared = set() if self.terminals_fail else self.sources.keys() | self.sinks.keys()
+        return tuple(name for name in self.node_names if name not in spared)
+
+    def _members(self) -> Iterable[tuple[str, Traits]]:
+        if self.failing != "nodes":
+            yield from zip(self.link_ids, self.links, strict=True)
+        bare = Node()
+        yield from ((name, self.nodes.get(name, bare)) for name in self.failing_nodes)
+
+    @property
+    def has_demands(self) -> bool:
+        return any(demand is not None for demand in self.sinks.values())
+
+    @property
+    def total_demand(self) -> float:
+        return math.fsum(demand or 0.0 for demand in self.sinks.values())
+
+    @property
+    def serving(self) -> str:
+        """`serve`, or its default: `each` for sinks with demands, else `total`."""
+        return self.serve or ("each" if self.has_demands else "total")
+
+    @property
+    def nominal_load(self) -> float:
+        return self.load or self.total_demand or 1.0

@@ -1,0 +1,116 @@
+"""Validated, immutable data: the base of every object and of its parts."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from nnrel.errors import InputError, suggest
+
+_ABSENT = ("", "~", "null")
+_TEXT_KEYS = ("id", "name", "type")
+_SHAPES = {
+    "tuple_type": "a list",
+    "dict_type": "a mapping",
+    "model_type": "a mapping",
+    "string_type": "a name",
+    "float_parsing": "a number",
+    "float_type": "a number",
+    "int_parsing": "a whole number",
+    "int_from_float": "a whole number",
+    "bool_parsing": "true or false",
+}
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"{value} is not a number", "Write a number.")
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise InputError(
+            f"the comma in {text!r} may mark decimals or thousands",
+            f"Write {text.replace(',', '.')} or {text.replace(',', '')}.",
+        )
+    if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", text):
+        return text.replace(",", ".")
+    return "inf" if text.lower() in (".inf", "unlimited") else text
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Name = Annotated[str, Field(min_length=1)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
+Capacity = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+AnyCase = BeforeValidator(_word)
+"""Annotation for a `Literal` of lower-case words that users may type in any case."""
+
+
+class Spec(BaseModel):
+    """Keys match in any case, an empty value counts as absent, and an unknown key is an error.
+
+    Validators raise `InputError`, with a `path` relative to the value they check.
+    """
+
+    model_config = ConfigDict(
+        frozen=True,
+        populate_by_name=True,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+        ser_json_inf_nan="strings",
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        known = cls.model_fields
+        aliases = {field.alias: name for name, field in known.items() if field.alias}
+        matched: dict[str, Any] = {}
+        for typed, value in data.items():
+            key = str(typed).strip().lower()
+            name = aliases.get(key, key)
+            if name not in known:
+                remedy = suggest(key, (field.alias or name for name, field in known.items()))
+                if key.isdigit():
+                    remedy = "Inside braces a comma ends a value: write decimals with a point."
+                raise InputError(f"unknown key {typed!r}", remedy, path=(str(typed),))
+            key = known[name].alias or name
+            if key in matched:
+                raise InputError(f"the key {key!r} is given twice", "Keep one.", path=(str(typed),))
+            blank = isinstance(value, str) and value in (("",) if key in _TEXT_KEYS else _ABSENT)
+            if known[name].is_required() or not (value is None or blank):
+                matched[key] = value
+        return matched
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Turn pydantic's report into an `InputError` about its first finding."""
+    try:
+        yield
+    except ValidationError as report:
+        finding = report.errors()[0]
+        path, value, kind = finding["loc"], finding["input"], finding["type"]
+        inner = finding.get("ctx", {}).get("error")
+        if isinstance(inner, InputError):
+            raise InputError(inner.cause, inner.remedy, path=path + inner.path) from None
+        if kind == "missing":
+            raise InputError(f"the key {path[-1]!r} is missing", "Add it.", path=path[:-1]) from None
+        shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
+        if kind in _SHAPES:
+            raise InputError(
+                f"{shown} is not {_SHAPES[kind]}", f"Write {_SHAPES[kind]}.", path=path
+            ) from None
+        remedy = re.sub(r"^(Input|String|Tuple|Dictionary) should", "It must", finding["msg"])
+        remedy = remedy.replace(" after validation", "")
+        raise InputError(f"{shown} is not allowed here", f"{remedy}.", path=path) from None

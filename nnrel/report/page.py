@@ -1,0 +1,58 @@
+"""How a result is presented. One `Page` feeds the terminal, the CSV files, TensorBoard and the HTML."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from nnrel.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Cell = str | int | float | Estimate | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Saved as `<name>.csv`, where an `Estimate` takes three columns. Long tables are cut on a terminal."""
+
+    name: str
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    terminal: bool = True
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Saved as `<name>.png` and `<name>.svg`. `draw` fills an empty figure in the house style."""
+
+    name: str
+    caption: str
+    draw: "Callable[[Figure], None]"
+    size: tuple[float, float] = (7.0, 4.2)  # inches
+
+
+@dataclass(frozen=True)
+class Page:
+    """`answer` is the result in a sentence. `series` are TensorBoard scalars against 0, 1, 2, ..."""
+
+    title: str
+    answer: str
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
+    notes: Sequence[str] = ()
+    series: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+
+
+def estimate(data: Mapping[str, Any]) -> Estimate:
+    """An `Estimate` back from its JSON form."""
+    return Estimate(data["value"], data["low"], data["high"], data.get("note"))
+
+
+def text(cell: Cell) -> str:
+    """A cell as people read it."""
+    if cell is None:
+        return "none"
+    return f"{cell:.6g}" if isinstance(cell, float) else str(cell)

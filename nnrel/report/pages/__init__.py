@@ -1,0 +1,20 @@
+"""One module per command, each with `page(result, objects) -> Page`.
+
+A page is made from the result's JSON, so that a stored run can be presented again. Page modules import
+matplotlib only inside `draw` functions.
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Sequence
+
+from nnrel.errors import InputError
+from nnrel.objects import TechnicalObject
+from nnrel.report.page import Page
+from nnrel.result import Json
+
+
+def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    if command not in {module.name for module in pkgutil.iter_modules(__path__)}:
+        raise InputError(f"unknown kind of result {command!r}", "Upgrade nnrel to the version that made it.")
+    return importlib.import_module(f"{__name__}.{command}").page(result, objects)

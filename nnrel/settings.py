@@ -1,0 +1,121 @@
+"""Settings of a study. The Python API takes them as keywords and the command line as flags."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, Literal, get_args, get_origin
+
+from nnrel.errors import InputError, suggest
+
+
+def require(name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False) -> None:
+    """Refuse a setting outside `low..high`. None passes: it asks for the default."""
+    if value is None:
+        return
+    if not (
+        isinstance(value, Integral if whole else Real) and low <= float(value) <= high and value < math.inf
+    ):
+        span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} cannot be {value!r}", f"Give a {'whole ' if whole else ''}number {span}.")
+
+
+def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {name} {value!r}", suggest(str(value), choices))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """Settings of a neural model. None leaves the choice to the model.
+
+    Parameters
+    ----------
+    threshold
+        The object is operable while accuracy is above this. Default: 0.5 for the pattern model; all
+        load cases for the equilibrium model.
+    budget
+        The most training steps after one failure.
+    patterns
+        Patterns in one training step of the pattern model.
+    test_patterns
+        Fresh patterns behind each verdict of the pattern model.
+    noise
+        Noise of a pattern neuron, as a share of its signal.
+    unroll
+        Time steps that the pattern model is unrolled for. Default: from the object's longest detour.
+    """
+
+    threshold: float | None = None
+    budget: int | None = None
+    patterns: int | None = None
+    test_patterns: int | None = None
+    noise: float | None = None
+    unroll: int | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if get_origin(field.type) is Literal:
+                require_choice(field.name, getattr(self, field.name), get_args(field.type))
+        require("threshold", self.threshold, 0, 1)
+        require("budget", self.budget, 0, whole=True)
+        require("patterns", self.patterns, 4, 4096, whole=True)
+        require("test_patterns", self.test_patterns, 8, 65536, whole=True)
+        require("noise", self.noise, 0, 10)
+        require("unroll", self.unroll, 1, 100_000, whole=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ModelSettings):
+    """Settings of a study that runs trials.
+
+    Parameters
+    ----------
+    evaluator
+        neural: the morphological model. sampled: the object's own rule on the same damage. exact: counting.
+    trials
+        The number of damage orders. Default: 256.
+    seed
+        Seed of the damage orders, the weights and the patterns.
+    load
+        The load, as a number or as a share such as 90%. Default: the object's own.
+    retrain
+        Retrain after each failure, or never, which models an object that cannot adapt.
+    model
+        The neural model. Default: chosen by the object.
+    models
+        Independently trained models that the trials are spread over.
+    device
+        Where the neural model runs.
+    batch
+        Trials held in memory at once. Default: chosen to fit.
+    workers
+        Spread the trials over this many local processes.
+    scheduler
+        Spread the trials over the dask cluster at this address.
+    """
+
+    evaluator: Literal["neural", "sampled", "exact"] = "neural"
+    trials: int | None = None
+    seed: int = 0
+    load: str | float | None = None
+    retrain: Literal["each", "never"] = "each"
+    model: Literal["auto", "pattern", "equilibrium"] = "auto"
+    models: int = 4
+    device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
+    batch: int | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require("trials", self.trials, 1, 10**9, whole=True)
+        require("seed", self.seed, 0, 2**62, whole=True)
+        require("models", self.models, 1, 1024, whole=True)
+        require("batch", self.batch, 1, whole=True)
+        require("workers", self.workers, 1, 1024, whole=True)
+        if self.workers and self.scheduler:
+            raise InputError("workers and scheduler exclude each other", "Give one of them.")
+
+    @property
+    def trial_count(self) -> int:
+        return self.trials or 256
