@@ -1,8 +1,14 @@
 """What a user can say about a file that the file does not say itself."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Literal, get_args, get_origin
+
+from nnrel.errors import InputError
+from nnrel.settings import require, require_choice
+
+_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMAL_NAMES = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,9 +19,40 @@ class TableOptions:
     ----------
     encoding
         The file's encoding, such as cp1251.
+    separator
+        What separates a table's cells: comma, semicolon, tab, space, or any one character.
+    decimal
+        A table's decimal mark: point or comma.
+    sheet
+        The sheet of a workbook, by name or by number from 1.
+    header_line
+        The line of a table's column names. With 0 it has none, and its columns are called 1, 2, ...
+    date_order
+        The order of day, month and year in dates such as 01/02/2024.
     """
 
     encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_line: int | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            choices = next((get_args(t) for t in get_args(field.type) if get_origin(t) is Literal), None)
+            if choices and getattr(self, field.name) is not None:
+                require_choice(field.name, getattr(self, field.name), choices)
+        require("header_line", self.header_line, 0, whole=True)
+        if self.decimal is not None:
+            require_choice("decimal", self.decimal, tuple(_DECIMAL_NAMES))
+            object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal])
+        if self.separator is not None:
+            separator = _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+            if len(separator) != 1 or separator in '"\r\n':
+                remedy = "Give comma, semicolon, tab, space, or one character."
+                raise InputError(f"{self.separator!r} cannot separate cells", remedy)
+            object.__setattr__(self, "separator", separator)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,13 +62,37 @@ class ObjectOptions(TableOptions):
     Parameters
     ----------
     source
-        A source node, by id or unique label. Repeatable.
+        A source node, by id or unique label; NODE=SUPPLY limits it. Repeatable.
     sink
-        A sink node, by id or unique label. Repeatable.
+        A sink node, by id or unique label; NODE=DEMAND gives it a demand. Repeatable.
     serve
         Whether the sinks receive the load together (total) or every one of them does (each).
+    failing
+        Which elements of a network can fail.
+    terminals_fail
+        Let sources and sinks fail with the other nodes.
+    direction
+        Whether links carry both ways, or only from their first node to their second.
+    from_column
+        The column of an edge list that holds each link's first node.
+    to_column
+        The column of an edge list that holds each link's second node.
+    capacity_column
+        The column, or the edge attribute of a graph, that holds capacities; none gives each link 1.
+    id_column
+        The column, or the edge attribute of a graph, that names the links; none names them by their ends.
+    file_format
+        The format, where the file's ending does not tell it.
     """
 
     source: Sequence[str] = ()
     sink: Sequence[str] = ()
     serve: Literal["total", "each"] | None = None
+    failing: Literal["links", "nodes", "both"] | None = None
+    terminals_fail: bool | None = None
+    direction: Literal["two-way", "one-way"] | None = None
+    from_column: str | None = None
+    to_column: str | None = None
+    capacity_column: str | None = None
+    id_column: str | None = None
+    file_format: Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower"] | None = None
