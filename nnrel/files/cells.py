@@ -16,7 +16,8 @@ from nnrel.errors import InputError
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?"
     )
     for mark, other in _OTHER_MARK.items()
 }
@@ -53,7 +54,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def numbers(
-    cells: Sequence[str], decimal: str | None = None, *, usual: str | None = ".", unlimited: bool = False
+    cells: Sequence[str], decimal: str | None = None, *, usual: str = ".", unlimited: bool = False
 ) -> list[float]:
     """A column's numbers, with NaN for blanks.
 

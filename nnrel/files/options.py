@@ -1,10 +1,12 @@
 """What a user can say about a file that the file does not say itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from nnrel.errors import InputError
+from nnrel.files.cells import is_number
+from nnrel.files.text import tidy
 from nnrel.settings import require, require_choice
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
@@ -96,3 +98,30 @@ class ObjectOptions(TableOptions):
     capacity_column: str | None = None
     id_column: str | None = None
     file_format: Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower"] | None = None
+
+    def network_keys(self, find: Callable[[str], str] = str, known: Container[str] = ()) -> dict[str, Any]:
+        """The keys of a network that the options set. `find` turns a terminal as typed into a name."""
+        keys = {
+            "sources": terminals(self.source, find, known) or None,
+            "sinks": terminals(self.sink, find, known) or None,
+            "serve": self.serve,
+            "failing": self.failing,
+            "terminals_fail": self.terminals_fail,
+            "directed": self.direction and self.direction == "one-way",
+        }
+        return {key: value for key, value in keys.items() if value is not None}
+
+
+def terminals(given: Any, find: Callable[[str], str], known: Container[str]) -> dict[str, Any]:
+    """Names and amounts from one node, several, or a mapping. A `known` name is never split at `=`."""
+    if isinstance(given, Mapping):
+        return {find(tidy(str(node)).strip()): amount for node, amount in given.items()}
+    found: dict[str, Any] = {}
+    for node in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
+        typed = tidy(str(node)).strip()
+        name, _, amount = typed.rpartition("=")
+        if name and typed not in known and (is_number(amount.strip()) or amount == "inf"):
+            found[find(name.strip())] = amount
+        else:
+            found[find(typed)] = None
+    return found

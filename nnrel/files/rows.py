@@ -20,7 +20,7 @@ class Row(NamedTuple):
 
 
 def delimited_rows(lines: list[str], separator: str, file: Path) -> Iterator[Row]:
-    """The rows that are not blank. Between spaces, any run of them separates and `#` starts a comment line."""
+    """The rows that are not blank. With spaces, any run of them separates and `#` starts a comment."""
     if separator == " ":
         lines = ["" if line.lstrip().startswith("#") else " ".join(line.split()) for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)

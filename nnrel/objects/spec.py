@@ -1,8 +1,10 @@
 """Validated, immutable data: the base of every object and of its parts."""
 
 import re
+import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -20,7 +22,11 @@ _SHAPES = {
     "float_type": "a number",
     "int_parsing": "a whole number",
     "int_from_float": "a whole number",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "finite_number": "a finite number",
     "bool_parsing": "true or false",
+    "bool_type": "true or false",
 }
 
 
@@ -30,6 +36,8 @@ def _number(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = value.strip()
+    if "," not in text:
+        return "inf" if text.lower() in (".inf", "unlimited") else text.replace("−", "-")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         raise InputError(
             f"the comma in {text!r} may mark decimals or thousands",
@@ -37,7 +45,7 @@ def _number(value: Any) -> Any:
         )
     if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", text):
         return text.replace(",", ".")
-    return "inf" if text.lower() in (".inf", "unlimited") else text
+    return text
 
 
 def _word(value: Any) -> Any:
@@ -71,26 +79,40 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _match_keys(cls, data: Any) -> Any:
+        if data is None:
+            return {}
         if not isinstance(data, Mapping):
             return data
-        known = cls.model_fields
-        aliases = {field.alias: name for name, field in known.items() if field.alias}
+        known = _keys(cls)
         matched: dict[str, Any] = {}
         for typed, value in data.items():
-            key = str(typed).strip().lower()
-            name = aliases.get(key, key)
-            if name not in known:
-                remedy = suggest(key, (field.alias or name for name, field in known.items()))
-                if key.isdigit():
+            word = typed if typed in known else str(typed).strip().lower()
+            if word not in known:
+                remedy = suggest(word, (key for key, _ in known.values()))
+                if word.isdigit() and value is None:
                     remedy = "Inside braces a comma ends a value: write decimals with a point."
+                elif ":" in word:
+                    remedy = "Put a space after the colon."
                 raise InputError(f"unknown key {typed!r}", remedy, path=(str(typed),))
-            key = known[name].alias or name
+            key, required = known[word]
             if key in matched:
                 raise InputError(f"the key {key!r} is given twice", "Keep one.", path=(str(typed),))
+            if required and value is None:
+                raise InputError(f"the key {key!r} has no value", "Give it one.", path=(str(typed),))
             blank = isinstance(value, str) and value in (("",) if key in _TEXT_KEYS else _ABSENT)
-            if known[name].is_required() or not (value is None or blank):
+            if required or not (value is None or blank):
                 matched[key] = value
         return matched
+
+
+@cache
+def _keys(spec: type[Spec]) -> dict[str, tuple[str, bool]]:
+    """For each word that may be typed, the file's key and whether it is required."""
+    return {
+        word: (field.alias or name, field.is_required())
+        for name, field in spec.model_fields.items()
+        for word in (name, field.alias or name)
+    }
 
 
 @contextmanager
@@ -104,13 +126,26 @@ def input_errors() -> Iterator[None]:
         inner = finding.get("ctx", {}).get("error")
         if isinstance(inner, InputError):
             raise InputError(inner.cause, inner.remedy, path=path + inner.path) from None
+        if kind == "missing" and isinstance(path[-1], int):
+            cause = f"{_shown(value)} is too short"
+            raise InputError(cause, "Add the missing values.", path=path[:-1]) from None
         if kind == "missing":
             raise InputError(f"the key {path[-1]!r} is missing", "Add it.", path=path[:-1]) from None
-        shown = repr(value) if len(repr(value)) <= 60 else repr(value)[:57] + "..."
+        if kind == "recursion_loop":
+            cause = "the structure is nested too deeply, or contains itself"
+            raise InputError(cause, "Flatten it.", path=path[:1]) from None
+        if kind == "too_short" and not value:
+            raise InputError("this is empty", "List at least one.", path=path) from None
         if kind in _SHAPES:
-            raise InputError(
-                f"{shown} is not {_SHAPES[kind]}", f"Write {_SHAPES[kind]}.", path=path
-            ) from None
-        remedy = re.sub(r"^(Input|String|Tuple|Dictionary) should", "It must", finding["msg"])
+            cause = f"{_shown(value)} is not {_SHAPES[kind]}"
+            raise InputError(cause, f"Write {_SHAPES[kind]}.", path=path) from None
+        remedy = re.sub(r"^(Input|String|Tuple|List|Dictionary) should", "It must", finding["msg"])
         remedy = remedy.replace(" after validation", "")
-        raise InputError(f"{shown} is not allowed here", f"{remedy}.", path=path) from None
+        cause = f"{_shown(value)} is not allowed here"
+        if kind == "greater_than_equal" and finding["ctx"]["ge"] == 0 and str(value).startswith("-"):
+            cause, remedy = f"{value} is negative", "Give a number of at least 0"
+        raise InputError(cause, f"{remedy}.", path=path) from None
+
+
+def _shown(value: Any) -> str:
+    return "an empty value" if value is None else reprlib.repr(value)
