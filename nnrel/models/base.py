@@ -27,6 +27,9 @@ class MorphologicalModel(nn.Module, ABC):
 
     name: ClassVar[str]
     per_copy: ClassVar[tuple[str, ...]] = ("failed",)
+    intact_budget: ClassVar[int] = 4000
+    """The most training steps for the intact object."""
+
     failed: Tensor  # [copies, elements]
 
     threshold: float
@@ -62,6 +65,10 @@ class MorphologicalModel(nn.Module, ABC):
         `layer` and `owner` have an entry per unit: its column, counted from 0, and the position of its
         element or -1. `synapses` lists pairs of units. `columns` names the first and the last column.
         """
+
+    def learning_advice(self) -> str:
+        """What a user can do when the intact model does not learn."""
+        return "Lower the threshold, or try a load further from the object's limit."
 
     @property
     def copies(self) -> int:

@@ -1,7 +1,7 @@
 """A network with all its options reduced to one-way arcs. Rules and models both start from this."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,9 @@ SOURCE = 0
 """The vertex that feeds all of a network's sources."""
 
 NEVER_FAILS = -1
+
+TOLERANCE = 1e-9
+"""A flow this close to the load, relatively, carries it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +74,18 @@ def flow_graph(network: Network) -> FlowGraph:
     tail, head, capacities, owners, twin = (np.array(column) for column in zip(*arcs, strict=True))
     size = len(network.elements)
     return FlowGraph(vertices + len(targets), tail, head, capacities, owners, twin, targets, load, size)
+
+
+def as_connectivity(graph: FlowGraph) -> FlowGraph | None:
+    """The same rule as bare reachability of every target, or None where some capacity can bind."""
+    narrow = graph.capacity < graph.load * (1 - TOLERANCE)
+    unit = replace(graph, capacity=np.ones_like(graph.capacity), load=1.0)
+    if not narrow.any():
+        return unit
+    demands = np.flatnonzero(graph.head == graph.targets[0])
+    all_needed = math.isclose(graph.capacity[demands].sum(), graph.load, rel_tol=TOLERANCE)
+    if len(graph.targets) > 1 or not all_needed or narrow.sum() > narrow[demands].sum():
+        return None
+    head = graph.head.copy()
+    head[demands] = graph.targets[0] + np.arange(len(demands))
+    return replace(unit, head=head, targets=head[demands], vertices=graph.vertices + len(demands) - 1)

@@ -1,0 +1,49 @@
+"""The objects' own physics: the truth that every neural result is checked against."""
+
+import math
+
+from nnrel.errors import InputError
+from nnrel.objects import Network, TechnicalObject
+from nnrel.objects.logic import LogicObject
+from nnrel.objects.truss import Truss
+from nnrel.physics.rule import Rule
+
+__all__ = ["Rule", "at_load", "rule_for"]
+
+
+def rule_for(obj: TechnicalObject) -> Rule:
+    if isinstance(obj, Network):
+        from nnrel.physics.flow import FlowRule
+
+        return FlowRule(obj)
+    if isinstance(obj, LogicObject):
+        from nnrel.physics.logic import LogicRule
+
+        return LogicRule(obj.tree())
+    if isinstance(obj, Truss):
+        from nnrel.physics.statics import truss_rule
+
+        return truss_rule(obj)
+    raise InputError(f"{obj!r} is not a technical object", "Build one, or read one with nnrel.load.")
+
+
+def at_load(obj: TechnicalObject, load: str | float | None) -> TechnicalObject:
+    """The object under `load`: a number, a share such as "90%", or None for its own."""
+    if load is None:
+        return obj
+    if obj.nominal_load is None:
+        return obj.replace(load=load)  # refuses, with the reason
+    text = str(load).strip()
+    try:
+        amount = float(text.removesuffix("%"))
+    except ValueError:
+        amount = math.nan
+    if not 0 < amount < math.inf:
+        raise InputError(f"the load cannot be {text!r}", "Give a positive number, or a share such as 90%.")
+    if text.endswith("%"):
+        full = rule_for(obj).full_load()
+        if not 0 < full < math.inf:
+            cause = f"{obj.title!r} can carry {'any' if full else 'no'} load, so {text} of that means nothing"
+            raise InputError(cause, "Give the load as a number.")
+        amount = full * amount / 100
+    return obj.replace(load=amount)

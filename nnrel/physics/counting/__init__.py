@@ -1,0 +1,31 @@
+"""Exact curves by counting, where that is feasible."""
+
+from nnrel.physics.counting.base import Counter, too_large
+from nnrel.physics.counting.enumeration import MOST_ELEMENTS, Enumeration
+from nnrel.physics.counting.frontier import FrontierCounter
+from nnrel.physics.counting.tree import TreeCounter, visits
+from nnrel.physics.flow import FlowRule
+from nnrel.physics.logic import LogicRule
+from nnrel.physics.rule import Rule
+
+__all__ = ["Counter", "Enumeration", "counter_for"]
+
+ALWAYS_ENUMERATE = 14
+MOST_GATE_VISITS = 100_000
+
+
+def counter_for(rule: Rule, size: int) -> Counter:
+    """The fastest method that applies. Raises `InputError` at once if none does."""
+    if size <= ALWAYS_ENUMERATE:
+        return Enumeration(rule, size)
+    if isinstance(rule, LogicRule):
+        leaves = list(rule.tree.leaves())
+        if len(leaves) == len(set(leaves)) or visits(rule.tree) <= MOST_GATE_VISITS:
+            return TreeCounter(rule.tree, size)
+        if size > MOST_ELEMENTS:
+            raise too_large("too many elements stand in more than one place of the tree")
+    if isinstance(rule, FlowRule) and rule.paths_only and not rule.network.directed:
+        blocked = any(node.capacity == 0 for node in rule.network.nodes.values())
+        if not blocked:
+            return FrontierCounter(rule.graph)
+    return Enumeration(rule, size)

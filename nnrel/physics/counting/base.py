@@ -1,0 +1,36 @@
+"""What an exact method provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+
+import numpy as np
+
+from nnrel.arrays import Floats
+from nnrel.errors import InputError
+
+
+def too_large(cause: str) -> InputError:
+    return InputError(f"too large to count exactly: {cause}", "Use --evaluator sampled.")
+
+
+class Counter(ABC):
+    """Counts the sets of failures that an object of `size` elements survives."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    @abstractmethod
+    def curve(self, failed: Collection[int] = ()) -> Floats:
+        """P(n) of what is left when the elements at `failed` are already down."""
+
+    def fatal(self) -> Floats:
+        """`[element, n]`: the chance that this element fails after n others, and stops the object.
+
+        It is (P(n | element works) - P(n | element failed)) / N, where n counts the other elements.
+        """
+        size, n = self.size, np.arange(self.size)
+        without = np.array([self.curve([element]) for element in range(size)])
+        before = np.pad(without[:, :-1], ((0, 0), (1, 0)))
+        working = (size * self.curve()[:-1] - n * before) / (size - n)
+        gap = working - without
+        return np.where(gap > 1e-11 * working, gap, 0.0) / size
