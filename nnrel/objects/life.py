@@ -1,18 +1,157 @@
-"""Life laws of elements."""
+"""Life laws of elements, given as engineers quote them."""
 
-from typing import Any
+import math
+import pickle
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Annotated, Any, Self
 
-from nnrel.objects.spec import Positive, Spec
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from nnrel.arrays import Floats
+from nnrel.errors import InputError, suggest, warn
+from nnrel.objects import laws
+from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec, input_errors
+
+_SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": "normal"}
+_OTHER_LAWS = {"scipy": ("name", "parameters"), "table": ("times", "survivals")}
+_LARGEST_USUAL_MU = 15.0
+"""A median of 3 million time units."""
 
 
 class Life(Spec):
-    """The distribution of an element's life."""
+    """The distribution of an element's life.
 
-    law: str
-    mean: Positive
+    A law takes one key for its size (`mean`, `median`, `survival` with `at`, or its own `scale`, `rate`
+    or `mu`) and, unless it is `exponential` or `erlang`, one for its scatter (`cv`, `sd` with `mean`, or
+    its own `shape` or `sigma`). A frozen scipy distribution is accepted wherever a life is.
+
+    >>> life = Life(law="lognormal", cv=0.45, survival=0.8, at=1000)
+    >>> round(float(life.distribution().sf(1000)), 6)
+    0.8
+    """
+
+    law: Annotated[Name, AnyCase]
+    mean: Positive | None = None
+    median: Positive | None = None
+    survival: Number | None = None
+    at: Positive | None = None
+    scale: Positive | None = None
+    rate: Positive | None = None
+    mu: Number | None = None
+    cv: Positive | None = None
+    sd: Positive | None = None
+    shape: Positive | None = None
+    sigma: Positive | None = None
+    location: NonNegative | None = None
+    name: Name | None = None
+    parameters: dict[Name, Number] | None = None
+    times: tuple[NonNegative, ...] | None = Field(default=None, repr=False)
+    survivals: tuple[NonNegative, ...] | None = Field(default=None, repr=False)
+    _original: Any = PrivateAttr(default=None)
+
+    def __init__(self, /, **fields: Any) -> None:
+        with input_errors():
+            super().__init__(**fields)
+        self._check()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_scipy(cls, data: Any, validate: Any) -> Any:
+        if isinstance(data, Life):
+            return data
+        if isinstance(data, Mapping):
+            return validate({str(key): value for key, value in data.items()})
+        life = validate(keys := laws.keys_of(data))
+        if keys["law"] == "table" and hasattr(data, "rvs"):
+            life._original = data
+        return life
+
+    @classmethod
+    def of(cls, law: Any) -> Self:
+        """A life from a mapping of its keys, or from a frozen scipy distribution."""
+        with input_errors():
+            return cls.model_validate(law)
+
+    @property
+    def family(self) -> str:
+        """The law's name in its usual spelling."""
+        return _SPELLINGS.get(self.law, self.law)
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None and key != "law"}
+
+    def _check(self) -> None:
+        if self.family in laws.LAWS:
+            laws.check_keys(self.family, self._given)
+            self._check_lognormal()
+            laws.solve(self.family, self._given)
+            if self.family == "normal":
+                self._check_sign()
+            return
+        if self.family not in _OTHER_LAWS:
+            remedy = suggest(self.law, [*laws.LAWS, *_OTHER_LAWS])
+            raise InputError(f"unknown life law {self.law!r}", remedy, path=("law",))
+        keys = _OTHER_LAWS[self.family]
+        for key in self._given.keys() - set(keys):
+            remedy = f"Give `{keys[0]}` and `{keys[1]}`."
+            raise InputError(f"the law {self.law} has no {key!r}", remedy, path=(key,))
+        self._check_sign()
+
+    def _check_lognormal(self) -> None:
+        if self.family != "lognormal" or self.mu is None:
+            return
+        cause = f"the lognormal mu = {self.mu:g} looks like a mean, but mu is the mean of ln(life)"
+        remedy = "If it is the mean life, write `mean` with `cv` or `sd`."
+        if self.mu > math.log(laws.LARGEST):
+            raise InputError(cause, remedy, path=("mu",))
+        if self.mu > _LARGEST_USUAL_MU or self.mu > (self.sigma or 0) >= 2:
+            warn(f"{cause}: the median life is then {math.exp(self.mu):.3g}. {remedy}")
+
+    def _check_sign(self) -> None:
+        negative = float(self.distribution().cdf(-1e-300))
+        if negative >= 0.5:
+            raise InputError(f"most lives of the law {self} are negative", "Move the law above zero.")
+        if negative > 1e-3:
+            warn(f"the law {self} gives {negative:.1%} negative lives, which count as failures at time 0")
 
     def distribution(self) -> Any:
-        """The law as a frozen scipy distribution."""
-        from scipy import stats
+        """The law as a frozen scipy distribution. A normal one reaches below zero: see `sample`."""
+        if self._original is not None:
+            return self._original
+        if self.family == "scipy":
+            return laws.named(self.name, self.parameters or {})
+        if self.family == "table":
+            return laws.tabulated(self.times or (), self.survivals or ())
+        return laws.frozen(self.family, self._given)
 
-        return stats.expon(scale=self.mean)
+    def sample(self, generator: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
+        """Independent lives. A negative draw becomes 0: the element has failed from the start."""
+        if self.family in laws.LAWS:
+            return laws.draw(self.family, self._given, generator, size)
+        return np.maximum(self.distribution().rvs(size=size, random_state=generator), 0.0)
+
+    def __hash__(self) -> int:
+        return hash((self.law, self.name, *(v for v in self._given.values() if not isinstance(v, dict))))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Life) and (self.law, self._given) == (other.law, other._given)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """A distribution of the user's own class that cannot be pickled travels as its table."""
+        state = super().__getstate__()
+        with suppress(pickle.PicklingError, AttributeError, TypeError):
+            pickle.dumps(self._original)
+            return state
+        return state | {"__pydantic_private__": {"_original": None}}
+
+    def __str__(self) -> str:
+        if self.family == "table":
+            return f"table({len(self.times or ())} points)"
+        numbers = (self.parameters or {}) if self.family == "scipy" else self._given
+        return f"{self.name or self.family}({', '.join(f'{k} {v:.6g}' for k, v in numbers.items())})"
+
+    def __repr__(self) -> str:
+        return f"<Life {self}>"
