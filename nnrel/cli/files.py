@@ -1,6 +1,7 @@
 """`nnrel convert` and `nnrel examples`."""
 
 import json as json_module
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,8 +9,9 @@ from nnrel.atomic import write_atomically
 from nnrel.cli.output import flags
 from nnrel.errors import InputError, collected_warnings, suggest
 from nnrel.files.loading import example_files, load_to_edit
-from nnrel.files.object_file import object_text, read_object, require_free, write_fields
+from nnrel.files.object_file import read_object
 from nnrel.files.options import ObjectOptions
+from nnrel.files.writing import object_text, require_free, write_fields
 from nnrel.report.terminal import printable
 
 
@@ -38,7 +40,8 @@ def convert(
     with collected_warnings() as warnings:
         keys = load_to_edit(file, reading)
     if out is None:
-        print(object_text(keys, is_json=json), end="")
+        in_utf8 = (sys.stdout.encoding or "").lower().startswith("utf")  # Else escapes keep the names whole.
+        print(object_text(keys, is_json=json, unicode=in_utf8), end="")
         return
     write_fields(keys, out, overwrite)
     print(json_module.dumps({"file": str(out), "warnings": warnings}) if json else printable(f"Wrote {out}"))
@@ -92,3 +95,4 @@ def _list(files: dict[str, Path], as_json: bool) -> None:
     for row in ({key: key for key in rows[0]}, *rows):
         print(f"{row['name']:{width}}  {row['kind']:8}{row['elements']:>8}  {row['title']}")
     print("\nRun one with `nnrel run NAME`, or copy it here with `nnrel examples NAME`.")
+    print("abilene and geant are adapted from the Internet Topology Zoo (CC BY 4.0).")

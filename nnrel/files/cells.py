@@ -21,6 +21,8 @@ _NUMBER = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+_BARE = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in _OTHER_MARK.items()}
+_SIMPLE = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _UNLIMITED = ("inf", "+inf", ".inf", "infinity", "unlimited", "∞")
 _MONTHS = (
     ("jan", "янв"), ("feb", "фев"), ("mar", "мар"), ("apr", "апр"), ("may", "май", "мая"), ("jun", "июн"),
@@ -36,12 +38,10 @@ def _plain(cell: str) -> str:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that it can be read with."""
+    if simple := _SIMPLE.fullmatch(cell):
+        return {".": float(cell)} if simple[1] else dict.fromkeys(".,", float(cell))
     text = _plain(cell)
-    return {
-        mark: float(re.sub(f"[{other} '’]", "", text).replace(",", "."))
-        for mark, other in _OTHER_MARK.items()
-        if _NUMBER[mark].fullmatch(text)
-    }
+    return {mark: float(text.translate(_BARE[mark])) for mark in _OTHER_MARK if _NUMBER[mark].fullmatch(text)}
 
 
 def is_number(cell: str) -> bool:
@@ -74,7 +74,7 @@ def numbers(
             values[cell] = math.inf
             continue
         mark = decimal or next(iter(readings), "")
-        if not decimal and len(set(readings.values())) > 1:
+        if not decimal and len(readings) > 1 and readings["."] != readings[","]:
             if likely is None or not (likely in _plain(cell) or grouped):
                 cause = f"the mark in {cell!r} may stand for decimals or for thousands"
                 remedy = "Give --decimal point or --decimal comma."

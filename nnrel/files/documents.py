@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,14 +11,11 @@ from typing import Any
 import yaml
 
 from nnrel.errors import InputError, KeyPath
-from nnrel.files.limits import MOST_ALIASED, MOST_DEPTH, MOST_VALUES, too_deep
+from nnrel.files.limits import MOST_ALIASED, MOST_DEPTH, MOST_VALUES, too_deep, too_many
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NO_KEY = object()
-
-
-def _too_many(line: int | None = None) -> InputError:
-    return InputError(f"the file is over the limit of {MOST_VALUES:,} values", "Split the object.", line=line)
+_LONG = 64
 
 
 def _repeated(key: str, line: int | None = None) -> InputError:
@@ -51,13 +49,25 @@ class _Builder:
         self.count = self.aliased = 0
 
     def build(self, text: str) -> Any:
+        stack, hurry = self.stack, self.lines is None
         for event in _events(text):
-            kind, line = type(event), event.start_mark.line + 1
+            kind = type(event)
+            if hurry and kind is yaml.ScalarEvent and not (event.tag or event.anchor):
+                top, word = stack[-1], event.value  # Most events are a new key or its value.
+                if word and top.key is not _NO_KEY:
+                    top.items[top.key], top.key = word, _NO_KEY
+                    self.count += 1 + len(word) // _LONG
+                    continue
+                if word and type(top.items) is dict and (word := word.strip()) not in top.items:
+                    top.key = word
+                    self.count += 1 + len(word) // _LONG
+                    continue
+            line = event.start_mark.line + 1
             if kind is yaml.ScalarEvent:
                 self._admit(event, line)
                 value = event.value if event.value or event.style else None
                 if event.anchor:
-                    self.anchors[event.anchor] = (value, 1, 0)
+                    self.anchors[event.anchor] = (value, 1 + len(event.value) // _LONG, 0)
                 self._add(value, 0, line)
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
                 self._admit(event, line)
@@ -72,9 +82,9 @@ class _Builder:
         return self.documents[0] if self.documents else None
 
     def _admit(self, event: Any, line: int) -> None:
-        self.count += 1
+        self.count += 1 + len(getattr(event, "value", "")) // _LONG
         if self.count > MOST_VALUES:
-            raise _too_many(line)
+            raise too_many(line)
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map)", event.tag):
             remedy = "Remove it, or put a name that starts with ! in quotes."
             raise InputError(f"the tag {event.tag!r} has no meaning here", remedy, line=line)
@@ -159,6 +169,8 @@ def _events(text: str) -> Iterator[Any]:
 
 def parse_yaml(text: str) -> Any:
     """The data of a YAML document. A value that is left empty is None."""
+    if text.count(",") + text.count(": ") > MOST_VALUES:
+        raise too_many()
     return _Builder().build(text)
 
 
@@ -166,15 +178,14 @@ def parse_json(text: str) -> Any:
     """The data of a JSON document. Numbers stay text, so that the id 1.10 is not 1.1."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        items: dict[str, Any] = {}
-        for key, value in pairs:
-            if key.strip() in items:
-                raise _repeated(key.strip(), _line_of_repeat(text))
-            items[key.strip()] = value
+        items = {key.strip(): value for key, value in pairs}
+        if len(items) < len(pairs):
+            key = Counter(key.strip() for key, _ in pairs).most_common(1)[0][0]
+            raise _repeated(key, _line_of_repeat(text))
         return items
 
-    if text.count(",") > MOST_VALUES:
-        raise _too_many()
+    if text.count(",") + text.count('":') > MOST_VALUES:
+        raise too_many()
     try:
         data = json.loads(text, object_pairs_hook=mapping, parse_int=str, parse_float=str, parse_constant=str)
     except RecursionError:
@@ -185,7 +196,7 @@ def parse_json(text: str) -> Any:
         raise InputError(cause, remedy, line=error.lineno) from None
     level = [data]
     for _ in range(MOST_DEPTH + 1):
-        nested = [item for item in level if isinstance(item, dict | list)]
+        nested = [item for item in level if type(item) is dict or type(item) is list]
         if not nested:
             return data
         level = [inner for item in nested for inner in (item.values() if isinstance(item, dict) else item)]

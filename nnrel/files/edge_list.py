@@ -1,5 +1,6 @@
 """Edge lists: a table with a row for each link."""
 
+import ast
 import math
 import re
 from collections.abc import Sequence
@@ -8,15 +9,27 @@ from pathlib import Path
 
 from nnrel.errors import InputError, warn
 from nnrel.files.cells import is_number
-from nnrel.files.graph import Edge, Graph, Vertex, set_capacities, set_ids
+from nnrel.files.graph import (
+    Edge,
+    Graph,
+    Vertex,
+    few,
+    lower_keys,
+    set_capacities,
+    set_ids,
+    take_attributes,
+    unit_capacities,
+)
 from nnrel.files.options import ObjectOptions
 from nnrel.files.rows import Row
 from nnrel.files.tables import TextTable, column_key, parse_table
+from nnrel.files.text import decode
 
 _NODE = r"(?:(?:node|bus|vertex|station|junction|узел|узла)? ?(?:id|name|no|number)?)"
 _END_WORDS = (
     ("from", "to"), ("source", "target"), ("source", "sink"), ("source", "destination"), ("src", "dst"),
-    ("src", "dest"), ("start", "end"), ("origin", "destination"), ("tail", "head"), ("init", "term"),
+    ("src", "dest"), ("src", "tgt"), ("von", "nach"), ("parent", "child"),
+    ("start", "end"), ("origin", "destination"), ("tail", "head"), ("init", "term"),
     ("upstream", "downstream"), ("откуда", "куда"), ("от", "до"), ("из", "в"), ("начало", "конец"),
 )  # fmt: skip
 _END_NAMES = [
@@ -24,13 +37,14 @@ _END_NAMES = [
     [re.compile("f ?bus"), re.compile("t ?bus")],
 ]
 _PAIRED = (("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"))
+_NETWORKX_LINE = re.compile(r"([^\s,;]+)[ \t,;]+([^\s,;]+)[ \t,;]+(\{(?:'.*)?\})")
 _CAPACITY_NAMES = ("capacity", "cap", "пропускная способность")
 _ID_NAMES = ("id", "uid", "link id", "edge id", "branch id", "link", "edge", "name", "label")
 
 
 def _named_ends(header: Sequence[str]) -> list[int]:
     """The places of two columns called from and to, or the like."""
-    keys = [column_key(name) for name in header]
+    keys = [column_key(name.lstrip("#%:")) for name in header]
     for patterns in _END_NAMES:
         places = [next((i for i, key in enumerate(keys) if name.fullmatch(key)), None) for name in patterns]
         if None not in places:
@@ -50,12 +64,26 @@ def _paired_ends(header: Sequence[str]) -> list[int]:
     return [-max(pairs)[1], max(pairs)[2]] if pairs else []
 
 
+def _worded_ends(header: Sequence[str]) -> list[int]:
+    """The places of two columns that differ only in from and to, or the like: `From city` and `To city`."""
+    keys = [column_key(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).split() for name in header]
+    for first, second in _END_WORDS:
+        for place, key in enumerate(keys):
+            if first in key and (other := [second if word == first else word for word in key]) in keys:
+                return [place, keys.index(other)]
+    return []
+
+
 def _is_link(rows: Sequence[Row], given: set[str]) -> bool:
     """Whether the first row is a link and not a header: it holds numbers, or nodes of the other rows."""
     first = rows[0].cells
-    if _named_ends(first) or given & {column_key(cell) for cell in first if not cell.isdigit()}:
+    if given & {column_key(cell) for cell in first if not cell.isdigit()}:
+        return False
+    if (named := _named_ends(first)) and first[named[0]].casefold() not in ("source", "start", "origin"):
         return False
     below = {cell for row in rows[1:] if row.cells != first for cell in row.cells[:3]} - {""}
+    if named:  # Nodes may be called source and sink too.
+        return all(map(is_number, first[2:])) and all(first[place] in below for place in named)
     return len(rows) == 1 or any(map(is_number, first)) or not below.isdisjoint(first[:3])
 
 
@@ -79,13 +107,17 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
         _column(table, options.capacity_column, _CAPACITY_NAMES, ()),
     )
     free = [place for place, name in enumerate(table.header) if name not in used and place not in given]
-    named = _named_ends(table.header) or _paired_ends(table.header)
+    free.sort(key=lambda place: table.header[place] == "column 1")  # An index column has no name.
+    sure = _named_ends(table.header)
+    named = sure or _worded_ends(table.header) or _paired_ends(table.header)
+    if named and (named == free[:2] or re.fullmatch(f"{_NODE} ?.", column_key(table.header[named[0]]))):
+        sure = named
     guess = named or [free.pop(0) if place is None and free else -1 for place in given]
     ends = [guess[side] if place is None else place for side, place in enumerate(given)]
     if ends[0] == ends[1] or min(ends) < 0:
-        remedy = f"Give --from-column and --to-column, from: {', '.join(table.header[:16])}."
+        remedy = f"Give --from-column and --to-column, from: {few(table.header)}."
         raise InputError("two columns are needed for the links' nodes", remedy, line=table.header_line)
-    if free and table.header_line and not named and None in given:
+    if free and table.header_line and not sure and None in given:
         warn(
             f"{table.file}: no columns are called from and to, so {table.header[ends[0]]!r} and "
             f"{table.header[ends[1]]!r} were taken. Choose with --from-column and --to-column."
@@ -93,13 +125,52 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
     return ends
 
 
+def _refuse_matrix(table: TextTable) -> None:
+    """An adjacency matrix would read as links between the nodes 0 and 1."""
+    rows = table.rows if table.header_line == 0 else [table.header, *table.rows]
+    size = len(rows[0])
+    if size < 4 or len(rows) not in (size, size + 1):
+        return
+    labelled = rows[0][1:] == [row[0] for row in rows[1:]]
+    if labelled or all(re.fullmatch(r"0([.,]0*)?", row[i]) for i, row in enumerate(rows[-size:])):
+        remedy = "Give a row for each link. If it has that, give --from-column and --to-column."
+        raise InputError("this looks like an adjacency matrix, not an edge list", remedy)
+
+
+def _networkx_list(text: str, options: ObjectOptions) -> Graph:
+    """What networkx's `write_edgelist` writes: two nodes, then their attributes as a Python dict."""
+    graph, attributes = Graph(), []
+    for line, content in enumerate(map(str.strip, text.split("\n")), 1):
+        if not content or content.startswith("#"):
+            continue
+        match = _NETWORKX_LINE.fullmatch(content)
+        try:
+            attributes.append(lower_keys(dict(ast.literal_eval(match[3] if match else ""))))
+        except (SyntaxError, TypeError, ValueError, MemoryError, RecursionError):
+            match = None
+        if not match:
+            cause = "this is not two nodes and a dict of plain values, as on the first line"
+            raise InputError(cause, "Write the graph with write_graphml, or as a table.", line=line)
+        graph.edges.append(Edge(match[1], match[2], line, {}))
+    graph.nodes = dict.fromkeys((id for edge in graph.edges for id in edge[:2]), Vertex())
+    take_attributes(graph, attributes, options)
+    return graph
+
+
 def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
+    first = re.search(
+        rb"^ *([^#\s].*)", data[:10_000].replace(b"\0", b"").replace(b"\r", b"\n"), re.MULTILINE
+    )
+    if first and _NETWORKX_LINE.fullmatch(first[1].decode("latin-1").strip()):
+        return _networkx_list(decode(data, file, options.encoding).content, options)
     given = {column_key(name) for name in (options.from_column, options.to_column) if name}
 
     def recognise(row: Sequence[str]) -> int:
         return 2 * len(given & {column_key(c) for c in row if not c.isdigit()}) + len(_named_ends(row))
 
     table = parse_table(data, file, options, recognise, partial(_is_link, given=given))
+    if not (options.from_column or _named_ends(table.header)):
+        _refuse_matrix(table)
     start, end = _ends(table, options)
     graph = Graph(notes=[f"links run from the column {table.header[start]!r} to {table.header[end]!r}"])
     for row, line in zip(table.rows, table.lines, strict=True):
@@ -116,7 +187,10 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
         values = table.numbers(capacity, unlimited=True).tolist()
         set_capacities(graph, [None if math.isnan(value) else value for value in values], capacity)
     else:
-        graph.notes.append("every link has capacity 1 (--capacity-column names a column to use)")
+        numeric = [i for i, cell in enumerate(table.rows[0]) if is_number(cell) and i not in (start, end)]
+        graph.notes.append(unit_capacities([table.header[place] for place in numeric]))
+    if kind := _column(table, None, ("type",), (start, end)):  # Gephi gives the direction here.
+        graph.directed = {cell.lower() for cell in table.column(kind)} == {"directed"}
     if name := _column(table, options.id_column, _ID_NAMES, (start, end)):
         ids = table.column(name)
         if options.id_column or column_key(name) == "id" or len(set(ids)) == len(ids):

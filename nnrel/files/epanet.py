@@ -31,6 +31,9 @@ def _sections(text: str) -> dict[str, list[Row]]:
             section = known.get(heading[1].upper()[:4], "")
             if section == "END":
                 break
+            if heading[1].upper() in ("CONDUITS", "SUBCATCHMENTS", "OUTFALLS"):
+                cause = f"[{heading[1]}] belongs to SWMM, and this reader is for EPANET"
+                raise InputError(cause, "Export the links as an edge list.", line=line)
             if not section:
                 remedy = suggest(heading[1], _SECTIONS)
                 warn(f"line {line}: the unknown section [{heading[1]}] was skipped. {remedy}")
@@ -99,6 +102,12 @@ def read_epanet(text: str, options: ObjectOptions) -> Graph:
     graph.sources = {**dict.fromkeys(stores, math.inf if inflows else None), **inflows}
     graph.sinks = {id: demand for id, demand in demands.items() if demand > 0}
 
+    for what, found, flag in (
+        ("reservoir or tank", graph.sources or options.source, "--source"),
+        ("junction with a base demand", graph.sinks or options.sink, "--sink"),
+    ):
+        if not found:
+            warn(f"the file has no {what}, so it needs {flag}")
     graph.notes += _notes(sections, options)
     if inflows:
         graph.notes.append(f"{len(inflows):,} negative demand(s) are supplies")

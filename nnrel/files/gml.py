@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from nnrel.errors import InputError, warn
 from nnrel.files.graph import Edge, Graph, take_attributes, vertex
-from nnrel.files.limits import MOST_DEPTH, too_deep
+from nnrel.files.limits import MOST_DEPTH, MOST_VALUES, too_deep, too_many
 from nnrel.files.options import ObjectOptions
 
 _TOKEN = re.compile(r'"[^"]*"?|#.*|[\[\]\n]|[^\s\[\]"]+')
@@ -20,6 +20,8 @@ class _Entry(NamedTuple):
 
 def _parse(text: str) -> list[_Entry]:
     """GML is a list of keys, each with a word, a quoted text or a list in brackets."""
+    if text.count("[") > MOST_VALUES:
+        raise too_many()
     stack: list[list[_Entry]] = [[]]
     key, line, opened = None, 1, 1
     remedy = "Check the quotes and brackets here and just above."
@@ -43,7 +45,9 @@ def _parse(text: str) -> list[_Entry]:
             stack.append(inner)
             key, opened = None, line
         else:
-            value = re.sub(r"&#?\w{1,8};", lambda entity: html.unescape(entity[0]), token.strip('"'))
+            value = token.strip('"')
+            if "&" in value:
+                value = re.sub(r"&#?\w{1,8};", lambda entity: html.unescape(entity[0]), value)
             stack[-1].append(_Entry(key, value.strip(), line))
             key, line = None, line + token.count("\n")
     if key or len(stack) > 1:

@@ -1,7 +1,7 @@
 """What the readers of graphs, edge lists and engineering models all produce, and its step to a network."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -95,14 +95,20 @@ class Graph:
         if not self.edges:
             raise InputError("there are no links", "Check that the file is whole.")
         for edge in self.edges:
-            for id in (edge.start, edge.end):
-                if id not in self.nodes:
-                    raise InputError(
-                        f"a link ends at the unknown node {id!r}", suggest(id, self.nodes), line=edge.line
-                    )
+            if edge.start not in self.nodes or edge.end not in self.nodes:
+                id = edge.end if edge.start in self.nodes else edge.start
+                cause = f"a link ends at the unknown node {id!r}"
+                raise InputError(cause, suggest(id, self.nodes), line=edge.line)
         names = self.names
         links = [{"from": names[edge.start], "to": names[edge.end], **edge.keys} for edge in self.edges]
-        linked = {id for edge in self.edges if edge.start != edge.end for id in edge[:2]}
+        pairs = Counter((edge.start, edge.end) for edge in self.edges if edge.start != edge.end)
+        linked = {id for pair in pairs for id in pair}
+        mirrored = len(pairs) > 2 and all(pairs[end, start] == n for (start, end), n in pairs.items())
+        if mirrored and not (self.directed or options.direction):
+            warn(
+                "every link is listed in both directions, and was read as two parallel two-way links. "
+                "Confirm with --direction two-way, give --direction one-way, or list each link once."
+            )
         if options.failing == "both" and not set(names.values()).isdisjoint(link.get("id") for link in links):
             links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
             self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
@@ -121,10 +127,8 @@ class Graph:
         """The network of these `fields`. A fault in a link is reported at that link's line."""
         for key, flag in (("sources", "--source"), ("sinks", "--sink")):
             if not fields[key]:
-                some = ", ".join(list(self.names.values())[:8]) + (", ..." if len(self.names) > 8 else "")
-                raise InputError(
-                    f"the network has no {key}", f"Give {flag} with a node's id or label: {some}."
-                )
+                remedy = f"Give {flag} with a node's id or label: {few(list(self.names.values()), 8)}."
+                raise InputError(f"the network has no {key}", remedy)
         try:
             return Network(**fields)
         except InputError as error:
@@ -173,11 +177,21 @@ def take_attributes(graph: Graph, attributes: Sequence[Mapping[str, Any]], optio
     if capacity := chosen(options.capacity_column, available, "capacity"):
         set_capacities(graph, [held.get(capacity) for held in attributes], capacity)
     else:
-        graph.notes.append("every link has capacity 1 (--capacity-column names an attribute to use)")
+        graph.notes.append(unit_capacities(sorted(available - {"id"})))
     if id := chosen(options.id_column, available, "id"):
         ids = [str(held.get(id, "")).strip() for held in attributes]
         if options.id_column or (all(ids) and len(set(ids)) == len(ids)):
             set_ids(graph, ids, id)
+
+
+def unit_capacities(unused: Sequence[str]) -> str:
+    """The note for links that were given no capacities."""
+    choice = f" (--capacity-column takes one of: {few(unused)})" if unused else ""
+    return f"every link has capacity 1{choice}"
+
+
+def few(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def set_capacities(graph: Graph, capacities: Sequence[Any], source: str) -> None:

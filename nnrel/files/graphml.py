@@ -11,7 +11,7 @@ from networkx.readwrite.graphml import GraphMLReader
 
 from nnrel.errors import InputError, warn
 from nnrel.files.graph import Edge, Graph, lower_keys, take_attributes, vertex
-from nnrel.files.limits import MOST_DEPTH, too_deep
+from nnrel.files.limits import MOST_DEPTH, MOST_VALUES, too_deep, too_many
 from nnrel.files.options import ObjectOptions
 
 _SPACE = f"{{{GraphMLReader.NS_GRAPHML}}}"
@@ -44,6 +44,8 @@ class _Tree(TreeBuilder):
         return super().end(tag)
 
     def parse(self, text: str) -> Element:
+        if text.count("<") - text.count("</") > MOST_VALUES:
+            raise too_many()
         stripped = text.lstrip()
         if stripped.startswith("<?xml"):  # Nothing may come before the declaration.
             text = stripped.replace("?>", "?>" + text[: len(text) - len(stripped)], 1)
@@ -69,6 +71,8 @@ def read_graphml(text: str, options: ObjectOptions) -> Graph:
         warn(f"the file holds {len(graphs)} graphs, and only the first was read")
     for key in root.findall(f"{_SPACE}key"):  # Values stay text as typed.
         key.attrib |= {"attr.type": "string", "attr.name": key.get("attr.name", key.get("id", ""))}
+        for default in key.findall(f"{_SPACE}default"):
+            default.text = default.text or ""
     keys, defaults = reader.find_graphml_keys(root)
     usual = {
         kind: {

@@ -9,10 +9,15 @@ MOST_DEPTH = 200
 """Levels of nesting in YAML, JSON, GML and XML. A gate of a block diagram takes two."""
 
 MOST_VALUES = 10_000_000
-"""Values in an object file, or cells in a sheet."""
+"""Values in an object file, cells in a table, elements in XML, or lines in any text."""
 
 MOST_ALIASED = 1_000_000
-"""Values that the aliases of one YAML file may stand for."""
+"""Values that the aliases of one YAML file may stand for. Long text counts once for each 64 characters."""
+
+
+def too_many(line: int | None = None) -> InputError:
+    cause = f"the file is over the limit of {MOST_VALUES:,} values"
+    return InputError(cause, "Keep only the part that you need.", line=line)
 
 
 def too_deep(line: int | None = None) -> InputError:

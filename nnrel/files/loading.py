@@ -1,8 +1,10 @@
 """From any file, or the name of an example, to an object."""
 
+import gc
 import logging
 import os
 import re
+import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
@@ -54,6 +56,10 @@ def example_files() -> dict[str, Path]:
 
 def locate(file: str | PathLike[str]) -> Path:
     """The file itself, or else the example of that name."""
+    if not isinstance(file, str | PathLike) or not os.fspath(file):
+        raise InputError(
+            f"{reprlib.repr(file)} is not a file's name", "Give a path, or the name of an example."
+        )
     path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     if path.is_file() or os.fspath(file) != path.name:
         return path
@@ -80,11 +86,17 @@ def _format(path: Path, data: bytes) -> str:
 
 @contextmanager
 def _about(file: str | PathLike[str]) -> Iterator[None]:
+    """Errors name the file. Reading makes no cycles, and looking for them would take a third of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         yield
     except InputError as error:
         error.file = error.file or file
         raise
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _read(path: Path, options: ObjectOptions) -> tuple[TechnicalObject | Graph, str]:
@@ -118,8 +130,10 @@ def _summary(obj: TechnicalObject) -> str:
     links = f"{len(obj.links):,} {'one-way' if obj.directed else 'two-way'} link(s)"
     load = f"load {obj.nominal_load:g}" + (f", serve {obj.serving}" if len(obj.sinks) > 1 else "")
     failing = "" if obj.failing == "links" else f"; failing: {obj.failing}"
+    linked = {name for link in obj.links for name in (link.start, link.end)} if obj.nodes else obj.node_names
+    alone = f" ({count:,} with no link)" if (count := len(obj.node_names) - len(linked)) else ""
     terminals = f"{_few(obj.sources, 'source')}; {_few(obj.sinks, 'sink')}"
-    return f"{len(obj.node_names):,} nodes, {links}; {terminals}; {load}{failing}"
+    return f"{len(obj.node_names):,} nodes{alone}, {links}; {terminals}; {load}{failing}"
 
 
 def _options(keywords: Mapping[str, Any]) -> ObjectOptions:

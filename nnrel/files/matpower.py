@@ -16,7 +16,7 @@ _COLUMNS = {
 }
 """The columns that matter here, by MATPOWER's names and numbers."""
 _ISOLATED = 4
-_CHANGE = re.compile(r"(?<![\w.])(?:\w+\.)?(bus|gen|branch) *(\([^=;\n]*\)|(?! *= *\[)) *=(?!=)([^;\n]*)")
+_CHANGE = re.compile(r"(bus|gen|branch) *(\([^=;\n]*\)|(?! *= *\[)) *=(?!=)([^;\n]*)")
 """An assignment to a table or to a part of it, other than the one that lists its rows."""
 
 
@@ -30,10 +30,15 @@ def _code(text: str) -> str:
     lines, depth = [], 0
     for line in text.replace("\f", " ").expandtabs(1).split("\n"):
         depth += line.strip() == "%{"
-        code, dots, _ = ("" if depth else re.split("[%#]", line)[0]).partition("...")
+        code, dots, _ = ("" if depth else line.partition("%")[0].partition("#")[0]).partition("...")
         lines.append(code + ("\f" if dots else "\n"))
         depth -= bool(depth) and line.strip() == "%}"
     return "".join(lines)
+
+
+def _statements(pattern: str | re.Pattern[str], code: str) -> list[re.Match[str]]:
+    """The matches that start at the start of a name."""
+    return [m for m in re.finditer(pattern, code) if not re.fullmatch(r"\w", code[m.start() - 1 : m.start()])]
 
 
 def _line(code: str, place: int) -> int:
@@ -42,15 +47,25 @@ def _line(code: str, place: int) -> int:
 
 def _number(word: str) -> float:
     """A number, or a quotient of two. NaN if it is neither."""
-    top, slash, bottom = word.partition("/")
     try:
-        return float(top) / (float(bottom) if slash else 1)
+        if "/" not in word:
+            return float(word)
+        top, _, bottom = word.partition("/")
+        return float(top) / float(bottom)
     except (ValueError, ZeroDivisionError):
         return math.nan
 
 
+def _constant(word: str, code: str) -> float:
+    """A number, or the value of a variable that is set once, to a number. NaN otherwise."""
+    if not word.isidentifier():
+        return _number(word)
+    settings = _statements(rf"{word} *=(?!=)([^;\n]*)", code)
+    return _number(settings[0][1]) if len(settings) == 1 else math.nan
+
+
 def _table(code: str, name: str) -> list[_Record]:
-    openings = list(re.finditer(rf"(?<![\w.])(?:\w+\.)?{name} *= *\[", code))
+    openings = _statements(rf"{name} *= *\[", code)
     if not openings:
         raise InputError(f"there is no table mpc.{name}", "Give a whole MATPOWER case file.")
     start = openings[-1].end()
@@ -66,7 +81,7 @@ def _table(code: str, name: str) -> list[_Record]:
     records: list[_Record] = []
     width = 0
     for content in code[start:end].split("\n"):
-        for words in filter(None, (row.replace(",", " ").split() for row in content.split(";"))):
+        for words in filter(None, map(str.split, content.replace(",", " ").split(";"))):
             width = width or max(len(words), *_COLUMNS[name].values())
             if len(words) != width:
                 cause = f"this row of mpc.{name} has {len(words)} values where {width} are expected"
@@ -83,10 +98,10 @@ def _table(code: str, name: str) -> list[_Record]:
 
 def _apply_changes(code: str, tables: dict[str, list[_Record]], notes: list[str]) -> None:
     """Apply code that scales whole columns by a number, as from kW to MW, and warn of any other change."""
-    conditional = re.search(r"^ *(if|for|while|switch)\b", code, re.MULTILINE)
-    for change in _CHANGE.finditer(code):
+    conditional = re.search(r"\n *(if|for|while|switch)\b", code)
+    for change in _statements(_CHANGE, code):
         name, index, value = change.groups()
-        line, statement = _line(code, change.start()), " ".join(change[0].split())
+        line, statement = _line(code, change.start()), "mpc." + " ".join(change[0].split())
         selected = re.fullmatch(r"\(([^,]*), *\[?([A-Z_\d, ]+)\]? *\)", index)
         words = selected[2].replace(",", " ").split() if selected else []
         columns = [
@@ -96,26 +111,27 @@ def _apply_changes(code: str, tables: dict[str, list[_Record]], notes: list[str]
             continue
         itself = re.escape(name + re.sub(r"\s", "", index))
         scaling = re.fullmatch(
-            rf"(?:\w+\.)?{itself}\.?([*/])([\d.eE]+(?:(?<=[eE])[+-]\d+)?)", re.sub(r"\s", "", value)
+            rf"(?:\w+\.)?{itself}\.?([*/])([\w.]+(?:(?<=\d[eE])[+-]\d+)?)", re.sub(r"\s", "", value)
         )
         plain = (
             selected
             and selected[1].strip() == ":"
             and not (conditional and conditional.start() < change.start())
         )
-        if not (plain and scaling and _number(scaling[2]) > 0):
+        factor = _constant(scaling[2], code) if scaling else math.nan
+        if not (plain and scaling and 0 < factor < math.inf):
             warn(
                 f"line {line}: `{statement}` was not applied, so the tables stand as written. "
                 "MATPOWER's savecase writes a case with its code applied."
             )
             continue
-        factor = _number(scaling[2])
         for _, values in tables[name]:
             for column in columns:
                 values[column] = values[column] * factor if scaling[1] == "*" else values[column] / factor
         notes.append(f"applied line {line}: {statement}")
-    for call in re.finditer(r"^ *mpc *= *(?!struct)\w+ *\([^;\n]*", code, re.MULTILINE):
-        warn(f"line {_line(code, call.start())}: `{call[0].strip()}` was not applied")
+    for call in _statements(r"mpc *= *(?!struct)\w+ *\([^;\n]*", code):
+        if not code[: call.start()].rstrip().endswith("function"):
+            warn(f"line {_line(code, call.start())}: `{call[0].strip()}` was not applied")
 
 
 def read_matpower(text: str, options: ObjectOptions) -> Graph:

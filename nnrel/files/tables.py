@@ -17,6 +17,7 @@ import numpy as np
 from nnrel.arrays import Floats
 from nnrel.errors import InputError, suggest, warn
 from nnrel.files import cells
+from nnrel.files.limits import MOST_VALUES
 from nnrel.files.options import TableOptions
 from nnrel.files.rows import Row, delimited_rows, workbook_rows
 from nnrel.files.text import decode, read_bytes, tidy
@@ -132,6 +133,9 @@ def parse_table(
         if declared := re.fullmatch(r'"?sep=(.)"?[,; ]*', lines[0], re.IGNORECASE):
             lines[0], separator = "", separator or declared[1]
         separator = separator or _separator(lines, file, options, recognise)
+        if separator != " " and content.count(separator) + len(lines) > MOST_VALUES:
+            cause = f"the table is over the limit of {MOST_VALUES:,} cells"
+            raise InputError(cause, "Keep only the rows and columns that you need.", file=file)
         rows = list(delimited_rows(lines, separator, file))
         form = f"{encoding}, separated by {SEPARATORS.get(separator, repr(separator))}"
     if not rows:
@@ -142,12 +146,18 @@ def parse_table(
             "this line holds no column names", "Correct --header-line.", file=file, line=options.header_line
         )
     if options.header_line == 0 or (options.header_line is None and is_data(rows[start:])):
+        while start and all(rows[start - 1].cells) and len(rows[start - 1].cells) == len(rows[start].cells):
+            start -= 1
         header = Row(0, [str(number + 1) for number in range(mode(len(row.cells) for row in rows[start:]))])
         body, form = rows[start:], f"{form}, no header"
     else:
         header, body, form = rows[start], rows[start + 1 :], f"{form}, header on line {rows[start].line}"
     if start:
         form += f", {start} line(s) above the table skipped"
+    if options.header_line is None and (
+        doubtful := [row.line for row in rows[:start] if sum(map(cells.is_number, row.cells)) > 1]
+    ):
+        warn(f"{file}: line {doubtful[0]} holds numbers, but is above the table and was skipped")
     names, kept, left_out = _whole_rows(header, body)
     if not kept:
         why = f": on line {left_out[0][0]}, {left_out[0][1]}" if left_out else " below its header"
@@ -244,6 +254,6 @@ def _whole_rows(header: Row, body: list[Row]) -> tuple[list[str], list[Row], lis
         elif place == len(body) - 1 and _TOTAL.fullmatch(next(filter(None, row))):
             left_out.append((line, "totals"))
         else:
-            kept.append(Row(line, row[:width]))
+            kept.append(body[place] if len(row) == width else Row(line, row[:width]))
     names = [name or f"column {number}" for number, name in enumerate(header.cells[:width], 1)]
     return names, kept, left_out

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nnrel.errors import InputError, suggest, warn
-from nnrel.files.limits import MOST_BYTES
+from nnrel.files.limits import MOST_BYTES, MOST_VALUES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),
@@ -20,6 +20,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": ("an old or encrypted Office file", "Save it as XLSX or CSV."),
     b"PK\x03\x04": ("a zip archive", "Unpack it, or save it as XLSX or CSV."),
     b"\x1f\x8b": ("a gzip archive", "Unpack it."),
+    b"%PDF-": ("a PDF document", "Export the data as CSV."),
     b"MATLAB 5": ("a binary MATLAB file", "Save the case as a .m file, with savecase."),
 }
 
@@ -76,6 +77,9 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> Text:
     if "\0" in content:
         remedy = "Save it as UTF-8 text, or give --encoding."
         raise InputError("this is not a text file: it holds zero bytes", remedy, file=file)
+    if content.count("\n") > MOST_VALUES:
+        cause = f"the file is over the limit of {MOST_VALUES:,} lines"
+        raise InputError(cause, "Keep only the part that you need.", file=file)
     content = _without_fence(content.removesuffix("\x1a"))
     if not content.strip():
         raise InputError("the file is empty", "Check that it was saved or exported in full.", file=file)
@@ -109,7 +113,8 @@ def _unmarked(data: bytes, file: Path) -> str:
 
 def _code_page(data: bytes, file: Path) -> str:
     """Cyrillic letters make up whole words, while accented ones stand among Latin letters."""
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", data)
+    first = next(re.finditer(rb"[\x80-\xff]", data)).start()
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", data[max(first - 40, 0) : first + 2**20])
     foreign = [word for word in words if not word.isascii()]
     lettered = [word for word in foreign if max(word) >= 0xC0 and word != b"\xd7"]
     whole = sum(len(word) for word in lettered if min(word) >= 0x80)

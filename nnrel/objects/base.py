@@ -64,26 +64,26 @@ class TechnicalObject(Spec):
             if id in seen:
                 raise InputError(f"the id {id!r} is repeated", "Give each element its own id.")
             seen.add(id)
-        for id in self.element_traits.keys() - seen:
+        for id in (id for id in self.element_traits if id not in seen):
             raise InputError(f"unknown element {id!r}", suggest(id, self.ids), path=("elements", id))
         used = sorted({element.type for element in self.elements if element.type})
-        for name in self.types.keys() - set(used):
+        for name in sorted(self.types.keys() - set(used)):
             remedy = suggest(name, used) if used else "Give elements a `type`."
             raise InputError(f"no element has the type {name!r}", remedy, path=("types", name))
 
     @cached_property
     def elements(self) -> tuple[Element, ...]:
         """The N elements. A damage order is a permutation of their positions here."""
-
-        def first(trait: str, *holders: object) -> Any:
-            return next((v for h in holders if (v := getattr(h, trait, None)) is not None), None)
-
         elements = []
         for id, own in self._members():
             named = self.element_traits.get(id)
-            type = first("type", named, own)
-            holders = (named, own, self.types.get(type), self)
-            elements.append(Element(id, type, first("life", *holders), first("cost", *holders)))
+            type = (named and named.type) or own.type
+            life, cost = self.life, self.cost
+            for holder in (self.types.get(type or ""), own, named):
+                if holder is not None:
+                    life = life if holder.life is None else holder.life
+                    cost = cost if holder.cost is None else holder.cost
+            elements.append(Element(id, type, life, cost))
         return tuple(elements)
 
     @cached_property

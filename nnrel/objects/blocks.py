@@ -23,8 +23,8 @@ class Block(Traits):
     id: Name | None = None
     series: "tuple[Annotated[Block, BeforeValidator(_named)], ...] | None" = None
     parallel: "tuple[Annotated[Block, BeforeValidator(_named)], ...] | None" = None
-    of: "tuple[Annotated[Block, BeforeValidator(_named)], ...] | None" = None
     at_least: int | None = Field(default=None, ge=1)
+    of: "tuple[Annotated[Block, BeforeValidator(_named)], ...] | None" = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -73,10 +73,9 @@ class Blocks(LogicObject):
     def _members(self) -> Iterable[tuple[str, Traits]]:
         members: dict[str, Block] = {}
         for id, leaf in self.structure.leaves():
-            bare = Block(id=id)
-            if members.get(id, bare) == bare:
+            if id not in members or members[id].model_fields_set == {"id"}:
                 members[id] = leaf
-            elif leaf not in (bare, members[id]):
+            elif leaf.model_fields_set != {"id"} and leaf != members[id]:
                 cause = f"{id!r} is described twice, in different ways"
                 raise InputError(
                     cause, "Describe it once and use the bare name elsewhere.", path=("structure",)

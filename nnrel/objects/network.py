@@ -1,33 +1,52 @@
 """Networks that carry a load from sources to sinks."""
 
 import math
-from collections import Counter
+import reprlib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_serializer
 
 from nnrel.errors import InputError, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
-from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive
+from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive, is_absent
 
 
 def _pair(value: Any) -> Any:
-    if isinstance(value, list | tuple) and len(value) == 2:
-        return {"from": value[0], "to": value[1]}
-    return value
+    if isinstance(value, dict | Mapping | Link):
+        return value
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+        raise InputError(
+            f"{reprlib.repr(value)} is not a link", "Write {from: a, to: b}, [a, b] or [a, b, capacity]."
+        )
+    return dict(zip(("from", "to", "capacity"), (*map(_text, value[:2]), *value[2:]), strict=False))
+
+
+def _text(name: Any) -> Any:
+    """Any number may name a node, numpy's too."""
+    return str(name) if isinstance(name, Real) else name
+
+
+def _names(value: Any, remedy: str) -> dict[Any, Any]:
+    """A mapping as it is, and one name or several as a mapping to nothing."""
+    if isinstance(value, Mapping):
+        return {_text(name): None if is_absent(held) else held for name, held in value.items()}
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    names = [_text(name) for name in (value if several else [value])]
+    for place, name in enumerate(names):
+        if not isinstance(name, str):
+            raise InputError(f"{reprlib.repr(name)} is not a node's name", remedy, path=(place,))
+    return dict.fromkeys(sorted(names) if isinstance(value, set | frozenset) else names)
+
+
+def _nodes(value: Any) -> Any:
+    return _names(value, "Give a list of names, or one mapping such as `pump: {capacity: 3}`.")
 
 
 def _terminals(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return value
-    names = list(value) if isinstance(value, list | tuple) else [value]
-    for place, name in enumerate(names):
-        if not isinstance(name, str | int | float):
-            remedy = "Give a list of names, or one mapping from names to amounts."
-            raise InputError(f"{name!r} is not a node's name", remedy, path=(place,))
-    return dict.fromkeys(names)
+    return _names(value, "Give a list of names, or one mapping from names to amounts.")
 
 
 class Link(Traits):
@@ -66,17 +85,16 @@ class Network(TechnicalObject):
     directed: bool = False
     failing: Annotated[Literal["links", "nodes", "both"], AnyCase] = "links"
     terminals_fail: bool = False
-    nodes: dict[Name, Node] = Field(default_factory=dict)
+    nodes: Annotated[dict[Name, Node], BeforeValidator(_nodes)] = Field(default_factory=dict)
     links: tuple[Annotated[Link, BeforeValidator(_pair)], ...] = Field(min_length=1)
 
     @field_serializer("sources", "sinks")
     def _as_typed(self, terminals: dict[str, float | None]) -> Any:
         if all(amount is None for amount in terminals.values()):
             return list(terminals)
-        return {name: "inf" if amount in (None, math.inf) else amount for name, amount in terminals.items()}
+        return {name: "inf" if amount == math.inf else amount for name, amount in terminals.items()}
 
     def _check(self) -> None:
-        self._leave_out_loops()
         seen: set[str] = set()
         for place, link in enumerate(self.links):
             if link.id in seen:
@@ -84,6 +102,8 @@ class Network(TechnicalObject):
                 raise InputError(f"the id {link.id!r} is repeated", "Give each link its own id.", path=path)
             if link.id is not None:
                 seen.add(link.id)
+        self._leave_out_loops()
+        self._check_nodes()
         known = set(self.node_names)
         for key, terminals in (("sources", self.sources), ("sinks", self.sinks)):
             for name in terminals:
@@ -98,6 +118,10 @@ class Network(TechnicalObject):
         if self.failing == "nodes" and not self.failing_nodes:
             remedy = "Set `terminals_fail: true`, or let links fail."
             raise InputError("every node is a terminal, so nothing can fail", remedy, path=("failing",))
+        if self.failing == "both":
+            for name in sorted(set(self.link_ids).intersection(self.failing_nodes)):
+                cause = f"{name!r} names both a link and a node, and both can fail"
+                raise InputError(cause, "Give the link another id.", path=("failing",))
 
     def _leave_out_loops(self) -> None:
         loops = [link.start for link in self.links if link.start == link.end]
@@ -106,10 +130,24 @@ class Network(TechnicalObject):
         if loops:
             warn(f"left out {len(loops)} self-loop(s), which carry nothing, at: {', '.join(loops[:8])}")
             self.__dict__["links"] = tuple(link for link in self.links if link.start != link.end)
+            linked = self._linked()
+            self.__dict__["nodes"] = {name: Node() for name in loops if name not in linked} | self.nodes
+            self.__pydantic_fields_set__.add("nodes")
+
+    def _linked(self) -> dict[str, None]:
+        return dict.fromkeys(name for link in self.links for name in (link.start, link.end))
+
+    def _check_nodes(self) -> None:
+        """Data on a node that no link reaches is most likely under a misspelt name."""
+        linked = self._linked() if self.nodes else {}
+        for name, node in self.nodes.items():
+            if name not in linked and (node.capacity < math.inf or node.life or node.cost is not None):
+                warn(f"the node {name!r} is described, but no link ends at it. {suggest(name, linked)}")
+                break
 
     def _check_demands(self) -> None:
         if not self.has_demands:
-            for name in self.sources.keys() & self.sinks.keys():
+            for name in sorted(self.sources.keys() & self.sinks.keys()):
                 if self.sources[name] is None and (self.serving == "total" or len(self.sinks) == 1):
                     cause = f"{name!r} is both a source and a sink, so no failure can matter"
                     raise InputError(cause, "Choose different nodes.", path=("sinks", name))
@@ -123,18 +161,17 @@ class Network(TechnicalObject):
 
     @cached_property
     def node_names(self) -> tuple[str, ...]:
-        ends = (name for link in self.links for name in (link.start, link.end))
-        return tuple(dict.fromkeys((*ends, *self.nodes)))
+        return tuple(self._linked() | dict.fromkeys(self.nodes))
 
     @cached_property
     def link_ids(self) -> tuple[str, ...]:
         taken = {link.id for link in self.links}
-        count: Counter[str] = Counter()
+        count: dict[str, int] = {}
         ids = []
         for link in self.links:
             id, stem = link.id, f"{link.start}-{link.end}"
             while id is None or (link.id is None and id in taken):
-                count[stem] += 1
+                count[stem] = count.get(stem, 0) + 1
                 id = stem if count[stem] == 1 else f"{stem}#{count[stem]}"
             taken.add(id)
             ids.append(id)

@@ -13,6 +13,11 @@ from nnrel.errors import InputError, suggest
 
 _ABSENT = ("", "~", "null")
 _TEXT_KEYS = ("id", "name", "type")
+_OTHER_WORDS = {
+    "edges": "links", "arcs": "links", "vertices": "nodes", "source": "from", "target": "to",
+    "targets": "sinks", "weight": "capacity", "and": "series", "or": "parallel", "k": "at_least",
+}  # fmt: skip
+"""What other tools call our keys."""
 _SHAPES = {
     "tuple_type": "a list",
     "dict_type": "a mapping",
@@ -48,6 +53,11 @@ def _number(value: Any) -> Any:
     return text
 
 
+def is_absent(value: Any) -> bool:
+    """Whether a value is one of YAML's ways to say nothing."""
+    return value is None or (type(value) is str and value in _ABSENT)
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -79,16 +89,19 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _match_keys(cls, data: Any) -> Any:
-        if data is None:
+        if type(data) is dict and data.keys() <= _exact_keys(cls) and not any(map(is_absent, data.values())):
+            return data
+        if is_absent(data):
             return {}
         if not isinstance(data, Mapping):
             return data
         known = _keys(cls)
         matched: dict[str, Any] = {}
         for typed, value in data.items():
-            word = typed if typed in known else str(typed).strip().lower()
+            word = typed if typed in known else re.sub("[ -]+", "_", str(typed).strip().lower())
             if word not in known:
-                remedy = suggest(word, (key for key, _ in known.values()))
+                meant = _OTHER_WORDS[word] if _OTHER_WORDS.get(word) in known else word
+                remedy = suggest(meant, (key for key, _ in known.values()))
                 if word.isdigit() and value is None:
                     remedy = "Inside braces a comma ends a value: write decimals with a point."
                 elif ":" in word:
@@ -115,13 +128,18 @@ def _keys(spec: type[Spec]) -> dict[str, tuple[str, bool]]:
     }
 
 
+@cache
+def _exact_keys(spec: type[Spec]) -> frozenset[str]:
+    return frozenset(key for key, _ in _keys(spec).values())
+
+
 @contextmanager
 def input_errors() -> Iterator[None]:
     """Turn pydantic's report into an `InputError` about its first finding."""
     try:
         yield
     except ValidationError as report:
-        finding = report.errors()[0]
+        finding = report.errors(include_url=False)[0]
         path, value, kind = finding["loc"], finding["input"], finding["type"]
         inner = finding.get("ctx", {}).get("error")
         if isinstance(inner, InputError):
@@ -134,6 +152,9 @@ def input_errors() -> Iterator[None]:
         if kind == "recursion_loop":
             cause = "the structure is nested too deeply, or contains itself"
             raise InputError(cause, "Flatten it.", path=path[:1]) from None
+        if kind == "string_too_short":
+            path = path[:-2] if path[-1] == "[key]" else path
+            raise InputError("a name is empty", "Give it at least one character.", path=path) from None
         if kind == "too_short" and not value:
             raise InputError("this is empty", "List at least one.", path=path) from None
         if kind in _SHAPES:
@@ -144,6 +165,8 @@ def input_errors() -> Iterator[None]:
         cause = f"{_shown(value)} is not allowed here"
         if kind == "greater_than_equal" and finding["ctx"]["ge"] == 0 and str(value).startswith("-"):
             cause, remedy = f"{value} is negative", "Give a number of at least 0"
+        elif kind == "greater_than_equal" and str(value).lower() == "nan":
+            cause, remedy = f"{value} is not a number", "Write a number"
         raise InputError(cause, f"{remedy}.", path=path) from None
 
 
