@@ -6,6 +6,9 @@ import torch
 from torch import Tensor
 
 TINY = 1e-30
+LEAST_CURVATURE = 1e-6
+MOST_GROWTH = 8.0
+MOST_MOMENTUM = 1e4
 
 
 def _dot(a: Tensor, b: Tensor) -> Tensor:
@@ -42,31 +45,29 @@ class Descent(NamedTuple):
     def step(self, layer: Tensor) -> "Descent":
         """One Polak-Ribière step. Its length comes from a Newton guess and one secant correction."""
         weight, activity, lower, upper, target, error, direction, travel, loss = self
-        change = direction @ layer
-        slope = _dot(direction, error)
-        free = change * (activity == weight)
-        length = slope / _dot(free, free).add_(_dot(direction, direction), alpha=1e-5).add_(TINY)
+        change = torch.mm(direction, layer)
+        free = torch.eq(activity, weight, out=torch.empty_like(weight)).mul_(change)
+        curvature = _dot(free, free).add_(_dot(direction, direction), alpha=LEAST_CURVATURE)
+        length = loss / curvature.clamp_(min=TINY)
         probe = torch.addcmul(weight, length, change).clamp_(lower, upper).sub_(activity)
-        length *= (slope / _dot(change, probe).add_(TINY)).clamp_(0, 2)
+        length *= (loss / _dot(change, probe).clamp_(min=TINY)).clamp_(max=MOST_GROWTH)
 
         weight = torch.addcmul(weight, length, change)
         travel = torch.addcmul(travel, length, direction)
         activity = weight.clamp(lower, upper)
         new_error = torch.addmm(target, activity, layer.T, alpha=-1)
-        new_loss = _dot(new_error, new_error)
-        momentum = (new_loss - _dot(new_error, error)).div_(loss + TINY).clamp_(min=0)
-        momentum *= torch.addcmul(new_loss, momentum, _dot(direction, new_error)) > 0
+        momentum = _dot(new_error, new_error - error).div_(loss.clamp(min=TINY)).clamp_(0, MOST_MOMENTUM)
         direction = torch.addcmul(new_error, momentum, direction)
-        return Descent(weight, activity, lower, upper, target, new_error, direction, travel, new_loss)
+        loss = _dot(new_error, new_error)
+        return Descent(weight, activity, lower, upper, target, new_error, direction, travel, loss)
 
     def least_error(self, layer: Tensor) -> Tensor:
         """A floor under the error of any weights, from the gradients so far. Shape [rows, 1].
 
-        Along any direction the output cannot get further than with every neuron saturated that way.
+        In the direction of `travel` the output gets no further than with every neuron saturated that way.
         """
-        floors = []
-        for along in (self.travel, self.direction):
-            change = along @ layer
-            reach = torch.maximum(change * self.lower, change * self.upper).sum(dim=1, keepdim=True)
-            floors.append((_dot(along, self.target) - reach) / _dot(along, along).add_(TINY).sqrt_())
-        return torch.maximum(*floors)
+        change = torch.mm(self.travel, layer)
+        reach = torch.maximum(change * self.lower, change * self.upper).sum(dim=1, keepdim=True)
+        return (_dot(self.travel, self.target) - reach) / self.travel.norm(dim=1, keepdim=True).clamp_(
+            min=TINY
+        )

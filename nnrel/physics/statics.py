@@ -15,6 +15,9 @@ from nnrel.physics.truss_system import SINGULAR, SLACK, TrussSystem, name_nodes
 VARIABLES_PER_PROGRAMME = 1200
 """Small linear programmes are solved side by side in one, since calling HiGHS costs more than they do."""
 
+AMPLE = 1e6
+"""A capacity of this many times the load is no limit. As a bound it would cost HiGHS its precision."""
+
 LARGEST_DENSE = 1500
 """The most members for which the states of self-stress are held as a dense matrix."""
 
@@ -37,8 +40,12 @@ def limit_factors(system: TrussSystem, loads: Floats, lower: Floats, upper: Floa
             "c": np.append(np.zeros(blocks.shape[1]), -np.ones(count)),
             "constraints": LinearConstraint(sparse.hstack([blocks, pulls], format="csc"), 0, 0),
             "bounds": Bounds(
-                np.append(lower[rows] / scale, np.zeros(count)),
-                np.append(upper[rows] / scale, np.full(count, most)),
+                np.append(
+                    np.where(-lower[rows] > AMPLE * scale, -np.inf, lower[rows] / scale), np.zeros(count)
+                ),
+                np.append(
+                    np.where(upper[rows] > AMPLE * scale, np.inf, upper[rows] / scale), np.full(count, most)
+                ),
             ),
         }
         # Zero forces at a zero factor always solve it, so any other outcome is numerical.
