@@ -1,0 +1,158 @@
+"""The neurons and synapses of a pattern model, and the order in which they fire.
+
+A stored model's weights follow the order of the synapses here, so a change to it needs a new model format.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from nnrel.arrays import Bools, Ints
+from nnrel.models.circuit import circuit, too_large
+from nnrel.objects import TechnicalObject
+from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, FlowGraph
+
+MOST_SYNAPSES = 500_000
+SAMPLE_ORDERS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """Units are numbered layer by layer. The first `features` are the inputs, and the last layer the outputs.
+
+    Synapses are sorted by `post`. One whose `pre` is not in an earlier layer closes a cycle, and brings its
+    signal in the next sweep through the layers.
+    """
+
+    features: int
+    owner: Ints  # [units]: the position of the element that the unit dies with, or NEVER_FAILS
+    layer: Ints  # [units]
+    pre: Ints  # [synapses]
+    post: Ints  # [synapses]
+
+    @property
+    def feedback(self) -> Bools:
+        return self.layer[self.pre] >= self.layer[self.post]
+
+    def layers(self) -> list[tuple[slice, slice]]:
+        """The units and the incoming synapses of each layer after the inputs."""
+        units = np.searchsorted(self.layer, np.arange(1, self.layer[-1] + 2))
+        bounds = zip(pairwise(units.tolist()), pairwise(np.searchsorted(self.post, units).tolist()), strict=True)
+        return [(slice(*members), slice(*synapses)) for members, synapses in bounds]
+
+
+def wire(obj: TechnicalObject) -> Wiring:
+    """An arc is as many neurons as it carries features. They feed the arcs that leave its head."""
+    graph = circuit(obj)
+    features, targets = int(graph.load), len(graph.targets)
+    tail, head, kept = _joined_terminals(graph)
+    # Arc 0 is the input, and the last arcs are the outputs. Both run to or from a vertex of their own.
+    outside, bare = graph.vertices, np.full(targets, -1)
+    tail = np.concatenate([[outside + 1], tail[kept], graph.targets])
+    head = np.concatenate([[SOURCE], head[kept], np.full(targets, outside)])
+    width = np.concatenate([[features], graph.capacity[kept], np.full(targets, features)]).astype(np.int64)
+    owner = np.concatenate([[NEVER_FAILS], graph.owner[kept], np.full(targets, NEVER_FAILS)])
+    name, twin = np.concatenate([[-2], kept, bare - 1]), np.concatenate([[-1], graph.twin[kept], bare])
+
+    count = int(np.bincount(head, width, outside + 2) @ np.bincount(tail, width, outside + 2))
+    if count > MOST_SYNAPSES:
+        raise too_large(obj, count, "synapses", MOST_SYNAPSES)
+    feeder, fed = _pairs(head, tail)
+    onward = twin[feeder] != name[fed]
+    feeder, fed = _useful(feeder[onward], fed[onward], len(tail), targets)
+    layer = _layers(feeder, fed, _firing_order(tail, head), targets)
+
+    present = np.unique(np.concatenate([[0], feeder, np.arange(len(tail) - targets, len(tail))]))
+    present = present[np.argsort(layer[present], kind="stable")]
+    arc = present.repeat(width[present])  # of each unit
+    pre, link = _pairs(arc, feeder)
+    place, post = _pairs(fed[link], arc)
+    order = np.lexsort((pre[place], post))
+    return Wiring(features, owner[arc], layer[arc], pre[place][order], post[order])
+
+
+def _joined_terminals(graph: FlowGraph) -> tuple[Ints, Ints, Ints]:
+    """Tails and heads once unlimited terminals are one with the input or output, and the arcs still needed."""
+    free = (graph.owner == NEVER_FAILS) & (graph.capacity >= graph.load)
+    vertex = np.arange(graph.vertices)
+    vertex[graph.head[free & (graph.tail == SOURCE)]] = SOURCE
+    if len(graph.targets) == 1:
+        vertex[graph.tail[free & (graph.head == graph.targets[0]) & (vertex[graph.tail] != SOURCE)]] = graph.targets[0]
+    tail, head = vertex[graph.tail], vertex[graph.head]
+    return tail, head, np.flatnonzero((head != SOURCE) & ~np.isin(tail, graph.targets))
+
+
+def _pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All (i, j) with `left[i] == right[j]`."""
+    order = np.argsort(right, kind="stable")
+    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    i = np.arange(len(left)).repeat(last - first)
+    return i, order[first[i] + np.arange(len(i)) - np.searchsorted(i, i)]
+
+
+def _useful(feeder: Ints, fed: Ints, arcs: int, targets: int) -> tuple[Ints, Ints]:
+    """Only the connections on some way from the input to an output. The rest could never matter."""
+    outputs = np.arange(arcs - targets, arcs)
+    ends = np.append(feeder, outputs), np.append(fed, np.full(targets, arcs))
+    links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(arcs + 1, arcs + 1))
+    reached = breadth_first_order(links, 0, return_predecessors=False)
+    heard = breadth_first_order(links.T, arcs, return_predecessors=False)
+    keep = np.isin(feeder, reached) & np.isin(fed, heard)
+    return feeder[keep], fed[keep]
+
+
+def _firing_order(tail: Ints, head: Ints) -> Ints:
+    """Arcs that lead away from the source fire first, outward; then the others, inward.
+
+    A signal then needs one more sweep only where its route turns outward again, and none without a cycle.
+    """
+    graph = nx.DiGraph(zip(tail.tolist(), head.tolist(), strict=True))
+    distance = nx.single_source_shortest_path_length(graph, int(tail[0]))
+    parts = nx.condensation(graph)
+    members = nx.get_node_attributes(parts, "members")
+    order = nx.lexicographical_topological_sort(parts, key=lambda part: min(members[part]))
+    part, place = np.zeros((2, max(graph) + 1), np.int64)
+    for number, vertices in enumerate(members[name] for name in order):
+        for rank, vertex in enumerate(sorted(vertices, key=lambda v: (distance.get(v, 0), v))):
+            part[vertex], place[vertex] = number, rank
+    leaves = part[tail] != part[head]
+    phase = np.where(leaves, 2, place[head] < place[tail])
+    return np.lexsort((np.where(phase == 1, -place[tail], place[tail]), phase, part[tail]))
+
+
+def _layers(feeder: Ints, fed: Ints, order: Ints, targets: int) -> Ints:
+    """Each arc comes one layer after the last of its feeders that fire before it."""
+    turn = np.argsort(order)
+    ahead = np.flatnonzero(turn[feeder] < turn[fed])
+    ahead = ahead[np.argsort(turn[fed[ahead]], kind="stable")]
+    layer = [0] + [1] * (len(order) - 1)
+    for earlier, later in zip(feeder[ahead].tolist(), fed[ahead].tolist(), strict=True):
+        layer[later] = max(layer[later], layer[earlier] + 1)
+    inner = max((layer[arc] for arc in set(feeder.tolist())), default=0)
+    return np.array(layer[:-targets] + [inner + 1] * targets)
+
+
+def sweeps_needed(wiring: Wiring, elements: int) -> int:
+    """The sweeps that cover the longest detour in some sample orders. No trial's own damage has a say."""
+    if not wiring.feedback.any():
+        return 1
+    lives = np.random.default_rng(0).random((elements + 1, SAMPLE_ORDERS), np.float32)
+    lives[NEVER_FAILS] = 1
+    lasts = np.zeros((len(wiring.owner), SAMPLE_ORDERS), np.float32)  # how long the signal still arrives
+    lasts[: wiring.features] = 1
+    layers = [(units, synapses) for units, synapses in wiring.layers() if synapses.stop > synapses.start]
+    outputs, sweeps, needed = layers[-1][0], 0, 1
+    while True:
+        before, sweeps = lasts.copy(), sweeps + 1
+        for _, synapses in layers:
+            units, firsts = np.unique(wiring.post[synapses], return_index=True)
+            best = np.maximum.reduceat(lasts[wiring.pre[synapses]], firsts)
+            lasts[units] = np.minimum(best, lives[wiring.owner[units]])
+        if (lasts[outputs] != before[outputs]).any():
+            needed = sweeps
+        if (lasts == before).all():
+            return needed
