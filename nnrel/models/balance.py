@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from nnrel.arrays import Floats, Ints
 from nnrel.errors import InputError
 from nnrel.objects import Network, TechnicalObject
-from nnrel.objects.flow_graph import SOURCE, TOLERANCE, flow_graph
+from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, flow_graph
 from nnrel.objects.truss import Truss
 from nnrel.physics.truss_system import SINGULAR, TrussSystem
 
@@ -89,7 +89,7 @@ def _require_size(obj: TechnicalObject, neurons: int, outputs: int) -> None:
 def _truss_balance(truss: Truss, seed: int) -> Balance:
     system = TrussSystem(truss)
     _require_size(truss, system.members, system.freedoms)
-    owner = np.arange(system.members)
+    owner = np.where(system.can_fail, np.cumsum(system.can_fail) - 1, NEVER_FAILS)
     if truss.criterion == "plastic":
         return Balance(system.matrix, truss.load * system.loads, -system.compression, system.tension, owner)
     loads = np.random.default_rng(seed).standard_normal((RIGIDITY_PATTERNS, system.freedoms))

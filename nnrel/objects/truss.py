@@ -47,7 +47,10 @@ class Material(Spec):
 
 
 class Member(Traits):
-    """A bar. Its id defaults to `from-to`. A capacity given as a force replaces area times strength."""
+    """A bar. Its id defaults to `from-to`. A capacity given as a force replaces area times strength.
+
+    One that `never_fails` carries load like any other, but is not among the N elements.
+    """
 
     id: Name | None = None
     start: Name = Field(alias="from")
@@ -59,6 +62,7 @@ class Member(Traits):
     second_moment: Positive | None = None
     length_factor: Positive = 1.0
     tension_only: bool = False
+    never_fails: bool = False
 
 
 class Bar(NamedTuple):
@@ -131,7 +135,7 @@ class Truss(TechnicalObject):
         size = max(max(axis) - min(axis) for axis in zip(*self.nodes.values(), strict=True))
         joined: dict[frozenset[str], str] = {}
         seen: set[str] = set()
-        for place, (id, member) in enumerate(self._members()):
+        for place, (id, member) in enumerate(zip(self.member_ids, self.members, strict=True)):
             path = ("members", place)
             if id in seen:
                 raise InputError(f"the id {id!r} is repeated", "Give each member its own id.", path=path)
@@ -208,14 +212,20 @@ class Truss(TechnicalObject):
         return Bar(length, modulus * area / length, tension, compression)
 
     def _members(self) -> Iterable[tuple[str, Member]]:
-        taken = {member.id for member in self.members}
+        return (pair for pair in zip(self.member_ids, self.members, strict=True) if not pair[1].never_fails)
+
+    @cached_property
+    def member_ids(self) -> tuple[str, ...]:
+        """The ids of all members, those that never fail included."""
+        taken, ids = {member.id for member in self.members}, []
         for member in self.members:
             id, count = member.id or f"{member.start}-{member.end}", 1
             while member.id is None and id in taken:
                 count += 1
                 id = f"{member.start}-{member.end}#{count}"
             taken.add(id)
-            yield id, member
+            ids.append(id)
+        return tuple(ids)
 
     @cached_property
     def bars(self) -> tuple[Bar, ...]:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from nnrel.arrays import Bools, Floats, Ints
+from nnrel.arrays import Bools, Floats
 from nnrel.errors import InputError, warn
 from nnrel.objects.truss import Truss
-from nnrel.physics.rule import Rule, ranks
+from nnrel.physics.rule import Rule
 from nnrel.physics.truss_system import SINGULAR, SLACK, TrussSystem, name_nodes
 
 VARIABLES_PER_PROGRAMME = 1200
@@ -17,6 +17,9 @@ VARIABLES_PER_PROGRAMME = 1200
 
 AMPLE = 1e6
 """A capacity of this many times the load is no limit. As a bound it would cost HiGHS its precision."""
+
+LEAST_SCREENED = 120
+"""With fewer members times load cases than this, the linear programmes cost less than avoiding them."""
 
 LARGEST_DENSE = 1500
 """The most members for which the states of self-stress are held as a dense matrix."""
@@ -63,32 +66,36 @@ class PlasticRule(Rule):
 
     def __init__(self, system: TrussSystem) -> None:
         self.system = system
-        self.loads = system.truss.load * system.loads
-        self.seconds_per_verdict = 1e-5 * system.members * len(self.loads)
+        self.loads = system.truss.load * system.loads[system.loads.any(axis=1)]
+        self.seconds_per_verdict = 1e-5 * system.members * np.sqrt(len(self.loads))
 
-    def _carries(self, load: Floats, failed: Bools) -> Bools:
-        system, loads = self.system, np.broadcast_to(load, (len(failed), len(load)))
-        lower, upper = ~failed * -system.compression, ~failed * system.tension
-        return limit_factors(system, loads, lower, upper, 1.0) >= 1 - SLACK
+    def _doubtful(self, working: Bools) -> tuple[Bools, Bools]:
+        """Which trials may stand, and which of their cases need a linear programme.
+
+        Least squares gives one set of forces for all cases at once. They settle a case that they carry
+        within the capacities, and one that they cannot balance at all.
+        """
+        system, holds = self.system, np.ones(len(working), dtype=bool)
+        doubtful = np.ones((len(working), len(self.loads)), dtype=bool)
+        if system.members * len(self.loads) < LEAST_SCREENED:
+            return holds, doubtful
+        capacity = np.where(system.cables, system.tension, np.minimum(system.tension, system.compression))
+        weights = (capacity / capacity.max()).clip(min=1e-3)
+        for trial, row in enumerate(working):
+            forces, unbalanced = system.least_forces(row * weights, self.loads)
+            within = ((forces <= system.tension) & (forces >= -system.compression)).all(axis=1)
+            holds[trial], doubtful[trial] = unbalanced.max() < 1e-4, ~within | (unbalanced > SLACK / 100)
+        return holds, doubtful
 
     def operable(self, failed: Bools) -> Bools:
-        holds = np.ones(len(failed), dtype=bool)
-        for load in self.loads:
-            holds[holds] = self._carries(load, failed[holds])
+        system, working = self.system, self.system.working(failed)
+        holds, doubtful = self._doubtful(working)
+        for case in np.argsort(-doubtful[holds].sum(axis=0), kind="stable"):
+            rows = holds & doubtful[:, case]
+            loads = np.broadcast_to(self.loads[case], (rows.sum(), system.freedoms))
+            lower, upper = working[rows] * -system.compression, working[rows] * system.tension
+            holds[rows] = limit_factors(system, loads, lower, upper, 1.0) >= 1 - SLACK
         return holds
-
-    def failure_steps(self, orders: Ints, start: Ints) -> Ints:
-        """Bisects case by case. One probe clears a case that outlasts those before it."""
-        rank, high = ranks(orders), np.full(len(orders), orders.shape[1] + 1)
-        for case, load in enumerate(self.loads):
-            low, first = start.copy(), case > 0
-            while (rows := np.flatnonzero(low < high)).size:
-                probe = high[rows] - 1 if first else (low[rows] + high[rows]) // 2
-                holds = self._carries(load, rank[rows] < probe[:, None])
-                low[rows[holds]] = probe[holds] + 1
-                high[rows[~holds]] = probe[~holds]
-                first = False
-        return high
 
 
 class ElasticRule(Rule):
@@ -102,7 +109,7 @@ class ElasticRule(Rule):
 
     def operable(self, failed: Bools) -> Bools:
         system = self.system
-        states = (system.elastic(~row, system.truss.load) for row in failed)
+        states = (system.elastic(row, system.truss.load) for row in system.working(failed))
         return np.array([system.utilisation(state.forces).max() <= 1 + SLACK for state in states], dtype=bool)
 
 
@@ -135,10 +142,11 @@ class RigidRule(Rule):
         return holds
 
     def operable(self, failed: Bools) -> Bools:
-        system, holds = self.system, self._full_rank(failed)
+        system, working = self.system, self.system.working(failed)
+        holds = self._full_rank(~working)
         if system.cables.any():
             # None goes slack if a self-stress tensions them all: the truss can balance their joint pull.
-            working = ~failed[holds]
+            working = working[holds]
             pull = -(working & system.cables).astype(float) @ system.matrix.T
             pull[np.abs(pull) < SINGULAR] = 0
             lower, upper = np.where(working & ~system.cables, -np.inf, 0), np.where(working, np.inf, 0)

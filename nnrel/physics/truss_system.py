@@ -39,6 +39,7 @@ class TrussSystem:
         self.free = np.array([[a not in truss.supports.get(name, "") for a in truss.axes] for name in number])
         length, self.stiffness, self.tension, self.compression = np.array(truss.bars).T
         self.cables = self.compression == 0
+        self.can_fail = np.array([not member.never_fails for member in truss.members])
 
         (self.members, _), dimensions = self.ends.shape, len(truss.axes)
         direction = (self.points[self.ends[:, 1]] - self.points[self.ends[:, 0]]) / length[:, None]
@@ -46,6 +47,7 @@ class TrussSystem:
         rows = self.ends[:, :, None] * dimensions + np.arange(dimensions)
         columns = np.arange(self.members).repeat(2 * dimensions)
         whole = sparse.csr_array((values.ravel(), (rows.ravel(), columns)), (self.free.size, self.members))
+        self.at_supports = whole[np.flatnonzero(~self.free)]
         self.matrix = whole[np.flatnonzero(self.free)].tocsc()
         self.matrix.eliminate_zeros()
         self.freedoms = self.matrix.shape[0]
@@ -54,7 +56,13 @@ class TrussSystem:
         for case, forces in zip(loads, truss.loads.values(), strict=True):
             for name, force in forces.items():
                 case[number[name]] = force
-        self.loads = loads[:, self.free]
+        self.loads, self.support_loads = loads[:, self.free], loads[:, ~self.free]
+
+    def working(self, failed: Bools) -> Bools:
+        """From `failed[trial, element]` to the members that work, [trial, member]."""
+        working = np.ones((len(failed), self.members), dtype=bool)
+        working[:, self.can_fail] = ~failed
+        return working
 
     @cached_property
     def _saddle(self) -> sparse.csc_array:
@@ -69,10 +77,11 @@ class TrussSystem:
 
         Unlike the stiffness matrix B·Bᵀ this is regular for a mechanism, and keeps the condition of B.
         """
-        saddle = self._saddle.copy()
-        rows, columns = saddle.indices, np.arange(saddle.shape[1]).repeat(np.diff(saddle.indptr))
+        pattern = self._saddle
+        rows, columns = pattern.indices, np.arange(pattern.shape[1]).repeat(np.diff(pattern.indptr))
         scale = np.concatenate([weights, np.ones(self.freedoms)])
-        saddle.data *= np.where(rows == columns, damping, scale[rows] * scale[columns])
+        values = pattern.data * np.where(rows == columns, damping, scale[rows] * scale[columns])
+        saddle = sparse.csc_array((values, rows, pattern.indptr), pattern.shape)
         factors = splu(saddle)
 
         def solve(right: Floats) -> Floats:
@@ -97,10 +106,23 @@ class TrussSystem:
         names = list(self.truss.nodes)
         return [names[node] for node in np.unique(np.nonzero(self.free)[0][axes])]
 
-    def elastic(self, working: Bools, load: float) -> ElasticState:
+    def mechanisms(self, moving: Bools) -> int:
+        """The number of independent mechanisms of the intact truss, given its `moving_axes`."""
+        part = self.matrix.tocsr()[np.flatnonzero(moving)]
+        dense = part[:, np.unique(part.indices)].toarray()
+        return len(dense) - (int(np.linalg.matrix_rank(dense, tol=SINGULAR)) if dense.size else 0)
+
+    def least_forces(self, weights: Floats, loads: Floats) -> tuple[Floats, Floats]:
+        """For each load the forces of least Σ(force / weight)², and the share that they leave unbalanced."""
+        right = np.vstack([np.zeros((self.members, len(loads))), loads.T])
+        forces = weights[:, None] * self._solver(weights, SINGULAR / 100)(right)[: self.members]
+        return forces.T, np.abs(self.matrix @ forces - loads.T).max(axis=0) / np.abs(loads).max(axis=1)
+
+    def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
         """The forces of least complementary energy, with no tension-only member in compression."""
-        stiffest, loads = self.stiffness.max(), load * self.loads.T
-        weights, damping = working * np.sqrt(self.stiffness / stiffest), SINGULAR / 100
+        stiffness = self.stiffness if stiffness is None else stiffness
+        stiffest, loads = stiffness.max(), load * self.loads.T
+        weights, damping = working * np.sqrt(stiffness / stiffest), SINGULAR / 100
         solve = self._solver(weights, damping)
         state = solve(np.vstack([np.zeros((self.members, loads.shape[1])), loads]))
         if (cables := np.flatnonzero(self.cables & working)).size:

@@ -34,7 +34,7 @@ def draw_truss(
     case: str | None = None,
     marked: Sequence[str] = (),
 ) -> None:
-    """Fill the figure. `values`, one per member, colour the members; None or NaN leaves one grey.
+    """Fill the figure. `values`, one per member or per element, colour the members; None or NaN leaves one grey.
 
     Arrows show the load `case`, and rings the `marked` nodes.
     """
@@ -48,7 +48,9 @@ def draw_truss(
     colours: Any = COLOURS[0]
     widths = np.full(len(segments), width)
     if values is not None:
-        colours, weight = _colour(figure, axes, np.array(values, dtype=float), label)
+        shown = np.full(len(segments), np.nan)
+        shown[[len(values) == len(shown) or not member.never_fails for member in truss.members]] = values
+        colours, weight = _colour(figure, axes, shown, label)
         widths *= 0.6 + weight
     dashes = ["--" if member.tension_only else "-" for member in truss.members]
     lines = (Line3DCollection if spatial else LineCollection)(
