@@ -15,6 +15,7 @@ from nnrel.files.limits import MOST_ALIASED, MOST_DEPTH, MOST_VALUES, too_deep, 
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NO_KEY = object()
+_MERGE = object()
 _LONG = 64
 
 
@@ -33,6 +34,10 @@ class _Open:
     height: int = 0
     key: Any = _NO_KEY
     merged: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def wants_key(self) -> bool:
+        return self.key is _NO_KEY and type(self.items) is dict
 
 
 class _Builder:
@@ -54,11 +59,11 @@ class _Builder:
             kind = type(event)
             if hurry and kind is yaml.ScalarEvent and not (event.tag or event.anchor):
                 top, word = stack[-1], event.value  # Most events are a new key or its value.
-                if word and top.key is not _NO_KEY:
+                if word and type(top.key) is str:
                     top.items[top.key], top.key = word, _NO_KEY
                     self.count += 1 + len(word) // _LONG
                     continue
-                if word and type(top.items) is dict and (word := word.strip()) not in top.items:
+                if word and word != "<<" and top.wants_key and (word := word.strip()) not in top.items:
                     top.key = word
                     self.count += 1 + len(word) // _LONG
                     continue
@@ -68,7 +73,10 @@ class _Builder:
                 value = event.value if event.value or event.style else None
                 if event.anchor:
                     self.anchors[event.anchor] = (value, 1 + len(event.value) // _LONG, 0)
-                self._add(value, 0, line)
+                if value == "<<" and not event.style and stack[-1].wants_key:
+                    stack[-1].key = _MERGE
+                else:
+                    self._add(value, 0, line)
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
                 self._admit(event, line)
                 if len(self.stack) > MOST_DEPTH:
@@ -136,7 +144,7 @@ class _Builder:
             top.key = _NO_KEY
 
     def _pair(self, top: _Open, value: Any, line: int) -> None:
-        if top.key == "<<" and isinstance(value, dict | list):
+        if top.key is _MERGE:
             for mapping in value if isinstance(value, list) else [value]:
                 if not isinstance(mapping, dict):
                     raise InputError("only mappings can be merged", "Write `<<: *anchor`.", line=line)

@@ -19,6 +19,7 @@ from nnrel.files.graph import (
     set_ids,
     take_attributes,
     unit_capacities,
+    warn_of_twins,
 )
 from nnrel.files.options import ObjectOptions
 from nnrel.files.rows import Row
@@ -179,10 +180,7 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
             raise InputError(cause, "Fill the cell, or delete the row.", line=line)
         graph.edges.append(Edge(row[start], row[end], line, {}))
     graph.nodes = dict.fromkeys((id for edge in graph.edges for id in edge[:2]), Vertex())
-    for id in graph.nodes:
-        if (whole := re.fullmatch(r"(\d+)[.,]0", id)) and whole[1] in graph.nodes:
-            warn(f"{file}: {id!r} and {whole[1]!r} are different nodes, because ids are text as typed")
-            break
+    warn_of_twins(graph.nodes)
     if capacity := _column(table, options.capacity_column, _CAPACITY_NAMES, (start, end)):
         values = table.numbers(capacity, unlimited=True).tolist()
         set_capacities(graph, [None if math.isnan(value) else value for value in values], capacity)

@@ -1,6 +1,7 @@
 """What the readers of graphs, edge lists and engineering models all produce, and its step to a network."""
 
 import math
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -151,6 +152,17 @@ def vertex(attributes: Mapping[str, Any]) -> Vertex:
             if math.isfinite(x + y):
                 return Vertex(label, {"position": (x, y)})
     return Vertex(label)
+
+
+def warn_of_twins(nodes: Iterable[str]) -> None:
+    """Where links alone name the nodes, a slip such as `Mill` for `mill` or `7.0` for `7` makes a new one."""
+    seen: dict[str, str] = {}
+    for name in nodes:
+        plain = unicodedata.normalize("NFKC", name).removesuffix(".0").removesuffix(",0").rstrip(".")
+        twin = seen.setdefault(" ".join(plain.casefold().split()) if len(plain) > 2 else plain, name)
+        if twin != name:
+            warn(f"{twin!r} and {name!r} are different nodes, because names are text as typed")
+            return
 
 
 def lower_keys(attributes: Mapping[Any, Any]) -> dict[str, Any]:

@@ -11,6 +11,9 @@ MOST_DEPTH = 200
 MOST_VALUES = 10_000_000
 """Values in an object file, cells in a table, elements in XML, or lines in any text."""
 
+MOST_COLUMNS = 16_384
+"""Of a table: as many as a spreadsheet has."""
+
 MOST_ALIASED = 1_000_000
 """Values that the aliases of one YAML file may stand for. Long text counts once for each 64 characters."""
 

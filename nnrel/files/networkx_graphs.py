@@ -52,4 +52,8 @@ def from_networkx(
         capacity_column=None if capacity == "capacity" else capacity or "none",
     )
     take_attributes(read, attributes, options)
-    return read.network(read.fields(str(graph.name), options) | keys)
+    fields = read.fields(str(graph.name), options) | keys
+    for key in ("sources", "sinks"):
+        if not fields[key]:
+            raise InputError(f"the network has no {key}", f"Give `{key}` at least one node.")
+    return read.network(fields)

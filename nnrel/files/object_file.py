@@ -5,8 +5,9 @@ from typing import Any
 
 from nnrel.errors import InputError
 from nnrel.files.documents import line_of, parse_json, parse_yaml
+from nnrel.files.graph import warn_of_twins
 from nnrel.files.options import ObjectOptions
-from nnrel.objects import TechnicalObject, from_dict
+from nnrel.objects import Network, TechnicalObject, from_dict
 
 FORMAT = 1
 _FLAGS = {"sources": "--source", "sinks": "--sink", "directed": "--direction"}
@@ -26,13 +27,16 @@ def read_object(text: str, name: str, options: ObjectOptions, *, is_json: bool) 
         _check_format(data.pop(typed.get("format"), None))
         if changes:
             _override(data, typed, changes)
-        return from_dict(data)
+        obj = from_dict(data)
     except InputError as error:
         key = str(error.path[0]) if error.path else ""
         if key in changes:
             raise InputError(f"{_flag(key)}: {error.cause}", error.remedy) from None
         error.line = error.line or line_of(text, error.path, is_json=is_json)
         raise
+    if isinstance(obj, Network):
+        warn_of_twins(obj.node_names)
+    return obj
 
 
 def _flag(key: str) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 from nnrel.arrays import Floats
 from nnrel.errors import InputError, suggest, warn
 from nnrel.files import cells
-from nnrel.files.limits import MOST_VALUES
+from nnrel.files.limits import MOST_COLUMNS, MOST_VALUES
 from nnrel.files.options import TableOptions
 from nnrel.files.rows import Row, delimited_rows, workbook_rows
 from nnrel.files.text import decode, read_bytes, tidy
@@ -132,14 +132,19 @@ def parse_table(
         lines, separator = content.split("\n"), options.separator
         if declared := re.fullmatch(r'"?sep=(.)"?[,; ]*', lines[0], re.IGNORECASE):
             lines[0], separator = "", separator or declared[1]
+        if max(map(len, lines)) > MOST_VALUES:
+            raise _too_large(f"{MOST_VALUES:,} characters on a line", file)
         separator = separator or _separator(lines, file, options, recognise)
-        if separator != " " and content.count(separator) + len(lines) > MOST_VALUES:
-            cause = f"the table is over the limit of {MOST_VALUES:,} cells"
-            raise InputError(cause, "Keep only the rows and columns that you need.", file=file)
+        if content.count(separator) + len(lines) > MOST_VALUES and (
+            separator != " " or sum(len(line.split()) for line in lines) > MOST_VALUES
+        ):
+            raise _too_large(f"{MOST_VALUES:,} cells", file)
         rows = list(delimited_rows(lines, separator, file))
         form = f"{encoding}, separated by {SEPARATORS.get(separator, repr(separator))}"
     if not rows:
         raise InputError("the table is empty", "Check that it was saved or exported in full.", file=file)
+    if max(len(row.cells) for row in rows) > MOST_COLUMNS:
+        raise _too_large(f"{MOST_COLUMNS:,} columns", file)
     start = _header_place(rows, options, recognise)
     if start is None:
         raise InputError(
@@ -167,6 +172,11 @@ def parse_table(
     warn_left_out(file, left_out)
     values, kept_lines = [row.cells for row in kept], [row.line for row in kept]
     return TextTable(file, names, header.line, values, kept_lines, left_out, separator, options)
+
+
+def _too_large(limit: str, file: Path) -> InputError:
+    remedy = "Keep only the rows and columns that you need."
+    return InputError(f"the table is over the limit of {limit}", remedy, file=file)
 
 
 def warn_left_out(file: Path, left_out: Sequence[tuple[int, str]]) -> None:
@@ -212,7 +222,7 @@ def _separator(lines: list[str], file: Path, options: TableOptions, recognise: R
         header = rows[start].cells
         fitting = sum(len(row.cells) == len(header) for row in rows[start:])
         splits = len(header) > 1 and 2 * sum(len(row.cells) > 1 for row in rows[start:]) > len(rows) - start
-        return recognise(header), splits and separator != " ", splits, fitting
+        return recognise(header[:MOST_COLUMNS]), splits and separator != " ", splits, fitting
 
     return max(SEPARATORS, key=merit)
 
@@ -224,7 +234,7 @@ def _header_place(rows: list[Row], options: TableOptions, recognise: Recogniser)
     if options.header_line:
         return next((place for place, row in enumerate(rows) if row.line == options.header_line), None)
     sample = [row.cells for row in rows[:_SAMPLE]]
-    hits = [recognise(row) for row in sample]
+    hits = [recognise(row[:MOST_COLUMNS]) for row in sample]
     if max(hits):
         return hits.index(max(hits))
     filled = [1 + sum(map(bool, row[1:])) for row in sample]  # An index column has no name.

@@ -48,7 +48,10 @@ def _json(content: dict[str, Any], unicode: bool) -> str:
         line = flat(value)
         if len(line) <= 80 or not isinstance(value, dict | list):
             return line
-        items = [f"{flat(k)}: {flat(v)}" for k, v in value.items()] if line[0] == "{" else map(flat, value)
+        if isinstance(value, dict):
+            items = [f"{flat(key)}: {flat(item)}" for key, item in value.items()]
+        else:
+            items = [flat(item) for item in value]
         return f"{line[0]}\n    " + ",\n    ".join(items) + f"\n  {line[-1]}"
 
     return "{\n" + ",\n".join(f"  {flat(key)}: {spread(value)}" for key, value in content.items()) + "\n}\n"
@@ -74,12 +77,13 @@ def _yaml(content: dict[str, Any], unicode: bool) -> str:
             yield yaml.ScalarEvent(None, None, (True, False), dumper.represent_data(value).value)
             return
         is_mapping = isinstance(value, dict)
-        nested = any(type(item) in (dict, list) for item in (value.values() if is_mapping else value))
+        parts = [part for pair in value.items() for part in pair] if isinstance(value, dict) else value
+        nested = not {dict, list}.isdisjoint(map(type, parts))
         inline = depth > 0 and (not nested or (depth > 1 and _size(value) <= _MOST_INLINE))
         yield (yaml.MappingStartEvent if is_mapping else yaml.SequenceStartEvent)(
             None, None, True, flow_style=inline
         )
-        for item in (part for pair in value.items() for part in pair) if is_mapping else value:
+        for item in parts:
             if type(item) is str:
                 yield text(item)
             else:
