@@ -250,8 +250,8 @@ def keys_of(distribution: Any) -> dict[str, Any]:
         raise InputError(
             "the distribution is not frozen", "Call it with its parameters, as in expon(scale=5)."
         )
-    family = getattr(distribution, "dist", None)
-    if family is not None and type(family) is type(getattr(stats, str(family.name), None)):
+    family: Any = getattr(distribution, "dist", None)
+    if family is not None and type(family) is type(vars(stats).get(family.name)):
         values = dict(zip(_parameter_names(family), distribution.args, strict=False)) | distribution.kwds
         if any(np.ndim(value) for value in values.values()):
             raise InputError("the distribution has arrays for parameters", "Give one number for each.")

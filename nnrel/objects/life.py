@@ -81,7 +81,7 @@ class Life(Spec):
 
     @property
     def _given(self) -> dict[str, Any]:
-        return {key: value for key, value in self if value is not None and key != "law"}
+        return {key: value for key, value in vars(self).items() if value is not None and key != "law"}
 
     def _check(self) -> None:
         if self.family in laws.LAWS:

@@ -1,0 +1,150 @@
+"""The exact distribution of an assembly's life, where its parts are independent.
+
+A pair is the probabilities (sound, spent) at some times. Each is a sum of positive terms, so both tails
+keep their digits.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from nnrel.arrays import Floats
+from nnrel.objects.laws import LAWS
+from nnrel.objects.life import Life
+from nnrel.objects.machine import Assembly
+
+Pair = tuple[Floats, Floats]
+
+TOLERANCE = 1e-11
+_MOST_STATES = 2000
+_MOST_PANELS = 20_000
+_LAST_TIME = 1e150
+
+
+class IntractableError(Exception):
+    """Integration would take too long. The message says why."""
+
+
+def _counts(parts: Sequence[Pair], most: int) -> Floats:
+    """The probabilities `[count, time]` that 0, 1, ... parts are spent, the last for `most` or more."""
+    counts = np.zeros((most + 1, len(parts[0][0])))
+    counts[0] = 1
+    for sound, spent in parts:
+        moved = counts[:-1] * spent
+        counts[:-1] *= sound
+        counts[1:] += moved
+    return counts
+
+
+def _pair(part: Assembly | int, elements: Sequence[Pair]) -> Pair:
+    """Goes through the types, keeping the probability of each set of schemes that may yet be reached."""
+    if isinstance(part, int):
+        return elements[part]
+    needs = [{type: count for type, count in scheme.counts.items() if count} for scheme in part.schemes]
+    pending = [set(need) for need in needs]
+    spent = np.zeros_like(elements[0][0])
+    states = {frozenset(range(len(needs))): spent + 1}
+    for type, group in part.groups.items():
+        levels = sorted({0, *(need.get(type, 0) for need in needs)})
+        if len(levels) == 1:
+            continue
+        counts = _counts([_pair(inner, elements) for inner in group], levels[-1])
+        pending = [types - {type} for types in pending]
+        before, states = states, {}
+        for level, beyond in pairwise([*levels, levels[-1] + 1]):
+            share = counts[level:beyond].sum(axis=0)
+            for schemes, weight in before.items():
+                left = frozenset(s for s in schemes if needs[s].get(type, 0) <= level)
+                if all(pending[s] for s in left):
+                    states[left] = states.get(left, 0.0) + weight * share
+                else:
+                    spent += weight * share
+        if len(states) > _MOST_STATES:
+            raise IntractableError(f"the schemes of {part.id!r} overlap in too many ways")
+    return sum(states.values(), np.zeros_like(spent)), spent
+
+
+class ExactLife:
+    """The life of an assembly whose elements follow `laws`."""
+
+    def __init__(self, top: Assembly, laws: Sequence[Life]) -> None:
+        self.top, self.laws = top, laws
+        self.distributions = {law: law.distribution() for law in dict.fromkeys(laws)}
+        # The tail of an arbitrary distribution may be mere rounding of 1 − cdf.
+        self.floor = 1e-100 if all(law.family in LAWS for law in self.distributions) else 1e-14
+        with np.errstate(all="ignore"):
+            self.ends = {law: np.fmin(d.isf(self.floor), _LAST_TIME) for law, d in self.distributions.items()}
+            levels = [1 - 1e-12, 0.999, 0.9, 0.5, 0.1, 1e-3]
+            marks = np.concatenate([d.isf(levels) for d in self.distributions.values()])
+        last = max(*self.ends.values(), 1 / _LAST_TIME) * (1 + 1e-9)
+        first = max(np.min(marks[marks > 0], initial=last), 1 / _LAST_TIME)
+        self.grid = np.append(0, np.geomspace(first, last, 2 + int(np.log2(last / first))))
+
+    def __call__(self, times: Iterable[float]) -> Pair:
+        t, pairs = np.asarray(times, dtype=float), {}
+        with np.errstate(all="ignore"):
+            for law, distribution in self.distributions.items():
+                over, within = t > self.ends[law], np.minimum(t, self.ends[law])
+                pairs[law] = (
+                    np.where(over, 0.0, distribution.sf(within)),
+                    np.where(over, 1.0, distribution.cdf(within)),
+                )
+        return _pair(self.top, [pairs[law] for law in self.laws])
+
+    def at_survival(self, survival: float) -> float:
+        """The first time at which no more than this share survives."""
+        times = self.grid
+        for _ in range(7):
+            sound, spent = self(times)
+            passed = sound <= survival if survival < 0.5 else spent >= 1 - survival
+            if passed[0] or not passed.any():
+                return float(times[0] if passed[0] else times[-1])
+            low, high = times[passed.argmax() - 1], times[passed.argmax()]
+            times = np.linspace(low, high, 129)
+        return float(high)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance, either of which may be infinite.
+
+        With m the median and g = −F before it and R after it, E[T − m] = ∫ g dt and
+        E[(T − m)²] = 2 ∫ (t − m) g dt. Taken about the median, a small variance keeps its digits.
+        """
+        median = self.at_survival(0.5)
+        edges = np.union1d(self.grid, [median])
+        low, high = edges[:-1], edges[1:]
+        total = np.zeros(2)
+        for _ in range(60):
+            value, error = self._panels(low, high, median)
+            scale = np.abs(total + value.sum(axis=1)) + np.array([median, 0])
+            rough = (error > TOLERANCE * scale[:, None]).any(axis=0) & (high - low > 1e-13 * high)
+            total += value[:, ~rough].sum(axis=1)
+            if not rough.any():
+                break
+            if rough.sum() > _MOST_PANELS / 4:
+                raise IntractableError("the survival curve has too many steps")
+            cuts = np.linspace(low[rough], high[rough], 5)
+            low, high = cuts[:-1].ravel(), cuts[1:].ravel()
+        mean, square = median + total[0], total[1]
+        sound = self(self.grid)[0]
+        far = sound < 100 * self.floor
+        far[:-1] |= far[1:]
+        beyond = self.grid[far] * sound[far]  # What the far tail would add, in order of size.
+        if beyond.max() > 1e-3 * mean:
+            return np.inf, np.inf
+        heavy = (beyond * (self.grid[far] - median)).max() > 1e-3 * square and sound[far].max() < 1e-6
+        return float(mean), np.inf if heavy else float(max(square - total[0] ** 2, 0))
+
+    def _panels(self, low: Floats, high: Floats, median: float) -> tuple[Floats, Floats]:
+        """Both integrals `[2, panel]` by Romberg's rule on 17 points, and their errors.
+
+        The rule includes the ends of a panel, so it cannot miss a sharp fall of a monotone curve.
+        """
+        from scipy.integrate import romb
+
+        times = np.linspace(low, high, 17)
+        sound, spent = (side.reshape(times.shape) for side in self(times.ravel()))
+        g = np.where(low >= median, sound, -spent)
+        integrands = np.array([g, 2 * (times - median) * g]) * (high - low)
+        fine, coarse = romb(integrands, 1 / 16, axis=1), romb(integrands[:, ::2], 1 / 8, axis=1)
+        return fine, np.abs(fine - coarse)

@@ -1,0 +1,56 @@
+"""Any tree of gates as assemblies with schemes, and the life laws of its elements."""
+
+import math
+from collections import Counter
+
+from nnrel.errors import InputError, warn
+from nnrel.objects import TechnicalObject
+from nnrel.objects.life import Life
+from nnrel.objects.logic import Gate, LogicObject
+from nnrel.objects.machine import Assembly, Machine, Scheme
+
+
+def _of_gate(gate: Gate) -> Assembly:
+    parts = tuple(_of_gate(child) if isinstance(child, Gate) else child for child in gate.children)
+    return Assembly(gate.label, {"1": parts}, (Scheme.model_validate([len(parts) - gate.need + 1]),))
+
+
+def assembly_of(obj: TechnicalObject) -> Assembly:
+    if isinstance(obj, Machine):
+        return obj.assembly
+    if isinstance(obj, LogicObject):
+        return _of_gate(obj.tree())
+    cause = f"{obj.title!r} is of kind {obj.kind}, which has no tree of parts"
+    raise InputError(cause, "Use `nnrel forecast`, which ages any object.")
+
+
+def shares_elements(top: Assembly) -> bool:
+    """Whether an element stands in several places, as it may in a block diagram."""
+    places = Counter(part for each in top.assemblies() for part in each.parts if isinstance(part, int))
+    return max(places.values()) > 1
+
+
+def laws_of(obj: TechnicalObject) -> list[Life]:
+    """The life law of each element."""
+    if missing := [repr(element.id) for element in obj.elements if element.life is None]:
+        named = ", ".join(missing[:5]) + (f" and {len(missing) - 5:,} more" if len(missing) > 5 else "")
+        raise InputError(
+            f"in {obj.title!r} the life law is missing for {named}",
+            "Give `life`, such as {law: weibull, mean: 20, cv: 0.4}, for the part, for its type or for all.",
+        )
+    laws = [element.life for element in obj.elements if element.life]
+    _warn_of_misread_mu(obj.ids, laws)
+    return laws
+
+
+def _warn_of_misread_mu(ids: tuple[str, ...], laws: list[Life]) -> None:
+    """A lognormal `mu` among the other parts' lives, with its own median far above them all."""
+    logs = {law: law.mu for law in laws if law.family == "lognormal" and law.mu is not None}
+    others = [float(law.distribution().median()) for law in set(laws) - logs.keys()] if logs else []
+    for law, mu in logs.items():
+        if others and mu > min(others) / 5 and math.exp(mu) > 20 * max(others):
+            warn(
+                f"the lognormal mu = {mu:g} of {ids[laws.index(law)]!r} looks like a mean, but mu is the "
+                f"mean of ln(life): the median is then {math.exp(mu):.3g}, far above the other parts'. "
+                "If it is the mean life, write `mean` with `cv` or `sd`."
+            )

@@ -1,0 +1,120 @@
+"""The page of `nnrel life`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from nnrel.estimate import Estimate
+from nnrel.objects import TechnicalObject
+from nnrel.objects.logic import LogicObject
+from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.style import COLOURS, GREY
+from nnrel.report.tree_drawing import draw_tree
+from nnrel.result import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ENDS = {"life": "limit state", "first_failure": "first failure"}
+FIGURES = ("mean", "cv", "at_survival")
+SHARES = {"ends_life": "ends the life", "fails_first": "fails first", "spent": "spent by the end"}
+MOST_BARS = 15
+
+
+def _figure(summary: Json, key: str) -> Estimate:
+    low, high = summary[f"{key}_interval"]
+    return Estimate(summary[key], low, float("inf") if high is None and low is not None else high)
+
+
+def _rows(lives: Json, condition: str = "") -> list[list[Cell]]:
+    return [
+        [name + condition, lives["evaluator"], *(_figure(lives[end], key) for key in FIGURES)]
+        for end, name in ENDS.items()
+    ]
+
+
+def _draw_survival(result: Json, figure: "Figure") -> None:
+    ax, time = figure.subplots(), result["time"]
+    for colour, (end, name) in zip(COLOURS, ENDS.items(), strict=False):
+        curve = result["curves"][end]
+        ax.plot(time, curve["p"], color=colour, linestyle="-" if end == "life" else "--", label=name)
+        ax.fill_between(time, curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
+        if plain := result["curves"].get(f"{end}_without_severity"):
+            ax.plot(time, plain["p"], color=colour, linestyle=":", label=f"{name}, without severity")
+        at = result[end]["at_survival"]
+        ax.plot(at, result["survival"], "o", color=colour)
+        ax.annotate(f"{at:.4g}", (at, result["survival"]), xytext=(5, 5), textcoords="offset points")
+    ax.axhline(result["survival"], color=GREY, linewidth=0.8)
+    ax.set(xlabel="time", ylabel="share of machines that survive", xlim=(0, time[-1]), ylim=(0, 1.02))
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _draw_parts(parts: list[Json], figure: "Figure") -> None:
+    ax = figure.subplots()
+    for shift, key in ((-0.2, "ends_life"), (0.2, "fails_first")):
+        shares = [estimate(part[key]) for part in parts]
+        reach = [[float(s) - (s.low or 0) for s in shares], [(s.high or 0) - float(s) for s in shares]]
+        places = [place + shift for place in range(len(parts))]
+        ax.barh(places, [float(share) for share in shares], 0.38, xerr=reach, label=SHARES[key])
+    ax.set_yticks(range(len(parts)), [part["id"][:40] for part in parts])
+    ax.set(xlabel="share of machines", ylim=(len(parts) - 0.4, -0.6))
+    ax.grid(axis="y", visible=False)
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    (machine,), parts = objects, result["parts"]
+    assert isinstance(machine, LogicObject)
+    percent = f"{100 * result['survival']:.10g} % life"
+    rows = _rows(result)
+    if result["evaluator"] == "exact":
+        rows += _rows(result["sampled"])
+    notes = [f"Sampled figures are from {result['trials']:,} machines, with 95 % intervals."]
+    if result["severity"]:
+        rows += _rows(result["without_severity"], ", without severity")
+        notes.append(f"A severity of {result['severity']}, drawn once per machine, divides all its lives.")
+    ending = {part["id"]: part["ends_life"]["value"] for part in parts}
+    shown = parts[:MOST_BARS]
+    return Page(
+        title=f"Life: {machine.title}",
+        answer="\n".join(
+            f"To {result[end]['rule']}: mean {_figure(result[end], 'mean')}, "
+            f"{percent} {_figure(result[end], 'at_survival')}."
+            for end in ENDS
+        ),
+        tables=[
+            Table("lives", "Lives", ["to the", "evaluator", "mean", "cv", percent], rows),
+            Table(
+                "schemes",
+                "The scheme that ends the life",
+                ["scheme", "share of machines"],
+                [[entry["scheme"], estimate(entry["share"])] for entry in result["schemes"]],
+                terminal=len(result["schemes"]) > 1,
+            ),
+            Table(
+                "parts",
+                "Shares of machines in which a part",
+                ["part", *SHARES.values()],
+                [[part["id"], *(estimate(part[key]) for key in SHARES)] for part in parts],
+            ),
+        ],
+        charts=[
+            Chart("survival", f"Survival, with the {percent} marked.", partial(_draw_survival, result)),
+            Chart(
+                "parts",
+                f"The {len(shown)} part(s) that most often end the life, with 95 % intervals.",
+                partial(_draw_parts, shown),
+                (7.0, 1.5 + 0.32 * len(shown)),
+            ),
+            Chart(
+                "tree",
+                "The tree of parts.",
+                lambda figure: draw_tree(
+                    figure, machine, [ending[id] for id in machine.ids], "share of lives that the part ends"
+                ),
+            ),
+        ],
+        notes=notes,
+        series={f"survival/{name}": curve["p"] for name, curve in result["curves"].items()},
+        metrics={f"{end}/{key}": result[end][key] for end in ENDS for key in FIGURES},
+    )
