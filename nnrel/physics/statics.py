@@ -25,7 +25,9 @@ LARGEST_DENSE = 1500
 """The most members for which the states of self-stress are held as a dense matrix."""
 
 
-def limit_factors(system: TrussSystem, loads: Floats, lower: Floats, upper: Floats, most: float) -> Floats:
+def limit_factors(
+    system: TrussSystem, loads: Floats, lower: Floats, upper: Floats, most: float, ample: float = AMPLE
+) -> Floats:
     """For each row, the largest factor up to `most` on `loads` that forces in `lower..upper` balance."""
     unit = np.abs(loads).max(axis=1, keepdims=True)
     factors = np.full(len(loads), most)
@@ -39,17 +41,12 @@ def limit_factors(system: TrussSystem, loads: Floats, lower: Floats, upper: Floa
         pulls = sparse.csc_array(
             (scaled[row, axis], (row * system.freedoms + axis, row)), (blocks.shape[0], count)
         )
+        low, high = lower[rows] / scale, upper[rows] / scale
+        low[low < -ample], high[high > ample] = -np.inf, np.inf
         problem = {
             "c": np.append(np.zeros(blocks.shape[1]), -np.ones(count)),
             "constraints": LinearConstraint(sparse.hstack([blocks, pulls], format="csc"), 0, 0),
-            "bounds": Bounds(
-                np.append(
-                    np.where(-lower[rows] > AMPLE * scale, -np.inf, lower[rows] / scale), np.zeros(count)
-                ),
-                np.append(
-                    np.where(upper[rows] > AMPLE * scale, np.inf, upper[rows] / scale), np.full(count, most)
-                ),
-            ),
+            "bounds": Bounds(np.append(low, np.zeros(count)), np.append(high, np.full(count, most))),
         }
         # Zero forces at a zero factor always solve it, so any other outcome is numerical.
         if not (solved := milp(**problem)).success:

@@ -34,7 +34,7 @@ def draw_truss(
     case: str | None = None,
     marked: Sequence[str] = (),
 ) -> None:
-    """Fill the figure. `values`, one per member or per element, colour the members; None or NaN leaves one grey.
+    """Fill the figure. `values`, one per member or per element, colour the members; None leaves one grey.
 
     Arrows show the load `case`, and rings the `marked` nodes.
     """

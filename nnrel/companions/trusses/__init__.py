@@ -1,0 +1,7 @@
+"""Trusses as real structures: their statics, and lattice towers built from coordinates and areas."""
+
+from nnrel.companions.trusses.analysis import TrussAnalysis, analyse
+from nnrel.companions.trusses.comparison import TowerComparison, compare_with_logic
+from nnrel.companions.trusses.generator import TowerDesign, tower_truss
+
+__all__ = ["TowerComparison", "TowerDesign", "TrussAnalysis", "analyse", "compare_with_logic", "tower_truss"]

@@ -1,0 +1,87 @@
+"""A tower's P(n) by the logic model, beside that of the real truss."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nnrel.driver.driver import Check, Driver
+from nnrel.driver.run import run
+from nnrel.errors import InputError
+from nnrel.estimate import Estimate
+from nnrel.indices.curve import Curve
+from nnrel.indices.estimates import Indices
+from nnrel.objects import TechnicalObject
+from nnrel.objects.truss import Truss
+from nnrel.physics import at_load, rule_for
+from nnrel.result import Result
+from nnrel.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class TowerModel:
+    """One view of the tower: `logic`, or a criterion of the truss.
+
+    `critical_members` bring it down when lost alone. `power_ratio` is its power index over that of `logic`.
+    """
+
+    model: str
+    evaluator: str
+    trials: int | None
+    indices: Indices
+    power_ratio: Estimate
+    curve: Curve
+    critical_members: list[str]
+    check: Check | None
+
+
+@dataclass(frozen=True, eq=False)
+class TowerComparison(Result):
+    """`models` holds the logic model, the truss's rigidity, and last the truss by its own criterion."""
+
+    command: ClassVar[str] = "tower_truss"
+    object: str
+    elements: int
+    load: float | None
+    seed: int
+    models: list[TowerModel]
+
+
+def _critical(obj: TechnicalObject) -> list[str]:
+    size = len(obj.elements)
+    holds = rule_for(obj).operable(np.eye(size + 1, size, dtype=bool))  # the last row is intact
+    return [obj.ids[position] for position in np.flatnonzero(holds[-1] & ~holds[:-1])]
+
+
+def compare_with_logic(tower: TechnicalObject, truss: Truss, **settings: Any) -> TowerComparison:
+    """P(n) of a tower and of the truss that `tower_truss` made of it.
+
+    The logic model is counted exactly. `settings` are those of `nnrel.run`, and apply to the truss; the
+    evaluator defaults to `sampled`.
+
+    >>> from nnrel import Tower
+    >>> from nnrel.companions.trusses import tower_truss
+    >>> tower = Tower(faces=3, lattice="rigid-cross", sections=1)
+    >>> result = compare_with_logic(tower, tower_truss(tower, criterion="rigid"), evaluator="exact")
+    >>> {model.model: float(model.curve.p[1]) for model in result.models}
+    {'logic': 0.5, 'rigid': 1.0}
+    """
+    if not isinstance(truss, Truss) or tower.kind != "tower" or tower.ids != truss.ids:
+        cause = f"{truss.title!r} is not the truss of the tower {tower.title!r}"
+        raise InputError(cause, "Pass a tower, and the truss that tower_truss made of it.")
+    chosen = Settings(**{"evaluator": "sampled"} | settings)
+    loaded = at_load(truss, chosen.load)
+    views = {"logic": tower, "rigid": truss.replace(criterion="rigid"), truss.criterion: loaded}
+    models: list[TowerModel] = []
+    for name, obj in views.items():
+        with closing(Driver(replace(chosen, evaluator="exact") if obj is tower else chosen)) as driver:
+            found = run(driver, obj)
+        power = found.indices.power
+        base = float(models[0].indices.power if models else power)
+        ratio = Estimate(*(part and part / base for part in (power.value, power.low, power.high)), note=None)
+        view = name, found.evaluator, found.trials, found.indices, ratio, found.curve
+        models.append(TowerModel(*view, _critical(obj), found.check))
+    return TowerComparison(
+        tower.title, len(tower.elements), loaded.nominal_load, chosen.seed, models, subjects=(tower, loaded)
+    )

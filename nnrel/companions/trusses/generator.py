@@ -1,0 +1,178 @@
+"""Lattice towers as real trusses, member for member as in the logic model."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from nnrel.errors import InputError, suggest, warn
+from nnrel.objects import TechnicalObject
+from nnrel.objects.tower import MEMBERS, SectionType, Tower
+from nnrel.objects.truss import Truss
+from nnrel.settings import require, require_choice
+
+SECTION_HEIGHT = 3.0
+SLENDERNESS = 6.0
+CORNERS = "abcd"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TowerDesign:
+    """The shape, members and loads of a tower. Any consistent units will do; the defaults are in m and N.
+
+    Parameters
+    ----------
+    height
+        The height, shared equally by the sections. Default: 3 a section.
+    width
+        The side of the base. Default: a sixth of the height, and at least the height of a section.
+    taper
+        The share of the width that is lost at the top; 0 is a prism. Default: 0.5.
+    chord_area
+        The area of a chord. Default: 2e-3.
+    strut_area
+        The area of a strut or a plan diagonal. Default: 8e-4.
+    brace_area
+        The area of a brace. Default: 8e-4.
+    chord_second_moment
+        The second moment of area of a chord. Default: no buckling.
+    strut_second_moment
+        That of a strut or a plan diagonal.
+    brace_second_moment
+        That of a brace.
+    modulus
+        Young's modulus. Default: 210e9.
+    strength
+        The limiting stress. Default: 235e6.
+    wind
+        The total horizontal force, spread evenly over the height. Default: 50e3.
+    directions
+        Wind directions, evenly spaced, a load case each. Default: onto every face and every corner.
+    weight
+        A downward force at the top, in every load case. Default: 0.
+    criterion
+        When the truss stands. Default: plastic.
+    """
+
+    height: float | None = None
+    width: float | None = None
+    taper: float = 0.5
+    chord_area: float = 2e-3
+    strut_area: float = 8e-4
+    brace_area: float = 8e-4
+    chord_second_moment: float | None = None
+    strut_second_moment: float | None = None
+    brace_second_moment: float | None = None
+    modulus: float = 210e9
+    strength: float = 235e6
+    wind: float = 50e3
+    directions: int | None = None
+    weight: float = 0.0
+    criterion: Literal["plastic", "elastic", "rigid"] = "plastic"
+
+    def __post_init__(self) -> None:
+        require("taper", self.taper, 0, 0.99)
+        require("directions", self.directions, 1, 72, whole=True)
+        require_choice("criterion", self.criterion, ("plastic", "elastic", "rigid"))
+        for name in (f.name for f in fields(self) if f.name not in ("taper", "directions", "criterion")):
+            require(name, getattr(self, name), 0)
+            if getattr(self, name) == 0 and name not in ("wind", "weight"):
+                raise InputError(f"{name} cannot be 0", "Give a number above 0.")
+        if not (self.wind or self.weight or self.criterion == "rigid"):
+            raise InputError("the tower has neither wind nor weight", "Give one, or use --criterion rigid.")
+
+
+def _rounded(*values: float, unit: float) -> tuple[float, ...]:
+    """Without the dust of sines and cosines. Faces stay plane to 1e-13."""
+    return tuple(float(f"{value:.14g}") if abs(value) > 1e-13 * unit else 0.0 for value in values)
+
+
+def _nodes(design: TowerDesign, faces: int, sections: int) -> dict[str, tuple[float, ...]]:
+    """Node `2a` is corner a at the top of section 2. The face from a to b looks along x."""
+    height = design.height or SECTION_HEIGHT * sections
+    width = design.width or max(height / SLENDERNESS, height / sections)
+    nodes = {}
+    for level in range(sections + 1):
+        radius = width * (1 - design.taper * level / sections) / (2 * math.sin(math.pi / faces))
+        for corner in range(faces):
+            angle = (2 * corner - 1) * math.pi / faces
+            point = radius * math.cos(angle), radius * math.sin(angle), height * level / sections
+            nodes[f"{level}{CORNERS[corner]}"] = _rounded(*point, unit=width)
+    return nodes
+
+
+def _members(design: TowerDesign, level: int, section: SectionType) -> Iterator[dict[str, Any]]:
+    low, high = ([f"{floor}{c}" for c in CORNERS[: section.faces]] for floor in (level - 1, level))
+    faces = [(corner, (corner + 1) % section.faces) for corner in range(section.faces)]
+    crosses = [pair for a, b in faces for pair in ((low[a], high[b]), (low[b], high[a]))]
+    ends = {
+        "chord": list(zip(low, high, strict=True)),
+        "strut": [(high[a], high[b]) for a, b in faces if section.members["strut"]],
+        "brace": crosses[::2] if section.lattice == "diagonal" else crosses,
+    }
+
+    def member(id: str, kind: str, start: str, end: str) -> dict[str, Any]:
+        sizes = {key: getattr(design, f"{kind}_{key}") for key in ("area", "second_moment")}
+        return {"id": f"s{level}-{id}", "from": start, "to": end} | sizes
+
+    for kind in MEMBERS:
+        for number, pair in enumerate(ends[kind], 1):
+            cable = kind == "brace" and section.lattice == "flexible-cross"
+            yield member(f"{kind}-{number}", kind, *pair) | {"type": kind, "tension_only": cable}
+    if section.faces == 4:
+        yield member("diagonal", "strut", high[0], high[2]) | {"never_fails": True}
+
+
+def _loads(design: TowerDesign, faces: int, sections: int) -> dict[str, dict[str, tuple[float, ...]]]:
+    """Each level takes the wind on half a section above and below it, the ground included."""
+    count = (design.directions or 2 * faces) if design.wind else 1
+    cases = {}
+    for degrees in (360 * turn / count for turn in range(count)):
+        forces, angle = {}, math.radians(degrees)
+        for level in range(sections + 1):
+            push = design.wind / (sections * faces) / (2 if level in (0, sections) else 1)
+            down = design.weight / faces if level == sections else 0
+            force = _rounded(push * math.cos(angle), push * math.sin(angle), -down, unit=push)
+            forces |= {f"{level}{corner}": force for corner in CORNERS[:faces] if any(force)}
+        if forces:
+            cases[f"wind {degrees:.4g}" if design.wind else "weight"] = forces
+    return cases
+
+
+def tower_truss(tower: TechnicalObject, **design: Any) -> Truss:
+    """The tower as a truss with the same elements. The keywords are the fields of `TowerDesign`.
+
+    A square section also has a plan diagonal, which never fails. Flexible crosses are tension-only.
+
+    >>> tower = Tower(faces=4, lattice="diagonal", sections=2)
+    >>> truss = tower_truss(tower, height=8, taper=0.25)
+    >>> truss.ids == tower.ids, len(truss.members)
+    (True, 26)
+    """
+    known = [field.name for field in fields(TowerDesign)]
+    for keyword in design.keys() - set(known):
+        raise InputError(f"unknown option {keyword!r}", suggest(keyword, known))
+    plan = TowerDesign(**design)
+    if not isinstance(tower, Tower):
+        cause = f"{tower.title!r} is of kind {tower.kind}, and the generator needs the kind tower"
+        raise InputError(cause, "Start from the example tower-5.")
+    stack = tower.section_types
+    faces = stack[0].faces
+    if any(section.faces != faces for section in stack):
+        cause = f"{tower.title!r} mixes triangular and square sections, whose corners do not meet"
+        raise InputError(cause, "Give all sections the same number of faces.")
+    if plan.brace_second_moment and all(section.lattice == "flexible-cross" for section in stack):
+        warn("flexible crosses take no compression, so the braces' second moment has no effect")
+    return Truss(
+        name=f"{tower.title} as a truss",
+        criterion=plan.criterion,
+        material={"modulus": plan.modulus, "strength": plan.strength},
+        nodes=_nodes(plan, faces, len(stack)),
+        supports={f"0{corner}": "xyz" for corner in CORNERS[:faces]},
+        members=[bar for level, section in enumerate(stack, 1) for bar in _members(plan, level, section)],
+        loads=_loads(plan, faces, len(stack)),
+        life=tower.life,
+        cost=tower.cost,
+        types=tower.types,
+        elements=tower.element_traits,
+    )

@@ -1,0 +1,101 @@
+"""The page of `nnrel tower-truss`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nnrel.estimate import Estimate
+from nnrel.objects import TechnicalObject
+from nnrel.objects.truss import Truss
+from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.truss_drawing import draw_truss, figure_size
+from nnrel.result import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_POINTS_ON_A_TERMINAL = 10
+
+
+def _name(model: Json) -> str:
+    return "logic model" if model["model"] == "logic" else f"{model['model']} truss"
+
+
+def _reach(result: Json) -> int:
+    """How many values of n it takes for every curve to fall to nothing."""
+    last = max(np.count_nonzero(np.array(model["curve"]["p"]) > 1e-4) for model in result["models"])
+    return int(min(max(last, 2) + 1, result["elements"] + 1))
+
+
+def _point(model: Json, n: int) -> Estimate:
+    return Estimate(*(model["curve"][key][n] for key in ("p", "low", "high")))
+
+
+def _draw_curves(result: Json, figure: "Figure") -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axes, n = figure.subplots(), np.arange(_reach(result))
+    for model in result["models"]:
+        p, low, high = (model["curve"][key][: len(n)] for key in ("p", "low", "high"))
+        label = f"{_name(model)}, K = {model['indices']['power']['value']:.3g}"
+        (line,) = axes.plot(n, p, marker="o" if len(n) <= 30 else "", markersize=4, label=label)
+        axes.fill_between(n, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+    axes.set(xlabel=f"failed members n, of {result['elements']}", ylabel="P(n)", ylim=(-0.02, 1.02))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper right")
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    truss, models = objects[1], result["models"]
+    assert isinstance(truss, Truss)
+    own = models[-1]
+    powers = {model["model"]: estimate(model["indices"]["power"]) for model in models}
+    answer = (
+        f"Power index {powers['logic']} by the logic model, and {powers[own['model']]} as a {_name(own)}: "
+        f"{estimate(own['power_ratio'])} times as much."
+    )
+    summary: list[list[Cell]] = [
+        [_name(m), m["evaluator"], powers[m["model"]], estimate(m["power_ratio"]), len(m["critical_members"])]
+        for m in models
+    ]
+    curves = [[n, *(_point(model, n) for model in models)] for n in range(result["elements"] + 1)]
+    fatal = [set(model["critical_members"]) for model in models]
+    critical = [[id, *("yes" if id in ids else "" for ids in fatal)] for id in truss.ids]
+    names, reach = [_name(model) for model in models], _reach(result)
+    notes = [
+        "The logic model knows no geometry and no load. A rigid truss has no mechanism; a plastic or an "
+        "elastic one carries every load case. A critical member brings the tower down when lost alone."
+    ]
+    for model in (model for model in models if model["check"]):
+        check = Estimate(*(model["check"][f"agreement{end}"] for end in ("", "_low", "_high")))
+        notes.append(f"The {_name(model)}: neural and sampled agree on a share {check} of the trials.")
+    drawing = partial(draw_truss, truss=truss, case=next(iter(truss.loads), None))
+    shown = curves[: reach : -(-reach // MOST_POINTS_ON_A_TERMINAL)]
+    return Page(
+        title=f"Tower as a truss: {result['object']}",
+        answer=answer,
+        tables=[
+            Table(
+                "models", "Models", ["model", "evaluator", "power", "over logic", "critical members"], summary
+            ),
+            Table("fall", "P(n) while it falls", ["n", *names], shown),
+            Table("curves", "P(n)", ["n", *names], curves, terminal=False),
+            Table("critical", "Critical members", ["member", *names], critical, terminal=False),
+        ],
+        charts=[
+            Chart(
+                "curves", "P(n) by logic and by geometry, with 95 % intervals.", partial(_draw_curves, result)
+            ),
+            Chart(
+                "truss",
+                "The truss under its first load case. Dashed members are tension-only.",
+                drawing,
+                figure_size(truss),
+            ),
+        ],
+        notes=notes,
+        series={f"P/{model['model']}": model["curve"]["p"] for model in models},
+        metrics={f"power/{name}": power.value for name, power in powers.items()},
+    )
