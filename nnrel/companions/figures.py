@@ -41,7 +41,7 @@ def _decimal(value: Any, name: str) -> Decimal:
 
 def number(value: Any, name: str, *, positive: bool = False, signed: bool = False) -> float:
     """A finite number: not negative unless `signed`, and above zero if `positive`."""
-    figure = float(_decimal(value, name))
+    figure = float(value if isinstance(value, float) else _decimal(value, name))
     if not math.isfinite(figure):
         raise InputError(f"{name} cannot be {value}", "Give a finite number.")
     if (figure < 0 and not signed) or (figure == 0 and positive):
@@ -64,6 +64,10 @@ def numbers(values: Any, name: str, *, positive: bool = False, signed: bool = Fa
     >>> numbers("1/4, 25%, 0.5", "a share").tolist()
     [0.25, 0.25, 0.5]
     """
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.ndim == 1 and values.size:
+        for extreme in (values.min(), values.max()):
+            number(extreme, name, positive=positive, signed=signed)
+        return values.astype(float)
     items = words(values)
     if not items:
         raise InputError(f"{name} is missing", "Give at least one number.")

@@ -1,0 +1,129 @@
+"""Columns of inspection tables, and the rows that cannot be used."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+
+import numpy as np
+
+from nnrel.arrays import Bools, Floats
+from nnrel.errors import InputError, warn
+from nnrel.files import TableOptions, cells
+from nnrel.files.tables import TextTable, read_table, warn_left_out
+
+File = str | PathLike[str]
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "–", "—", "?", ".", "н/д"}
+_MISSING_NUMBER = {"n", "none", "нет", "unknown", "missing"}
+"""Among words these may be real states, as in a column of Y and N."""
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows that were not used for one reason, with their lines in the file."""
+
+    reason: str
+    count: int
+    lines: list[int]
+
+
+def state_labels(typed: Sequence[str]) -> list[str]:
+    """One spelling for each state: 07 and 7.0 are 7, and Fair is fair if that came first."""
+    first: dict[str, str] = {}
+    labels = {}
+    for cell in dict.fromkeys(typed):
+        word = " ".join(cell.split())
+        if re.fullmatch(r"[+-]?\d{1,15}([.,]\d+)?", word):
+            word = f"{float(word.replace(',', '.')):.15g}"
+        labels[cell] = first.setdefault(word.casefold(), word)
+    return [labels[cell] for cell in typed]
+
+
+def is_missing(typed: Sequence[str]) -> Bools:
+    """Which cells are blank, or mark a missing value."""
+    distinct = set(typed)
+    marks = _MISSING | _MISSING_NUMBER if any(map(cells.is_number, distinct)) else _MISSING
+    missing = {cell for cell in distinct if cell.casefold() in marks}
+    return np.array([cell in missing for cell in typed], dtype=bool)
+
+
+class Columns:
+    """A table whose rows are dropped one reason at a time. `kept` marks those still in use."""
+
+    def __init__(self, file: File, options: TableOptions | None, names: Iterable[str | None]) -> None:
+        self.table: TextTable = read_table(file, options, columns=[name for name in names if name])
+        self.kept = np.ones(len(self.table.rows), dtype=bool)
+        self.dropped: list[tuple[int, str]] = []
+
+    def drop(self, rows: Bools, reason: str) -> None:
+        self.dropped += [(self.table.lines[row], reason) for row in np.flatnonzero(rows & self.kept)]
+        self.kept &= ~rows
+
+    def error(self, row: int | None, cause: str, remedy: str) -> InputError:
+        return InputError(
+            cause, remedy, file=self.table.file, line=row if row is None else self.table.lines[row]
+        )
+
+    def text(self, name: str, missing: Iterable[str] | None = None) -> list[str]:
+        """The column's cells. Rows with a blank, or with one of the `missing` marks, are dropped."""
+        typed = self.table.column(name)
+        marks = {"", *(label.casefold() for label in state_labels(list(missing or ())))}
+        absent = is_missing(typed)
+        if missing is not None:
+            absent = np.array([label.casefold() in marks for label in state_labels(typed)])
+        column = np.array(typed, dtype=object)
+        for mark in dict.fromkeys(column[absent]):
+            self.drop(column == mark, f"{name} is {repr(mark) if mark else 'blank'}")
+        return typed
+
+    def _cleaned(self, name: str, missing: Iterable[str] | None, suffix: str = "") -> TextTable:
+        """The table with this column blank in the dropped rows, which need not hold numbers."""
+        typed, place = self.text(name, missing), self.table.position(name)
+        rows = [
+            [*row[:place], cell.removesuffix(suffix).strip() if kept else "", *row[place + 1 :]]
+            for row, cell, kept in zip(self.table.rows, typed, self.kept, strict=True)
+        ]
+        return replace(self.table, rows=rows)
+
+    def numbers(
+        self,
+        name: str,
+        high: float = math.inf,
+        *,
+        missing: Iterable[str] | None = None,
+        unlimited: bool = False,
+    ) -> Floats:
+        """Numbers from 0 to `high`. Where that is 1 or 100, a cell may be a percentage."""
+        values = self._cleaned(name, missing, "%" * (high in (1, 100))).numbers(name, unlimited=unlimited)
+        if high == 1:
+            values[[cell.endswith("%") for cell in self.table.column(name)]] /= 100
+        for row in np.flatnonzero((values < 0) | (values > high)):
+            span = "of at least 0" if high == math.inf else f"from 0 to {high:g}"
+            raise self.error(row, f"{name} cannot be {values[row]:g}", f"Write a number {span}.")
+        return values
+
+    def times(self, name: str) -> Floats:
+        """Numbers, or dates as decimal years."""
+        return self._cleaned(name, None).times(name)
+
+    def left_out(self) -> list[LeftOut]:
+        """Warn of the dropped rows, and list them with those that were not whole."""
+        file, counts = self.table.file, Counter(reason for _, reason in self.dropped)
+        reasons = "; ".join(f"{count:,} where {reason}" for reason, count in counts.most_common(5))
+        if not self.kept.any():
+            raise self.error(None, f"no row can be used: {reasons}", "Check the columns.")
+        if len(self.dropped) > 3:
+            warn(f"{file}: left out {len(self.dropped):,} rows: {reasons}{'; and more' * (len(counts) > 5)}")
+        else:
+            warn_left_out(file, sorted(self.dropped))
+        lines: dict[str, list[int]] = {}
+        for line, reason in self.table.left_out:
+            lines.setdefault("the row does not fit the header" if reason[0].isdigit() else reason, []).append(
+                line
+            )
+        for line, reason in sorted(self.dropped):
+            lines.setdefault(reason, []).append(line)
+        return [LeftOut(reason, len(found), found) for reason, found in lines.items()]

@@ -1,0 +1,167 @@
+"""Maximum likelihood for a one-way chain whose state is seen only at visits."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.errors import warn
+from nnrel.estimate import Z95
+
+_REACH = 20.0
+"""The search covers e^±20 of a rate of one per typical interval."""
+
+_TERMS = 18
+_BLOCK = 2**19
+
+
+def transitions(rates: np.ndarray, spans: Floats) -> np.ndarray:
+    """exp(E·span) as `[span, from, to]`, for real or complex rates.
+
+    With Λ the highest rate, E + Λ·I has no negative entry. Its series and the squarings then add
+    positive terms only, so the smallest probability keeps its digits.
+    """
+    size, fastest = len(rates) + 1, rates.real.max() + 1e-300
+    shifted = (np.diag(rates, 1) + np.diag(fastest - np.append(rates, 0))) / fastest
+    terms = [np.eye(size)]
+    for k in range(1, size + _TERMS):
+        terms.append(terms[-1] @ shifted / k)
+    halvings = np.maximum(np.frexp(fastest * spans)[1], 0)
+    x = np.ldexp(fastest * spans, -halvings)
+    weights = np.vander(x, len(terms), increasing=True) * np.exp(-x)[:, None]
+    matrices = (weights @ np.reshape(terms, (len(terms), -1))).reshape(-1, size, size)
+    states = np.arange(size)
+    for done in range(halvings.max() + 1):
+        # The diagonal is known, and setting it anew keeps rounding from doubling with each squaring.
+        live = halvings >= done
+        squared = matrices[live] @ matrices[live] if done else matrices
+        elapsed = np.ldexp(spans[live], done - halvings[live])
+        squared[:, states, states] = np.exp(-np.outer(elapsed, np.append(rates, 0)))
+        matrices[live] = squared
+    return matrices
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A rate with its 95 % interval. NaN stands for one of which the visits say nothing."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Likelihood:
+    """The pairs of successive visits: the states at each, from 0, and the time between."""
+
+    def __init__(self, before: Ints, after: Ints, spans: Floats, size: int) -> None:
+        self.size, self.unit = size, float(np.median(spans))
+        # Differences of dates are equal but for rounding.
+        lengths = np.exp(np.log(spans / self.unit).round(11))
+        self.spans, which = np.unique(lengths, return_inverse=True)
+        pairs, self.counts = np.unique(np.array([which, before, after]), axis=1, return_counts=True)
+        self.which, self.before, self.after = pairs
+        state = np.arange(size - 1)[:, None]
+        self.exits = ((self.before <= state) & (state < self.after)) @ self.counts
+        self.stays = (self.after == state) @ self.counts
+        shares = self.spans[self.which] * self.counts / (self.after - self.before + 1)
+        self.exposure = ((self.before <= state) & (state <= self.after)) @ shares
+
+    def rows(self, rates: np.ndarray) -> np.ndarray:
+        """For each distinct pair, the probabilities of all later states."""
+        step, rows = max(_BLOCK // self.size**2, 1), []
+        for start in range(0, len(self.spans), step):
+            block = slice(*np.searchsorted(self.which, [start, start + step]))
+            matrices = transitions(rates, self.spans[start : start + step])
+            rows.append(matrices[self.which[block] - start, self.before[block]])
+        return np.concatenate(rows)
+
+    def deviance(self, logs: np.ndarray) -> complex:
+        """−2 log L at these logarithms of the rates."""
+        seen = self.rows(np.exp(logs))[np.arange(len(self.after)), self.after]
+        return -2 * (self.counts @ np.log(seen + 1e-280))
+
+    def slope(self, logs: Floats, free: Bools) -> Floats:
+        """The gradient, by complex steps, which lose no digits."""
+        return np.array([self.deviance(logs + 1e-20j * step).imag * 1e20 for step in np.eye(len(logs))[free]])
+
+    def minimum(self, logs: Floats, free: Bools) -> Floats:
+        from scipy.optimize import minimize
+
+        if not free.any():
+            return logs
+        # In these units the curvature is about 1 along every axis.
+        scale, found = np.sqrt(2.0 * self.exits[free]), logs.copy()
+
+        def objective(x: Floats) -> tuple[float, Floats]:
+            found[free] = x / scale
+            return self.deviance(found).real, self.slope(found, free) / scale
+
+        bounds = np.outer(scale, [-_REACH, _REACH])
+        options = {"ftol": 1e-14, "gtol": 1e-7, "maxiter": 300}
+        best = minimize(
+            objective, logs[free] * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        if best.status == 1:
+            warn("the fit had not settled after 300 steps: the visits may not tell the rates apart")
+        found[free] = best.x / scale
+        return found
+
+    def _profile_end(self, logs: Floats, free: Bools, place: int) -> float:
+        """The other end of the interval of a rate that is 0 or infinite, from the profile likelihood."""
+        from scipy.optimize import brentq
+
+        allowed = self.deviance(logs).real + Z95**2
+
+        def excess(log: float) -> float:
+            return (
+                self.deviance(self.minimum(np.where(np.arange(len(logs)) == place, log, logs), free)).real
+                - allowed
+            )
+
+        inner = float(np.clip(logs[place], -_REACH, _REACH))
+        outward, start = -math.copysign(2, inner), 0.0
+        while excess(start) < 0:
+            inner, start = start, start + outward
+            if abs(start) > _REACH:
+                return math.inf if outward > 0 else 0.0
+        return math.exp(brentq(excess, inner, start, xtol=1e-5)) if excess(inner) < 0 else math.exp(inner)
+
+    def _errors(self, logs: Floats, free: Bools) -> Mapping[int, float]:
+        """Standard errors of the free logarithms, from the observed information."""
+        steps = 1e-4 * np.eye(len(logs))[free]
+        hessian = (
+            np.array([self.slope(logs + step, free) - self.slope(logs - step, free) for step in steps]) / 2e-4
+        )
+        values, vectors = np.linalg.eigh((hessian + hessian.T).reshape(len(steps), len(steps)) / 4)
+        errors = np.sqrt(vectors**2 @ (1 / np.maximum(values, 1e-12)))
+        return dict(zip(np.flatnonzero(free).tolist(), errors.tolist(), strict=True))
+
+    def maximise(self) -> tuple[list[Rate], float, Floats]:
+        """The rates, −2 log L, and the expected numbers of pairs as `[from, to]`."""
+        free = self.exits > 0
+        crude = np.log(np.maximum(self.exits, 1) / np.maximum(self.exposure, 1e-300))
+        logs = self.minimum(np.where(free, np.clip(crude, -_REACH, _REACH), -700.0), free)
+        # A state in which no interval ends may be best fitted as passed through at once.
+        for place in np.flatnonzero(free & (self.stays == 0)):
+            others = free & (np.arange(len(free)) != place)
+            instant = self.minimum(np.where(others | ~free, logs, _REACH), others)
+            if self.deviance(instant).real <= self.deviance(logs).real + 1e-6:
+                logs, free = instant, others
+        errors, rates = self._errors(logs, free), []
+        for place, log in enumerate(logs.tolist()):
+            if free[place]:
+                half = Z95 * errors[place]
+                ends = (math.exp(log - half), math.exp(log + half)) if half < _REACH else (0.0, math.inf)
+                figures = (math.exp(log), *ends)
+            elif self.exits[place]:
+                figures = (math.inf, self._profile_end(logs, free, place), math.inf)
+            elif self.stays[place]:
+                figures = (0.0, 0.0, self._profile_end(logs, free, place))
+            else:
+                figures = (math.nan,) * 3
+            rates.append(Rate(*(figure / self.unit for figure in figures)))
+        expected = np.zeros((self.size, self.size))
+        np.add.at(expected, self.before, self.rows(np.exp(logs)) * self.counts[:, None])
+        return rates, max(float(self.deviance(logs).real), 0.0) + 0.0, expected

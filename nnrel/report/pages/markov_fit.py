@@ -1,0 +1,103 @@
+"""The page of `nnrel markov fit`."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise, takewhile
+from typing import TYPE_CHECKING
+
+from nnrel.companions import markov
+from nnrel.companions.markov.fitting import RULES
+from nnrel.estimate import Estimate
+from nnrel.objects import TechnicalObject
+from nnrel.report.page import Cell, Chart, Page, Table
+from nnrel.report.states import draw_states, left_out_tables
+from nnrel.report.style import COLOURS
+from nnrel.result import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _rates(result: Json) -> dict[str, Estimate]:
+    """By passage. JSON has null both for an unknown rate and for an infinite one, which has a lower end."""
+    rates = {}
+    passages = zip(pairwise(result["states"]), result["rates"], result["rate_intervals"], strict=True)
+    for (state, later), value, (low, high) in passages:
+        known = Estimate(math.inf if value is None else value, low, math.inf if high is None else high)
+        rates[f"{state} → {later}"] = Estimate.undefined("no visit bears on it") if low is None else known
+    return rates
+
+
+def _shown(rate: Estimate) -> Cell:
+    return f"at least {rate.low:.4g}" if rate.value == math.inf else rate
+
+
+def _stay(rate: Estimate) -> Cell:
+    if not rate.value or rate.value == math.inf:
+        return None
+    return Estimate(1 / rate.value, 1 / (rate.high or 1), 1 / rate.low if rate.low else math.inf)
+
+
+def _draw_rates(rates: dict[str, Estimate], figure: "Figure") -> None:
+    ax = figure.subplots()
+    finite = [x for rate in rates.values() for x in (rate.value, rate.low, rate.high) if x and x < math.inf]
+    edge = 1.15 * max(finite, default=1)
+    for place, rate in enumerate(rates.values()):
+        if rate.value is not None and rate.high is not None:
+            ax.hlines(place, rate.low or 0, min(rate.high, edge), color=COLOURS[0])
+            mark = "o" if rate.value < edge else ">"
+            ax.plot(min(rate.value, edge), place, mark, color=COLOURS[0], clip_on=False)
+    ax.set_yticks(range(len(rates)), [name[:40] for name in rates])
+    ax.set(xlabel="rate, per unit of time", xlim=(0, edge), ylim=(len(rates) - 0.5, -0.5))
+
+
+def _draw_states(rates: list[float], names: list[str], figure: "Figure") -> None:
+    curve = markov.states(markov.intensity_matrix(rates), 2 * sum(1 / rate for rate in rates)).curve
+    ax = figure.subplots()
+    draw_states(ax, curve["time"], curve["probabilities"], names)
+    ax.set_xlabel(f"time since state {names[0][:24]}")
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    rates, names = _rates(result), result["states"]
+    counts = [
+        [before, after, result["observed"][i][j], round(result["expected"][i][j], 1)]
+        for i, before in enumerate(names[:-1])
+        for j, after in enumerate(names)
+        if j >= i
+    ]
+    tables = [
+        Table(
+            "rates",
+            "Rates per unit of time, with 95 % intervals",
+            ["passage", "rate", "mean stay"],
+            [[name, _shown(rate), _stay(rate)] for name, rate in rates.items()],
+        ),
+        Table("intervals", "Intervals between visits", ["from", "to", "observed", "expected"], counts, False),
+    ]
+    notes = [f"{result['seen_once']:,} element(s) were seen only once, and add nothing."] * bool(
+        result["seen_once"]
+    )
+    if repairs := [list(repair.values()) for repair in result["repairs"]]:
+        tables.append(Table("repairs", "Repairs", ["id", "seen at", "from", "to"], repairs))
+        notes.append(f"{len(repairs):,} improvement(s) count as repairs: {RULES[result['repair_rule']]}.")
+    size = (7.0, 1.2 + 0.4 * len(rates))
+    charts = [Chart("rates", "The rates, with 95 % intervals.", partial(_draw_rates, rates), size)]
+    first = next((place for place, rate in enumerate(result["rates"]) if rate), 0)
+    if known := list(takewhile(bool, result["rates"][first:])):
+        drawn = names[first : first + len(known) + 1]
+        drawn[-1] += "" if drawn[-1] == names[-1] else " or worse"
+        charts.append(
+            Chart("states", "State probabilities at these rates.", partial(_draw_states, known, drawn))
+        )
+    return Page(
+        title=f"Fitted rates: {result['visits']:,} visits of {result['elements']:,} element(s)",
+        answer=f"−2 log L = {result['minus_2_log_likelihood']:.2f}, "
+        f"from {result['intervals']:,} interval(s) between visits.",
+        tables=tables + left_out_tables(result),
+        charts=charts,
+        notes=notes,
+        series={"markov/rates": result["rates"]},
+        metrics={"markov/minus_2_log_likelihood": result["minus_2_log_likelihood"]},
+    )

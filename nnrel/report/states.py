@@ -1,0 +1,47 @@
+"""What the pages of the Markov and entropy commands share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nnrel.estimate import Estimate
+from nnrel.report.page import Table
+from nnrel.result import Json
+
+
+def with_interval(value: float | None, interval: Sequence[float | None] | None) -> Estimate | float | None:
+    """A figure and its interval from JSON, where an infinite upper end is null."""
+    if value is None or interval is None:
+        return value
+    return Estimate(value, interval[0], math.inf if interval[1] is None else interval[1])
+
+
+def left_out_tables(result: Json) -> list[Table]:
+    """The rows of the user's table that were not used, if there are any."""
+    rows = [
+        [
+            entry["reason"],
+            entry["count"],
+            ", ".join(map(str, entry["lines"][:6])) + ", ..." * (entry["count"] > 6),
+        ]
+        for entry in result["left_out"]
+    ]
+    return [Table("left_out", "Rows left out", ["reason", "rows", "lines"], rows)] if rows else []
+
+
+def draw_states(
+    ax: Any, time: ArrayLike, probabilities: ArrayLike, names: Sequence[str], **style: Any
+) -> None:
+    """A line for each state of `probabilities[time, state]`. The legend names the eight likeliest."""
+    curves = np.transpose(probabilities)
+    named = np.argsort(-curves.max(axis=1), kind="stable")[:8]
+    for place in sorted(named):
+        ax.plot(time, curves[place], label=f"state {names[place][:24]}", **style)
+    for curve in np.delete(curves, named, axis=0):
+        ax.plot(time, curve, color="#BBBBBB", linestyle="-", linewidth=0.7, zorder=1)
+    ax.set(ylabel="probability", ylim=(0, 1.02))
+    ax.margins(x=0)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
