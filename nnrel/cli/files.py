@@ -40,7 +40,9 @@ def convert(
     with collected_warnings() as warnings:
         keys = load_to_edit(file, reading)
     if out is None:
-        in_utf8 = (sys.stdout.encoding or "").lower().startswith("utf")  # Else escapes keep the names whole.
+        in_utf8 = (
+            (sys.stdout.encoding or "utf-8").lower().startswith("utf")
+        )  # Else escapes keep the names whole.
         print(object_text(keys, is_json=json, unicode=in_utf8), end="")
         return
     write_fields(keys, out, overwrite)

@@ -78,6 +78,8 @@ def _worded_ends(header: Sequence[str]) -> list[int]:
 def _is_link(rows: Sequence[Row], given: set[str]) -> bool:
     """Whether the first row is a link and not a header: it holds numbers, or nodes of the other rows."""
     first = rows[0].cells
+    if not first[0] and len(rows) > 1 and rows[1].cells[0]:  # An index column has no name.
+        return False
     if given & {column_key(cell) for cell in first if not cell.isdigit()}:
         return False
     if (named := _named_ends(first)) and first[named[0]].casefold() not in ("source", "start", "origin"):
@@ -108,9 +110,10 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
         _column(table, options.capacity_column, _CAPACITY_NAMES, ()),
     )
     free = [place for place, name in enumerate(table.header) if name not in used and place not in given]
-    free.sort(key=lambda place: table.header[place] == "column 1")  # An index column has no name.
-    sure = _named_ends(table.header)
-    named = sure or _worded_ends(table.header) or _paired_ends(table.header)
+    titles = ["" if name == f"column {place}" else name for place, name in enumerate(table.header, 1)]
+    free.sort(key=lambda place: not (titles[place] and any(row[place] for row in table.rows[:20])))
+    sure = _named_ends(titles)
+    named = sure or _worded_ends(titles) or _paired_ends(titles)
     if named and (named == free[:2] or re.fullmatch(f"{_NODE} ?.", column_key(table.header[named[0]]))):
         sure = named
     guess = named or [free.pop(0) if place is None and free else -1 for place in given]
@@ -118,10 +121,11 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
     if ends[0] == ends[1] or min(ends) < 0:
         remedy = f"Give --from-column and --to-column, from: {few(table.header)}."
         raise InputError("two columns are needed for the links' nodes", remedy, line=table.header_line)
-    if free and table.header_line and not sure and None in given:
+    if table.header_line and not sure and None in given:
         warn(
             f"{table.file}: no columns are called from and to, so {table.header[ends[0]]!r} and "
-            f"{table.header[ends[1]]!r} were taken. Choose with --from-column and --to-column."
+            f"{table.header[ends[1]]!r} were taken. Choose with --from-column and --to-column, "
+            f"or give --header-line 0 if line {table.header_line} is a link."
         )
     return ends
 

@@ -71,7 +71,7 @@ def _demands(sections: dict[str, list[Row]], options: ObjectOptions) -> dict[str
     for row in sections["OPTIONS"]:
         if " ".join(row.cells).upper().startswith("DEMAND MULT"):
             multiplier = _number(row, 2, "multiplier", options)
-    demands |= {id: math.fsum(parts) for id, parts in categories.items()}
+    demands |= {id: sum(parts) for id, parts in categories.items()}
     return {id: demand * multiplier for id, demand in demands.items()}
 
 

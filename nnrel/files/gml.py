@@ -44,6 +44,9 @@ def _parse(text: str) -> list[_Entry]:
             stack[-1].append(_Entry(key, inner, line))
             stack.append(inner)
             key, opened = None, line
+        elif token[0] == '"' and text[match.end() : match.end() + 1].isalnum():
+            cause = f"the text {token[:40]} ends at a quote inside it, or a quote is missing"
+            raise InputError(cause, "Close each text, and write a quote inside it as &quot;.", line=line)
         else:
             value = token.strip('"')
             if "&" in value:

@@ -44,6 +44,13 @@ FORMATS = {
     "matpower": Format("MATPOWER", (".m",), r"mpc\.bus *=", "matpower:read_matpower"),
     "table": Format("edge list", (".csv", ".tsv", ".xlsx", ".xlsm"), ""),
 }
+_OTHER_FORMATS = {
+    "a Pajek file": r"^\*vertices",
+    "a Graphviz file": r"^(strict )?(di)?graph\b[^\n{]*\s?\{",
+    "XML other than GraphML": r"\A\s*<(\?xml|gexf|html|!doctype)",
+    "a Matrix Market file": r"\A%%MatrixMarket",
+}
+"""Signs of formats that could pass for an edge list."""
 
 
 def example_files() -> dict[str, Path]:
@@ -78,10 +85,16 @@ def locate(file: str | PathLike[str]) -> Path:
 def _format(path: Path, data: bytes) -> str:
     start = data[:100_000].replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
     by_ending = (name for name, form in FORMATS.items() if path.suffix.lower() in form.endings)
-    by_sign = (
-        name for name, form in FORMATS.items() if re.search(form.sign, start, re.MULTILINE | re.IGNORECASE)
-    )
-    return next(by_ending, None) or next(by_sign)
+    flags = re.MULTILINE | re.IGNORECASE
+    by_sign = (name for name, form in FORMATS.items() if re.search(form.sign, start, flags))
+    if name := next(by_ending, None):
+        return name
+    name = next(by_sign)
+    for title, sign in _OTHER_FORMATS.items():
+        if name == "table" and not data.startswith(b"PK") and re.search(sign, start, flags):
+            remedy = "Export the network as GraphML, GML or an edge list."
+            raise InputError(f"this is {title}, which nnrel does not read", remedy)
+    return name
 
 
 @contextmanager

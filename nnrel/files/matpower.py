@@ -156,7 +156,7 @@ def read_matpower(text: str, options: ObjectOptions) -> Graph:
             supplies[id].append(generator["PMAX"])
         else:
             stopped += 1
-    graph.sources = {id: math.fsum(parts) for id, parts in supplies.items()}
+    graph.sources = {id: sum(parts) for id, parts in supplies.items()}
     for line, branch in tables["branch"]:
         start, end = f"{branch['F_BUS']:.15g}", f"{branch['T_BUS']:.15g}"
         if branch["BR_STATUS"] > 0 and isolated.isdisjoint((start, end)):

@@ -159,10 +159,10 @@ def parse_table(
         header, body, form = rows[start], rows[start + 1 :], f"{form}, header on line {rows[start].line}"
     if start:
         form += f", {start} line(s) above the table skipped"
-    if options.header_line is None and (
-        doubtful := [row.line for row in rows[:start] if sum(map(cells.is_number, row.cells)) > 1]
-    ):
-        warn(f"{file}: line {doubtful[0]} holds numbers, but is above the table and was skipped")
+    is_value = cells.is_number if header.line else bool
+    doubtful = [row.line for row in rows[:start] if sum(map(is_value, row.cells)) > 1]
+    if doubtful and options.header_line is None:
+        warn(f"{file}: line {doubtful[0]} looks like data, but is above the table and was skipped")
     names, kept, left_out = _whole_rows(header, body)
     if not kept:
         why = f": on line {left_out[0][0]}, {left_out[0][1]}" if left_out else " below its header"
@@ -246,6 +246,12 @@ def _extent(row: list[str]) -> int:
     return next(size for size in range(len(row), 0, -1) if row[size - 1])
 
 
+def _is_total(row: list[str], above: list[Row]) -> bool:
+    """A node or a structure may be called Total too, but then the word most likely stands above as well."""
+    word = next(filter(None, row))
+    return bool(_TOTAL.fullmatch(word)) and not any(word in other.cells for other in above)
+
+
 def _whole_rows(header: Row, body: list[Row]) -> tuple[list[str], list[Row], list[tuple[int, str]]]:
     """Column names, the rows that fit them, and the rest: read by position, those would give false values."""
     usual = mode(_extent(row.cells) for row in body[:_SAMPLE]) if body else 0
@@ -253,15 +259,16 @@ def _whole_rows(header: Row, body: list[Row]) -> tuple[list[str], list[Row], lis
     lengths = {width, len(header.cells), mode(len(row.cells) for row in body) if body else 0}
     # Where the last column may be blank, a spare separator may come from a split cell.
     may_shift = any(len(row.cells) == width and not row.cells[-1] for row in body)
-    kept, left_out = [], []
+    kept: list[Row] = []
+    left_out = []
     for place, (line, row) in enumerate(body):
         if len(row) < width or any(row[width:]) or (may_shift and len(row) not in lengths):
-            left_out.append((line, f"{len(row)} cell(s) where the header has {width}"))
+            left_out.append((line, f"{len(row)} cell(s) where the table has {width}"))
         elif header.line and row == header.cells:
             left_out.append((line, "the header again"))
         elif place == 0 and all(map(_UNIT.fullmatch, row)):
             left_out.append((line, "units"))
-        elif place == len(body) - 1 and _TOTAL.fullmatch(next(filter(None, row))):
+        elif place == len(body) - 1 and _is_total(row, kept):
             left_out.append((line, "totals"))
         else:
             kept.append(body[place] if len(row) == width else Row(line, row[:width]))

@@ -117,7 +117,7 @@ def _code_page(data: bytes, file: Path) -> str:
     words = re.findall(rb"[A-Za-z\x80-\xff]+", data[max(first - 40, 0) : first + 2**20])
     foreign = [word for word in words if not word.isascii()]
     lettered = [word for word in foreign if max(word) >= 0xC0 and word != b"\xd7"]
-    whole = sum(len(word) for word in lettered if min(word) >= 0x80)
+    whole = sum(len(word) ** 2 for word in lettered if min(word) >= 0x80)
     mixed = sum(len(word) for word in lettered if min(word) < 0x80)
     name = "Windows-1251" if whole > mixed else "Windows-1252"
     sample = max(foreign[:50], key=len)[:40].decode(name, "replace")

@@ -18,7 +18,7 @@ from nnrel.objects import TechnicalObject
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _TRAITS = ("type", "life", "cost")
-_MOST_INLINE = 16
+_MOST_INLINE = 8
 """Values in a nested list or mapping that is written on one line."""
 
 

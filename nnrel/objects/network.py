@@ -49,6 +49,13 @@ def _terminals(value: Any) -> Any:
     return _names(value, "Give a list of names, or one mapping from names to amounts.")
 
 
+def _no_share(load: Any) -> Any:
+    if isinstance(load, str) and load.strip().endswith("%"):
+        remedy = "Write a number here, or give the share to the study, as in --load 90%."
+        raise InputError(f"an object's own load cannot be a share such as {load.strip()}", remedy)
+    return load
+
+
 class Link(Traits):
     """A link. Its id defaults to `from-to`, with `#2`, `#3`, ... for parallel links."""
 
@@ -80,7 +87,7 @@ class Network(TechnicalObject):
     kind = "network"
     sources: Terminals
     sinks: Terminals
-    load: Positive | None = None
+    load: Annotated[Positive, BeforeValidator(_no_share)] | None = None
     serve: Annotated[Literal["total", "each"], AnyCase] | None = None
     directed: bool = False
     failing: Annotated[Literal["links", "nodes", "both"], AnyCase] = "links"
@@ -156,6 +163,8 @@ class Network(TechnicalObject):
             if demand is None or math.isinf(demand):
                 remedy = "Give every sink a finite demand, or none of them."
                 raise InputError(f"the sink {name!r} has no finite demand", remedy, path=("sinks", name))
+        if math.isinf(sum(demand or 0.0 for demand in self.sinks.values())):
+            raise InputError("the demands are too large to add up", "Use a larger unit.", path=("sinks",))
         if not self.total_demand:
             raise InputError("all demands are zero", "Give a sink a positive demand.", path=("sinks",))
 

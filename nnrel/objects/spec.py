@@ -41,6 +41,8 @@ def _number(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = value.strip()
+    if " " in text and re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d+)?", text):
+        return text.replace(" ", "").replace(",", ".")
     if "," not in text:
         return "inf" if text.lower() in (".inf", "unlimited") else text.replace("−", "-")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):

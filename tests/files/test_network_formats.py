@@ -108,6 +108,7 @@ def links(network):
         '"station1","station2","line"\na,b,1\nb,c,1',
         ",FromCity,ToCity\n0,a,b\n1,b,c",
         "Source,Target,Type,Weight\na,b,Undirected,4\nb,c,Undirected,5",
+        ",,stop1,stop2\n,,a,b\n,,b,c",
         "Линии\nОткуда;Куда\na;b\nb;c",
         "a b {}\nb c {'weight': 3, 'colour': 'red'}",
     ],
@@ -120,6 +121,10 @@ def test_edge_lists_as_tools_write_them(text, read):
 def test_a_link_between_nodes_called_source_and_sink_is_not_a_header(read):
     network = read("e.csv", "source,a\na,sink\nsource,sink\nsource,b\nb,sink", source="source", sink="sink")
     assert len(network.links) == 5
+
+
+def test_a_node_called_total_is_not_a_row_of_totals(read):
+    assert len(read("e.csv", "from,to\na,Total\nTotal,c", **ENDS).links) == 2
 
 
 def test_edge_list_capacities_ids_and_direction(read):
@@ -139,6 +144,9 @@ def test_options_override_each_guess(read):
     [
         ("here,there,rate A,rate B\na,c,a,c", "'rate A' and 'rate B' were taken"),
         ("left,right,km\na,c,3\nc,d,4", "'left' and 'right' were taken"),
+        (",0,1\n0,a,b\n1,b,c", "'0' and '1' were taken"),
+        ("x,y\na,b\nb,c", "--header-line 0 if line 1 is a link"),
+        ("x a\na b 1\nb c 1", "line 1 looks like data"),
         ("from,to\na,b\nb,a\nb,c\nc,b", "both directions"),
         ("from,to\na,7\n7.0,c", "different nodes"),
         ("from,to\na,c\nc,c", "self-loop"),
@@ -219,6 +227,9 @@ def test_matpower_code_is_applied_or_warned_of(read):
         ("g.gml", GML, {"source": "0", "sink": "Twin"}, "names 2 nodes, with the ids 1, 2"),
         ("g.gml", GML.replace("target 2", "target 9"), {}, "line 7.*unknown node '9'"),
         ("g.gml", GML.replace("id 2", "id 1"), {}, "line 4.*repeated"),
+        ("g.net", '*Vertices 2\n1 "a"\n2 "c"\n*Edges\n1 2', ENDS, "Pajek"),
+        ("g.dot", "graph G {\n a -- c;\n}", ENDS, "Graphviz"),
+        ("g.gml", GML.replace("&amp;", '"x"'), {}, "line 2.*quote inside"),
         ("g.gml", GML[:-3], {}, "ends before"),
         ("g.graphml", GRAPHML[:-9], {}, "line 11.*not well-formed"),
         ("g.graphml", GRAPHML.replace('id="e1"', 'directed="false"'), {}, "line 10.*--direction"),

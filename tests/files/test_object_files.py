@@ -163,6 +163,8 @@ def test_a_misspelt_node_is_pointed_out(tmp_path):
         ("sinks: [t]\n", "", ["'sinks' is missing"]),
         ("network", "netwrok", ["line 1", "Did you mean 'network'?"]),
         ("kind: network", "format: 2\nkind: network", ["line 1", "Upgrade"]),
+        ("kind: network", "kind: network\nload: 90%", ["line 2", "--load 90%"]),
+        ("sinks: [t]", "sinks: {t: 1e308, m: 1e308}", ["line 3", "too large"]),
         ("kind: network", "kind: network\nload: 0", ["line 2", "greater than 0"]),
         ("kind: network", "kind: network\nelements: {c: {cost: 1}}", ["line 2", "unknown element 'c'"]),
         ("kind: network", "kind: network\nname: !!python/name:os.getcwd x", ["line 2", "tag"]),

@@ -64,7 +64,7 @@ def test_rows_that_do_not_fit_are_counted(table):
 
 
 def test_numbers_above_the_header_are_pointed_out(table):
-    with pytest.warns(NnrelWarning, match="line 1 holds numbers"):
+    with pytest.warns(NnrelWarning, match="line 1 looks like data"):
         table("1,2\n" + PLAIN, ["id"])
 
 
