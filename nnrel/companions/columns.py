@@ -62,7 +62,7 @@ class Columns:
         self.dropped += [(self.table.lines[row], reason) for row in np.flatnonzero(rows & self.kept)]
         self.kept &= ~rows
 
-    def error(self, row: int | None, cause: str, remedy: str) -> InputError:
+    def error(self, row: int | np.integer | None, cause: str, remedy: str) -> InputError:
         return InputError(
             cause, remedy, file=self.table.file, line=row if row is None else self.table.lines[row]
         )

@@ -55,7 +55,7 @@ def words(values: Any) -> list[Any]:
     if isinstance(values, str):
         items = re.split(r"\s*;\s*|,?\s+", values.strip())
         return [item for item in (items if len(items) > 1 else values.split(",")) if item.strip()]
-    return list(values) if isinstance(values, Iterable) and getattr(values, "ndim", 1) else [values]
+    return list(values) if isinstance(values, Iterable) and getattr(values, "ndim", 1) != 0 else [values]
 
 
 def numbers(values: Any, name: str, *, positive: bool = False, signed: bool = False) -> Floats:

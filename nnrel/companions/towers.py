@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from nnrel.companions.figures import Figure, probability
 from nnrel.errors import InputError, warn
 from nnrel.objects import TechnicalObject
-from nnrel.objects.tower import MEMBERS, SECTION_TYPES, SectionType, Tower
+from nnrel.objects.tower import MEMBERS, SECTION_TYPES, Sections, SectionType, Tower
 from nnrel.result import Result
 from nnrel.settings import require
 
@@ -63,7 +63,7 @@ def _tower_hazard(stack: Mapping[SectionType, int], members: Mapping[str, float]
     return sum(count * _section_hazard(section, members) for section, count in stack.items())
 
 
-def _solve(stack: Mapping[SectionType, int], allowed: float, fixed: Mapping[str, float]) -> float:
+def _solve(stack: Mapping[SectionType, int], allowed: float, fixed: dict[str, float]) -> float:
     """The H common to the members that are not `fixed`, at which the tower has the `allowed` H."""
     from scipy.optimize import brentq
 
@@ -78,11 +78,11 @@ def _solve(stack: Mapping[SectionType, int], allowed: float, fixed: Mapping[str,
     return math.exp(brentq(excess, centre - 60, max(centre, centre / 2) + 5, xtol=1e-14, maxiter=500))
 
 
-def _section_type(section: Sequence[object]) -> SectionType:
+def _section_type(section: Sequence[Any]) -> SectionType:
     if isinstance(section, SectionType) and section in SECTION_TYPES:
         return section
     faces, lattice = section
-    return Tower(faces=faces, lattice=lattice, sections=1).section_types[0]
+    return Tower(faces=faces, lattice=lattice, sections=(Sections(),)).section_types[0]
 
 
 def section_failure_probability(section: tuple[int, str], member_failure: Figure) -> float:

@@ -178,24 +178,60 @@ def frozen(name: str, given: Mapping[str, float]) -> Any:
     return family(form, location, scale)
 
 
-def draw(
-    name: str, given: Mapping[str, float], generator: np.random.Generator, size: int | tuple[int, ...]
-) -> Floats:
-    """Lives of a named law, none below zero. Whole-array steps in place beat scipy's `rvs` severalfold."""
+def sampler(name: str, given: Mapping[str, float]) -> Callable[[np.random.Generator, Floats], None]:
+    """The function that fills an array with lives of a named law, none below zero.
+
+    Whole-array steps in place are faster than scipy's `rvs`.
+    """
+    (form, scale), location = solve(name, given), given.get("location")
+
+    def fill(generator: np.random.Generator, lives: Floats) -> None:
+        if name in ("lognormal", "normal"):
+            generator.standard_normal(out=lives)
+            lives *= form
+            if name == "lognormal":
+                np.exp(lives, out=lives)
+            else:
+                np.maximum(lives + 1, 0, out=lives)
+        elif name == "weibull":
+            generator.standard_exponential(out=lives)
+            with np.errstate(divide="ignore"):  # A logarithm and an exponential take less time than a power.
+                np.exp(np.multiply(np.log(lives, out=lives), 1 / form, out=lives), out=lives)
+        else:
+            generator.standard_gamma(form, out=lives)
+        lives *= scale
+        if location:
+            lives += location
+
+    return fill
+
+
+def tails(name: str, given: Mapping[str, float]) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """The function that gives a named law's survival and its complement, without scipy's cost per call."""
+    from scipy import special
+
+    (form, scale), location = solve(name, given), given.get("location", 0.0)
+
+    def both(times: Floats) -> tuple[Floats, Floats]:
+        x = np.maximum(times - location, 0) / scale
+        if name in ("lognormal", "normal"):
+            z = (np.log(x) if name == "lognormal" else x - 1) / form
+            return special.ndtr(-z), special.ndtr(z)
+        if name in ("weibull", "exponential"):
+            hazard = x**form
+            return np.exp(-hazard), -np.expm1(-hazard)
+        return special.gammaincc(form, x), special.gammainc(form, x)
+
+    return both
+
+
+def quantile(name: str, given: Mapping[str, float], survival: float) -> float:
+    """The time that this share survives under a named law."""
     form, scale = solve(name, given)
-    if name in ("lognormal", "normal"):
-        lives = generator.standard_normal(size)
-        lives *= form
-        lives = np.exp(lives, out=lives) if name == "lognormal" else np.maximum(lives + 1, 0, out=lives)
-    elif name == "weibull":
-        lives = generator.standard_exponential(size)
-        lives **= 1 / form
-    else:
-        lives = generator.standard_gamma(form, size)
-    lives *= scale
-    if "location" in given:
-        lives += given["location"]
-    return lives
+    try:
+        return given.get("location", 0.0) + scale * LAWS[name].quantile(form, survival)
+    except OverflowError:
+        return math.inf
 
 
 def named(name: str | None, parameters: Mapping[str, float]) -> Any:
@@ -240,8 +276,8 @@ def tabulated(times: Sequence[float], survivals: Sequence[float]) -> Any:
 
 def keys_of(distribution: Any) -> dict[str, Any]:
     """The keys that store a scipy distribution: by name if scipy has it, else as a table of quantiles."""
-    quantile = getattr(distribution, "isf", None) or getattr(distribution, "iccdf", None)
-    if quantile is None:
+    inverse = getattr(distribution, "isf", None) or getattr(distribution, "iccdf", None)
+    if inverse is None:
         remedy = "Write its keys, as in {law: exponential, mean: 20} or {law: weibull, mean: 20, cv: 0.4}."
         raise InputError(f"{distribution!r:.60} is not a life law", remedy)
     from scipy import special, stats
@@ -257,5 +293,10 @@ def keys_of(distribution: Any) -> dict[str, Any]:
             raise InputError("the distribution has arrays for parameters", "Give one number for each.")
         return {"law": "scipy", "name": family.name, "parameters": {k: float(v) for k, v in values.items()}}
     survivals = special.ndtr(np.linspace(5.5, -5.5, 1001))
-    times, first = np.unique(np.maximum(quantile(survivals), 0), return_index=True)
-    return {"law": "table", "times": times.tolist(), "survivals": [1, *survivals[first[1:-1]].tolist(), 0]}
+    times = np.maximum(inverse(survivals), 0.0)
+    # A run of equal times is a jump of the survival, which is stored as a steep fall.
+    tied = np.diff(times) == 0
+    follows, precedes = np.append(False, tied), np.append(tied, False)
+    times[follows] = times[follows] * (1 + 1e-12) + 1 / LARGEST
+    survivals[[0, -1]], kept = (1, 0), ~(follows & precedes)
+    return {"law": "table", "times": times[kept].tolist(), "survivals": survivals[kept].tolist()}

@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Self
 
@@ -80,14 +80,15 @@ class Life(Spec):
         return _SPELLINGS.get(self.law, self.law)
 
     @property
-    def _given(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Any]:
+        """The keys that were given, less `law`."""
         return {key: value for key, value in vars(self).items() if value is not None and key != "law"}
 
     def _check(self) -> None:
         if self.family in laws.LAWS:
-            laws.check_keys(self.family, self._given)
+            laws.check_keys(self.family, self.figures)
             self._check_lognormal()
-            laws.solve(self.family, self._given)
+            laws.solve(self.family, self.figures)
             if self.family == "normal":
                 self._check_sign()
             return
@@ -95,7 +96,7 @@ class Life(Spec):
             remedy = suggest(self.law, [*laws.LAWS, *_OTHER_LAWS])
             raise InputError(f"unknown life law {self.law!r}", remedy, path=("law",))
         keys = _OTHER_LAWS[self.family]
-        for key in self._given.keys() - set(keys):
+        for key in self.figures.keys() - set(keys):
             remedy = f"Give `{keys[0]}` and `{keys[1]}`."
             raise InputError(f"the law {self.law} has no {key!r}", remedy, path=(key,))
         self._check_sign()
@@ -125,19 +126,30 @@ class Life(Spec):
             return laws.named(self.name, self.parameters or {})
         if self.family == "table":
             return laws.tabulated(self.times or (), self.survivals or ())
-        return laws.frozen(self.family, self._given)
+        return laws.frozen(self.family, self.figures)
 
     def sample(self, generator: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         """Independent lives. A negative draw becomes 0: the element has failed from the start."""
+        lives = np.empty(size)
+        self.sampler()(generator, lives)
+        return lives
+
+    def sampler(self) -> Callable[[np.random.Generator, Floats], None]:
+        """The function that fills a contiguous array as `sample` would, for drawing many times."""
         if self.family in laws.LAWS:
-            return laws.draw(self.family, self._given, generator, size)
-        return np.maximum(self.distribution().rvs(size=size, random_state=generator), 0.0)
+            return laws.sampler(self.family, self.figures)
+        distribution = self.distribution()
+
+        def fill(generator: np.random.Generator, lives: Floats) -> None:
+            np.maximum(distribution.rvs(size=lives.shape, random_state=generator), 0.0, out=lives)
+
+        return fill
 
     def __hash__(self) -> int:
-        return hash((self.law, self.name, *(v for v in self._given.values() if not isinstance(v, dict))))
+        return hash((self.law, self.name, *(v for v in self.figures.values() if not isinstance(v, dict))))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Life) and (self.law, self._given) == (other.law, other._given)
+        return isinstance(other, Life) and (self.law, self.figures) == (other.law, other.figures)
 
     def __getstate__(self) -> dict[Any, Any]:
         """A distribution of the user's own class that cannot be pickled travels as its table."""
@@ -150,7 +162,7 @@ class Life(Spec):
     def __str__(self) -> str:
         if self.family == "table":
             return f"table({len(self.times or ())} points)"
-        numbers = (self.parameters or {}) if self.family == "scipy" else self._given
+        numbers = (self.parameters or {}) if self.family == "scipy" else self.figures
         return f"{self.name or self.family}({', '.join(f'{k} {v:.6g}' for k, v in numbers.items())})"
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -131,7 +131,7 @@ def of_states(states: Iterable[Any], *, counts: Any = None, signals: int = 1) ->
     1.0
     """
     labels = state_labels([str(state) for state in states])
-    tally: dict[str, float] = Counter()
+    tally: dict[str, float] = defaultdict(float)
     for label, weight in zip(labels, _weights(counts, len(labels)).tolist(), strict=True):
         tally[label] += weight
     numeric = {label: cells.numbers([label], ".")[0] for label in tally if _is_plain_number(label)}

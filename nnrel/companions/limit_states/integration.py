@@ -4,13 +4,13 @@ A pair is the probabilities (sound, spent) at some times. Each is a sum of posit
 keep their digits.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from nnrel.arrays import Floats
-from nnrel.objects.laws import LAWS
+from nnrel.objects.laws import LAWS, quantile, tails
 from nnrel.objects.life import Life
 from nnrel.objects.machine import Assembly
 
@@ -18,6 +18,7 @@ Pair = tuple[Floats, Floats]
 
 TOLERANCE = 1e-11
 _MOST_STATES = 2000
+_MOST_STEPS = 100
 _MOST_PANELS = 20_000
 _LAST_TIME = 1e150
 
@@ -65,32 +66,40 @@ def _pair(part: Assembly | int, elements: Sequence[Pair]) -> Pair:
     return sum(states.values(), np.zeros_like(spent)), spent
 
 
+def _evaluated(law: Life, survivals: Sequence[float]) -> tuple[Callable[[Floats], Pair], Sequence[float]]:
+    """A law's pair as a function of time, and its times at these survivals."""
+    if law.family in LAWS:
+        return tails(law.family, law.figures), [quantile(law.family, law.figures, s) for s in survivals]
+    distribution = law.distribution()
+    with np.errstate(all="ignore"):
+        marks = distribution.isf(survivals)
+    if not hasattr(distribution, "pdf") and not np.ptp(marks) < _MOST_STEPS:
+        raise IntractableError(f"the law {law} has too many steps")
+    return lambda times: (distribution.sf(times), distribution.cdf(times)), marks
+
+
 class ExactLife:
     """The life of an assembly whose elements follow `laws`."""
 
     def __init__(self, top: Assembly, laws: Sequence[Life]) -> None:
-        self.top, self.laws = top, laws
-        self.distributions = {law: law.distribution() for law in dict.fromkeys(laws)}
         # The tail of an arbitrary distribution may be mere rounding of 1 − cdf.
-        self.floor = 1e-100 if all(law.family in LAWS for law in self.distributions) else 1e-14
-        with np.errstate(all="ignore"):
-            self.ends = {law: np.fmin(d.isf(self.floor), _LAST_TIME) for law, d in self.distributions.items()}
-            levels = [1 - 1e-12, 0.999, 0.9, 0.5, 0.1, 1e-3]
-            marks = np.concatenate([d.isf(levels) for d in self.distributions.values()])
-        last = max(*self.ends.values(), 1 / _LAST_TIME) * (1 + 1e-9)
+        self.floor = 1e-100 if all(law.family in LAWS for law in laws) else 1e-14
+        levels = [1 - 1e-12, 0.999, 0.5, self.floor]
+        places = {law: place for place, law in enumerate(dict.fromkeys(laws))}
+        self.top, self.places = top, [places[law] for law in laws]
+        self.tails, times = zip(*(_evaluated(law, levels) for law in places), strict=True)
+        marks, self.ends = np.array(times)[:, :-1], np.fmin(np.array(times)[:, -1], _LAST_TIME)
+        last = max(self.ends.max(), 1 / _LAST_TIME) * (1 + 1e-9)
         first = max(np.min(marks[marks > 0], initial=last), 1 / _LAST_TIME)
         self.grid = np.append(0, np.geomspace(first, last, 2 + int(np.log2(last / first))))
 
     def __call__(self, times: Iterable[float]) -> Pair:
-        t, pairs = np.asarray(times, dtype=float), {}
+        t, pairs = np.asarray(times, dtype=float), []
         with np.errstate(all="ignore"):
-            for law, distribution in self.distributions.items():
-                over, within = t > self.ends[law], np.minimum(t, self.ends[law])
-                pairs[law] = (
-                    np.where(over, 0.0, distribution.sf(within)),
-                    np.where(over, 1.0, distribution.cdf(within)),
-                )
-        return _pair(self.top, [pairs[law] for law in self.laws])
+            for both, end in zip(self.tails, self.ends, strict=True):
+                sound, spent = both(np.minimum(t, end))
+                pairs.append((np.where(t > end, 0.0, sound), np.where(t > end, 1.0, spent)))
+        return _pair(self.top, [pairs[place] for place in self.places])
 
     def at_survival(self, survival: float) -> float:
         """The first time at which no more than this share survives."""
@@ -127,12 +136,12 @@ class ExactLife:
             low, high = cuts[:-1].ravel(), cuts[1:].ravel()
         mean, square = median + total[0], total[1]
         sound = self(self.grid)[0]
-        far = sound < 100 * self.floor
-        far[:-1] |= far[1:]
-        beyond = self.grid[far] * sound[far]  # What the far tail would add, in order of size.
+        # A moment exists only if the tail, where it is cut off, would add next to nothing to it.
+        far = (sound < 1e3 * self.floor) | (self.grid > _LAST_TIME / 10)
+        beyond = self.grid[far] * sound[far]
         if beyond.max() > 1e-3 * mean:
             return np.inf, np.inf
-        heavy = (beyond * (self.grid[far] - median)).max() > 1e-3 * square and sound[far].max() < 1e-6
+        heavy = (beyond * (self.grid[far] - median)).max() > 1e-3 * square
         return float(mean), np.inf if heavy else float(max(square - total[0] ** 2, 0))
 
     def _panels(self, low: Floats, high: Floats, median: float) -> tuple[Floats, Floats]:

@@ -48,17 +48,21 @@ def _scheme_lives(assembly: Assembly, lives: Sequence[Floats]) -> list[Floats]:
 
 
 def _chunks(laws: Sequence[Life], trials: int, generator: np.random.Generator) -> Iterator[list[Floats]]:
-    """Lives as `[element][trial]`. Elements with the same law are drawn in one call."""
+    """Lives as `[element][trial]`. Elements with the same law are drawn in one call.
+
+    Each chunk overwrites the one before.
+    """
     places: dict[Life, list[int]] = {}
     for place, law in enumerate(laws):
         places.setdefault(law, []).append(place)
-    size = int(np.clip(CHUNK_LIVES // len(laws), 256, 2**15))
+    size = min(int(np.clip(CHUNK_LIVES // len(laws), 256, 2**13)), trials)
+    blocks = [(law.sampler(), np.empty((len(elements), size))) for law, elements in places.items()]
+    rows = [row for _, block in blocks for row in block]
+    ordered = [rows[row] for row in np.argsort(np.concatenate(list(places.values())))]
     for start in range(0, trials, size):
-        rows: dict[int, Floats] = {}
-        for law, elements in places.items():
-            drawn = law.sample(generator, (len(elements), min(size, trials - start)))
-            rows.update(zip(elements, drawn, strict=True))
-        yield [rows[place] for place in range(len(laws))]
+        for fill, block in blocks:
+            fill(generator, block)
+        yield [row[: trials - start] for row in ordered]
 
 
 def _hits(lives: Sequence[Floats], moment: Floats) -> Floats:
@@ -89,7 +93,8 @@ def generators(seed: int) -> list[np.random.Generator]:
 
 def limit_lives(top: Assembly, laws: Sequence[Life], trials: int, generator: np.random.Generator) -> Floats:
     """The lives to the limit state alone."""
-    return np.concatenate([_ranked(_scheme_lives(top, c), 1) for c in _chunks(laws, trials, generator)])
+    chunks = _chunks(laws, trials, generator)
+    return np.concatenate([_ranked(_scheme_lives(top, lives), 1).copy() for lives in chunks])
 
 
 def simulate(top: Assembly, laws: Sequence[Life], trials: int, generator: np.random.Generator) -> Simulation:

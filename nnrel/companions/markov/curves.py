@@ -228,8 +228,8 @@ def life_table(
     elements = []
     for row in np.flatnonzero(columns.kept):
         try:
-            finding = (None, findings[row]) if reliability else (findings[row], None)
-            found, line = _assess(float(ages[row]), *finding, curve), columns.table.lines[row]
+            seen, measured = (None, findings[row]) if reliability else (findings[row], None)
+            found, line = _assess(float(ages[row]), seen, measured, curve), columns.table.lines[row]
         except InputError as error:
             raise columns.error(row, error.cause, error.remedy) from None
         elements.append(Inspected(**vars(found), id=ids[row] or f"line {line}", line=line))

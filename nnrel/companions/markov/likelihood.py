@@ -144,7 +144,7 @@ class Likelihood:
         crude = np.log(np.maximum(self.exits, 1) / np.maximum(self.exposure, 1e-300))
         logs = self.minimum(np.where(free, np.clip(crude, -_REACH, _REACH), -700.0), free)
         # A state in which no interval ends may be best fitted as passed through at once.
-        for place in np.flatnonzero(free & (self.stays == 0)):
+        for place in np.flatnonzero(free & (self.stays == 0)).tolist():
             others = free & (np.arange(len(free)) != place)
             instant = self.minimum(np.where(others | ~free, logs, _REACH), others)
             if self.deviance(instant).real <= self.deviance(logs).real + 1e-6:

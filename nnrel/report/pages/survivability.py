@@ -94,7 +94,9 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     answer = (
         f"{'Mean degree' if stock else 'Degree'} {degree}: {result['state']}. Action: {result['action']}."
     )
-    standards = [[*standard, result["states"][standard.state]] for standard in STANDARD_DEGREES]
+    standards: list[list[Any]] = [
+        [*standard, result["states"][standard.state]] for standard in STANDARD_DEGREES
+    ]
     tables = [Table("states", "Standard values", ["R reaches", "state", "action", "objects"], standards)]
     charts = [
         Chart(
@@ -106,7 +108,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if stock:
         entropy = with_interval(result["entropy"], result["entropy_interval"] or [result["entropy"]] * 2)
         answer += f" Entropy over the ranges of R: {entropy} bits."
-        shares = [list(row) for row in zip(ranges, result["shares"], strict=True)]
+        shares = list(zip(ranges, result["shares"], strict=True))
         tables.append(Table("ranges", "Distribution of the degree", ["R", "share"], shares))
     if groups:
         rows = [
