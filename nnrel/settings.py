@@ -42,7 +42,7 @@ class ModelSettings:
     noise
         Noise of a pattern neuron, as a share of its signal.
     unroll
-        Time steps that the pattern model is unrolled for. Default: from the object's longest detour.
+        Sweeps through the layers of a pattern model with cycles. Default: from the longest detour.
     """
 
     threshold: float | None = None
