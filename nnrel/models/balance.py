@@ -29,8 +29,8 @@ class Balance:
 
     matrix: sparse.csc_array  # [outputs, neurons]
     loads: Floats  # [patterns, outputs]
-    lower: Floats  # [neurons], at most 0, may be infinite
-    upper: Floats  # [neurons], at least 0, may be infinite
+    lower: Floats  # [neurons] or [patterns, neurons], may be infinite
+    upper: Floats  # [neurons], positive, may be infinite
     owner: Ints  # [neurons], the position of the element that the neuron dies with, or NEVER_FAILS
     patterns_per_case: int = 1  # a load case is carried when all of its consecutive patterns are
     most: Floats | float = math.inf  # [patterns, 1], a size that no neuron needs to exceed
@@ -54,17 +54,16 @@ class Balance:
         length[length == 0] = 1
         unit = length * scale
         lower, upper = np.maximum(self.lower, -self.most) / unit, np.minimum(self.upper, self.most) / unit
-        return Whitened(basis[:neurons].T, targets / length, lower, upper, unit)
+        return Whitened(basis[:neurons].T, targets / length, lower, upper)
 
 
 class Whitened(NamedTuple):
-    """A neuron's output times `unit` is its force or flow."""
+    """A `Balance` as the model holds it."""
 
     matrix: Floats  # [outputs, neurons]
     targets: Floats  # [patterns, outputs]
-    lower: Floats  # [patterns, neurons], as are the next two
+    lower: Floats  # [patterns, neurons], as is the next
     upper: Floats
-    unit: Floats
 
 
 def balance_of(obj: TechnicalObject, seed: int) -> Balance:
@@ -93,9 +92,10 @@ def _truss_balance(truss: Truss, seed: int) -> Balance:
     if truss.criterion == "plastic":
         return Balance(system.matrix, truss.load * system.loads, -system.compression, system.tension, owner)
     loads = np.random.default_rng(seed).standard_normal((RIGIDITY_PATTERNS, system.freedoms))
-    if system.cables.any():  # a slack cable frees a movement in one sense only
-        loads = np.vstack([loads, -loads])
-    lower, upper = np.where(system.cables, 0, -np.inf), np.full(system.members, np.inf)
+    lower, upper = np.full((len(loads), system.members), -np.inf), np.full(system.members, np.inf)
+    if system.cables.any():  # they work as bars if, under no load, all can be in tension at once
+        loads = np.vstack([loads, np.zeros(system.freedoms)])
+        lower = np.vstack([lower, np.where(system.cables, system.cables.sum() ** -0.5, -np.inf)])
     return Balance(system.matrix, loads, lower, upper, owner, patterns_per_case=len(loads), random=True)
 
 

@@ -6,13 +6,19 @@ import torch
 from torch import Tensor
 
 TINY = 1e-30
-LEAST_CURVATURE = 1e-6
+LEAST_FREE = 1e-3
+"""A step is sized as if at least this share of it fell on neurons that are not saturated."""
+
 MOST_GROWTH = 8.0
 MOST_MOMENTUM = 1e4
 
 
 def _dot(a: Tensor, b: Tensor) -> Tensor:
     return (a * b).sum(dim=1, keepdim=True)
+
+
+def _norm(a: Tensor) -> Tensor:
+    return torch.linalg.vector_norm(a, dim=1, keepdim=True)
 
 
 class Descent(NamedTuple):
@@ -32,34 +38,45 @@ class Descent(NamedTuple):
     direction: Tensor
     travel: Tensor
     loss: Tensor  # [rows, 1], the squared error
+    slope: Tensor  # [rows, 1], the error along the direction
 
     @classmethod
     def start(cls, layer: Tensor, activity: Tensor, lower: Tensor, upper: Tensor, target: Tensor) -> Self:
         error = torch.addmm(target, activity, layer.T, alpha=-1)
-        travel = torch.zeros_like(error)
-        return cls(activity, activity, lower, upper, target, error, error, travel, _dot(error, error))
+        travel, loss = torch.zeros_like(error), _dot(error, error)
+        return cls(activity, activity, lower, upper, target, error, error, travel, loss, loss)
+
+    def restarted(self) -> Self:
+        """Forget how far the neurons have yielded. Close to the limit, early travel only blurs the floor."""
+        travel = torch.zeros_like(self.travel)
+        return self._replace(weight=self.activity, direction=self.error, travel=travel, slope=self.loss)
 
     def rows(self, chosen: Tensor) -> Self:
         return self._make(part.index_select(0, chosen) for part in self)
 
     def step(self, layer: Tensor) -> "Descent":
         """One Polak-Ribière step. Its length comes from a Newton guess and one secant correction."""
-        weight, activity, lower, upper, target, error, direction, travel, loss = self
+        weight, activity, lower, upper, target, error, direction, travel, loss, slope = self
         change = torch.mm(direction, layer)
         free = torch.eq(activity, weight, out=torch.empty_like(weight)).mul_(change)
-        curvature = _dot(free, free).add_(_dot(direction, direction), alpha=LEAST_CURVATURE)
-        length = loss / curvature.clamp_(min=TINY)
+        curvature = torch.maximum(_norm(free), _norm(direction).mul_(LEAST_FREE)).square_()
+        length = slope / curvature.clamp_(min=TINY)
         probe = torch.addcmul(weight, length, change).clamp_(lower, upper).sub_(activity)
-        length *= (loss / _dot(change, probe).clamp_(min=TINY)).clamp_(max=MOST_GROWTH)
+        length *= (slope / _dot(change, probe).clamp_(min=TINY)).clamp_(max=MOST_GROWTH)
 
         weight = torch.addcmul(weight, length, change)
         travel = torch.addcmul(travel, length, direction)
         activity = weight.clamp(lower, upper)
         new_error = torch.addmm(target, activity, layer.T, alpha=-1)
-        momentum = _dot(new_error, new_error - error).div_(loss.clamp(min=TINY)).clamp_(0, MOST_MOMENTUM)
-        direction = torch.addcmul(new_error, momentum, direction)
-        loss = _dot(new_error, new_error)
-        return Descent(weight, activity, lower, upper, target, new_error, direction, travel, loss)
+        new_loss = _dot(new_error, new_error)
+        momentum = (new_loss - _dot(new_error, error)).div_(loss.clamp(min=TINY)).clamp_(0, MOST_MOMENTUM)
+        ahead = _dot(direction, new_error)
+        momentum *= torch.addcmul(new_loss, momentum, ahead) > 0  # else start afresh
+        direction, slope = (
+            torch.addcmul(new_error, momentum, direction),
+            torch.addcmul(new_loss, momentum, ahead),
+        )
+        return Descent(weight, activity, lower, upper, target, new_error, direction, travel, new_loss, slope)
 
     def least_error(self, layer: Tensor) -> Tensor:
         """A floor under the error of any weights, from the gradients so far. Shape [rows, 1].
@@ -68,6 +85,4 @@ class Descent(NamedTuple):
         """
         change = torch.mm(self.travel, layer)
         reach = torch.maximum(change * self.lower, change * self.upper).sum(dim=1, keepdim=True)
-        return (_dot(self.travel, self.target) - reach) / self.travel.norm(dim=1, keepdim=True).clamp_(
-            min=TINY
-        )
+        return (_dot(self.travel, self.target) - reach) / _norm(self.travel).clamp_(min=TINY)

@@ -20,9 +20,14 @@ RANDOM_TOLERANCE = 3e-4
 HEADROOM = 5e6
 """A neuron saturates at this many tolerances at the latest: beyond, rounding would swamp the output."""
 
-BUDGET = 1000
+BUDGET = 4000
+"""The most steps after a failure. Only a pattern within a hair of the limit takes more than a hundred."""
+
 ROUND = 4
 """Steps between looks at which patterns still need training."""
+
+FIRST_RESTART = 48
+"""The optimiser starts afresh after this many steps, and each time their number doubles."""
 
 PATTERN_SETTINGS = ("patterns", "test_patterns", "noise", "unroll")
 
@@ -47,7 +52,7 @@ class EquilibriumModel(MorphologicalModel):
 
     layer: Tensor  # [outputs, neurons]
     targets: Tensor  # [patterns, outputs]
-    lower: Tensor  # [patterns, neurons], as are the next two
+    lower: Tensor  # [patterns, neurons], as is the next
     upper: Tensor
     owner: Tensor  # [neurons]; one past the last element for a neuron that never dies
 
@@ -62,7 +67,6 @@ class EquilibriumModel(MorphologicalModel):
         self._balance = balance
         self._tolerance = RANDOM_TOLERANCE if balance.random else TOLERANCE
         whitened, most = balance.whitened(), HEADROOM * self._tolerance
-        self._unit = whitened.unit
         structure = {
             "layer": np.where(np.abs(whitened.matrix) < 1e-15, 0, whitened.matrix),  # denormals are slow
             "targets": whitened.targets,
@@ -112,27 +116,28 @@ class EquilibriumModel(MorphologicalModel):
         """Train each pattern until it is recognised, or its gradients show that no weights will do."""
         budget = next(most for most in (steps, self.settings.budget, BUDGET) if most is not None)
         descent, tolerance, done = self._descent(), self._tolerance, 0
-        weight, loss = descent.activity.clone(), descent.loss.clone()
-        rows = torch.arange(len(loss), device=loss.device)
-        go_on = loss > tolerance**2
+        restart = budget if self._balance.random else FIRST_RESTART
+        weight, loss = descent.activity.clone(), descent.loss.view(-1).clone()
+        rows, go_on = torch.arange(len(loss), device=loss.device), loss > tolerance**2
         in_training = go_on.view(self.copies, -1).any(dim=1)
-        while len(left := go_on.view(-1).nonzero().view(-1)):
+        while done < budget and len(left := go_on.nonzero().view(-1)):
             if log is not None:
                 self._report(log, loss, in_training)
-            if done >= budget:
-                break
             if len(left) < len(rows):
                 descent, rows = descent.rows(left), rows[left]
+            if done >= restart:
+                descent, restart = descent.restarted(), 2 * done
             count = min(ROUND * (1 + done // 32), 4 * ROUND, budget - done)
             for _ in range(count):
                 descent = descent.step(self.layer)
             done += count
-            weight.index_copy_(0, rows, descent.activity)
-            loss.index_copy_(0, rows, descent.loss)
-            go_on = (descent.loss > tolerance**2) & (descent.least_error(self.layer) <= tolerance)
-        else:
-            if log is not None and done:
-                self._report(log, loss, in_training)
+            now = descent.loss.view(-1)
+            better = (now < loss[rows]).nonzero().view(-1)  # the error does not fall at every step
+            weight.index_copy_(0, rows[better], descent.activity.index_select(0, better))
+            loss[rows[better]] = now[better]
+            go_on = (now > tolerance**2) & (descent.least_error(self.layer).view(-1) <= tolerance)
+        if log is not None and done:
+            self._report(log, loss, in_training)
         self.weight.copy_(weight.view_as(self.weight))
         return self._share(loss <= tolerance**2)
 

@@ -68,7 +68,7 @@ def draw_truss(
     if case is not None:
         points = np.vstack([points, _arrows(axes, truss, case, 0.14 * np.ptp(points, axis=0).max())])
     _frame(axes, points)
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside upper center", ncols=3)
 
 
 def _colour(figure: "Figure", axes: Any, values: Floats, label: str) -> tuple[Any, Floats]:
@@ -121,7 +121,7 @@ def _frame(axes: Any, points: Floats) -> None:
     if len(span) == 2:
         axes.set_aspect("equal")
     else:
-        axes.set_box_aspect(span, zoom=0.95)
+        axes.set_box_aspect(span, zoom=0.9)
         axes.view_init(elev=18, azim=-62)
         axes.tick_params(labelsize=8)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
