@@ -17,6 +17,7 @@ from nnrel.physics.truss_system import SINGULAR, TrussSystem
 MOST_NEURONS = 4000
 """The whitened output layer is dense, so a training step costs the square of this."""
 
+MOST_WEIGHTS = 1_000_000
 RIGIDITY_PATTERNS = 2
 
 SMALL_DEMAND = 1e-2
@@ -43,10 +44,9 @@ class Balance:
         The damping keeps it regular for a mechanism, and leaves a load on one out of the neurons' reach.
         """
         outputs, neurons = self.matrix.shape
-        capacity = np.minimum(self.upper, np.max(self.most))
-        scale = (
-            np.sqrt(capacity / capacity.max()) if neurons and capacity.max() < np.inf else np.ones(neurons)
-        )
+        capacity, scale = np.minimum(self.upper, np.max(self.most)), np.ones(neurons)
+        if neurons and np.isfinite(capacity).all():  # a strong element takes a larger share from the start
+            scale = np.sqrt(np.clip(capacity / np.median(capacity), 1e-2, 1e2))
         stacked = np.vstack([self.matrix.T.toarray() * scale[:, None], SINGULAR * np.eye(outputs)])
         basis, factor = linalg.qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
         targets = self.loads if self.random else linalg.solve_triangular(factor, self.loads.T, trans="T").T
@@ -79,15 +79,20 @@ def balance_of(obj: TechnicalObject, seed: int) -> Balance:
     return _truss_balance(obj, seed)
 
 
-def _require_size(obj: TechnicalObject, neurons: int, outputs: int) -> None:
-    if max(neurons, outputs) > MOST_NEURONS:
-        cause = f"{obj.title!r} needs {neurons:,} neurons and {outputs:,} outputs in the equilibrium model"
-        raise InputError(f"{cause}, which holds up to {MOST_NEURONS:,} of each", "Use --evaluator sampled.")
+def _require_size(obj: TechnicalObject, neurons: int, outputs: int, patterns: int) -> None:
+    for count, most, what in (
+        (neurons, MOST_NEURONS, "neurons"),
+        (outputs, MOST_NEURONS, "outputs"),
+        (neurons * patterns, MOST_WEIGHTS, f"weights for its {patterns:,} patterns"),
+    ):
+        if count > most:
+            cause = f"{obj.title!r} needs {count:,} {what}, and the equilibrium model holds up to {most:,}"
+            raise InputError(cause, "Use --evaluator sampled.")
 
 
 def _truss_balance(truss: Truss, seed: int) -> Balance:
     system = TrussSystem(truss)
-    _require_size(truss, system.members, system.freedoms)
+    _require_size(truss, system.members, system.freedoms, len(system.loads))
     owner = np.where(system.can_fail, np.cumsum(system.can_fail) - 1, NEVER_FAILS)
     if truss.criterion == "plastic":
         return Balance(system.matrix, truss.load * system.loads, -system.compression, system.tension, owner)
@@ -107,29 +112,25 @@ def _network_balance(network: Network) -> Balance:
         (graph.twin >= 0) & (graph.tail == graph.head[graph.twin]) & (graph.head == graph.tail[graph.twin])
     )
     kept = ~two_way | (graph.twin > np.arange(len(graph.twin)))
-    loads = np.zeros((len(graph.targets), graph.vertices))
-    loads[np.arange(len(loads)), graph.targets] = graph.load
     last = np.isin(graph.head, graph.targets)
-    patterns_per_case = 1
-    if not network.has_demands and network.serving == "each":
-        loads[:] = 0
-        loads[np.arange(len(loads)), graph.tail[last]] = graph.load
+    # Sinks taken alone, and demands that must all be met, are targets of the output and need no neurons.
+    apart = not network.has_demands and network.serving == "each"
+    all_met = not apart and math.isclose(graph.capacity[last].sum(), graph.load, rel_tol=TOLERANCE)
+    if apart or all_met:
         kept &= ~last
-    elif math.isclose(graph.capacity[last].sum(), graph.load, rel_tol=TOLERANCE):
-        demands = graph.capacity[last]
-        loads[:] = 0
-        loads[0, graph.tail[last]] = demands
-        kept &= ~last
-        if (
-            demands.min() < SMALL_DEMAND * graph.load
-        ):  # whatever serves the demands can serve the least to all
-            loads, patterns_per_case = np.vstack([loads, demands.min() * (loads > 0)]), 2
-
     tail, head, upper = graph.tail[kept], graph.head[kept], graph.capacity[kept]
-    rows = np.setdiff1d(np.concatenate([tail, head, np.flatnonzero(loads.any(axis=0))]), [SOURCE])
-    _require_size(network, len(tail), len(rows))
+    sinks = graph.tail[last] if apart or all_met else graph.targets
+    rows = np.setdiff1d(np.concatenate([tail, head, sinks]), [SOURCE])
+    _require_size(network, len(tail), len(rows), len(graph.targets))
+
+    loads, patterns_per_case = np.zeros((len(graph.targets), len(rows))), 1
+    amounts = graph.capacity[last] if all_met else np.full(len(sinks), graph.load)
+    loads[np.arange(len(sinks)) if apart else 0, np.searchsorted(rows, sinks)] = amounts
+    if amounts.min() < SMALL_DEMAND * graph.load:  # whatever meets the demands can bring the least to all
+        loads, patterns_per_case = np.vstack([loads, amounts.min() * (loads > 0)]), 2
+
     entries = np.repeat([-1.0, 1.0], len(tail)), (np.append(tail, head), np.tile(np.arange(len(tail)), 2))
     matrix = sparse.csr_array(entries, shape=(graph.vertices, len(tail)))[rows].tocsc()
     lower = np.where(two_way[kept], -upper, 0)
     most = loads.sum(axis=1, keepdims=True)  # a flow without circuits carries no more on any link
-    return Balance(matrix, loads[:, rows], lower, upper, graph.owner[kept], patterns_per_case, most)
+    return Balance(matrix, loads, lower, upper, graph.owner[kept], patterns_per_case, most)

@@ -58,7 +58,7 @@ class Descent(NamedTuple):
         """One Polak-Ribière step. Its length comes from a Newton guess and one secant correction."""
         weight, activity, lower, upper, target, error, direction, travel, loss, slope = self
         change = torch.mm(direction, layer)
-        free = torch.eq(activity, weight, out=torch.empty_like(weight)).mul_(change)
+        free = activity.clone().eq_(weight).mul_(change)
         curvature = torch.maximum(_norm(free), _norm(direction).mul_(LEAST_FREE)).square_()
         length = slope / curvature.clamp_(min=TINY)
         probe = torch.addcmul(weight, length, change).clamp_(lower, upper).sub_(activity)

@@ -29,6 +29,9 @@ ROUND = 4
 FIRST_RESTART = 48
 """The optimiser starts afresh after this many steps, and each time their number doubles."""
 
+MOST_INPUT_SYNAPSES = 2000
+"""Beyond this, one unit stands for all load cases in the diagram."""
+
 PATTERN_SETTINGS = ("patterns", "test_patterns", "noise", "unroll")
 
 
@@ -83,7 +86,7 @@ class EquilibriumModel(MorphologicalModel):
 
     def _limits(self) -> tuple[Tensor, Tensor]:
         """Where the neurons saturate, [copies, patterns, neurons]. A dead one saturates at 0."""
-        alive = ~nn.functional.pad(self.failed, (0, 1)).index_select(1, self.owner)[:, None]
+        alive = 1 - nn.functional.pad(self.failed.float(), (0, 1)).index_select(1, self.owner)[:, None]
         return self.lower * alive, self.upper * alive
 
     def forward(self) -> Tensor:
@@ -133,8 +136,8 @@ class EquilibriumModel(MorphologicalModel):
             done += count
             now = descent.loss.view(-1)
             better = (now < loss[rows]).nonzero().view(-1)  # the error does not fall at every step
-            weight.index_copy_(0, rows[better], descent.activity.index_select(0, better))
-            loss[rows[better]] = now[better]
+            improved = rows[better]
+            weight[improved], loss[improved] = descent.activity.index_select(0, better), now[better]
             go_on = (now > tolerance**2) & (descent.least_error(self.layer).view(-1) <= tolerance)
         if log is not None and done:
             self._report(log, loss, in_training)
@@ -155,6 +158,8 @@ class EquilibriumModel(MorphologicalModel):
         """The output layer is shown before whitening, where it has the object's own pattern."""
         balance = self._balance
         (outputs, neurons), cases = balance.matrix.shape, len(balance.loads) // balance.patterns_per_case
+        if cases * neurons > MOST_INPUT_SYNAPSES:
+            cases = 1
         entries = balance.matrix.tocoo()
         inputs = [[case, cases + neuron] for case in range(cases) for neuron in range(neurons)]
         return {

@@ -1,0 +1,134 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog, minimize
+from truss_samples import equilibrium_matrix, in_metres_and_newtons, limit_factor, random_truss, run_with
+
+import nnrel
+from nnrel import NnrelWarning, Truss
+from nnrel.physics import rule_for, statics
+from nnrel.physics.truss_system import TrussSystem
+
+
+def damage(truss, count, share):
+    return np.random.default_rng(0).random((count, len(truss.elements))) < share
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("screened", [0, 10**9])
+def test_plastic_verdicts_equal_a_plain_linear_programme(seed, screened, monkeypatch):
+    monkeypatch.setattr(statics, "LEAST_SCREENED", screened)
+    truss = random_truss(seed, cables=0.4 * (seed > 1))
+    failed = damage(truss, 14, 0.12)
+    truth = [limit_factor(truss, ~row) >= truss.load for row in failed]
+    assert 0 < sum(truth) < len(truth)
+    assert rule_for(truss).operable(failed).tolist() == truth
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("dense", [0, 10**9])
+def test_rigid_verdicts_equal_the_rank(seed, dense, monkeypatch):
+    monkeypatch.setattr(statics, "LARGEST_DENSE", dense)
+    truss = random_truss(seed, "rigid")
+    (matrix, _), failed = equilibrium_matrix(truss), damage(truss, 60, 0.25)
+    truth = [np.linalg.matrix_rank(matrix[:, ~row]) == len(matrix) for row in failed]
+    assert 0 < sum(truth) < len(truth)
+    assert rule_for(truss).operable(failed).tolist() == truth
+
+
+def test_a_rigid_truss_with_cables_balances_every_load():
+    truss = random_truss(2, "rigid", cables=0.7, nodes=7)
+    (matrix, _), failed = equilibrium_matrix(truss), damage(truss, 16, 0.2)
+    spanning = [*np.eye(len(matrix)), -np.ones(len(matrix))]
+
+    def stands(row):
+        bounds = [
+            (0, 0) if lost else (0 if m.tension_only else None, None)
+            for lost, m in zip(row, truss.members, strict=True)
+        ]
+        return all(
+            linprog(np.zeros(len(row)), A_eq=matrix, b_eq=load, bounds=bounds).success for load in spanning
+        )
+
+    truth = [stands(row) for row in failed]
+    assert 0 < sum(truth) < len(truth)
+    assert rule_for(truss).operable(failed).tolist() == truth
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_elastic_forces_with_cables_have_the_least_energy(seed):
+    truss = random_truss(seed, "elastic", cables=0.6)
+    system, (matrix, cases) = TrussSystem(truss), equilibrium_matrix(truss)
+    forces = system.elastic(np.ones(system.members, dtype=bool), 1.0).forces[0]
+    flexibility = system.stiffness.min() / system.stiffness
+    least = minimize(
+        lambda f: (flexibility @ f**2, 2 * flexibility * f),
+        np.zeros(system.members),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0 if cable else None, None) for cable in system.cables],
+        constraints={"type": "eq", "fun": lambda f: matrix @ f - cases[0], "jac": lambda f: matrix},
+        options={"ftol": 1e-14, "maxiter": 500},
+    )
+    assert (forces[system.cables] < 1e-8).any()
+    assert forces == pytest.approx(least.x, abs=1e-4)
+
+
+def hanger(criterion, load, middle=1.0):
+    """Three bars of capacity 1 meet under a load, at 0° and ±45°."""
+    return Truss(
+        criterion=criterion,
+        load=load,
+        material={"modulus": 1},
+        nodes={"l": (-1, 1), "m": (0, 1), "r": (1, 1), "o": (0, 0)},
+        supports=dict.fromkeys("lmr", "xy"),
+        members=[
+            {"id": n, "from": n, "to": "o", "area": middle if n == "m" else 1}
+            | {"tension_capacity": 1, "compression_capacity": 1}
+            for n in "lmr"
+        ],
+        loads={"weight": {"o": (0, -1)}},
+    )
+
+
+@pytest.mark.parametrize(("criterion", "limit"), [("plastic", 1 + 2**0.5), ("elastic", 1 + 2**-0.5)])
+def test_a_load_at_the_limit_is_carried_and_no_more(criterion, limit):
+    intact = np.zeros((1, 3), dtype=bool)
+    assert rule_for(hanger(criterion, limit)).operable(intact)[0]
+    assert not rule_for(hanger(criterion, limit * (1 + 1e-5))).operable(intact)[0]
+
+
+def test_losing_a_stiff_member_can_relieve_an_elastic_truss():
+    failed = np.array([[0, 0, 0], [0, 1, 0]], dtype=bool)
+    assert rule_for(hanger("elastic", 1.3, middle=100)).operable(failed).tolist() == [False, True]
+
+
+def test_a_tiny_load_on_strong_members_is_a_matter_of_rigidity():
+    truss = random_truss(1)
+    failed = damage(truss, 40, 0.3)
+    (matrix, cases), light = equilibrium_matrix(truss), truss.replace(load=1e-12)
+    rank = np.linalg.matrix_rank
+    truth = [rank(matrix[:, ~row]) == rank(np.hstack([matrix[:, ~row], cases.T])) for row in failed]
+    assert rule_for(light).operable(failed).tolist() == truth
+
+
+@pytest.mark.parametrize("name", ["bar-25", "bar-25-rigid"])
+def test_first_points_of_the_curve(name, expected):
+    pairs = np.array([np.isin(range(25), pair) for pair in itertools.combinations(range(25), 2)])
+    assert rule_for(nnrel.load(name)).operable(pairs).mean() == pytest.approx(expected[name]["p_first"][2])
+
+
+@pytest.mark.parametrize("criterion", ["plastic", "elastic", "rigid"])
+def test_verdicts_do_not_depend_on_units(criterion):
+    truss = nnrel.load("bar-25").replace(criterion=criterion)
+    inches, metres = (
+        run_with(t, evaluator="sampled", trials=24) for t in (truss, in_metres_and_newtons(truss))
+    )
+    assert inches.failure_steps.tolist() == metres.failure_steps.tolist()
+
+
+def test_an_intact_mechanism_is_named():
+    truss = hanger("plastic", 1)
+    with pytest.warns(NnrelWarning, match="mechanism: node 'o' can move"):
+        rule_for(truss.replace(members=truss.members[1:2]))
