@@ -10,6 +10,8 @@ from nnrel.companions import trusses
 from nnrel.errors import InputError
 from nnrel.files import load as load_object
 from nnrel.files import save_object
+from nnrel.physics import at_load
+from nnrel.report.progress import progress
 
 
 def truss(
@@ -81,8 +83,6 @@ def tower_truss(
     encoding
         The file's encoding, such as cp1251.
     """
-    from nnrel.physics import at_load
-
     tower = load_object(object, encoding=encoding)
     built = trusses.tower_truss(tower, **asdict(design))
     loaded = at_load(built, load)
@@ -95,4 +95,4 @@ def tower_truss(
         finish(trusses.analyse(loaded), output)
         return
     settings = {"evaluator": evaluator, "trials": trials, "seed": seed, "load": load, "device": device}
-    finish(trusses.compare_with_logic(tower, built, **settings), output)
+    finish(trusses.compare_with_logic(tower, built, observer=progress(), **settings), output)

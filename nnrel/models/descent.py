@@ -6,6 +6,10 @@ import torch
 from torch import Tensor
 
 TINY = 1e-30
+
+ROUNDING = 1e-7
+"""A gradient this small is float32 noise, and no neuron can act on it."""
+
 LEAST_FREE = 1e-3
 """A step is sized as if at least this share of it fell on neurons that are not saturated."""
 
@@ -83,6 +87,7 @@ class Descent(NamedTuple):
 
         In the direction of `travel` the output gets no further than with every neuron saturated that way.
         """
-        change = torch.mm(self.travel, layer)
+        along = self.travel / _norm(self.travel).clamp_(min=TINY)
+        change = torch.nn.functional.softshrink(torch.mm(along, layer), ROUNDING)
         reach = torch.maximum(change * self.lower, change * self.upper).sum(dim=1, keepdim=True)
-        return (_dot(self.travel, self.target) - reach) / _norm(self.travel).clamp_(min=TINY)
+        return _dot(along, self.target) - reach

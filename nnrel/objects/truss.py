@@ -242,12 +242,15 @@ class Truss(TechnicalObject):
         """The factor on the load cases. None under `rigid`, where the load plays no part."""
         return None if self.criterion == "rigid" else self.load
 
+    def no_load(self) -> InputError:
+        cause = f"{self.title!r} has the criterion rigid, so it has no load to vary"
+        return InputError(cause, "Set `criterion` to `plastic` or `elastic`.")
+
     def replace(self, **changes: Any) -> Self:
-        if "load" in changes and self.criterion == "rigid":
+        if "load" in changes and self.criterion == "rigid":  # the same call may change the criterion
             load = changes.pop("load")
             changed = super().replace(**changes)
             if changed.criterion == "rigid":
-                cause = f"{self.title!r} has the criterion rigid, so it has no load to vary"
-                raise InputError(cause, "Set `criterion` to `plastic` or `elastic`.")
+                raise self.no_load()
             return changed.replace(load=load)
         return super().replace(**changes)

@@ -4,17 +4,15 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import linprog
 
+import nnrel
 from nnrel import Network, Truss
-from nnrel.driver.driver import Driver
-from nnrel.driver.run import run
 from nnrel.physics import at_load
-from nnrel.settings import Settings
 
 INCH, POUND = 0.0254, 4.4482216152605
 
 
 def run_with(obj, **settings):
-    return run(Driver(Settings(device="cpu", **settings)), obj)
+    return nnrel.run(obj, device="cpu", **settings)
 
 
 def equilibrium_matrix(truss):

@@ -36,7 +36,7 @@ class TrussAnalysis(Result):
     """
 
     command: ClassVar[str] = "truss"
-    object: str
+    name: str
     criterion: str
     load: float
     operable: bool
@@ -150,7 +150,7 @@ def analyse(truss: TechnicalObject, load: float | str | None = None) -> TrussAna
             after_loss = dict(zip(truss.ids, least.tolist(), strict=True))
 
     return TrussAnalysis(
-        object=truss.title,
+        name=truss.title,
         criterion=truss.criterion,
         load=truss.load,
         operable=operable,

@@ -1,19 +1,21 @@
 """A tower's P(n) by the logic model, beside that of the real truss."""
 
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from nnrel.driver.driver import Check, Driver
-from nnrel.driver.run import run
-from nnrel.errors import InputError
+from nnrel.driver.check import Check
+from nnrel.driver.driver import Driver
+from nnrel.driver.run import run_object
+from nnrel.errors import InputError, suggest
 from nnrel.estimate import Estimate
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
+from nnrel.observer import SILENT, Observer
 from nnrel.physics import at_load, rule_for
 from nnrel.result import Result
 from nnrel.settings import Settings
@@ -41,7 +43,7 @@ class TowerComparison(Result):
     """`models` holds the logic model, the truss's rigidity, and last the truss by its own criterion."""
 
     command: ClassVar[str] = "tower_truss"
-    object: str
+    name: str
     elements: int
     load: float | None
     seed: int
@@ -54,11 +56,13 @@ def _critical(obj: TechnicalObject) -> list[str]:
     return [obj.ids[position] for position in np.flatnonzero(holds[-1] & ~holds[:-1])]
 
 
-def compare_with_logic(tower: TechnicalObject, truss: Truss, **settings: Any) -> TowerComparison:
+def compare_with_logic(
+    tower: TechnicalObject, truss: Truss, *, observer: Observer = SILENT, **settings: Any
+) -> TowerComparison:
     """P(n) of a tower and of the truss that `tower_truss` made of it.
 
     The logic model is counted exactly. `settings` are those of `nnrel.run`, and apply to the truss; the
-    evaluator defaults to `sampled`.
+    evaluator defaults to `sampled`. The `observer` is told of progress.
 
     >>> from nnrel import Tower
     >>> from nnrel.companions.trusses import tower_truss
@@ -70,16 +74,20 @@ def compare_with_logic(tower: TechnicalObject, truss: Truss, **settings: Any) ->
     if not isinstance(truss, Truss) or tower.kind != "tower" or tower.ids != truss.ids:
         cause = f"{truss.title!r} is not the truss of the tower {tower.title!r}"
         raise InputError(cause, "Pass a tower, and the truss that tower_truss made of it.")
+    known = [field.name for field in fields(Settings)]
+    for keyword in settings.keys() - set(known):
+        raise InputError(f"unknown setting {keyword!r}", suggest(keyword, known))
     chosen = Settings(**{"evaluator": "sampled"} | settings)
     loaded = at_load(truss, chosen.load)
     views = {"logic": tower, "rigid": truss.replace(criterion="rigid"), truss.criterion: loaded}
     models: list[TowerModel] = []
     for name, obj in views.items():
-        with closing(Driver(replace(chosen, evaluator="exact") if obj is tower else chosen)) as driver:
-            found = run(driver, obj)
+        own = replace(chosen, evaluator="exact") if obj is tower else chosen
+        with closing(Driver(own, observer)) as driver:
+            found = run_object(driver, obj)
         power = found.indices.power
         base = float(models[0].indices.power if models else power)
-        ratio = Estimate(*(part and part / base for part in (power.value, power.low, power.high)), note=None)
+        ratio = Estimate(*(part and part / base for part in (power.value, power.low, power.high)))
         view = name, found.evaluator, found.trials, found.indices, ratio, found.curve
         models.append(TowerModel(*view, _critical(obj), found.check))
     return TowerComparison(

@@ -74,7 +74,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     drawing = partial(draw_truss, truss=truss, case=next(iter(truss.loads), None))
     shown = curves[: reach : -(-reach // MOST_POINTS_ON_A_TERMINAL)]
     return Page(
-        title=f"Tower as a truss: {result['object']}",
+        title=f"Tower as a truss: {result['name']}",
         answer=answer,
         tables=[
             Table(
