@@ -54,6 +54,8 @@ def words(values: Any) -> list[Any]:
     """The items of a list. In text, commas separate them, unless spaces or semicolons do."""
     if isinstance(values, str):
         items = re.split(r"\s*;\s*|,?\s+", values.strip())
+        if len(items) == 1 and re.search(r",0\d", values):
+            raise InputError(f"in {values} a comma separates numbers", "Write each as in 1000 or 0.05.")
         return [item for item in (items if len(items) > 1 else values.split(",")) if item.strip()]
     return list(values) if isinstance(values, Iterable) and getattr(values, "ndim", 1) != 0 else [values]
 

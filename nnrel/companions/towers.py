@@ -72,7 +72,7 @@ def _solve(stack: Mapping[SectionType, int], allowed: float, fixed: dict[str, fl
 
     if excess(-math.inf) >= 0:
         best = math.exp(-_tower_hazard(stack, dict.fromkeys(MEMBERS, 0.0) | fixed))
-        cause = f"the target is out of reach: the given {' and '.join(fixed)} alone allow {best:.12g} at most"
+        cause = f"the target is out of reach: the {'s and '.join(fixed)}s alone allow {best:.12g} at most"
         raise InputError(cause, "Lower the target, or make those members more reliable.")
     centre = math.log(allowed)
     return math.exp(brentq(excess, centre - 60, max(centre, centre / 2) + 5, xtol=1e-14, maxiter=500))

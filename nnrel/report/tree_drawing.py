@@ -26,6 +26,7 @@ LONGEST_NAME = 24
 ELEMENTS_WIDTH = 5.6
 TALLEST = 13.0
 MOST_NAMED = 400
+MOST_OUTLINED = 5000
 
 
 @dataclass
@@ -168,10 +169,12 @@ def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = Non
     cell = np.array(layout.cell)
     inset = np.minimum(0.02, cell / 12)
     corners = inset + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * (cell - 2 * inset)
-    shapes = [corners + np.array([x, y]) for x, y, _ in layout.boxes]
+    shapes: Any = corners + np.array(layout.boxes)[:, None, :2]
     fills = colours[[element for _, _, element in layout.boxes]]
     ax.add_collection(LineCollection(layout.links, colors=GREY, linewidths=0.8, zorder=1))
-    ax.add_collection(PolyCollection(shapes, facecolors=fills, edgecolors=GREY, linewidths=0.4, zorder=2))
+    crowded = len(shapes) > MOST_OUTLINED
+    boxes = PolyCollection(shapes, facecolors=fills, edgecolors=GREY, linewidths=0 if crowded else 0.4)
+    ax.add_collection(boxes, autolim=False).set(zorder=2, rasterized=crowded)
     if layout.names:
         for (x, y, element), fill in zip(layout.boxes, fills, strict=True):
             ink = "black" if fill[:3] @ (0.3, 0.59, 0.11) > 0.5 else "white"

@@ -17,7 +17,8 @@ from nnrel.objects.machine import Assembly
 Pair = tuple[Floats, Floats]
 
 TOLERANCE = 1e-11
-_MOST_STATES = 2000
+_MOST_STATES = 500
+_MOST_WORK = 50_000
 _MOST_STEPS = 100
 _MOST_PANELS = 20_000
 _LAST_TIME = 1e150
@@ -66,6 +67,15 @@ def _pair(part: Assembly | int, elements: Sequence[Pair]) -> Pair:
     return sum(states.values(), np.zeros_like(spent)), spent
 
 
+def _work(top: Assembly) -> int:
+    """The steps that counting spent parts takes for one time."""
+    return sum(
+        len(group) * max(scheme.counts.get(type, 0) for scheme in assembly.schemes)
+        for assembly in top.assemblies()
+        for type, group in assembly.groups.items()
+    )
+
+
 def _evaluated(law: Life, survivals: Sequence[float]) -> tuple[Callable[[Floats], Pair], Sequence[float]]:
     """A law's pair as a function of time, and its times at these survivals."""
     if law.family in LAWS:
@@ -82,6 +92,8 @@ class ExactLife:
     """The life of an assembly whose elements follow `laws`."""
 
     def __init__(self, top: Assembly, laws: Sequence[Life]) -> None:
+        if _work(top) > _MOST_WORK:
+            raise IntractableError("its schemes count too many parts")
         # The tail of an arbitrary distribution may be mere rounding of 1 − cdf.
         self.floor = 1e-100 if all(law.family in LAWS for law in laws) else 1e-14
         levels = [1 - 1e-12, 0.999, 0.5, self.floor]

@@ -14,6 +14,9 @@ from nnrel.objects.machine import Assembly
 CHUNK_LIVES = 2**21
 """Lives of parts held at once: 16 MB."""
 
+_LEAST_FOR_CV = 30
+"""With fewer lives the delta method gives the cv far too narrow an interval."""
+
 _MOST_KEPT = 6
 """Up to this rank from either end, running minima or maxima are faster than a partition."""
 
@@ -125,7 +128,7 @@ def estimates(ordered: Floats, survival: float) -> tuple[Estimate, Estimate, Est
         deviation = ordered / float(mean) - 1
         value = float(deviation.std(ddof=1))
         influence = (deviation / (2 * value) - value) * deviation if value else deviation
-        half = Z95 * float(influence.std(ddof=1)) / count**0.5
+        half = Z95 * float(influence.std(ddof=1)) / count**0.5 if count >= _LEAST_FOR_CV else np.inf
         cv = Estimate(value, max(value - half, 0.0), value + half)
     below, above = (int(rank) for rank in binom.ppf([0.025, 0.975], count, 1 - survival))
     quantile = Estimate(

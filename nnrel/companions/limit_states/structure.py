@@ -51,6 +51,6 @@ def _warn_of_misread_mu(ids: tuple[str, ...], laws: list[Life]) -> None:
         if others and mu > min(others) / 5 and math.exp(mu) > 20 * max(others):
             warn(
                 f"the lognormal mu = {mu:g} of {ids[laws.index(law)]!r} looks like a mean, but mu is the "
-                f"mean of ln(life): the median is then {math.exp(mu):.3g}, far above the other parts'. "
+                f"mean of ln(life): the median is then {math.exp(mu):.5g}, far above the other parts'. "
                 "If it is the mean life, write `mean` with `cv` or `sd`."
             )

@@ -85,11 +85,11 @@ def _scale(labels: Sequence[str], given: Any) -> list[str]:
 
 
 def _warn_of_extremes(rates: Sequence[Rate], scale: Sequence[str]) -> None:
+    if unseen := [state for rate, state in zip(rates, scale, strict=False) if math.isnan(rate.value)]:
+        warn(f"no interval between visits touches state(s) {', '.join(unseen)}, whose rates stay unknown")
     for rate, (state, later) in zip(rates, pairwise(scale), strict=True):
         about = f"the rate from {state} to {later}"
-        if math.isnan(rate.value):
-            warn(f"no interval between visits touches state {state}, so {about} is unknown")
-        elif math.isinf(rate.value):
+        if math.isinf(rate.value):
             warn(f"no element is seen to stay in state {state}, so {about} has only a lower bound")
         elif rate.value == 0:
             warn(f"no element is seen to leave state {state}, so {about} has only an upper bound")

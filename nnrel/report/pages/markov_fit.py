@@ -41,7 +41,9 @@ def _stay(rate: Estimate) -> Cell:
 
 def _draw_rates(rates: dict[str, Estimate], figure: "Figure") -> None:
     ax = figure.subplots()
-    finite = [x for rate in rates.values() for x in (rate.value, rate.low, rate.high) if x and x < math.inf]
+    # A very wide interval runs off the edge.
+    ends = (min(r.high or 0, 4 * r.value) if r.value else r.high for r in rates.values())
+    finite = [x for x in (*ends, *(2 * (r.low or 0) for r in rates.values())) if x and x < math.inf]
     edge = 1.15 * max(finite, default=1)
     for place, rate in enumerate(rates.values()):
         if rate.value is not None and rate.high is not None:

@@ -10,8 +10,7 @@ import numpy as np
 
 from nnrel.companions import towers
 from nnrel.objects import TechnicalObject
-from nnrel.objects.logic import LogicObject
-from nnrel.objects.tower import LATTICES, SECTION_TYPES, SectionType
+from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.tree_drawing import draw_tree
@@ -19,6 +18,9 @@ from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+MOST_DRAWN = 6
 
 
 def _name(entry: Json) -> str:
@@ -49,7 +51,7 @@ def _line(section: SectionType) -> dict[str, Any]:
 def _draw_comparison(result: Json, figure: "Figure") -> None:
     absolute, relative = figure.subplots(1, 2)
     own = result["member_failure_probability"]
-    shown = own and 1e-15 <= own <= 0.3
+    shown = own and 1e-6 <= own <= 0.3
     q = np.geomspace(min(1e-4, own / 2) if shown else 1e-4, 0.3, 80)
     reference = np.array([towers.section_failure_probability(towers.REFERENCE, each) for each in q])
     for section in SECTION_TYPES:
@@ -63,6 +65,7 @@ def _draw_comparison(result: Json, figure: "Figure") -> None:
     for ax in (absolute, relative):
         ax.set_xlabel("failure probability of a member, 1 − p")
         plain_log_axis(ax.xaxis)
+        ax.minorticks_off()
         if shown:
             ax.axvline(own, color=GREY, linestyle=":", label="these members")
     figure.legend(*absolute.get_legend_handles_labels(), loc="outside lower center", ncols=3)
@@ -78,6 +81,7 @@ def _draw_heights(height: int, figure: "Figure") -> None:
         ax.axvline(height, color=GREY, linestyle=":", label="this tower's height")
         ax.set(title=f"R = {target}", xlabel="sections")
         plain_log_axis(ax.yaxis)
+        ax.minorticks_off()
     axes[0].set_ylabel("allowed 1 − p of a member")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
@@ -115,7 +119,9 @@ def _tables(result: Json, height: int) -> list[Table]:
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     (tower,), height = objects, result["sections"][-1]["last"]
-    assert isinstance(tower, LogicObject)
+    assert isinstance(tower, Tower)
+    stack = tuple(Sections(**section._asdict()) for section in tower.section_types[:MOST_DRAWN])
+    drawn = "the tower" if height <= MOST_DRAWN else f"the lowest {MOST_DRAWN} sections"
     whole = _nines(result["reliability"], result["failure_probability"])
     answer = f"Reliability {whole}: the tower fails with probability {result['failure_probability']:.7g}."
     if result["target"] is not None:
@@ -142,7 +148,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 partial(_draw_heights, height),
                 (8.0, 4.6),
             ),
-            Chart("tree", "The logic of the tower.", lambda figure: draw_tree(figure, tower)),
+            Chart("tree", f"The logic of {drawn}.", lambda figure: draw_tree(figure, Tower(sections=stack))),
         ],
         notes=[
             "Q is a failure probability. Ratios are to the triangular rigid-cross section.",
