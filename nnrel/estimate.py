@@ -47,6 +47,17 @@ class Estimate:
         low, high = wilson(hits / trials, trials)
         return cls(hits / trials, float(low), float(high))
 
+    @classmethod
+    def of_quantile(cls, samples: ArrayLike, share: float, lowest: float = -np.inf) -> Self:
+        """A quantile, with the order statistics that enclose it whatever the distribution."""
+        from scipy.stats import binom
+
+        values = np.concatenate([[lowest], np.sort(samples), [np.inf]])
+        count = len(values) - 2
+        below, above = (int(rank) for rank in binom.ppf([0.025, 0.975], count, share))
+        middle = max(int(np.ceil(share * count - 1e-9)), 1)
+        return cls(float(values[middle]), float(values[min(below, middle)]), float(values[above + 1]))
+
     @property
     def half_width(self) -> float:
         return np.inf if self.low is None or self.high is None else (self.high - self.low) / 2

@@ -1,11 +1,42 @@
 """Settings of a study. The Python API takes them as keywords and the command line as flags."""
 
 import math
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from nnrel.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    Names = str | Sequence[str]
+    Numbers = str | Sequence[float]
+else:  # The command line reads these annotations, and there a list is one text with commas.
+    Names = Numbers = str
+
+
+def listed(value: Any, known: Container[str] = ()) -> list[str]:
+    """The items of a sequence, or of a text with commas. A `known` name may hold commas itself."""
+    if not isinstance(value, str):
+        return [str(item) for item in value]
+    parts, items = value.split(","), []
+    while parts:
+        count = next((n for n in range(min(len(parts), 8), 1, -1) if ",".join(parts[:n]).strip() in known), 1)
+        items.append(",".join(parts[:count]).strip())
+        del parts[:count]
+    return [item for item in items if item]
+
+
+def numbers(name: str, value: Any) -> list[float]:
+    try:
+        found = [float(item) for item in listed(value)]
+    except (ValueError, TypeError):
+        found = []
+    if not found or not all(map(math.isfinite, found)):
+        raise InputError(
+            f"{name} cannot be {value!r}", "Give numbers with commas between them, as in 1,2.5,4."
+        )
+    return found
 
 
 def require(name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False) -> None:

@@ -71,7 +71,9 @@ class Cluster:
         if not self._client.nthreads():
             logging.getLogger(__name__).info("The scheduler has no workers yet. Waiting for them.")
 
-    def run(self, work: Work, evaluator: Evaluator, batches: Sequence[range]) -> Iterator[tuple[range, Arrays]]:
+    def run(
+        self, work: Work, evaluator: Evaluator, batches: Sequence[range]
+    ) -> Iterator[tuple[range, Arrays]]:
         """Yields batches as they finish. The scheduler runs a lost worker's batches again elsewhere."""
         import dask
         import distributed

@@ -1,8 +1,8 @@
-"""The driver: it cuts trials into batches, runs or recalls each, and keeps the check against physics."""
+"""The driver: it cuts trials into batches, and runs or recalls each."""
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from nnrel.driver.checkpoints import Checkpoints
 from nnrel.driver.cluster import Cluster, Work
 from nnrel.driver.orders import Orders, RandomOrders
 from nnrel.driver.trials import Arrays, FailureSteps
-from nnrel.errors import InputError, warn
+from nnrel.errors import warn
 from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator, evaluator_for
 from nnrel.evaluators.exact import Exact
@@ -22,31 +22,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.observer import SILENT, Observer
 from nnrel.settings import Settings
 
-POOR_AGREEMENT = 0.9
 LONG_RUN_SECONDS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """Neural trials beside the object's own rule on the same damage.
-
-    `agreement` is the share that fail at the same step, and `power` the index by the rule.
-    """
-
-    agreement: float
-    agreement_low: float
-    agreement_high: float
-    power: float
-    trials: int
-    earlier: int
-    later: int
-
-
-def check_of(steps: np.ndarray, physical: np.ndarray, physical_power: float) -> Check:
-    agreement = Estimate.of_share(int((steps == physical).sum()), len(steps))
-    low, high = agreement.low or 0.0, agreement.high or 0.0
-    earlier, later = int((steps < physical).sum()), int((steps > physical).sum())
-    return Check(float(agreement), low, high, physical_power, len(steps), earlier, later)
 
 
 def duration(seconds: float) -> str:
@@ -97,9 +73,13 @@ class Driver:
             for batch, arrays in self._run(work, evaluator, waiting):
                 self._checkpoints.save(self._tasks, batch, arrays)
                 done[batch] = arrays
-        return {key: np.concatenate([done[batch].pop(key) for batch in batches]) for key in list(done[batches[0]])}
+        return {
+            key: np.concatenate([done[batch].pop(key) for batch in batches]) for key in list(done[batches[0]])
+        }
 
-    def _run(self, work: Work, evaluator: Evaluator, batches: Sequence[range]) -> Iterator[tuple[range, Arrays]]:
+    def _run(
+        self, work: Work, evaluator: Evaluator, batches: Sequence[range]
+    ) -> Iterator[tuple[range, Arrays]]:
         if self.settings.workers or self.settings.scheduler:
             self._cluster = self._cluster or Cluster(self.settings)
             for batch, arrays in self._cluster.run(work, evaluator, batches):
@@ -120,33 +100,11 @@ class Driver:
         """The power index of what is left after `failed`, and the trials behind it, if any."""
         if isinstance(evaluator, Exact):
             return Estimate.exact(power(evaluator.counter.curve(failed))), {}
-        found = self.trials(label, evaluator, RandomOrders(evaluator.size, self.settings.seed, tuple(failed)))
+        orders = RandomOrders(evaluator.size, self.settings.seed, tuple(failed))
+        found = self.trials(label, evaluator.after(failed), orders)
         return power_of_steps(found["steps"], found["left"]), found
 
-    def check(self, obj: TechnicalObject, runs: Sequence[Arrays]) -> Check | None:
-        """The check over all the `runs`, with the power index of the first. Warns when it is poor."""
-        if not runs or "physical" not in runs[0]:
-            return None
-        steps, physical = (np.concatenate([run[key] for run in runs]) for key in ("steps", "physical"))
-        check = check_of(steps, physical, float(power_of_steps(runs[0]["physical"], runs[0]["left"])))
-        self.warn_if_poor(obj, check)
-        return check
-
-    def warn_if_poor(self, obj: TechnicalObject, check: Check) -> None:
-        if check.agreement >= POOR_AGREEMENT:
-            return
-        if self.settings.retrain == "never":
-            advice = "Without retraining the model measures another thing: an object that cannot adapt."
-        elif check.earlier > check.later:
-            advice = "The model fails too early. Raise --budget, or use --evaluator sampled."
-        else:
-            advice = "The model outlives the object. Raise --threshold, or use --evaluator sampled."
-        warn(f"neural and sampled agree on only {check.agreement:.0%} of the trials of {obj.title!r}. {advice}")
-
-    def require_trials(self, purpose: str) -> None:
-        if self.settings.evaluator == "exact":
-            raise InputError(f"exact counts uniformly random damage only, not {purpose}", "Use --evaluator sampled.")
-
     def close(self) -> None:
+        self.observer.close()
         if self._cluster is not None:
             self._cluster.close()

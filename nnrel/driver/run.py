@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from nnrel.arrays import Floats, Ints
-from nnrel.driver.driver import Check, Driver
+from nnrel.driver.check import Check, check_of
+from nnrel.driver.driver import Driver
 from nnrel.driver.trials import Arrays
 from nnrel.errors import InputError, warn
 from nnrel.evaluators import Evaluator
@@ -33,7 +34,7 @@ class RunResult(Result):
     """
 
     command = "run"
-    object: str
+    name: str
     elements: int
     load: float | None
     evaluator: str
@@ -69,13 +70,15 @@ def _until_precise(driver: Driver, evaluator: Evaluator, precision: float) -> Ar
     return found
 
 
-def run(driver: Driver, obj: TechnicalObject, precision: float | None = None, name: str = "intact") -> RunResult:
+def run_object(
+    driver: Driver, obj: TechnicalObject, precision: float | None = None, name: str = "intact"
+) -> RunResult:
     require("precision", precision, 1e-9, 1)
     evaluator = driver.evaluator(obj, name)
     size = evaluator.size
     head: dict[str, Any] = {
         "subjects": (obj,),
-        "object": obj.title,
+        "name": obj.title,
         "elements": size,
         "load": obj.nominal_load,
         "evaluator": evaluator.name,
@@ -90,7 +93,7 @@ def run(driver: Driver, obj: TechnicalObject, precision: float | None = None, na
     if evaluator.needs_check:
         reaching = np.bincount(steps, minlength=size + 2)[::-1].cumsum()[::-1][:-1]
         head |= {
-            "check": driver.check(obj, [found]),
+            "check": check_of(evaluator, [found]),
             "accuracy": found["accuracy"].sum(axis=0) / np.where(reaching, reaching, np.nan),
             "sampled_curve": Curve.of_steps(found["physical"], size),
             "sampled_failure_steps": found["physical"],

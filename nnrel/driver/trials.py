@@ -33,26 +33,34 @@ def step_through(batch: Batch, orders: Ints, start: Ints, observer: Observer) ->
     return steps, accuracy
 
 
+def failure_steps(
+    evaluator: Evaluator, trials: Ints, orders: Ints, start: Ints, observer: Observer, readjust: int = 0
+) -> Arrays:
+    """One batch, with `start` elements down already. `readjust` training steps come before the first verdict.
+
+    There is an entry per trial. `steps` is the failure step, counted from the start, `left` the number of
+    elements then, `fatal` the element that ended the trial or -1, and `physical` the step by the object's rule.
+    """
+    batch, size = evaluator.start(trials, observer), evaluator.size
+    if readjust:
+        batch.retrain(ranks(orders) < start[:, None], readjust)
+    arrays: Arrays = {"left": size - start}
+    if (steps := batch.foresee(orders, start)) is None:
+        steps, accuracy = step_through(batch, orders, start, observer)
+        arrays["accuracy"] = accuracy[None]
+    else:
+        observer.advance(len(trials))
+    if evaluator.needs_check:
+        arrays["physical"] = evaluator.rule.failure_steps(orders, start) - start
+    last = orders[np.arange(len(trials)), np.clip(steps - 1, 0, size - 1)]
+    return arrays | {"steps": steps - start, "fatal": np.where((start < steps) & (steps <= size), last, -1)}
+
+
 @dataclass(frozen=True)
 class FailureSteps:
-    """The work on one batch. Steps count from the start of a trial, with one entry per trial.
-
-    `steps` is the failure step, `left` the number of elements at the start, `fatal` the element that
-    ended the trial or -1, and `physical` the step by the object's own rule.
-    """
+    """`failure_steps` for the given orders, as work that can be sent to another process."""
 
     orders: Orders
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
-        orders, start = self.orders(trials)
-        batch, size = evaluator.start(trials, observer), evaluator.size
-        arrays: Arrays = {"left": size - start}
-        if (steps := batch.foresee(orders, start)) is None:
-            steps, accuracy = step_through(batch, orders, start, observer)
-            arrays["accuracy"] = accuracy[None]
-        else:
-            observer.advance(len(trials))
-        if evaluator.needs_check:
-            arrays["physical"] = evaluator.rule.failure_steps(orders, start) - start
-        last = orders[np.arange(len(trials)), np.clip(steps - 1, 0, size - 1)]
-        return arrays | {"steps": steps - start, "fatal": np.where((start < steps) & (steps <= size), last, -1)}
+        return failure_steps(evaluator, trials, *self.orders(trials), observer)

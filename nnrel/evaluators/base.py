@@ -1,6 +1,7 @@
 """The evaluator interface."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from nnrel.arrays import Bools, Floats, Ints
@@ -28,8 +29,8 @@ class Batch(ABC):
     def select(self, rows: Ints) -> Self:
         """An independent batch of the given trials, as they are now."""
 
-    def retrain(self, budget: int, draw: int) -> None:
-        """Readjust the trials to their present damage."""
+    def retrain(self, failed: Bools, steps: int) -> None:
+        """Bring the trials to this damage, and readjust them to it."""
         raise InputError("only a neural model can be retrained", "Use --evaluator neural.")
 
     def foresee(self, orders: Ints, start: Ints) -> Ints | None:
@@ -61,6 +62,10 @@ class Evaluator(ABC):
     @abstractmethod
     def seconds_per_trial(self) -> float:
         """A rough figure, for telling the user of a long run."""
+
+    def after(self, failed: Sequence[int]) -> Self:
+        """An evaluator whose trials all start from these failures."""
+        return self
 
     def description(self) -> dict[str, object]:
         """What a result should record about how the verdicts were reached."""

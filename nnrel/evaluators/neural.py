@@ -1,6 +1,8 @@
 """Verdicts from a morphological model. The object's rule has no say in any of them."""
 
+import copy
 import time
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -46,8 +48,9 @@ class NeuralBatch(Batch):
         self.accuracy = accuracy.cpu().numpy().astype(float)
         return model.operable(accuracy).cpu().numpy()
 
-    def retrain(self, budget: int, draw: int) -> None:
-        self.model.fit(budget, draw, self._log())
+    def retrain(self, failed: Bools, steps: int) -> None:
+        self.model.set_damage(torch.from_numpy(failed))
+        self.model.fit(steps, log=self._log())
 
     def select(self, rows: Ints) -> Self:
         return type(self)(self.model.select(torch.from_numpy(rows)), self.adapts, self.observer)
@@ -86,6 +89,17 @@ class Neural(Evaluator):
         # Looked up again, because a worker may have other hardware than the machine that trained the model.
         device = device_for(self.settings.device)
         return NeuralBatch(copies.to(device), self.settings.retrain == "each", observer)
+
+    def after(self, failed: Sequence[int]) -> Self:
+        """Retrains the few models once, which spares every trial the same work."""
+        if not failed or self.settings.retrain == "never":
+            return self
+        model = self.intact.select(torch.arange(self.intact.copies)).to(self.device)
+        model.kill(self.obj.ids[element] for element in failed)
+        model.fit(model.intact_budget if self.settings.budget is None else self.settings.budget)
+        damaged = copy.copy(self)
+        damaged.intact = model.cpu()
+        return damaged
 
     def batch_size(self) -> int:
         fits = memory_budget(self.device) // self.intact.bytes_per_copy()

@@ -15,7 +15,7 @@ RESAMPLES = 200
 FIT_POINTS = 400
 
 NO_FIT = "equals the power index: fewer than two values of P lie between 0 and 1, so no curve can be fitted"
-FAR_TAIL = "ruled by the far tail, so it grows with the trials: compare it only at equal trial counts"
+FAR_TAIL = "is ruled by the far tail and grows with the trials: compare it only at equal trial counts"
 
 
 def _no_zone(p: Floats) -> Estimate:

@@ -1,9 +1,9 @@
 """Which morphological model serves an object."""
 
 from nnrel.models.base import MorphologicalModel
+from nnrel.models.circuit import suits_pattern_model
 from nnrel.models.equilibrium import EquilibriumModel
 from nnrel.models.pattern import PatternModel
-from nnrel.models.circuit import suits_pattern_model
 from nnrel.objects import TechnicalObject
 from nnrel.settings import Settings
 

@@ -83,7 +83,9 @@ def _lattice(tree: Gate, elements: int) -> FlowGraph:
                 wire(child, start, end)
             return
         ways = len(gate.children) - gate.need + 1
-        state = [[vertices + counted * ways + skipped for skipped in range(ways)] for counted in range(gate.need)]
+        state = [
+            [vertices + counted * ways + skipped for skipped in range(ways)] for counted in range(gate.need)
+        ]
         state[0], vertices = [start] * ways, vertices + gate.need * ways
         state.append([end] * ways)
         for counted in range(gate.need):

@@ -77,7 +77,10 @@ def outputs(
     first_output: int,
 ) -> Singles:
     sweeps, units, patterns = noise.shape
-    state, gain = np.empty((sweeps + 1, units, patterns), np.float32), np.empty((sweeps + 1, units), np.float32)
+    state, gain = (
+        np.empty((sweeps + 1, units, patterns), np.float32),
+        np.empty((sweeps + 1, units), np.float32),
+    )
     signals = np.zeros((len(weight), units - first_output, patterns), np.float32)
     for copy in range(len(weight)):
         _sweeps(weight[copy], alive[copy], firsts, pre, feedback, inputs, noise, state, gain)
@@ -102,7 +105,10 @@ def gradients(
 ) -> Singles:
     """The gradient by the weights. The forward pass is repeated, which is cheaper than keeping it."""
     sweeps, units, patterns = noise.shape
-    state, gain = np.empty((sweeps + 1, units, patterns), np.float32), np.empty((sweeps + 1, units), np.float32)
+    state, gain = (
+        np.empty((sweeps + 1, units, patterns), np.float32),
+        np.empty((sweeps + 1, units), np.float32),
+    )
     by_state, by_weight = np.empty_like(state), np.zeros_like(weight)
     by_z, signal = np.empty(patterns, np.float32), np.empty(patterns, np.float32)
     first_output = units - by_output.shape[1]

@@ -87,14 +87,20 @@ class PatternModel(MorphologicalModel):
                 f"Give a threshold above {CHANCE}.",
             )
         if min(self.patterns, self.test_patterns) < (least := 2 * self.features + 2):
-            cause = f"{min(self.patterns, self.test_patterns)} patterns are too few for {self.features} features"
+            cause = (
+                f"{min(self.patterns, self.test_patterns)} patterns are too few for {self.features} features"
+            )
             raise InputError(cause, f"Give at least {least}.")
 
     def _random_weights(self, *key: int) -> Tensor:
         """Near even for one feature. For more they are uneven, since even ones blur all features into one."""
         generator, wiring = np.random.default_rng([self.seed, 1, *key]), self._wiring
         count = len(wiring.pre)
-        weight = generator.uniform(0.5, 1.5, count) if self.features == 1 else generator.exponential(size=count) ** 2
+        weight = (
+            generator.uniform(0.5, 1.5, count)
+            if self.features == 1
+            else generator.exponential(size=count) ** 2
+        )
         weight *= np.where(wiring.feedback, 0.3, 1)
         weight /= np.sqrt(np.bincount(wiring.post, weight**2))[wiring.post]
         return torch.tensor(weight, dtype=torch.float32, device=self.failed.device)

@@ -26,7 +26,9 @@ def serialise(model: MorphologicalModel) -> bytes:
         "model": model.name,
         "copies": model.copies,
         "seed": int(model.seed),
-        "settings": plain({field.name: getattr(model.settings, field.name) for field in fields(ModelSettings)}),
+        "settings": plain(
+            {field.name: getattr(model.settings, field.name) for field in fields(ModelSettings)}
+        ),
         "object": model.obj.to_dict(),
     }
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in model.state_dict().items()}

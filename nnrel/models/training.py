@@ -92,8 +92,13 @@ def retrain(model: "PatternModel", budget: int, thorough: bool, draw: int, log: 
 
 
 @torch.no_grad()
-def _log_untrained(model: "PatternModel", heard: Tensor, accuracy: Tensor, draw: int, log: TrainingLog) -> None:
+def _log_untrained(
+    model: "PatternModel", heard: Tensor, accuracy: Tensor, draw: int, log: TrainingLog
+) -> None:
     """With one feature, most failures call for no training. The log still shows how the survivors fare."""
     if len(rows := torch.nonzero(heard)[:8, 0]):
         part = model.select(rows)
-        log(float(part._loss(part._patterns(model.patterns, draw, 1)).mean().exp()), float(accuracy[heard].mean()))
+        log(
+            float(part._loss(part._patterns(model.patterns, draw, 1)).mean().exp()),
+            float(accuracy[heard].mean()),
+        )

@@ -41,7 +41,9 @@ class Wiring:
     def layers(self) -> list[tuple[slice, slice]]:
         """The units and the incoming synapses of each layer after the inputs."""
         units = np.searchsorted(self.layer, np.arange(1, self.layer[-1] + 2))
-        bounds = zip(pairwise(units.tolist()), pairwise(np.searchsorted(self.post, units).tolist()), strict=True)
+        bounds = zip(
+            pairwise(units.tolist()), pairwise(np.searchsorted(self.post, units).tolist()), strict=True
+        )
         return [(slice(*members), slice(*synapses)) for members, synapses in bounds]
 
 
@@ -81,7 +83,9 @@ def _joined_terminals(graph: FlowGraph) -> tuple[Ints, Ints, Ints]:
     vertex = np.arange(graph.vertices)
     vertex[graph.head[free & (graph.tail == SOURCE)]] = SOURCE
     if len(graph.targets) == 1:
-        vertex[graph.tail[free & (graph.head == graph.targets[0]) & (vertex[graph.tail] != SOURCE)]] = graph.targets[0]
+        vertex[graph.tail[free & (graph.head == graph.targets[0]) & (vertex[graph.tail] != SOURCE)]] = (
+            graph.targets[0]
+        )
     tail, head = vertex[graph.tail], vertex[graph.head]
     return tail, head, np.flatnonzero((head != SOURCE) & ~np.isin(tail, graph.targets))
 

@@ -108,13 +108,14 @@ class TechnicalObject(Spec):
         """The load to carry, or None for a kind that has none."""
         return None
 
+    def no_load(self) -> InputError:
+        cause = f"{self.title!r} is of kind {self.kind}, which has no load to vary"
+        return InputError(cause, "Only a network or a truss has a load.")
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed, as in `network.replace(load=3)`."""
         if "load" in changes and self.nominal_load is None:
-            raise InputError(
-                f"{self.title!r} is of kind {self.kind}, which has no load to vary",
-                "Only a network or a truss has a load.",
-            )
+            raise self.no_load()
         fields = type(self).model_fields
         kept = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**(kept | changes))

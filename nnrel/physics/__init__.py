@@ -32,7 +32,7 @@ def at_load(obj: TechnicalObject, load: str | float | None) -> TechnicalObject:
     if load is None:
         return obj
     if obj.nominal_load is None:
-        return obj.replace(load=load)  # refuses, with the reason
+        raise obj.no_load()
     text = str(load).strip()
     try:
         amount = float(text.removesuffix("%"))

@@ -78,7 +78,7 @@ class RunFolder:
     def store(self, result: Result, settings: Json | None = None, warnings: Sequence[str] = ()) -> None:
         """Write the result first, so that a fault in drawing cannot lose it."""
         self.store_objects(result.subjects)
-        record = {
+        record: Json = {
             "format": FORMAT,
             "command": result.command,
             "command_line": self.command_line,
@@ -101,7 +101,11 @@ class RunFolder:
             metrics = {tag: value for tag, value in page.metrics.items() if value is not None}
             self.board.hparams(names | record["settings"], metrics)
         finally:
-            self.board.close()
+            self.close()
+
+    def close(self) -> None:
+        if "board" in vars(self):
+            vars(self).pop("board").finish()
 
 
 def save(result: Result, out: str | PathLike[str]) -> Path:

@@ -52,3 +52,10 @@ def plain_log_axis(axis: Any) -> None:
 
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def shortened(name: str, most: int = 40) -> str:
+    """A user's name on one line. Matplotlib hides a legend entry that starts with an underscore."""
+    line = " ".join("".join(char if char.isprintable() else " " for char in name).split())
+    line = line if len(line) <= most else f"{line[: most // 2 - 1]}…{line[-(most // 2) :]}"
+    return f" {line}" if line.startswith("_") else line

@@ -94,5 +94,6 @@ class TensorBoard(Observer):
         )
         self._write(0, tag=tag, metadata=SummaryMetadata(plugin_data=plugin))
 
-    def close(self) -> None:
+    def finish(self) -> None:
+        """Unlike `close`, this comes after the result is stored."""
         self._records.close()

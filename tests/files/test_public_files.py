@@ -8,7 +8,7 @@ import pytest
 
 from nnrel import NnrelWarning, load
 from nnrel.driver.driver import Driver
-from nnrel.driver.run import run
+from nnrel.driver.run import run_object
 from nnrel.files.tables import read_table
 from nnrel.settings import Settings
 
@@ -35,7 +35,7 @@ def pairs(ends):
 )
 def test_power_index(name, source, sink, links, power, shared):
     network = load(shared / "files" / name, source=source, sink=sink)
-    found = run(Driver(Settings(evaluator="sampled", trials=8000)), network).indices.power
+    found = run_object(Driver(Settings(evaluator="sampled", trials=8000)), network).indices.power
     assert len(network.elements) == links
     assert found.value == pytest.approx(power, abs=3 * math.hypot(found.half_width / 1.96, REFERENCE_ERROR))
 

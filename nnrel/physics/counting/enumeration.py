@@ -18,7 +18,9 @@ class Enumeration(Counter):
     def __init__(self, rule: Rule, size: int) -> None:
         super().__init__(size)
         if size > MOST_ELEMENTS:
-            raise too_large(f"this object needs enumeration, which takes {MOST_ELEMENTS} elements, not {size}")
+            raise too_large(
+                f"this object needs enumeration, which takes {MOST_ELEMENTS} elements, not {size}"
+            )
         if rule.seconds_per_verdict * 2**size > MOST_SECONDS:
             raise too_large(f"each of the {2**size:,} sets of failures needs an analysis of its own")
         self.rule = rule

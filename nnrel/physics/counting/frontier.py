@@ -41,7 +41,9 @@ def _two_way(graph: FlowGraph) -> _Problem:
     terminal_arc = (graph.tail == SOURCE) | np.isin(graph.head, graph.targets)
     inside = (graph.twin < 0) & ~terminal_arc
     whole[graph.head[inside]] = graph.tail[inside]
-    for arc, (tail, head, owner) in enumerate(zip(whole[graph.tail], whole[graph.head], graph.owner, strict=True)):
+    for arc, (tail, head, owner) in enumerate(
+        zip(whole[graph.tail], whole[graph.head], graph.owner, strict=True)
+    ):
         if inside[arc] and owner != NEVER_FAILS:
             vertex_owner[int(tail)] = int(owner)
         elif terminal_arc[arc] or graph.twin[arc] > arc:
@@ -156,5 +158,7 @@ class FrontierCounter(Counter):
                 sweep.enter(vertex, vertex in problem.terminals, vertex in problem.vertex_owner)
             sweep.link((a, b), owner != NEVER_FAILS, [vertex for vertex in (a, b) if last[vertex] == step])
         idle = size + 1 - len(sweep.joined)
-        joined, parted = (np.convolve(p, comb(idle, np.arange(idle + 1))) for p in (sweep.joined, sweep.parted))
+        joined, parted = (
+            np.convolve(p, comb(idle, np.arange(idle + 1))) for p in (sweep.joined, sweep.parted)
+        )
         return np.minimum.accumulate(joined / (joined + parted))

@@ -46,5 +46,7 @@ def sweep_order(graph: nx.Graph, widest: int) -> list[int] | None:
         far = max(nearest, key=lambda vertex: (nearest[vertex], -graph.degree[vertex]))
     starts += sorted(graph, key=graph.degree)[:STARTS]
     tries = [_greedy(graph, start, widest) for start in dict.fromkeys(starts)]
-    whole = [(sum(4**width for width in widths), order) for order, widths in tries if len(order) == len(graph)]
+    whole = [
+        (sum(4**width for width in widths), order) for order, widths in tries if len(order) == len(graph)
+    ]
     return min(whole)[1] if whole else None

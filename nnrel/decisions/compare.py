@@ -1,0 +1,111 @@
+"""Ranking variants by a fault-tolerance index."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import get_args
+
+from nnrel.driver.check import Check
+from nnrel.driver.driver import Driver
+from nnrel.driver.run import RunResult, run_object
+from nnrel.errors import InputError, warn
+from nnrel.estimate import Estimate
+from nnrel.indices.curve import Curve
+from nnrel.indices.estimates import IndexName, Indices
+from nnrel.indices.formulas import trial_power
+from nnrel.objects import TechnicalObject
+from nnrel.result import Result
+from nnrel.settings import require_choice
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """`object` is the variant as it was given, and `name` the name inside it."""
+
+    object: str
+    name: str
+    elements: int
+    load: float | None
+    indices: Indices
+    curve: Curve
+    check: Check | None
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The index of `better` less that of `worse`. They are `distinct` if its interval leaves out 0."""
+
+    better: str
+    worse: str
+    difference: Estimate
+    distinct: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Result):
+    """Variants, best first: the highest power or logistic index, or the lowest of the two of scatter."""
+
+    command = "compare"
+    index: str
+    evaluator: str
+    trials: int | None
+    seed: int
+    variants: list[Variant]
+    differences: list[Difference]
+
+
+def _difference(a: RunResult, b: RunResult, index: str) -> Estimate:
+    first, second = getattr(a.indices, index), getattr(b.indices, index)
+    if first.value is None or second.value is None:
+        return Estimate.undefined(f"the {index} index is undefined")
+    if index == "power" and a.failure_steps is not None and b.failure_steps is not None:
+        # Variants of one size meet the same orders, so trials are compared in pairs.
+        return Estimate.of_mean(
+            trial_power(a.failure_steps, a.elements) - trial_power(b.failure_steps, b.elements), (-1, 1)
+        )
+    gap, half = first.value - second.value, math.hypot(first.half_width, second.half_width)
+    return Estimate(gap, gap - half, gap + half)
+
+
+def warn_if_loads_differ(labels: Sequence[str], objects: Sequence[TechnicalObject]) -> None:
+    loads = {label: obj.nominal_load for label, obj in zip(labels, objects, strict=True) if obj.nominal_load}
+    if len({f"{load:.9g}" for load in loads.values()}) > 1:
+        listed = ", ".join(f"{label} {load:g}" for label, load in loads.items())
+        warn(f"the variants carry different loads ({listed}). --load with a number sets one for all")
+
+
+def compare_variants(
+    driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], index: IndexName
+) -> Comparison:
+    require_choice("index", index, get_args(IndexName))
+    if len(objects) < 2:
+        raise InputError("a comparison needs at least two objects", "Name another, or use `run` for one.")
+    warn_if_loads_differ(labels, objects)
+    runs = {
+        label: run_object(driver, obj, name=f"variant-{place}")
+        for place, (label, obj) in enumerate(zip(labels, objects, strict=True), 1)
+    }
+
+    def rank(label: str) -> float:
+        estimate = getattr(runs[label].indices, index)
+        if estimate.value is None:
+            warn(f"{label} is ranked last, since its {index} index is undefined: {estimate.note}")
+            return math.inf
+        return -estimate.value if index in ("power", "logistic") else estimate.value
+
+    ranked = sorted(runs, key=rank)
+    differences = []
+    for better, worse in combinations(ranked, 2):
+        gap = _difference(runs[better], runs[worse], index)
+        distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
+        differences.append(Difference(better, worse, gap, distinct))
+    variants = [
+        Variant(label, run.name, run.elements, run.load, run.indices, run.curve, run.check)
+        for label, run in ((label, runs[label]) for label in ranked)
+    ]
+    first = runs[ranked[0]]
+    subjects = tuple(objects)
+    return Comparison(
+        index, first.evaluator, first.trials, first.seed, variants, differences, subjects=subjects
+    )

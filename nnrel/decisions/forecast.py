@@ -1,0 +1,253 @@
+"""The forecast over a service life: elements age, and any evaluator tells when that stops the object."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nnrel.arrays import Floats, Ints
+from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends, bits, wear_band
+from nnrel.decisions.compare import warn_if_loads_differ
+from nnrel.driver.ageing import Ageing
+from nnrel.driver.check import Check, check_of
+from nnrel.driver.driver import Driver
+from nnrel.driver.orders import RandomOrders
+from nnrel.driver.trials import Arrays, FailureSteps, failure_steps
+from nnrel.errors import InputError, warn
+from nnrel.estimate import Z95, Estimate, wilson
+from nnrel.evaluators import Evaluator
+from nnrel.indices.formulas import trial_power
+from nnrel.objects import TechnicalObject
+from nnrel.observer import SILENT, Observer
+from nnrel.physics.rule import ranks
+from nnrel.result import Result
+from nnrel.settings import Numbers, numbers, require
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastOptions:
+    """The times of a forecast, and its scales.
+
+    Parameters
+    ----------
+    horizon
+        The last time. Default: about when 99 % of the trials have failed.
+    points
+        The number of evenly spaced times from 0 to the horizon.
+    times
+        The times themselves, as in 0,10,25.
+    design_probability
+        The design failure probability. It gives the survivability degree, and the safe and limit lives.
+    bands
+        The wear bands of the entropy: industrial, residential, or their upper ends in per cent.
+    """
+
+    horizon: float | None = None
+    points: int = 21
+    times: Numbers | None = None
+    design_probability: float | None = None
+    bands: Numbers = "industrial"
+
+    def __post_init__(self) -> None:
+        require("horizon", self.horizon, 1e-300)
+        require("points", self.points, 2, 1000, whole=True)
+        require("design_probability", self.design_probability, 1e-300, 1)
+        if self.times is not None and self.horizon is not None:
+            raise InputError("times and horizon exclude each other", "Give one of them.")
+        if self.times is not None and min(numbers("times", self.times)) < 0:
+            raise InputError("a time is negative", "Times count from 0, when the object is new.")
+        self.band_ends()
+
+    def band_ends(self) -> tuple[float, ...]:
+        named = isinstance(self.bands, str) and self.bands.strip().isalpha()
+        return band_ends(self.bands if named else numbers("bands", self.bands))
+
+
+@dataclass(frozen=True, eq=False)
+class ServiceLife:
+    """One object's series against `time`, each with its 95 % limits.
+
+    `index` is the mean power index of what is left. `sampled_` series come from the object's own rule.
+    `degree` and the safe and limit lives are None without a design failure probability.
+    """
+
+    object: str
+    name: str
+    time: Floats
+    reliability: Floats
+    reliability_low: Floats
+    reliability_high: Floats
+    index: Floats
+    index_low: Floats
+    index_high: Floats
+    entropy: Floats
+    entropy_low: Floats
+    entropy_high: Floats
+    degree: Floats | None
+    degree_low: Floats | None
+    degree_high: Floats | None
+    mean_life: Estimate
+    mean_index: Estimate
+    safe_life: Estimate | None
+    limit_life: Estimate | None
+    sampled_reliability: Floats | None
+    sampled_index: Floats | None
+    check: Check | None
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast(Result):
+    """The objects in the order given. `mean_index` ranks them: the index averaged over the times."""
+
+    command = "forecast"
+    evaluator: str
+    trials: int
+    seed: int
+    design_probability: float | None
+    objects: list[ServiceLife]
+
+
+@dataclass(frozen=True, eq=False)
+class _Lives:
+    """The failure steps under ageing, with their times. A trial that never fails has an infinite one."""
+
+    ageing: Ageing
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+        found = FailureSteps(self.ageing)(evaluator, trials, observer)
+        moments = np.pad(np.sort(self.ageing.lives(trials)), ((0, 0), (1, 1)))
+        moments[:, -1], rows = np.inf, np.arange(len(trials))
+        found |= {"life": moments[rows, found["steps"]], "last": moments[:, -2]}
+        return found | ({"physical_life": moments[rows, found["physical"]]} if "physical" in found else {})
+
+
+@dataclass(frozen=True, eq=False)
+class _Condition:
+    """At each time, the wear bands of each trial, and the power index of a random order of its survivors."""
+
+    ageing: Ageing
+    time: Floats
+    bands: tuple[float, ...]
+    steps: Ints  # of all trials: the later of the evaluator's and the rule's
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+        lives, size = self.ageing.lives(trials), evaluator.size
+        aged = ranks(np.argsort(lives, axis=1, kind="stable"))
+        further = ranks(RandomOrders(size, evaluator.settings.seed)(trials)[0])
+        found = {key: np.zeros((len(trials), len(self.time))) for key in ("index", "physical_index")}
+        shares = np.zeros((len(trials), len(self.time), len(self.bands)), np.float32)
+        before = np.full(len(trials), -1)
+        for place, time in enumerate(self.time):
+            band = wear_band(100 * time / np.maximum(lives, time * 1e-6), self.bands)
+            shares[:, place] = (band[..., None] == np.arange(len(self.bands))).mean(axis=1)
+            failures = (lives <= time).sum(axis=1)
+            for series in found.values():
+                series[:, place] = series[:, place - 1] * (failures == before)
+            rows = np.flatnonzero((failures != before) & (failures < self.steps[trials]))
+            if len(rows):
+                start = failures[rows]
+                orders = np.argsort(
+                    np.where(aged[rows] < start[:, None], -1, further[rows]), axis=1, kind="stable"
+                )
+                again = failure_steps(evaluator, trials[rows], orders, start, SILENT)
+                found["index"][rows, place] = trial_power(again["steps"], size - start)
+                found["physical_index"][rows, place] = trial_power(again.get("physical", 0), size - start)
+            before = failures
+            observer.advance(len(trials) / len(self.time))
+        return found | {"shares": shares}
+
+
+def _round_up(time: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(time))
+    return next(unit * step for step in (1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10) if unit * step >= time)
+
+
+def _times(options: ForecastOptions, runs: Sequence[Arrays]) -> Floats:
+    if options.times is not None:
+        return np.unique(numbers("times", options.times))
+    ends = (np.where((run["life"] > 0) & (run["life"] < np.inf), run["life"], run["last"]) for run in runs)
+    horizon = options.horizon or _round_up(max(float(np.quantile(end, 0.99)) for end in ends))
+    return np.array([float(f"{time:.12g}") for time in np.linspace(0, horizon, options.points)])
+
+
+def _mean(samples: Floats, most: float) -> tuple[Floats, Floats, Floats]:
+    mean = samples.mean(axis=0)
+    half = Z95 * samples.std(axis=0, ddof=1) / math.sqrt(len(samples)) if len(samples) > 1 else most
+    return mean, np.maximum(mean - half, 0), np.minimum(mean + half, most)
+
+
+def _life_until(label: str, lives: Floats, degree: float, design: float) -> Estimate:
+    """The time at which the failure probability reaches `degree` times the design one."""
+    share = degree * design
+    if share > 1:
+        return Estimate.undefined(f"the degree cannot reach {degree:g} at this design failure probability")
+    if share * len(lives) < 1:
+        advice = f"it needs at least {math.ceil(10 / share):,} trials"
+        warn(f"the time at which {label} reaches the degree {degree:g} cannot be told: {advice}")
+        return Estimate.undefined(advice)
+    estimate = Estimate.of_quantile(lives, share, lowest=0.0)
+    return estimate if math.isfinite(float(estimate)) else Estimate.undefined("too many trials never fail")
+
+
+def _service_life(
+    driver: Driver, label: str, evaluator: Evaluator, work: _Condition, run: Arrays, design: float | None
+) -> ServiceLife:
+    found, life = driver.map(f"{label}: what is left", work, evaluator), run["life"]
+    operable, checked = life[:, None] > work.time, "physical" in run
+    reliability = operable.mean(axis=0)
+    low, high = wilson(reliability, len(life))
+    left = found["index"] * operable
+    pooled = found["shares"].mean(axis=0, dtype=float)
+    # The mean surprise of a trial's bands is the entropy, and its spread gives the interval.
+    _, *entropy = _mean(
+        (found["shares"] * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2), math.log2(len(work.bands))
+    )
+    physical = run.get("physical_life", life)[:, None] > work.time
+    return ServiceLife(
+        label,
+        evaluator.obj.title,
+        work.time,
+        *(reliability, low, high),
+        *_mean(left, 1),
+        *(bits(pooled), *entropy),  # type: ignore[call-arg]
+        *((1 - series) / design if design else None for series in (reliability, high, low)),
+        mean_life=Estimate.of_mean(life, (0, np.inf))
+        if np.isfinite(life).all()
+        else Estimate.undefined("some trials never fail"),
+        mean_index=Estimate.of_mean(left.mean(axis=1), (0, 1)),
+        safe_life=_life_until(label, life, SAFE_DEGREE, design) if design else None,
+        limit_life=_life_until(label, life, LIMIT_DEGREE, design) if design else None,
+        sampled_reliability=physical.mean(axis=0) if checked else None,
+        sampled_index=(found["physical_index"] * physical).mean(axis=0) if checked else None,
+        check=check_of(evaluator, [run]),
+    )
+
+
+def forecast_objects(
+    driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: ForecastOptions
+) -> Forecast:
+    settings, several = driver.settings, len(objects) > 1
+    ageings = [Ageing(obj, settings.seed) for obj in objects]
+    warn_if_loads_differ(labels, objects)
+    evaluators = [
+        driver.evaluator(obj, f"variant-{place}" if several else "intact")
+        for place, obj in enumerate(objects, 1)
+    ]
+    runs = [
+        driver.map(label, _Lives(ageing), evaluator)
+        for label, ageing, evaluator in zip(labels, ageings, evaluators, strict=True)
+    ]
+    time, lives = _times(options, runs), []
+    for label, ageing, evaluator, run in zip(labels, ageings, evaluators, runs, strict=True):
+        work = _Condition(ageing, time, options.band_ends(), np.maximum(run["steps"], run.get("physical", 0)))
+        driver.announce(evaluator, settings.trial_count * min(len(time), evaluator.size) // 4, again=True)
+        lives.append(_service_life(driver, label, evaluator, work, run, options.design_probability))
+    return Forecast(
+        settings.evaluator,
+        settings.trial_count,
+        settings.seed,
+        options.design_probability,
+        lives,
+        subjects=tuple(objects),
+    )

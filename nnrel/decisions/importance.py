@@ -1,0 +1,166 @@
+"""Which elements matter most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.driver.check import Check, check_of
+from nnrel.driver.driver import Driver
+from nnrel.driver.orders import RandomOrders
+from nnrel.driver.trials import Arrays, FailureSteps
+from nnrel.errors import warn
+from nnrel.estimate import Z95, wilson
+from nnrel.evaluators import Evaluator
+from nnrel.evaluators.exact import Exact
+from nnrel.objects import TechnicalObject
+from nnrel.observer import Observer
+from nnrel.physics.rule import ranks
+from nnrel.result import Result
+from nnrel.settings import require
+
+FEW_TRIALS = 20
+
+
+@dataclass(frozen=True)
+class ElementImportance:
+    """`sampled_barlow_proschan` is the share by the object's own rule, in a neural study."""
+
+    id: str
+    barlow_proschan: float
+    barlow_proschan_low: float
+    barlow_proschan_high: float
+    birnbaum: float
+    birnbaum_low: float
+    birnbaum_high: float
+    sampled_barlow_proschan: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Importance(Result):
+    """The elements, most critical first. Birnbaum importance is for elements of the given `reliability`."""
+
+    command = "importance"
+    name: str
+    load: float | None
+    evaluator: str
+    trials: int | None
+    seed: int
+    reliability: float
+    elements: list[ElementImportance]
+    single_points_of_failure: list[str]
+    check: Check | None
+
+
+def _birnbaum_weights(size: int, reliability: float) -> Floats:
+    """N times the chance that n of the other elements are down.
+
+    Birnbaum importance is the sum, over n, of this times the chance of being fatal after n others.
+    """
+    n = np.arange(size)
+    ways = gammaln(size) - gammaln(n + 1) - gammaln(size - n)
+    return size * np.exp(ways + xlog1py(n, -reliability) + xlogy(size - 1 - n, reliability))
+
+
+def _trials(evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+    """Failure steps, and the elements whose loss some trial has survived."""
+    orders = RandomOrders(evaluator.size, evaluator.settings.seed)
+    found = FailureSteps(orders)(evaluator, trials, observer)
+    order = orders(trials)[0]
+    found["survived"] = (ranks(order) < found["steps"][:, None] - 1).any(axis=0)[None]
+    if "physical" in found:
+        found["physical_fatal"] = np.pad(order, ((0, 0), (1, 1)), constant_values=-1)[
+            np.arange(len(trials)), found["physical"]
+        ]
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _LostAlone:
+    """Trial i loses `elements[i]` and nothing else."""
+
+    elements: Ints
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+        failed = np.arange(evaluator.size) == self.elements[trials, None]
+        holds = evaluator.start(trials, observer).operable(failed, draw=1)
+        observer.advance(len(trials))
+        return {
+            "holds": holds,
+            "physical": evaluator.rule.operable(failed) if evaluator.needs_check else holds,
+        }
+
+
+def _single_points(driver: Driver, evaluator: Evaluator, survived: Bools) -> Ints:
+    suspects = np.flatnonzero(~survived | (not evaluator.rule.monotone))
+    if not len(suspects):
+        return suspects
+    found = driver.map("single failures", _LostAlone(suspects), evaluator, range(len(suspects)))
+    if len(disputed := suspects[found["holds"] != found["physical"]]):
+        ids = ", ".join(evaluator.obj.ids[element] for element in disputed[:10])
+        warn(f"neural and sampled differ on whether these are single points of failure: {ids}")
+    return suspects[~found["holds"]]
+
+
+def _birnbaum(fatal: Ints, steps: Ints, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """A score interval, as Wilson's is: an element that was never fatal still gets an upper limit."""
+    size, trials, hit = len(weights), len(steps), fatal >= 0
+    gains = weights[steps[hit] - 1]
+    mean, square = (np.bincount(fatal[hit], gains**power, size) / trials for power in (1, 2))
+    # Where no trial ends at a likely number of failures, the weight of a missed one is unknown.
+    telling = gains.sum() ** 2 / max((gains**2).sum(), 1e-300)
+    if telling < FEW_TRIALS and len(set(steps.tolist())) > 1:
+        warn(
+            f"Birnbaum importance rests on about {telling:.0f} trial(s), since few end at a number of failures "
+            "that is likely at this reliability. Add trials, change --reliability, or use --evaluator exact"
+        )
+    typical = (gains**2).sum() / max(gains.sum(), 1e-300) if telling >= FEW_TRIALS else weights.max()
+    shift = Z95**2 * typical / (2 * trials)
+    half = np.sqrt(Z95**2 * np.maximum(square - mean**2, 0) / trials + shift**2)
+    return (
+        np.minimum(mean, 1),
+        np.clip(mean + shift - half, 0, np.minimum(mean, 1)),
+        np.minimum(mean + shift + half, 1),
+    )
+
+
+def fatal_shares(fatal: Ints, size: int) -> Floats:
+    """Barlow-Proschan importance from each trial's fatal element, or -1."""
+    return np.bincount(fatal[fatal >= 0], minlength=size) / len(fatal)
+
+
+def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float) -> Importance:
+    require("reliability", reliability, 0, 1)
+    evaluator = driver.evaluator(obj)
+    size, check, trials, sampled = evaluator.size, None, None, None
+    weights = _birnbaum_weights(size, reliability)
+    if isinstance(evaluator, Exact):
+        chances = evaluator.counter.fatal()
+        shares, birnbaum = [chances.sum(axis=1)] * 3, [chances @ weights] * 3
+        single = np.flatnonzero(chances[:, 0])
+    else:
+        found = driver.map(obj.title, _trials, evaluator)
+        trials, check = len(found["steps"]), check_of(evaluator, [found])
+        shares = [share := fatal_shares(found["fatal"], size), *wilson(share, trials)]
+        birnbaum = list(_birnbaum(found["fatal"], found["steps"], weights))
+        sampled = fatal_shares(found["physical_fatal"], size) if check else None
+        works = found["steps"].any()
+        single = _single_points(driver, evaluator, found["survived"].any(axis=0)) if works else np.arange(0)
+    rows = np.column_stack([*shares, *birnbaum])
+    elements = [
+        ElementImportance(obj.ids[i], *rows[i].tolist(), None if sampled is None else float(sampled[i]))  # type: ignore[call-arg]
+        for i in np.lexsort((-birnbaum[0].round(12), -shares[0].round(12)))
+    ]
+    return Importance(
+        name=obj.title,
+        load=obj.nominal_load,
+        evaluator=evaluator.name,
+        trials=trials,
+        seed=driver.settings.seed,
+        reliability=reliability,
+        elements=elements,
+        single_points_of_failure=[obj.ids[element] for element in single],
+        check=check,
+        subjects=(obj,),
+    )

@@ -1,0 +1,135 @@
+"""The search among repair plans: all of them where they are few, else a grid and then a local search."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
+from nnrel.estimate import Estimate
+
+TRAINING_DEPTHS = (3, 10, 30, 100)
+
+
+@dataclass(frozen=True)
+class Space:
+    """The plans that the options and the budget allow."""
+
+    size: int
+    options: RepairOptions
+    most_repairs: int
+    cost: Callable[[Plan], float]
+
+    def _restored(self, plan: Plan) -> int:
+        return sum(repair.depth for repair in plan) if self.options.kind == "replace" else 0
+
+    def _moments(self, before: Plan) -> Sequence[int]:
+        if not before and self.options.moment:
+            return [self.options.moment]
+        return range(before[-1].moment + 1 if before else 1, self.size + self._restored(before) + 1)
+
+    def _depths(self, before: Plan, moment: int) -> Sequence[int]:
+        given = self.options.depth
+        if self.options.kind == "retrain":
+            return [given] if given else TRAINING_DEPTHS
+        down = moment - self._restored(before)
+        return range(given or 1, min(given or down, down) + 1)
+
+    def affordable(self, plan: Plan) -> bool:
+        budget = self.options.cost_budget
+        return budget is None or self.cost(plan) <= budget * (1 + 1e-9)
+
+    def allows(self, plan: Plan) -> bool:
+        possible = (
+            m in self._moments(plan[:i]) and d in self._depths(plan[:i], m) for i, (m, d) in enumerate(plan)
+        )
+        return 0 < len(plan) <= self.most_repairs and all(possible) and self.affordable(plan)
+
+    def every_plan(self, before: Plan = ()) -> Iterator[Plan]:
+        for moment in self._moments(before):
+            for depth in self._depths(before, moment):
+                if not self.affordable(plan := (*before, Repair(moment, depth))):
+                    break
+                yield plan
+                if len(plan) < self.most_repairs:
+                    yield from self.every_plan(plan)
+
+    def grid(self, last: int, points: int) -> Iterator[Plan]:
+        """Single repairs on a grid up to the moment `last`, and evenly spaced repairs of one depth."""
+        moments = [self.options.moment] if self.options.moment else _spread(range(1, last + 1), points)
+        for moment in {*moments, max(moments[0], self.options.depth or 1)}:
+            for count in _spread(range(1, self.most_repairs + 1), points // 2):
+                gap = max(last // (count + 1), 1)
+
+                def even(depth: int, moment: int = moment, count: int = count, gap: int = gap) -> Plan:
+                    stride = depth if self.options.kind == "replace" else gap
+                    return tuple(Repair(moment + i * stride, depth) for i in range(count))
+
+                depths = self._depths((), moment)
+                paid = depths[: _count_true(depths, lambda depth: self.affordable(even(depth)))]
+                yield from map(even, _spread(paid, points // 2) if count == 1 else paid[-1:])
+
+    def neighbours(self, plan: Plan, stride: int) -> Iterator[Plan]:
+        """One repair, or all from it on, earlier or later, deeper or shallower; or one repair more or less."""
+        for place, (moment, depth) in enumerate(plan):
+            head, tail = plan[:place], plan[place + 1 :]
+            for move in (-stride, stride):
+                later = tuple(Repair(m + move, d) for m, d in tail)
+                depths = TRAINING_DEPTHS if self.options.kind == "retrain" else (depth + move,)
+                yield from ((*head, Repair(moment + move, depth), *rest) for rest in (tail, later))
+                yield from ((*head, Repair(moment + shift, d), *tail) for d in depths for shift in (0, move))
+                if tail:
+                    yield (
+                        *head,
+                        Repair(moment, depth + move),
+                        Repair(tail[0].moment + move, tail[0].depth - move),
+                        *tail[1:],
+                    )
+        moment, depth = plan[-1]
+        yield plan[:-1]
+        yield from (
+            (*plan, Repair(moment + gap, d)) for gap, d in ((1, depth), (depth, depth), (stride, stride))
+        )
+
+
+def _spread(values: Sequence[int], points: int) -> list[int]:
+    """Up to `points` of the values, the last among them."""
+    places = np.linspace(len(values) - 1, 0, min(len(values), max(points, 1))).round().astype(int)
+    return [values[place] for place in places[::-1]]
+
+
+def _count_true(values: Sequence[int], holds: Callable[[int], bool]) -> int:
+    return bisect_left(values, True, key=lambda value: not holds(value))
+
+
+def search(
+    space: Space, totals: Callable[[Sequence[Plan]], list[Estimate]], effort: int, last: int
+) -> tuple[dict[Plan, Estimate], bool]:
+    """The plans tried, best first, and whether they are all there are. `effort` is about how many to try.
+
+    Of equally good plans the cheaper, the simpler, the shallower and the earlier comes first.
+    """
+    scores: dict[Plan, Estimate] = {}
+
+    def rank(plan: Plan) -> tuple:
+        depth = sum(repair.depth for repair in plan)
+        return -round(float(scores[plan]), 11), round(space.cost(plan), 9), len(plan), depth, plan
+
+    def score(plans: Iterator[Plan] | list[Plan]) -> None:
+        new = sorted({plan for plan in plans if plan not in scores and space.allows(plan)})
+        scores.update(zip(new, totals(new), strict=True))
+
+    few = list(islice(space.every_plan(), effort + 1))
+    if exhaustive := len(few) <= effort:
+        score(few)
+    else:
+        points = max(int(effort**0.5), 4)
+        score([few[0], *space.grid(last, points)])
+        stride = max(last // (2 * points), 1)
+        while stride and len(scores) < 3 * effort:
+            best = min(scores, key=rank)
+            score(space.neighbours(best, stride))
+            stride //= 2 if min(scores, key=rank) == best else 1
+    return {plan: scores[plan] for plan in sorted(scores, key=rank)}, exhaustive

@@ -1,0 +1,210 @@
+"""Load stabilisation: after each failure, the highest load at which the power index still holds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from nnrel.driver.ageing import Ageing
+from nnrel.driver.check import Check, check_of, sampled_power
+from nnrel.driver.driver import Driver
+from nnrel.driver.orders import Stream, permutations
+from nnrel.driver.trials import Arrays
+from nnrel.errors import InputError
+from nnrel.estimate import Z95, Estimate
+from nnrel.evaluators import Evaluator
+from nnrel.objects import Network, TechnicalObject
+from nnrel.result import Result
+from nnrel.settings import Names, Numbers, listed, numbers, require
+
+MOST_RUNGS = 10_000
+DEFAULT_RUNGS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class StabiliseOptions:
+    """The ladder of loads, and the failures.
+
+    Parameters
+    ----------
+    step
+        The distance between loads, counted down from the nominal one. Default: 1 for a small whole load on
+        whole capacities, else a twentieth of the load.
+    ladder
+        The loads themselves, as in 6,4,3,1. It must hold the nominal load.
+    damage
+        The elements that fail, in order, as ID,ID. Default: a random order from the seed.
+    ageing
+        Let the elements fail in the order of their drawn lives.
+    tolerance
+        How far under the target an index may be. Default: one standard error of the target.
+    """
+
+    step: float | None = None
+    ladder: Numbers | None = None
+    damage: Names | None = None
+    ageing: bool = False
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        require("tolerance", self.tolerance, 0, 1)
+        if self.step is not None and not 0 < self.step < math.inf:
+            raise InputError(f"the step cannot be {self.step}", "Give a positive number.")
+        if self.step is not None and self.ladder is not None:
+            raise InputError("step and ladder exclude each other", "Give one of them.")
+        if self.damage is not None and self.ageing:
+            raise InputError("damage and ageing exclude each other", "Give one of them.")
+
+
+@dataclass(frozen=True)
+class Step:
+    """The state after one more failure. `load` and `index` are None where no load holds the target."""
+
+    failed: str
+    time: float | None
+    load: float | None
+    index: float | None
+    index_low: float | None
+    index_high: float | None
+    index_at_nominal: float | None
+    index_at_nominal_low: float | None
+    index_at_nominal_high: float | None
+    sampled_index: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Stabilisation(Result):
+    """`target` is K0, the power index of the intact object at its nominal load. `stopped` says why it ends."""
+
+    command = "stabilise"
+    name: str
+    evaluator: str
+    trials: int | None
+    seed: int
+    nominal_load: float
+    ladder: list[float]
+    target: float
+    target_low: float | None
+    target_high: float | None
+    tolerance: float
+    steps: list[Step]
+    stopped: str
+    check: Check | None
+
+
+def _ladder(obj: TechnicalObject, nominal: float, options: StabiliseOptions) -> list[float]:
+    """The loads from the nominal one down."""
+    if options.ladder is not None:
+        loads = numbers("ladder", options.ladder)
+        if not any(math.isclose(load, nominal) for load in loads):
+            raise InputError(
+                f"the ladder misses the nominal load of {nominal:g}", "Add it, or change --load."
+            )
+        if min(loads) <= 0:
+            raise InputError(f"the ladder holds a load of {min(loads):g}", "Give positive loads.")
+        return [nominal, *sorted({load for load in loads if load < nominal * (1 - 1e-9)}, reverse=True)]
+    whole = isinstance(obj, Network) and not obj.has_demands and nominal <= DEFAULT_RUNGS
+    whole = whole and not any(amount % 1 > 0 for amount in (nominal, *(link.capacity for link in obj.links)))  # type: ignore[attr-defined]
+    step = options.step or (1.0 if whole else nominal / DEFAULT_RUNGS)
+    if step > nominal * (1 + 1e-9):
+        cause = f"a ladder with a step of {step:g} misses the nominal load of {nominal:g}"
+        raise InputError(cause, "Give a step that is no larger than the load.")
+    if nominal / step > MOST_RUNGS:
+        raise InputError(f"the ladder would have over {MOST_RUNGS:,} loads", "Give a larger step.")
+    return [nominal] + [
+        float(f"{nominal - rung * step:.12g}") for rung in range(1, math.ceil(nominal / step - 1e-9))
+    ]
+
+
+def _history(
+    obj: TechnicalObject, seed: int, options: StabiliseOptions
+) -> tuple[list[int], list[float] | None]:
+    """The elements that fail, and with ageing the times when they do."""
+    if options.ageing:
+        lives = Ageing(obj, seed).lives(np.arange(1), Stream.HISTORY)[0]
+        return np.argsort(lives, kind="stable").tolist(), np.sort(lives).tolist()
+    if options.damage is None:
+        return permutations(seed, Stream.HISTORY, np.arange(1), len(obj.elements))[0].tolist(), None
+    order = obj.positions(listed(options.damage, obj.ids))
+    if not order:
+        raise InputError("the damage names no element", "Give ids, as in a,b.")
+    for place, element in enumerate(order):
+        if element in order[:place]:
+            raise InputError(f"the damage names {obj.ids[element]!r} twice", "An element fails only once.")
+    return order, None
+
+
+def _first_holding(holds: Callable[[int], bool], rung: int, rungs: int) -> int | None:
+    """The index does not fall with the load, so stride down the ladder and then bisect."""
+    fails, stride = rung - 1, 1
+    while not holds(rung):
+        if rung == rungs - 1:
+            return None
+        fails, rung, stride = rung, min(rung + stride, rungs - 1), 2 * stride
+    while rung - fails > 1:
+        middle = (fails + rung) // 2
+        fails, rung = (fails, middle) if holds(middle) else (middle, rung)
+    return rung
+
+
+def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptions) -> Stabilisation:
+    if (nominal := obj.nominal_load) is None:
+        raise obj.no_load()
+    ladder, (order, times) = _ladder(obj, nominal, options), _history(obj, driver.settings.seed, options)
+    runs: list[Arrays] = []
+
+    @cache
+    def evaluator(rung: int) -> Evaluator:
+        return driver.evaluator(obj.replace(load=ladder[rung]), None) if rung else driver.evaluator(obj)
+
+    @cache
+    def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
+        label = f"{failures} failed, load {ladder[rung]:g}"
+        estimate, found = driver.power(label, evaluator(rung), order[:failures])
+        runs.append(found)
+        return estimate, sampled_power(found)
+
+    target = index(0, 0)[0]
+    if not float(target):
+        raise InputError(
+            f"{obj.title!r} cannot carry {nominal:g} when intact, so there is no index to hold",
+            "Lower --load.",
+        )
+    spread = target.half_width / Z95
+    tolerance = spread if options.tolerance is None else options.tolerance
+
+    def holds(failures: int, rung: int) -> bool:
+        return float(index(failures, rung)[0]) >= max(float(target) - tolerance - 1e-9, 1e-12)
+
+    steps, rung = [], 0
+    stopped = "every element has failed" if options.damage is None else "the given damage is used up"
+    for failures, element in enumerate(order, 1):
+        chosen = _first_holding(partial(holds, failures), rung, len(ladder))
+        at_nominal = index(failures, 0)[0]
+        held, sampled = (Estimate.undefined(""), None) if chosen is None else index(failures, chosen)
+        load, time = None if chosen is None else ladder[chosen], times[failures - 1] if times else None
+        values = (held.value, held.low, held.high, at_nominal.value, at_nominal.low, at_nominal.high)
+        steps.append(Step(obj.ids[element], time, load, *values, sampled))
+        if chosen is None:
+            lowest = float(index(failures, len(ladder) - 1)[0])
+            stopped = f"no load holds the target: at the lowest, {ladder[-1]:g}, the index is {lowest:.4g}"
+            break
+        rung = chosen
+    return Stabilisation(
+        name=obj.title,
+        evaluator=evaluator(0).name,
+        trials=driver.settings.trial_count if runs[0] else None,
+        seed=driver.settings.seed,
+        nominal_load=nominal,
+        ladder=ladder,
+        target=float(target),
+        target_low=target.low,
+        target_high=target.high,
+        tolerance=tolerance,
+        steps=steps,
+        stopped=stopped,
+        check=check_of(evaluator(0), runs),
+        subjects=(obj,),
+    )

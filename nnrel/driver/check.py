@@ -1,0 +1,58 @@
+"""The check of neural trials against the object's own rule on the same damage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nnrel.driver.trials import Arrays
+from nnrel.errors import warn
+from nnrel.estimate import wilson
+from nnrel.evaluators import Evaluator
+from nnrel.indices.estimates import power_of_steps
+
+POOR_AGREEMENT = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """`agreement` is the share of trials that fail at the same step, and `power` the index by the rule.
+
+    `earlier` and `later` count the neural trials that do not.
+    """
+
+    agreement: float
+    agreement_low: float
+    agreement_high: float
+    power: float
+    power_low: float | None
+    power_high: float | None
+    trials: int
+    earlier: int
+    later: int
+
+
+def sampled_power(run: Arrays) -> float | None:
+    """The power index by the rule, for trials that were checked."""
+    return float(power_of_steps(run["physical"], run["left"])) if "physical" in run else None
+
+
+def check_of(evaluator: Evaluator, runs: Sequence[Arrays], warns: bool = True) -> Check | None:
+    """The check over all the `runs`, with the power index of the first. Warns when it is poor."""
+    if not evaluator.needs_check:
+        return None
+    steps, physical = (np.concatenate([run[key] for run in runs]) for key in ("steps", "physical"))
+    agreement, power = float((steps == physical).mean()), power_of_steps(runs[0]["physical"], runs[0]["left"])
+    earlier, later = int((steps < physical).sum()), int((steps > physical).sum())
+    if warns and agreement < POOR_AGREEMENT:
+        if evaluator.settings.retrain == "never":
+            advice = "Without retraining the model measures another thing: an object that cannot adapt."
+        elif earlier > later:
+            advice = "The model fails too early. Raise --budget, or use --evaluator sampled."
+        else:
+            advice = "The model outlives the object. Raise --threshold, or use --evaluator sampled."
+        warn(
+            f"neural and sampled agree on only {agreement:.0%} of the trials of {evaluator.obj.title!r}. {advice}"
+        )
+    low, high = map(float, wilson(agreement, len(steps)))
+    return Check(agreement, low, high, float(power), power.low, power.high, len(steps), earlier, later)

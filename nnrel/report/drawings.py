@@ -1,0 +1,95 @@
+"""Any object as a picture, and its neural network beside it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nnrel.arrays import Floats
+from nnrel.objects import Network, TechnicalObject
+from nnrel.objects.logic import LogicObject
+from nnrel.objects.truss import Truss
+from nnrel.report.network_drawing import draw_network
+from nnrel.report.style import COLOURS, GREY
+from nnrel.report.tree_drawing import draw_tree
+from nnrel.report.truss_drawing import draw_truss, figure_size
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_SYNAPSES = 6000
+MODEL_WIDTH = 5.5  # inches
+
+
+def draw_object(
+    figure: "Figure", obj: TechnicalObject, values: Floats | None = None, label: str = ""
+) -> None:
+    """Fill a figure, which may be resized. `values`, one per element, colour the elements."""
+    if isinstance(obj, Network):
+        draw_network(figure, obj, values, label)
+    elif isinstance(obj, LogicObject):
+        draw_tree(figure, obj, values, label)
+    elif isinstance(obj, Truss):
+        figure.set_size_inches(figure_size(obj))
+        draw_truss(figure, obj, values, label)
+
+
+def draw_pair(figure: "Figure", obj: TechnicalObject, diagram: dict[str, list]) -> None:
+    """The object on the left, and its network on the right."""
+    # A drawing sizes its own figure, so it is made first and then moved aside.
+    draw_object(figure, obj)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    width, height = figure.get_size_inches()
+    across, up = width + MODEL_WIDTH, max(height, 4.2) + 0.4
+    for axes in figure.axes:
+        x, y, w, h = axes.get_position(original=True).bounds
+        lift = (up - 0.4 - height) / 2
+        axes.set_position((x * width / across, (y * height + lift) / up, w * width / across, h * height / up))
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, width / across, 1 - 0.4 / up))
+    figure.set_size_inches(across, up)
+    for middle, title in ((width / 2, "The object"), (width + MODEL_WIDTH / 2, "Its neural network")):
+        figure.text(middle / across, 1 - 0.3 / up, title, ha="center", size=12)
+    place = ((width + 0.4) / across, 0.9 / up, (MODEL_WIDTH - 0.9) / across, 1 - 1.4 / up)
+    _draw_model(figure.add_axes(place), diagram)
+
+
+def _draw_model(axes: Any, diagram: dict[str, list]) -> None:
+    from matplotlib.collections import LineCollection
+
+    layer, owner = np.array(diagram["layer"]), np.array(diagram["owner"])
+    synapses = np.array(diagram["synapses"], dtype=int).reshape(-1, 2)
+    back = layer[synapses[:, 0]] >= layer[synapses[:, 1]]
+    tallest, height = np.bincount(layer).max(), np.zeros(len(layer))
+    ahead = synapses[~back]
+    for column in np.unique(layer):  # each unit goes near those that feed it, which untangles the lines
+        units, arriving = np.flatnonzero(layer == column), ahead[layer[ahead[:, 1]] == column]
+        pull = np.bincount(arriving[:, 1], height[arriving[:, 0]], len(layer))[units]
+        pull = pull / np.maximum(np.bincount(arriving[:, 1], minlength=len(layer))[units], 1)
+        spread = (np.arange(len(units)) - (len(units) - 1) / 2) * min(tallest / len(units), 2)
+        height[units[np.argsort(pull, kind="stable")]] = spread
+    points, every = np.column_stack([layer, height]), len(synapses) // MOST_SYNAPSES + 1
+    faint = float(np.clip(12 / max(len(synapses), 1) ** 0.5, 0.12, 0.8))
+    for chosen, colour, name in ((~back, GREY, "synapse"), (back, COLOURS[1], "synapse that closes a cycle")):
+        if chosen.any():
+            lines = list(points[synapses[chosen][::every]])
+            axes.add_collection(
+                LineCollection(
+                    lines, colors=colour, linewidths=0.6, alpha=faint, rasterized=len(lines) > 1500
+                )
+            )
+            axes.plot([], [], "-", color=colour, linewidth=1, label=name)
+    size = float(np.clip((170 / max(tallest, layer.max())) ** 2, 1, 60))
+    for chosen, fill, name in (
+        (owner >= 0, COLOURS[0], "neuron of an element"),
+        (owner < 0, "white", "never fails"),
+    ):
+        edge = {"edgecolors": COLOURS[0], "linewidths": min(size / 20, 1), "rasterized": len(layer) > 1500}
+        axes.scatter(*points[chosen].T, s=size, c=fill, zorder=3, **edge)
+        axes.plot([], [], "o", color=COLOURS[0], markerfacecolor=fill, label=name)
+    axes.set_xticks([0, layer.max()], diagram["columns"])
+    axes.set_yticks([])
+    axes.tick_params(length=0)
+    axes.grid(False)
+    axes.spines[:].set_visible(False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=2, ncols=2, fontsize=9)

@@ -1,0 +1,105 @@
+"""The page of `nnrel compare`."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nnrel.objects import TechnicalObject
+from nnrel.report.page import Chart, Page, Table, estimate
+from nnrel.report.style import COLOURS, shortened
+from nnrel.report.trials import INDICES, band, check_table, method
+from nnrel.result import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _draw_curves(figure: "Figure", variants: Sequence[Json]) -> None:
+    axes = figure.add_subplot()
+    for variant in variants:
+        curve = variant["curve"]
+        share = np.linspace(0, 1, len(curve["p"])).tolist()
+        band(axes, share, curve["p"], curve["low"], curve["high"], shortened(variant["object"]))
+    axes.set(xlabel="share of the elements failed, n / N", ylabel="P(n)", ylim=(-0.03, 1.03))
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _draw_ranking(figure: "Figure", variants: Sequence[Json], index: str) -> None:
+    axes = figure.add_subplot()
+    value, low, high = (
+        np.array([v["indices"][index][key] for v in variants], float) for key in ("value", "low", "high")
+    )
+    rows = np.arange(len(variants))
+    axes.errorbar(value, rows, xerr=[value - low, high - value], fmt="o", capsize=3, label="neural")
+    if index == "power" and variants[0]["check"]:
+        axes.plot([v["check"]["power"] for v in variants], rows + 0.2, "x", color=COLOURS[1], label="sampled")
+        figure.legend(loc="outside lower center", ncols=2)
+    axes.set_yticks(rows, [shortened(variant["object"]) for variant in variants])
+    axes.set(xlabel=f"{index} index", ylim=(len(variants) - 0.5, -0.5))
+
+
+def _ties(result: Json) -> list[str]:
+    how = f"cannot be told apart at {result['trials']:,} trials" if result["trials"] else "are equal"
+    return [
+        f"{gap['better']} and {gap['worse']} {how}: the difference is {estimate(gap['difference'])}."
+        for gap in result["differences"]
+        if not gap["distinct"] and gap["difference"]["value"] is not None
+    ]
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    variants, index, ties = result["variants"], result["index"], _ties(result)
+    best, top = variants[0], result["differences"][0]
+    answer = f"{best['object']} ranks first, with a {index} index of {estimate(best['indices'][index])}."
+    if ties and not top["distinct"] and top["difference"]["value"] is not None:
+        answer += f" But {ties.pop(0)}"
+    rows = [
+        [rank, v["object"], v["elements"], v["load"], *(estimate(v["indices"][name]) for name in INDICES)]
+        for rank, v in enumerate(variants, 1)
+    ]
+    neighbours = set(pairwise(variant["object"] for variant in variants))
+    gaps = [
+        [gap["better"], gap["worse"], estimate(gap["difference"]), "yes" if gap["distinct"] else "no"]
+        for gap in result["differences"]
+        if (gap["better"], gap["worse"]) in neighbours
+    ]
+    notes = ties if len(ties) <= 12 else [*ties[:12], f"{len(ties) - 12} more pairs are as close."]
+    if index not in ("power", "logistic"):
+        notes.append(f"The {index} index describes scatter, not fault tolerance. The lowest ranks first.")
+    curves = [
+        [v["object"], n, *point]
+        for v in variants
+        for n, point in enumerate(zip(*v["curve"].values(), strict=True))
+    ]
+    return Page(
+        title=f"{len(variants)} variants by the {index} index ({method(result)})",
+        answer=answer,
+        tables=[
+            Table("variants", "Variants, best first", ["rank", "object", "elements", "load", *INDICES], rows),
+            Table(
+                "differences", "Each against the next", ["better", "worse", "difference", "told apart"], gaps
+            ),
+            *check_table({variant["object"]: variant["check"] for variant in variants}),
+            Table("curves", "P(n)", ["object", "n", "P", "low", "high"], curves, terminal=False),
+        ],
+        charts=[
+            Chart(
+                "curves",
+                "The survival curves, on one scale whatever the number of elements.",
+                partial(_draw_curves, variants=variants),
+                (7, 4.2 + 0.1 * len(variants)),
+            ),
+            Chart(
+                "ranking",
+                f"The {index} index of each variant.",
+                partial(_draw_ranking, variants=variants, index=index),
+                (7, 1.4 + 0.35 * len(variants)),
+            ),
+        ],
+        notes=notes,
+        series={f"P/{variant['object']}": variant["curve"]["p"] for variant in variants},
+        metrics={f"{index}/{variant['object']}": variant["indices"][index]["value"] for variant in variants},
+    )

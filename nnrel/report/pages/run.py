@@ -1,0 +1,96 @@
+"""The page of `nnrel run`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nnrel.objects import TechnicalObject
+from nnrel.report.drawings import draw_object, draw_pair
+from nnrel.report.page import Chart, Page, Table, estimate
+from nnrel.report.style import GREY
+from nnrel.report.trials import (
+    INDICES,
+    agreement,
+    at_load,
+    band,
+    check_metrics,
+    check_table,
+    method,
+    survival_axes,
+)
+from nnrel.result import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _draw_curve(figure: "Figure", result: Json) -> None:
+    axes, curve = figure.add_subplot(), result["curve"]
+    n = range(len(curve["p"]))
+    band(axes, n, curve["p"], curve["low"], curve["high"], method(result))
+    if check := result["check"]:
+        label = f"sampled, same damage: {check['agreement']:.1%} agree"
+        axes.plot(n, result["sampled_curve"]["p"], label=label)
+        accuracy = np.array(result["accuracy"], dtype=float)
+        axes.plot(n, accuracy, ":", color=GREY, linewidth=1, label="mean accuracy of the trials that reach n")
+    survival_axes(axes)
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _survives(p: Sequence[float], counted: bool) -> str:
+    if not p[0]:
+        return "It does not carry its load even when intact."
+    sure, half = (int(np.count_nonzero(np.array(p) >= level)) - 1 for level in (1, 0.5))
+    if half < 1:
+        return "Most often the first failure stops it."
+    always = f", and {'always' if counted else 'in every trial'} {sure}" if 0 < sure < half else ""
+    usually = ("always" if counted else "in every trial") if sure == half else "at least half the time"
+    return f"Of {len(p) - 1} elements it survives the loss of {half} {usually}{always}."
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    indices, curve, check = (
+        {name: estimate(result["indices"][name]) for name in INDICES},
+        result["curve"],
+        result["check"],
+    )
+    columns = {"P": curve["p"], "low": curve["low"], "high": curve["high"]}
+    series = {"curve/P": curve["p"]}
+    if check:
+        columns |= {"P by sampled": result["sampled_curve"]["p"], "accuracy": result["accuracy"]}
+        series |= {"curve/P_sampled": result["sampled_curve"]["p"], "curve/accuracy": result["accuracy"]}
+        caption = f"The object, and the {result['model']['name']} model of the same structure."
+        picture = Chart(
+            "object",
+            caption,
+            partial(draw_pair, obj=objects[0], diagram=result["model"]["diagram"]),
+            (5.5, 4.6),
+        )
+    else:
+        picture = Chart("object", "The object.", partial(draw_object, obj=objects[0]))
+    rows = list(zip(range(len(curve["p"])), *columns.values(), strict=True))
+    interval = ", with its 95 % interval" if result["trials"] else ""
+    return Page(
+        title=f"{result['name']}{at_load(result['load'])} ({method(result)})",
+        answer=f"The power index is {indices['power']}. {_survives(curve['p'], not result['trials'])}{agreement(check)}",
+        tables=[
+            Table("indices", "Fault-tolerance indices", ["index", "K_cp"], list(indices.items())),
+            *check_table({result["name"]: check}),
+            Table("curve", "P(n)", ["n", *columns], rows, terminal=False),
+        ],
+        charts=[
+            Chart(
+                "curve", f"The chance of surviving n failures{interval}.", partial(_draw_curve, result=result)
+            ),
+            picture,
+        ],
+        notes=[
+            f"The {name} index {'is undefined: ' * (value.value is None)}{value.note}."
+            for name, value in indices.items()
+            if value.note
+        ],
+        series=series,
+        metrics={f"indices/{name}": value.value for name, value in indices.items()} | check_metrics(check),
+    )

@@ -1,0 +1,83 @@
+"""The page of `nnrel stabilise`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nnrel.objects import TechnicalObject
+from nnrel.report.page import Chart, Page, Table
+from nnrel.report.style import COLOURS, GREY
+from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
+from nnrel.result import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _series(result: Json, key: str) -> list[float | None]:
+    """From the intact object on."""
+    first = (
+        result["nominal_load"]
+        if key == "load"
+        else result["target" + key.removeprefix("index").removeprefix("_at_nominal")]
+    )
+    return [first, *(step[key] for step in result["steps"])]
+
+
+def _draw(figure: "Figure", result: Json) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    top, bottom = figure.subplots(2, 1, sharex=True)
+    n, loads = range(len(result["steps"]) + 1), np.array(_series(result, "load"), float)
+    top.plot(n, [result["nominal_load"]] * len(n), "--", color=COLOURS[1], label="nominal load")
+    top.step(n, np.nan_to_num(loads), "-", where="post", color=COLOURS[0], label="controlled load")
+    if np.isnan(loads[-1]):
+        top.plot(n[-1], 0, "X", color=COLOURS[0], label="no load holds", clip_on=False)
+    top.set(ylabel="load", ylim=(0, 1.1 * result["nominal_load"]))
+    for key, label in (("index", "at the controlled load"), ("index_at_nominal", "at the nominal load")):
+        band(bottom, n, *(_series(result, key + end) for end in ("", "_low", "_high")), label)
+    if result["check"]:
+        sampled = np.array(
+            [result["check"]["power"], *(step["sampled_index"] for step in result["steps"])], float
+        )
+        bottom.plot(n, sampled, "x", color="black", markersize=5, label="sampled, same damage")
+    bottom.axhline(result["target"], color=GREY, linestyle=":", label="target")
+    bottom.set(xlabel="failed elements", ylabel="power index of what is left")
+    bottom.set_ylim(bottom=0)
+    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes in (top, bottom):
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    steps, check = result["steps"], result["check"]
+    held, aged = [step for step in steps if step["load"] is not None], steps[0]["time"] is not None
+    target = f"The target index {ranged(result, 'target')}"
+    if held:
+        answer = f"{target} holds through {len(held)} failure(s), with the load going from {result['nominal_load']:g} to {held[-1]['load']:g}."
+    else:
+        answer = f"{target} is lost at the first failure."
+    columns = ["failures", "failed", *["time"] * aged, "load", "index", "index at nominal load"] + [
+        "index by sampled"
+    ] * bool(check)
+    rows = [
+        [count, step["failed"], *[step["time"]] * aged, step["load"]]
+        + [None if step["load"] is None else ranged(step, "index"), ranged(step, "index_at_nominal")]
+        + [step["sampled_index"]] * bool(check)
+        for count, step in enumerate(steps, 1)
+    ]
+    series = {f"stabilise/{key}": _series(result, key) for key in ("load", "index", "index_at_nominal")}
+    caption = "The load, and the power index of what is left, with and without control."
+    return Page(
+        title=f"Load stabilisation of {result['name']} ({method(result)})",
+        answer=f"{answer} The loop stopped because {result['stopped']}.{agreement(check)}",
+        tables=[Table("steps", "After each failure", columns, rows), *check_table({result["name"]: check})],
+        charts=[Chart("stabilise", caption, partial(_draw, result=result), (7.5, 5.4))],
+        notes=[
+            f"A load holds while its index is at least the target less a tolerance of {result['tolerance']:.2g}."
+        ],
+        series=series | {"stabilise/nominal_load": [result["nominal_load"]] * (len(steps) + 1)},
+        metrics={"result/target": result["target"], "result/failures_held": len(held)} | check_metrics(check),
+    )

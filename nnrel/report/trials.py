@@ -1,0 +1,65 @@
+"""What the pages of studies with trials share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nnrel.estimate import Estimate
+from nnrel.report.page import Table
+from nnrel.result import Json
+
+INDICES = ("power", "logistic", "logarithmic", "entropy")
+MOST_POINTS = 2000
+
+
+def ranged(data: Mapping[str, Any], key: str) -> Estimate:
+    """A number whose interval stands in the keys beside it."""
+    return Estimate(data[key], data[f"{key}_low"], data[f"{key}_high"])
+
+
+def method(result: Json) -> str:
+    """How the result was reached, as in "neural, 256 trials"."""
+    return result["evaluator"] + (f", {result['trials']:,} trials" if result["trials"] else "")
+
+
+def at_load(load: float | None) -> str:
+    return "" if load is None else f" at load {load:g}"
+
+
+def agreement(check: Json | None) -> str:
+    """The check as a sentence, to follow an answer."""
+    if check is None:
+        return ""
+    return f" Neural and sampled fail at the same step in {check['agreement']:.1%} of {check['trials']:,} trials."
+
+
+def check_table(checks: Mapping[str, Json | None]) -> list[Table]:
+    rows = [
+        [name, ranged(check, "agreement"), check["earlier"], check["later"], ranged(check, "power")]
+        for name, check in checks.items()
+        if check
+    ]
+    columns = ["object", "agreement", "neural earlier", "neural later", "power by sampled"]
+    return [Table("check", "The check against the object's own physics", columns, rows)] if rows else []
+
+
+def check_metrics(check: Json | None) -> dict[str, float]:
+    return {"check/agreement": check["agreement"]} if check else {}
+
+
+def band(axes: Any, x: Sequence[float], y: Any, low: Any, high: Any, label: str, **style: Any) -> Any:
+    """A line in its interval. Returns its colour."""
+    keep = np.unique(np.linspace(0, len(x) - 1, min(len(x), MOST_POINTS)).round().astype(int))
+    at, y, low, high = (np.array(series, dtype=float)[keep] for series in (x, y, low, high))
+    marker = {"marker": "o", "markersize": 3.5} if len(x) <= 45 else {}
+    colour = axes.plot(at, y, label=label, **(marker | style))[0].get_color()
+    axes.fill_between(at, low, high, color=colour, alpha=0.16, linewidth=0)
+    return colour
+
+
+def survival_axes(axes: Any, label: str = "failed elements, n") -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axes.set(xlabel=label, ylabel="P(n)", ylim=(-0.03, 1.03))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,0 +1,139 @@
+"""The studies that run trials.
+
+Each takes an object, a file or the name of an example, and the fields of `Settings` as keywords. With `out`
+it writes a run folder, and with `resume` it goes on from the trials that are finished there.
+"""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from nnrel.decisions.compare import Comparison, compare_variants
+from nnrel.decisions.forecast import Forecast, ForecastOptions, forecast_objects
+from nnrel.decisions.importance import Importance, rank_elements
+from nnrel.decisions.repair import RepairOptions, RepairResult, plan_repairs
+from nnrel.decisions.stabilise import Stabilisation, StabiliseOptions, stabilise_load
+from nnrel.driver.run import RunResult, run_object
+from nnrel.errors import InputError
+from nnrel.indices.estimates import IndexName
+from nnrel.objects import TechnicalObject
+from nnrel.studies.conduct import Out, Source, conduct, study
+
+__all__ = ["compare", "forecast", "importance", "repair", "run", "stabilise"]
+
+Sources = Source | Sequence[Source] | dict[str, Source]
+
+
+def _labelled(objects: Sources) -> tuple[list[str], list[Source]]:
+    """A mapping's keys label its objects. Otherwise a file is labelled as given, and an object by its name."""
+    if isinstance(objects, dict):
+        labels, sources = list(map(str, objects)), list(objects.values())
+    else:
+        sources = [objects] if isinstance(objects, TechnicalObject | str | os.PathLike) else list(objects)
+        labels = [source.title if isinstance(source, TechnicalObject) else str(source) for source in sources]
+    if not sources:
+        raise InputError("no object is given", "Name at least one.")
+    return [f"{x} ({place})" if labels.count(x) > 1 else x for place, x in enumerate(labels, 1)], sources
+
+
+def run(
+    obj: Source, *, precision: float | None = None, out: Out = None, resume: bool = False, **settings: Any
+) -> RunResult:
+    """P(n) and the four indices. With `precision`, trials are added until the power index's 95 % interval is
+    no wider than that.
+
+    >>> run("bridge", evaluator="exact").curve.p.round(3).tolist()
+    [1.0, 1.0, 0.8, 0.2, 0.0, 0.0]
+    """
+    job = study("run", [obj], settings, precision=precision)
+    return conduct(job, lambda driver: run_object(driver, job.objects[0], precision), out, resume)
+
+
+def compare(
+    objects: Sources, *, index: IndexName = "power", out: Out = None, resume: bool = False, **settings: Any
+) -> Comparison:
+    """Rank variants by an index, and say which cannot be told apart."""
+    labels, sources = _labelled(objects)
+    job = study("compare", sources, settings, index=index)
+    return conduct(job, lambda driver: compare_variants(driver, labels, job.objects, index), out, resume)
+
+
+def importance(
+    obj: Source, *, reliability: float = 0.5, out: Out = None, resume: bool = False, **settings: Any
+) -> Importance:
+    """Barlow-Proschan importance, Birnbaum importance at an element `reliability`, single points of failure."""
+    job = study("importance", [obj], settings, reliability=reliability)
+    return conduct(job, lambda driver: rank_elements(driver, job.objects[0], reliability), out, resume)
+
+
+def stabilise(
+    obj: Source,
+    *,
+    step: float | None = None,
+    ladder: Sequence[float] | None = None,
+    damage: Sequence[str] | None = None,
+    ageing: bool = False,
+    tolerance: float | None = None,
+    out: Out = None,
+    resume: bool = False,
+    **settings: Any,
+) -> Stabilisation:
+    """After each failure, the highest load at which the power index holds. See `StabiliseOptions`."""
+    options = StabiliseOptions(step=step, ladder=ladder, damage=damage, ageing=ageing, tolerance=tolerance)
+    job = study("stabilise", [obj], settings, **vars(options))
+    return conduct(job, lambda driver: stabilise_load(driver, job.objects[0], options), out, resume)
+
+
+def repair(
+    obj: Source,
+    *,
+    kind: Literal["replace", "retrain"] = "replace",
+    moment: int | None = None,
+    depth: int | None = None,
+    choose: Literal["random", "oldest", "critical"] = "random",
+    repair_cost: float = 0.0,
+    element_cost: float | None = None,
+    cost_budget: float | None = None,
+    repairs: int | None = None,
+    final: bool = False,
+    ageing: bool = False,
+    out: Out = None,
+    resume: bool = False,
+    **settings: Any,
+) -> RepairResult:
+    """The repair plan with the largest total index. See `RepairOptions`."""
+    options = RepairOptions(
+        kind=kind,
+        moment=moment,
+        depth=depth,
+        choose=choose,
+        repair_cost=repair_cost,
+        element_cost=element_cost,
+        cost_budget=cost_budget,
+        repairs=repairs,
+        final=final,
+        ageing=ageing,
+    )
+    job = study("repair", [obj], settings, **vars(options))
+    return conduct(job, lambda driver: plan_repairs(driver, job.objects[0], options), out, resume)
+
+
+def forecast(
+    objects: Sources,
+    *,
+    horizon: float | None = None,
+    points: int = 21,
+    times: Sequence[float] | None = None,
+    design_probability: float | None = None,
+    bands: str | Sequence[float] = "industrial",
+    out: Out = None,
+    resume: bool = False,
+    **settings: Any,
+) -> Forecast:
+    """Reliability, fault tolerance and condition over the service life. See `ForecastOptions`."""
+    options = ForecastOptions(
+        horizon=horizon, points=points, times=times, design_probability=design_probability, bands=bands
+    )
+    labels, sources = _labelled(objects)
+    job = study("forecast", sources, settings, **vars(options))
+    return conduct(job, lambda driver: forecast_objects(driver, labels, job.objects, options), out, resume)

@@ -1,0 +1,146 @@
+"""What happens around every study: the run folder, the observers, and going on after a kill."""
+
+import json
+import logging
+import os
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from importlib.metadata import version
+from os import PathLike
+from typing import Any, NamedTuple, TypeVar
+
+from nnrel.driver.driver import Driver
+from nnrel.errors import InputError, collected_warnings, suggest, warn
+from nnrel.files import load
+from nnrel.objects import TechnicalObject
+from nnrel.observer import Observers
+from nnrel.physics import at_load
+from nnrel.report.folder import FORMAT, RunFolder, object_files, read_record, write_record
+from nnrel.report.progress import progress
+from nnrel.result import Json, Result, plain
+from nnrel.settings import Settings
+
+Source = TechnicalObject | str | PathLike[str]
+Out = RunFolder | str | PathLike[str] | None
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+FREE_TO_CHANGE = ("batch", "workers", "scheduler", "device")
+"""Settings that say only where the trials run."""
+
+
+class Study(NamedTuple):
+    """`options` are the arguments that are particular to the command."""
+
+    command: str
+    objects: list[TechnicalObject]
+    settings: Settings
+    options: dict[str, Any]
+
+
+def study(command: str, sources: Sequence[Source], keywords: dict[str, Any], **options: Any) -> Study:
+    """Check the settings, read the objects and put them under their load."""
+    known = [field.name for field in fields(Settings)]
+    for keyword in keywords.keys() - set(known):
+        raise InputError(f"unknown setting {keyword!r}", suggest(keyword, [*known, *options]))
+    settings, objects = Settings(**keywords), []
+    for source in sources:
+        if not isinstance(source, TechnicalObject | str | PathLike):
+            remedy = "Give an object, a file or an example's name. nnrel.from_networkx takes a graph."
+            raise InputError(f"a {type(source).__name__} is not a technical object", remedy)
+        objects.append(
+            at_load(source if isinstance(source, TechnicalObject) else load(source), settings.load)
+        )
+    return Study(command, objects, settings, options)
+
+
+def _settings(study: Study) -> Json:
+    return plain(study.settings) | plain(study.options)
+
+
+def differences(study: Study, folder: RunFolder) -> list[str]:
+    """How a study differs from the one that was begun in the folder."""
+    record = read_record(folder.path / "study.json")
+    if record.get("command") != study.command:
+        return [f"the command was {record.get('command')}, and is now {study.command}"]
+    now = _settings(study)
+    found = [
+        f"{key} was {json.dumps(was)}, and is now {json.dumps(now[key])}"
+        for key, was in record.get("settings", {}).items()
+        if key not in FREE_TO_CHANGE and now.get(key, was) != was
+    ]
+    if record.get("objects") != len(study.objects):
+        return [*found, f"there were {record.get('objects')} objects, and are now {len(study.objects)}"]
+    for obj, name in zip(study.objects, object_files(len(study.objects)), strict=True):
+        old, new = load(folder.path / name).to_dict(), obj.to_dict()
+        if keys := [key for key in {**old, **new} if old.get(key) != new.get(key)]:
+            found.append(f"the object differs from {name} in: {', '.join(keys)}")
+    return found
+
+
+def _open(study: Study, folder: RunFolder, resume: bool) -> None:
+    if resume and (folder.path / "study.json").is_file():
+        if found := differences(study, folder):
+            cause = f"this run was begun differently: {'; '.join(found)}"
+            raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
+        if (made_by := read_record(folder.path / "study.json").get("nnrel")) != version("nnrel"):
+            warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
+        for partial in folder.path.rglob(".*.partial"):
+            partial.unlink()
+        return
+    folder.require_unused()
+    if resume:
+        logging.getLogger(__name__).info(f"{folder.path} holds no run to resume, so one starts there.")
+    record = {"format": FORMAT, "command": study.command, "nnrel": version("nnrel")}
+    try:
+        folder.store_objects(study.objects)
+        write_record(
+            folder.path / "study.json", record | {"objects": len(study.objects), "settings": _settings(study)}
+        )
+    except BaseException:
+        for name in object_files(len(study.objects)):
+            (folder.path / name).unlink(missing_ok=True)
+        raise
+
+
+def _clear(folder: RunFolder, made: bool) -> None:
+    """A study that is refused before any trial leaves nothing, so that the same folder serves again."""
+    for entry in list(folder.path.iterdir()):
+        if entry.name == "models":
+            shutil.rmtree(entry)
+        elif entry.name.startswith(("study.json", "object", "events.out.tfevents.")):
+            entry.unlink()
+    if made and not os.listdir(folder.path):  # noqa: PTH208
+        folder.path.rmdir()
+
+
+def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume: bool) -> AnyResult:
+    """Run `work` with a driver, and store its result in `out`, if given."""
+    if out is None and resume:
+        raise InputError("there is no folder to resume", "Give the run's folder as `out`.")
+    folder = out if isinstance(out, RunFolder | None) else RunFolder(out)
+    with collected_warnings() as warnings:
+        if folder is None:
+            return _drive(Driver(study.settings, progress()), work)
+        made, begun = not folder.path.exists(), (folder.path / "study.json").exists()
+        _open(study, folder, resume)
+        try:
+            result = _drive(Driver(study.settings, Observers([progress(), folder.board]), folder.path), work)
+            folder.store(result, _settings(study), warnings)
+        except InputError:
+            if not begun and not (folder.path / "checkpoints").exists():
+                _clear(folder, made)
+            raise
+        except (KeyboardInterrupt, OSError) as error:
+            error.add_note(f"Finished trials are kept. To go on, add: --out {folder.path} --resume")
+            raise
+        finally:
+            folder.close()
+        return result
+
+
+def _drive(driver: Driver, work: Callable[[Driver], AnyResult]) -> AnyResult:
+    try:
+        return work(driver)
+    finally:
+        driver.close()
