@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -31,14 +32,14 @@ class LeftOut:
 
 
 def state_labels(typed: Sequence[str]) -> list[str]:
-    """One spelling for each state: 07 and 7.0 are 7, and Fair is fair if that came first."""
+    """One spelling for each state: 07 and 7.0 are 7, and "Fair." is "fair" if that came first."""
     first: dict[str, str] = {}
     labels = {}
     for cell in dict.fromkeys(typed):
-        word = " ".join(cell.split())
-        if re.fullmatch(r"[+-]?\d{1,15}([.,]\d+)?", word):
+        word = " ".join(unicodedata.normalize("NFKC", cell).split())
+        if re.fullmatch(r"[+-]?\d{1,15}([.,]\d*)?([eE][+-]\d\d)?", word):
             word = f"{float(word.replace(',', '.')):.15g}"
-        labels[cell] = first.setdefault(word.casefold(), word)
+        labels[cell] = first.setdefault(word.casefold().removesuffix("."), word)
     return [labels[cell] for cell in typed]
 
 
@@ -107,7 +108,14 @@ class Columns:
 
     def times(self, name: str) -> Floats:
         """Numbers, or dates as decimal years."""
-        return self._cleaned(name, None).times(name)
+        values = self._cleaned(name, None).times(name)
+        known = values[self.kept]
+        if known.size and known.min() > 15_000 and known.max() < 60_000:
+            warn(
+                f"{self.table.file}: {name!r} is taken as plain times. If it holds a spreadsheet's serial "
+                "dates, time is in days: save them as dates to get years."
+            )
+        return values
 
     def left_out(self) -> list[LeftOut]:
         """Warn of the dropped rows, and list them with those that were not whole."""

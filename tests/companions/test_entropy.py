@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nnrel import InputError, NnrelWarning
+from nnrel import NnrelWarning
 from nnrel.companions import entropy
 
 
@@ -46,8 +46,8 @@ def test_wear_bands_include_their_upper_ends():
 @pytest.mark.parametrize(
     ("cells", "flags", "counts"),
     [
-        ("7 07 7.0 N 10 NA", (), {"7": 3, "10": 1}),
-        ("Y N n n/a", (), {"Y": 1, "N": 2}),
+        ("7 07 7.0 7E+00 N 10 NA", (), {"7": 4, "10": 1}),
+        ("Y N n Ｙ y. n/a", (), {"Y": 3, "N": 2}),
         ("1 N 99", ("--missing", "99"), {"1": 1, "N": 1}),
         ("10% 15% 90% ?", ("--bands", "50"), {"0 to 50 %": 2, "over 50 to 100 %": 1}),
         ("a b a", ("--count-column", "id"), {"a": 4, "b": 2}),

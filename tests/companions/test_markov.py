@@ -58,6 +58,8 @@ def test_a_table_of_inspections_with_dates(cli, tmp_path):
     assert result["left_out"] == [{"reason": "state is 'N'", "count": 1, "lines": [3]}]
     (tmp_path / "t.csv").write_text("age,state\n10,2\n20,7\n")
     assert "line 3: there is no state 7" in cli("markov", "life", "t.csv").err
+    (tmp_path / "t.csv").write_text("built,seen,state\n1980,43972,2\n")
+    assert "serial date" in cli("markov", "life", "t.csv", "--time", "seen", "--built", "built").err
 
 
 def test_equal_rates_give_poisson_probabilities():
@@ -183,6 +185,23 @@ def test_two_states_in_closed_form(unit):
     assert result.minus_2_log_likelihood == pytest.approx(-2 * (30 * math.log(0.3) + 70 * math.log(0.7)))
 
 
+def test_the_likelihood_with_rates_far_apart():
+    ids, times, states = [], [], []
+    for span, before, after, count in [(0.01, 1, 1, 3), (0.01, 1, 2, 3), (50, 2, 2, 4), (50, 1, 3, 2)]:
+        ids += [f"{span} {after} {k}" for k in range(count) for _ in range(2)]
+        times += [0, span] * count
+        states += [before, after] * count
+    result = markov.fit(ids, times, states)
+
+    def deviance(logs):
+        short, long = (linalg.expm(markov.intensity_matrix(np.exp(logs)) * span) for span in (0.01, 50))
+        return -2 * np.log([short[0, 0], short[0, 1], long[1, 1], long[0, 2]]) @ [3, 3, 4, 2]
+
+    truth = optimize.minimize(deviance, [4, -5], method="Nelder-Mead", tol=1e-7)
+    assert result.rates == pytest.approx(np.exp(truth.x), rel=1e-4)
+    assert result.minus_2_log_likelihood == pytest.approx(truth.fun)
+
+
 def test_rates_at_the_boundary_have_one_sided_intervals():
     with pytest.warns(NnrelWarning, match="only an upper bound"):
         still = markov.fit("aa", [0, 2], [1, 1])
@@ -235,6 +254,8 @@ def test_miner(cli, tmp_path):
     (tmp_path / "t.csv").write_text("n,limit\n1e5,1e6\n2e4,5e4\n1e8,inf\n")
     result = cli("markov", "miner", "t.csv", "--cycles", "n", "--to-failure", "limit", "--json").json
     assert (result["damage"], result["repeats_to_failure"], result["failed"]) == (0.5, 2, False)
+    (tmp_path / "t.csv").write_text("n,limit\n1e5,1e6\n2e4,\n")
+    assert "line 3" in cli("markov", "miner", "t.csv", "--cycles", "n", "--to-failure", "limit").err
     assert markov.miner([1] * 49, [49] * 49).failed
     with pytest.raises(InputError, match="one of each"):
         markov.miner([1, 2], [10])

@@ -189,6 +189,16 @@ def _points(times: Floats, rate: float, curve: Curve) -> list[dict[str, float]]:
     return [{"time": t, "reliability": p} for t, p in zip(times.tolist(), values.tolist(), strict=True)]
 
 
+def _ages(columns: Columns, time: str, built: str) -> Floats:
+    seen, start = columns.times(time), columns.times(built)
+    for row in np.flatnonzero(seen < start):
+        raise columns.error(row, f"{time} comes before {built}", "Correct the row.")
+    for row in np.flatnonzero((start > 1000) & (start < 2200) & (seen > 10_000)):
+        cause = f"{built} is a year, and {time}, {seen[row]:g}, is not"
+        raise columns.error(row, cause, "If that is a spreadsheet's serial date, save the column as dates.")
+    return seen - start
+
+
 def life_table(
     file: File,
     *,
@@ -219,9 +229,7 @@ def life_table(
     id = id or ("id" if "id" in present else None)
     ids = columns.table.column(id) if id else [""] * len(columns.kept)
     findings: Any = columns.numbers(reliability, 1) if reliability else columns.text(state or "")
-    ages = columns.times(time) - columns.times(built) if time and built else columns.numbers(age or "age")
-    for row in np.flatnonzero(ages < 0):
-        raise columns.error(row, f"{time} comes before {built}", "Correct the row.")
+    ages = _ages(columns, time, built) if time and built else columns.numbers(age or "age")
     columns.drop(ages == 0, "the age is 0")
     if reliability:
         columns.drop(findings == 1, "the reliability is 1")

@@ -59,5 +59,8 @@ def miner_table(file: File, *, cycles: str, to_failure: str, options: TableOptio
     applied, limits = columns.numbers(cycles), columns.numbers(to_failure, unlimited=True)
     for row in np.flatnonzero(limits == 0):
         raise columns.error(row, f"{to_failure} cannot be 0", "Write a positive number, or inf.")
-    left_out = columns.left_out()
-    return replace(miner(applied[columns.kept], limits[columns.kept]), left_out=left_out)
+    for line, reason in (*columns.dropped, *columns.table.left_out):
+        if reason not in ("totals", "units", "the header again"):
+            remedy = "Correct the row: without it the damage would be understated."
+            raise InputError(f"the row cannot be used: {reason}", remedy, file=file, line=line)
+    return replace(miner(applied, limits), left_out=columns.left_out())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -14,24 +15,30 @@ _REACH = 20.0
 """The search covers e^±20 of a rate of one per typical interval."""
 
 _TERMS = 18
+_LONGEST_SERIES = 100
 _BLOCK = 2**19
+
+
+def _powers(rates: np.ndarray, fastest: float, count: int) -> np.ndarray:
+    """The first powers of the step matrix I + E / Λ."""
+    step = (np.diag(rates, 1) + np.diag(fastest - np.append(rates, 0))) / fastest
+    return np.array(list(accumulate([step] * (count - 1), np.matmul, initial=np.eye(len(step)))))
+
+
+def _poisson(means: Floats, count: int) -> Floats:
+    return np.cumprod(np.column_stack([np.exp(-means), means[:, None] / np.arange(1, count)]), axis=1)
 
 
 def transitions(rates: np.ndarray, spans: Floats) -> np.ndarray:
     """exp(E·span) as `[span, from, to]`, for real or complex rates.
 
-    With Λ the highest rate, E + Λ·I has no negative entry. Its series and the squarings then add
-    positive terms only, so the smallest probability keeps its digits.
+    With Λ the highest rate, it is a Poisson mixture of the powers of I + E / Λ. That series and the squarings
+    add positive terms only, so the smallest probability keeps its digits.
     """
     size, fastest = len(rates) + 1, rates.real.max() + 1e-300
-    shifted = (np.diag(rates, 1) + np.diag(fastest - np.append(rates, 0))) / fastest
-    terms = [np.eye(size)]
-    for k in range(1, size + _TERMS):
-        terms.append(terms[-1] @ shifted / k)
     halvings = np.maximum(np.frexp(fastest * spans)[1], 0)
-    x = np.ldexp(fastest * spans, -halvings)
-    weights = np.vander(x, len(terms), increasing=True) * np.exp(-x)[:, None]
-    matrices = (weights @ np.reshape(terms, (len(terms), -1))).reshape(-1, size, size)
+    weights = _poisson(np.ldexp(fastest * spans, -halvings), size + _TERMS)
+    matrices = np.tensordot(weights, _powers(rates, fastest, size + _TERMS), 1)
     states = np.arange(size)
     for done in range(halvings.max() + 1):
         # The diagonal is known, and setting it anew keeps rounding from doubling with each squaring.
@@ -62,6 +69,10 @@ class Likelihood:
         self.spans, which = np.unique(lengths, return_inverse=True)
         pairs, self.counts = np.unique(np.array([which, before, after]), axis=1, return_counts=True)
         self.which, self.before, self.after = pairs
+        self.groups = {
+            (i, j): np.flatnonzero((self.before == i) & (self.after == j))
+            for i, j in np.unique(pairs[1:].T, axis=0).tolist()
+        }
         state = np.arange(size - 1)[:, None]
         self.exits = ((self.before <= state) & (state < self.after)) @ self.counts
         self.stays = (self.after == state) @ self.counts
@@ -77,14 +88,31 @@ class Likelihood:
             rows.append(matrices[self.which[block] - start, self.before[block]])
         return np.concatenate(rows)
 
-    def deviance(self, logs: np.ndarray) -> complex:
+    def _deviances(self, logs: np.ndarray) -> np.ndarray:
+        """−2 log L for each row of logarithms of the rates. The rows differ in their imaginary parts only."""
+        rates = np.exp(logs)
+        fastest = rates.real.max() + 1e-300
+        longest = fastest * self.spans[-1]
+        if longest > _LONGEST_SERIES:
+            pairs = np.arange(len(self.after)), self.after
+            return -2 * np.log([self.rows(each)[pairs] + 1e-280 for each in rates]) @ self.counts
+        # Without squarings, only the entry that each pair saw need be summed.
+        count = self.size + _TERMS + int(longest + 8 * math.sqrt(longest))
+        powers, total = np.array([_powers(each, fastest, count) for each in rates]), np.zeros(len(logs))
+        for (before, after), pairs_of in self.groups.items():
+            weights = _poisson(fastest * self.spans[self.which[pairs_of]], count)
+            entries = powers[:, :, before, after].T
+            seen = weights @ entries.real + 1j * (weights @ entries.imag)
+            total = total + self.counts[pairs_of] @ np.log(seen + 1e-280)
+        return -2 * total
+
+    def deviance(self, logs: Floats) -> float:
         """−2 log L at these logarithms of the rates."""
-        seen = self.rows(np.exp(logs))[np.arange(len(self.after)), self.after]
-        return -2 * (self.counts @ np.log(seen + 1e-280))
+        return float(self._deviances(logs[None])[0].real)
 
     def slope(self, logs: Floats, free: Bools) -> Floats:
         """The gradient, by complex steps, which lose no digits."""
-        return np.array([self.deviance(logs + 1e-20j * step).imag * 1e20 for step in np.eye(len(logs))[free]])
+        return self._deviances(logs + 1e-20j * np.eye(len(logs))[free]).imag * 1e20
 
     def minimum(self, logs: Floats, free: Bools) -> Floats:
         from scipy.optimize import minimize
@@ -96,7 +124,7 @@ class Likelihood:
 
         def objective(x: Floats) -> tuple[float, Floats]:
             found[free] = x / scale
-            return self.deviance(found).real, self.slope(found, free) / scale
+            return self.deviance(found), self.slope(found, free) / scale
 
         bounds = np.outer(scale, [-_REACH, _REACH])
         options = {"ftol": 1e-14, "gtol": 1e-7, "maxiter": 300}
@@ -112,11 +140,11 @@ class Likelihood:
         """The other end of the interval of a rate that is 0 or infinite, from the profile likelihood."""
         from scipy.optimize import brentq
 
-        allowed = self.deviance(logs).real + Z95**2
+        allowed = self.deviance(logs) + Z95**2
 
         def excess(log: float) -> float:
             return (
-                self.deviance(self.minimum(np.where(np.arange(len(logs)) == place, log, logs), free)).real
+                self.deviance(self.minimum(np.where(np.arange(len(logs)) == place, log, logs), free))
                 - allowed
             )
 
@@ -147,7 +175,7 @@ class Likelihood:
         for place in np.flatnonzero(free & (self.stays == 0)).tolist():
             others = free & (np.arange(len(free)) != place)
             instant = self.minimum(np.where(others | ~free, logs, _REACH), others)
-            if self.deviance(instant).real <= self.deviance(logs).real + 1e-6:
+            if self.deviance(instant) <= self.deviance(logs) + 1e-6:
                 logs, free = instant, others
         errors, rates = self._errors(logs, free), []
         for place, log in enumerate(logs.tolist()):
@@ -164,4 +192,4 @@ class Likelihood:
             rates.append(Rate(*(figure / self.unit for figure in figures)))
         expected = np.zeros((self.size, self.size))
         np.add.at(expected, self.before, self.rows(np.exp(logs)) * self.counts[:, None])
-        return rates, max(float(self.deviance(logs).real), 0.0) + 0.0, expected
+        return rates, max(float(self.deviance(logs)), 0.0) + 0.0, expected

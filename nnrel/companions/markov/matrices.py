@@ -50,7 +50,11 @@ def _from_file(file: Path, options: TableOptions) -> tuple[Floats, tuple[str, ..
     # One column of all the cells, so that any of them can settle the decimal mark.
     flat = [[cell] for row in table.rows for cell in row[labelled:]]
     lines = [line for line in table.lines for _ in columns]
-    values = replace(table, header=["matrix"], rows=flat, lines=lines).numbers("matrix")
+    try:
+        values = replace(table, header=["matrix"], rows=flat, lines=lines).numbers("matrix")
+    except InputError as error:
+        error.cause = error.cause.replace("the column 'matrix'", "the matrix")
+        raise
     return np.nan_to_num(values).reshape(len(table.rows), -1), tuple(names)
 
 
