@@ -18,8 +18,7 @@ VARIABLES_PER_PROGRAMME = 1200
 AMPLE = 1e6
 """A capacity of this many times the load is no limit. As a bound it would cost HiGHS its precision."""
 
-LEAST_SCREENED = 120
-"""With fewer members times load cases than this, the linear programmes cost less than avoiding them."""
+SCREENED_AT_ONCE = 64
 
 LARGEST_DENSE = 1500
 """The most members for which the states of self-stress are held as a dense matrix."""
@@ -74,14 +73,14 @@ class PlasticRule(Rule):
         """
         system, holds = self.system, np.ones(len(working), dtype=bool)
         doubtful = np.ones((len(working), len(self.loads)), dtype=bool)
-        if system.members * len(self.loads) < LEAST_SCREENED:
-            return holds, doubtful
         capacity = np.where(system.cables, system.tension, np.minimum(system.tension, system.compression))
         weights = (capacity / capacity.max()).clip(min=1e-3)
-        for trial, row in enumerate(working):
-            forces, unbalanced = system.least_forces(row * weights, self.loads)
-            within = ((forces <= system.tension) & (forces >= -system.compression)).all(axis=1)
-            holds[trial], doubtful[trial] = unbalanced.max() < 1e-4, ~within | (unbalanced > SLACK / 100)
+        for rows in (
+            slice(first, first + SCREENED_AT_ONCE) for first in range(0, len(working), SCREENED_AT_ONCE)
+        ):
+            forces, unbalanced = system.least_forces(working[rows] * weights, self.loads)
+            within = ((forces <= system.tension) & (forces >= -system.compression)).all(axis=2)
+            holds[rows], doubtful[rows] = unbalanced.max(axis=1) < 1e-4, ~within | (unbalanced > SLACK / 100)
         return holds, doubtful
 
     def operable(self, failed: Bools) -> Bools:

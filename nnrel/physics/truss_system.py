@@ -14,6 +14,14 @@ from nnrel.objects.truss import Truss
 SINGULAR = 1e-8
 """A movement that stretches the members by less than this share of itself is a mechanism."""
 
+DAMPING = SINGULAR / 100
+
+CONTRAST = 1e9
+"""A member this much stiffer or softer than the usual one is as good as rigid, or as absent."""
+
+LARGEST_STACKED = 130
+"""Up to this many members and free axes, dense solves of many trials at once beat sparse ones."""
+
 SLACK = 1e-7
 """Equilibrium and capacities hold to this relative error, so a load equal to the limit is carried."""
 
@@ -113,28 +121,39 @@ class TrussSystem:
         return len(dense) - (int(np.linalg.matrix_rank(dense, tol=SINGULAR)) if dense.size else 0)
 
     def least_forces(self, weights: Floats, loads: Floats) -> tuple[Floats, Floats]:
-        """For each load the forces of least Σ(force / weight)², and the share that they leave unbalanced."""
-        right = np.vstack([np.zeros((self.members, len(loads))), loads.T])
-        forces = weights[:, None] * self._solver(weights, SINGULAR / 100)(right)[: self.members]
-        return forces.T, np.abs(self.matrix @ forces - loads.T).max(axis=0) / np.abs(loads).max(axis=1)
+        """The forces of least Σ(force / weight)², and the share of the load that they leave unbalanced.
+
+        With `weights[trial, member]` these are [trial, case, member] and [trial, case].
+        """
+        right, size = np.vstack([np.zeros((self.members, len(loads))), loads.T]), self.members + self.freedoms
+        if size <= LARGEST_STACKED:
+            scale = np.hstack([weights, np.ones((len(weights), self.freedoms))])
+            saddles = scale[:, :, None] * self._saddle.toarray() * scale[:, None, :]
+            saddles[:, range(size), range(size)] = DAMPING * self._saddle.diagonal()
+            states = np.linalg.solve(saddles, right[None])
+        else:
+            states = np.array([self._solver(row, DAMPING)(right) for row in weights])
+        forces = weights[:, None] * states[:, : self.members].transpose(0, 2, 1)
+        left = (forces.reshape(-1, self.members) @ self.matrix.T).reshape(-1, *loads.shape) - loads
+        return forces, np.abs(left).max(axis=2) / np.abs(loads).max(axis=1)
 
     def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
         """The forces of least complementary energy, with no tension-only member in compression."""
         stiffness = self.stiffness if stiffness is None else stiffness
-        stiffest, loads = stiffness.max(), load * self.loads.T
-        weights, damping = working * np.sqrt(stiffness / stiffest), SINGULAR / 100
-        solve = self._solver(weights, damping)
+        usual, loads = np.quantile(stiffness, 0.5, method="lower"), load * self.loads.T
+        weights = working * np.sqrt((stiffness / usual).clip(1 / CONTRAST, CONTRAST))
+        solve = self._solver(weights, DAMPING)
         state = solve(np.vstack([np.zeros((self.members, loads.shape[1])), loads]))
         if (cables := np.flatnonzero(self.cables & working)).size:
             gaps = np.zeros((len(state), cables.size))
-            gaps[cables, np.arange(cables.size)] = damping
+            gaps[cables, np.arange(cables.size)] = DAMPING
             response = solve(gaps)
             for case in state.T:
                 case += response @ _slackness(case[: self.members], response[: self.members], cables)
         forces = weights[:, None] * state[: self.members]
         balanced = np.abs(self.matrix @ forces - loads).max(axis=0) <= SLACK * np.abs(loads).max(axis=0)
         forces[self.cables] = forces[self.cables].clip(min=0)
-        displacements = -state[self.members :] / (damping * stiffest)
+        displacements = -state[self.members :] / (DAMPING * usual)
         return ElasticState(*(np.where(balanced, part, np.nan).T for part in (forces, displacements)))
 
     def utilisation(self, forces: Floats) -> Floats:

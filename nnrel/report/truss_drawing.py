@@ -12,7 +12,10 @@ from nnrel.report.style import COLOURS, GREY
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_LABELS = 40
+LOW = 0.35
+"""A truss this low for its length has the colour bar beneath it."""
+
+MOST_LABELS = 30
 LONGEST_LABEL = 12
 SIGNED = ("#053061", "#2f8fd0", "#c8c8c8", "#e0683a", "#7f0000")
 """Compression to tension. The middle is grey, since a white member would vanish."""
@@ -20,9 +23,15 @@ SIGNED = ("#053061", "#2f8fd0", "#c8c8c8", "#e0683a", "#7f0000")
 
 def figure_size(truss: Truss) -> tuple[float, float]:
     """Inches that suit the truss's proportions."""
+    slope, flat = _slope(truss), len(truss.axes) == 2
+    if flat and slope < LOW:
+        return 10.0, 2.9 + 9 * slope
+    return 7.0, float(np.clip(5.2 * slope + (1.3 if flat else 2.2), 4.2, 7.5))
+
+
+def _slope(truss: Truss) -> float:
     span = np.ptp(np.array(list(truss.nodes.values())), axis=0)
-    slope = span[-1] / max(span[:-1].max(), 1e-3 * span.max())
-    return 7.0, float(np.clip(5.2 * slope + (1.3 if len(span) == 2 else 2.2), 2.8, 7.5))
+    return float(span[-1] / max(span[:-1].max(), 1e-3 * span.max()))
 
 
 def draw_truss(
@@ -33,10 +42,12 @@ def draw_truss(
     *,
     case: str | None = None,
     marked: Sequence[str] = (),
+    signed: bool = False,
 ) -> None:
     """Fill the figure. `values`, one per member or per element, colour the members; None leaves one grey.
 
-    Arrows show the load `case`, and rings the `marked` nodes.
+    Arrows show the load `case`, and rings the `marked` nodes. `signed` centres the colours on 0,
+    as any negative value does.
     """
     from matplotlib.collections import LineCollection
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
@@ -50,7 +61,7 @@ def draw_truss(
     if values is not None:
         shown = np.full(len(segments), np.nan)
         shown[[len(values) == len(shown) or not member.never_fails for member in truss.members]] = values
-        colours, weight = _colour(figure, axes, shown, label)
+        colours, weight = _colour(figure, axes, shown, label, signed, _slope(truss) < LOW)
         widths *= 0.6 + weight
     dashes = ["--" if member.tension_only else "-" for member in truss.members]
     lines = (Line3DCollection if spatial else LineCollection)(
@@ -71,7 +82,9 @@ def draw_truss(
     figure.legend(loc="outside upper center", ncols=3)
 
 
-def _colour(figure: "Figure", axes: Any, values: Floats, label: str) -> tuple[Any, Floats]:
+def _colour(
+    figure: "Figure", axes: Any, values: Floats, label: str, signed: bool, low: bool
+) -> tuple[Any, Floats]:
     """Adds the colour bar. Returns each member's colour, and its size as a share of the largest."""
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
@@ -80,11 +93,12 @@ def _colour(figure: "Figure", axes: Any, values: Floats, label: str) -> tuple[An
     known = np.isfinite(values)
     size = np.where(known, np.abs(values), 0)
     top = float(size.max()) or 1.0
-    signed = bool((values[known] < 0).any())
+    signed |= bool((values[known] < 0).any())
     ramp: Any = SIGNED if signed else colormaps["viridis"](np.linspace(0.9, 0, 32))
     shades = LinearSegmentedColormap.from_list("members", ramp).with_extremes(bad=GREY)
     scale = ScalarMappable(Normalize(-top if signed else 0, top), shades)
-    figure.colorbar(scale, ax=axes, label=label, shrink=0.75, format="%.6g")
+    place: Any = {"location": "bottom", "aspect": 40} if low else {}
+    figure.colorbar(scale, ax=axes, label=label, shrink=0.75, format="%.7g", **place)
     return scale.to_rgba(np.where(known, values, np.nan)), size / top
 
 
@@ -114,7 +128,7 @@ def _frame(axes: Any, points: Floats) -> None:
     from matplotlib.ticker import MaxNLocator
 
     middle, span = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
-    span = np.maximum(span + 0.1 * span.max(), 0.22 * span.max())
+    span = np.maximum(span + 0.1 * span.max(), (0.22 if len(span) == 3 else 0.12) * span.max())
     for name, centre, extent in zip("xyz", middle, span, strict=False):
         axes.set(**{f"{name}lim": (centre - extent / 2, centre + extent / 2), f"{name}label": name})
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(max(2, round(6 * extent / span.max()))))

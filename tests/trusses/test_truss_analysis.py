@@ -78,6 +78,14 @@ def test_the_limit_factor_keeps_its_digits(size):
     assert result.limit_load_factor["push"] == pytest.approx(10 / 2**0.5 / size, rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize(("area", "force"), [(1e20, -(2 + 2**0.5) / (1.5 + 2**0.5)), (1e-20, 0)])
+def test_a_member_may_be_as_good_as_rigid_or_absent(area, force):
+    """The force method, with the brace bd as the redundant and no flexibility in it."""
+    truss = frame("ac", "bd")
+    members = [*truss.members[:-1], {"id": "bd", "from": "b", "to": "d", "area": area}]
+    assert analyse(truss.replace(members=members)).forces["push"]["bd"] == pytest.approx(force, abs=1e-6)
+
+
 def test_a_driven_mechanism_is_refused():
     with pytest.raises(InputError, match="mechanism: nodes 'c', 'd' can move"):
         analyse(frame())

@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
-from truss_samples import equilibrium_matrix, in_metres_and_newtons, limit_factor, random_truss, run_with
+from truss_samples import equilibrium_matrix, in_metres_and_newtons, limit_factor, random_truss, trials_of
 
 import nnrel
 from nnrel import NnrelWarning, Truss
-from nnrel.physics import rule_for, statics
+from nnrel.physics import rule_for, statics, truss_system
 from nnrel.physics.truss_system import TrussSystem
 
 
@@ -16,9 +16,9 @@ def damage(truss, count, share):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("screened", [0, 10**9])
-def test_plastic_verdicts_equal_a_plain_linear_programme(seed, screened, monkeypatch):
-    monkeypatch.setattr(statics, "LEAST_SCREENED", screened)
+@pytest.mark.parametrize("stacked", [0, 10**9])
+def test_plastic_verdicts_equal_a_plain_linear_programme(seed, stacked, monkeypatch):
+    monkeypatch.setattr(truss_system, "LARGEST_STACKED", stacked)
     truss = random_truss(seed, cables=0.4 * (seed > 1))
     failed = damage(truss, 14, 0.12)
     truth = [limit_factor(truss, ~row) >= truss.load for row in failed]
@@ -123,9 +123,9 @@ def test_first_points_of_the_curve(name, expected):
 def test_verdicts_do_not_depend_on_units(criterion):
     truss = nnrel.load("bar-25").replace(criterion=criterion)
     inches, metres = (
-        run_with(t, evaluator="sampled", trials=24) for t in (truss, in_metres_and_newtons(truss))
+        trials_of(t, evaluator="sampled", trials=24) for t in (truss, in_metres_and_newtons(truss))
     )
-    assert inches.failure_steps.tolist() == metres.failure_steps.tolist()
+    assert inches["steps"].tolist() == metres["steps"].tolist()
 
 
 def test_an_intact_mechanism_is_named():

@@ -6,13 +6,21 @@ from scipy.optimize import linprog
 
 import nnrel
 from nnrel import Network, Truss
+from nnrel.driver.driver import Driver
 from nnrel.physics import at_load
+from nnrel.settings import Settings
 
 INCH, POUND = 0.0254, 4.4482216152605
 
 
 def run_with(obj, **settings):
     return nnrel.run(obj, device="cpu", **settings)
+
+
+def trials_of(obj, **settings):
+    """The failure `steps`, and for a neural run the `physical` ones, without the cost of the indices."""
+    driver = Driver(Settings(device="cpu", **settings))
+    return driver.trials("", driver.evaluator(obj))
 
 
 def equilibrium_matrix(truss):

@@ -79,15 +79,18 @@ def compare_with_logic(
         raise InputError(f"unknown setting {keyword!r}", suggest(keyword, known))
     chosen = Settings(**{"evaluator": "sampled"} | settings)
     loaded = at_load(truss, chosen.load)
-    views = {"logic": tower, "rigid": truss.replace(criterion="rigid"), truss.criterion: loaded}
-    models: list[TowerModel] = []
-    for name, obj in views.items():
+    rigid = truss.replace(criterion="rigid", name=f"{truss.title}, rigidity alone")
+    views, runs = {"logic": tower, "rigid": rigid, truss.criterion: loaded}, {}
+    for name, obj in reversed(views.items()):  # so that a refusal of the criterion comes at once
         own = replace(chosen, evaluator="exact") if obj is tower else chosen
         with closing(Driver(own, observer)) as driver:
-            found = run_object(driver, obj)
-        power = found.indices.power
-        base = float(models[0].indices.power if models else power)
-        ratio = Estimate(*(part and part / base for part in (power.value, power.low, power.high)))
+            runs[name] = run_object(driver, obj)
+
+    models, base = [], float(runs["logic"].indices.power)
+    for name, obj in views.items():
+        found, power = runs[name], runs[name].indices.power
+        value, low, high = (part and part / base for part in (power.value, power.low, power.high))
+        ratio = Estimate(value, low, high)
         view = name, found.evaluator, found.trials, found.indices, ratio, found.curve
         models.append(TowerModel(*view, _critical(obj), found.check))
     return TowerComparison(

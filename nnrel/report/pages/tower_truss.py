@@ -69,10 +69,10 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         "elastic one carries every load case. A critical member brings the tower down when lost alone."
     ]
     for model in (model for model in models if model["check"]):
-        check = Estimate(*(model["check"][f"agreement{end}"] for end in ("", "_low", "_high")))
-        notes.append(f"The {_name(model)}: neural and sampled agree on a share {check} of the trials.")
+        check = "{agreement:.1%} [{agreement_low:.1%}, {agreement_high:.1%}]".format(**model["check"])
+        notes.append(f"The {_name(model)}: neural and sampled agree on {check} of the trials.")
     drawing = partial(draw_truss, truss=truss, case=next(iter(truss.loads), None))
-    shown = curves[: reach : -(-reach // MOST_POINTS_ON_A_TERMINAL)]
+    shown = [curves[n] for n in sorted({1, *range(0, reach, -(-reach // MOST_POINTS_ON_A_TERMINAL))})]
     return Page(
         title=f"Tower as a truss: {result['name']}",
         answer=answer,

@@ -47,11 +47,11 @@ def _answer(result: Json) -> str:
 
 def _case_row(result: Json, case: str) -> list[Cell]:
     used, moved = result["utilisation"][case] or {}, result["displacements"][case] or {}
-    member = max(used, key=lambda id: round(used[id], 9), default=None)
+    member = max(filter(used.get, used), key=lambda id: round(used[id], 9), default=None)
     sizes = {node: math.hypot(*(part or 0 for part in vector)) for node, vector in moved.items()}
-    node = max(sizes, key=lambda name: float(f"{sizes[name]:.9g}"), default=None)
+    node = max(filter(sizes.get, sizes), key=lambda name: float(f"{sizes[name]:.9g}"), default=None)
     factors = (result[key][case] for key in ("limit_load_factor", "elastic_load_factor"))
-    return [case, *factors, used.get(member), member, sizes.get(node), node]
+    return [case, *factors, max(used.values(), default=None), member, max(sizes.values(), default=None), node]
 
 
 def _tables(result: Json, truss: Truss) -> Iterator[Table]:
@@ -111,7 +111,9 @@ def _charts(result: Json, truss: Truss) -> Iterator[Chart]:
             "truss", "The truss.", partial(draw, values=values, label="1: its loss alone is fatal"), size
         )
     for number, (case, entry) in enumerate(list(forces.items())[:MOST_CASES_DRAWN], 1):
-        fill = partial(draw, values=list(entry.values()), label="force, tension positive", case=case)
+        fill = partial(
+            draw, values=list(entry.values()), label="force, tension positive", case=case, signed=True
+        )
         yield Chart(f"forces-{number}", f"Elastic forces under {case}.", fill, size)
     if _known(result["utilisation"]):
         fill = partial(draw, values=_worst_utilisation(result, truss), label="force / capacity")
@@ -119,7 +121,7 @@ def _charts(result: Json, truss: Truss) -> Iterator[Chart]:
     intact = min(_known(result["limit_load_factor"]).values(), default=0)
     if intact and (after_loss := result["limit_after_loss"]):
         lost = [max(round(1 - limit / intact, 9), 0) for limit in after_loss.values()]
-        fill = partial(draw, values=lost, label="share of the limit load lost with the member")
+        fill = partial(draw, values=lost, label="share of the limit load lost")
         yield Chart("importance", "What the loss of each member alone takes from the limit load.", fill, size)
 
 
