@@ -165,6 +165,7 @@ def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = Non
         bar = figure.add_axes((0.3 / width, 0.5 / height, 3.6 / width, 0.12 / height))
         figure.colorbar(scale, cax=bar, orientation="horizontal").set_label(label, fontsize=FONT + 1)
         bar.tick_params(labelsize=FONT)
+        bar.xaxis.get_offset_text().set_fontsize(FONT)
 
     cell = np.array(layout.cell)
     inset = np.minimum(0.02, cell / 12)
@@ -186,7 +187,7 @@ def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = Non
 
     key = "A gate holds while that many of its branches do."
     if isinstance(obj, Machine):
-        key = "An assembly is spent when a scheme's count of each type is."
+        key = "In brackets: how many spent parts of each type end the assembly's life."
     if any(caption.endswith(" …") for _, _, caption in layout.captions):
-        key += " Dots mark folded levels."
+        key += " Dots: folded levels."
     ax.text(0, layout.height + 0.12, key, va="center", size=FONT, color="#555555")

@@ -1,6 +1,7 @@
 """A million lives of a 100-part, three-level machine, against RePyability."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from nnrel import Machine
@@ -60,8 +61,7 @@ def rows(quick: bool) -> Iterator[Row]:
         ("sample_lives", "lives", 2.0),
         ("life", "lives with integration, intervals and causes", None),
     ):
-        study = getattr(limit_states, name)
-        seconds = best_time(lambda study=study: study(ours, trials=trials), repeats)  # type: ignore[misc]
+        seconds = best_time(partial(getattr(limit_states, name), ours, trials=trials), repeats)
         _, megabytes = in_fresh_process(
             f"from scripts.benchmarks.lives import *; limit_states.{name}(machine(), trials={trials})"
         )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-MOST_DRAWN = 6
+MOST_DRAWN = 200
 
 
 def _name(entry: Json) -> str:
