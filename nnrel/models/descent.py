@@ -55,31 +55,30 @@ class Descent(NamedTuple):
         travel = torch.zeros_like(self.travel)
         return self._replace(weight=self.activity, direction=self.error, travel=travel, slope=self.loss)
 
-    def rows(self, chosen: Tensor) -> Self:
-        return self._make(part.index_select(0, chosen) for part in self)
+    def rows(self, chosen: Tensor) -> "Descent":
+        return Descent(*(part.index_select(0, chosen) for part in self))
 
     def step(self, layer: Tensor) -> "Descent":
-        """One Polak-Ribière step. Its length comes from a Newton guess and one secant correction."""
+        """One Polak-Ribière step. Its length comes from a Newton guess and one secant correction.
+
+        A direction that leads uphill gets no step, which clears the momentum.
+        """
         weight, activity, lower, upper, target, error, direction, travel, loss, slope = self
         change = torch.mm(direction, layer)
         free = activity.clone().eq_(weight).mul_(change)
         curvature = torch.maximum(_norm(free), _norm(direction).mul_(LEAST_FREE)).square_()
         length = slope / curvature.clamp_(min=TINY)
         probe = torch.addcmul(weight, length, change).clamp_(lower, upper).sub_(activity)
-        length *= (slope / _dot(change, probe).clamp_(min=TINY)).clamp_(max=MOST_GROWTH)
+        length *= (slope / _dot(change, probe).clamp_(min=TINY)).clamp_(0, MOST_GROWTH)
 
         weight = torch.addcmul(weight, length, change)
         travel = torch.addcmul(travel, length, direction)
         activity = weight.clamp(lower, upper)
         new_error = torch.addmm(target, activity, layer.T, alpha=-1)
-        new_loss = _dot(new_error, new_error)
+        new_loss = _norm(new_error).square_()
         momentum = (new_loss - _dot(new_error, error)).div_(loss.clamp(min=TINY)).clamp_(0, MOST_MOMENTUM)
-        ahead = _dot(direction, new_error)
-        momentum *= torch.addcmul(new_loss, momentum, ahead) > 0  # else start afresh
-        direction, slope = (
-            torch.addcmul(new_error, momentum, direction),
-            torch.addcmul(new_loss, momentum, ahead),
-        )
+        direction = torch.addcmul(new_error, momentum, direction)
+        slope = _dot(direction, new_error)
         return Descent(weight, activity, lower, upper, target, new_error, direction, travel, new_loss, slope)
 
     def least_error(self, layer: Tensor) -> Tensor:

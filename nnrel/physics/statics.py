@@ -1,5 +1,6 @@
 """The rules of a truss: plastic limit, linear elasticity and rigidity."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -73,7 +74,7 @@ class PlasticRule(Rule):
         """
         system, holds = self.system, np.ones(len(working), dtype=bool)
         doubtful = np.ones((len(working), len(self.loads)), dtype=bool)
-        capacity = np.where(system.cables, system.tension, np.minimum(system.tension, system.compression))
+        capacity = np.minimum(system.tension, np.where(system.cables, np.inf, system.compression))
         weights = (capacity / capacity.max()).clip(min=1e-3)
         for rows in (
             slice(first, first + SCREENED_AT_ONCE) for first in range(0, len(working), SCREENED_AT_ONCE)
@@ -150,7 +151,11 @@ class RigidRule(Rule):
         return holds
 
 
-RULES = {"plastic": PlasticRule, "elastic": ElasticRule, "rigid": RigidRule}
+RULES: dict[str, Callable[[TrussSystem], Rule]] = {
+    "plastic": PlasticRule,
+    "elastic": ElasticRule,
+    "rigid": RigidRule,
+}
 
 
 def truss_rule(truss: Truss) -> Rule:

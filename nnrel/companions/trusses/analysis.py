@@ -98,7 +98,7 @@ def _refuse_or_warn(system: TrussSystem, moving: list[str]) -> None:
     """Names the nodes that a mechanism, or slack tension-only members, leave free."""
     truss = system.truss
     intact = np.ones(system.members, dtype=bool)
-    forces = system.elastic(intact, 1.0, intact * 1.0).forces if truss.loads else []
+    forces = system.elastic(intact, 1.0, intact * 1.0).forces if truss.loads else system.loads
     lost = [case for case, row in zip(truss.loads, forces, strict=True) if np.isnan(row).any()]
     cause = f"{truss.title!r} is a mechanism: {name_nodes(moving)} can move"
     if lost and not moving:
@@ -141,7 +141,7 @@ def analyse(truss: TechnicalObject, load: float | str | None = None) -> TrussAna
     losses = np.eye(len(truss.elements), dtype=bool)
     rule = RULES[truss.criterion](system)
     operable = bool(rule.operable(np.zeros((1, len(losses)), dtype=bool))[0])
-    critical = np.flatnonzero(~rule.operable(losses)) if operable else []
+    critical = np.flatnonzero(~rule.operable(losses) if operable else [])
     limits, after_loss = np.full(len(truss.loads), np.nan), None
     if system.loads.any() and np.isfinite(system.tension + system.compression).all():
         limits = _limits(system, np.ones((1, system.members), dtype=bool))[0]
@@ -191,6 +191,6 @@ def _by_node(system: TrussSystem, values: Floats, axes: Bools, undetermined: Boo
         if not np.isnan(row).any():
             vectors = np.zeros(axes.shape)
             vectors[axes] = np.where(undetermined, np.nan, row)
-            nodes = zip(system.truss.nodes, vectors, axes.any(axis=1), strict=True)
+            nodes = zip(system.truss.nodes, vectors, map(any, axes), strict=True)
             found[case] = {name: _numbers(vector) for name, vector, has in nodes if has}
     return found

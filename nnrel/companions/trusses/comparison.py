@@ -77,7 +77,8 @@ def compare_with_logic(
     known = [field.name for field in fields(Settings)]
     for keyword in settings.keys() - set(known):
         raise InputError(f"unknown setting {keyword!r}", suggest(keyword, known))
-    chosen = Settings(**{"evaluator": "sampled"} | settings)
+    settings.setdefault("evaluator", "sampled")
+    chosen = Settings(**settings)
     loaded = at_load(truss, chosen.load)
     rigid = truss.replace(criterion="rigid", name=f"{truss.title}, rigidity alone")
     views, runs = {"logic": tower, "rigid": rigid, truss.criterion: loaded}, {}

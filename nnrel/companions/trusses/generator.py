@@ -8,7 +8,7 @@ from typing import Any, Literal
 from nnrel.errors import InputError, suggest, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import MEMBERS, SectionType, Tower
-from nnrel.objects.truss import Truss
+from nnrel.objects.truss import Material, Truss
 from nnrel.settings import require, require_choice
 
 SECTION_HEIGHT = 3.0
@@ -128,7 +128,8 @@ def _loads(design: TowerDesign, faces: int, sections: int) -> dict[str, dict[str
     count = (design.directions or 2 * faces) if design.wind else 1
     cases = {}
     for degrees in (360 * turn / count for turn in range(count)):
-        forces, angle = {}, math.radians(degrees)
+        forces: dict[str, tuple[float, ...]] = {}
+        angle = math.radians(degrees)
         for level in range(sections + 1):
             push = design.wind / (sections * faces) / (2 if level in (0, sections) else 1)
             down = design.weight / faces if level == sections else 0
@@ -163,13 +164,14 @@ def tower_truss(tower: TechnicalObject, **design: Any) -> Truss:
         raise InputError(cause, "Give all sections the same number of faces.")
     if plan.brace_second_moment and all(section.lattice == "flexible-cross" for section in stack):
         warn("flexible crosses take no compression, so the braces' second moment has no effect")
+    members: Any = [bar for level, section in enumerate(stack, 1) for bar in _members(plan, level, section)]
     return Truss(
         name=f"{tower.title} as a truss",
         criterion=plan.criterion,
-        material={"modulus": plan.modulus, "strength": plan.strength},
+        material=Material(modulus=plan.modulus, strength=plan.strength),
         nodes=_nodes(plan, faces, len(stack)),
         supports={f"0{corner}": "xyz" for corner in CORNERS[:faces]},
-        members=[bar for level, section in enumerate(stack, 1) for bar in _members(plan, level, section)],
+        members=members,
         loads=_loads(plan, faces, len(stack)),
         life=tower.life,
         cost=tower.cost,

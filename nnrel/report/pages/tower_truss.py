@@ -25,7 +25,7 @@ def _name(model: Json) -> str:
 
 def _reach(result: Json) -> int:
     """How many values of n it takes for every curve to fall to nothing."""
-    last = max(np.count_nonzero(np.array(model["curve"]["p"]) > 1e-4) for model in result["models"])
+    last = max(sum(p > 1e-4 for p in model["curve"]["p"]) for model in result["models"])
     return int(min(max(last, 2) + 1, result["elements"] + 1))
 
 
@@ -60,7 +60,9 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         [_name(m), m["evaluator"], powers[m["model"]], estimate(m["power_ratio"]), len(m["critical_members"])]
         for m in models
     ]
-    curves = [[n, *(_point(model, n) for model in models)] for n in range(result["elements"] + 1)]
+    curves: list[list[Cell]] = [
+        [n, *(_point(model, n) for model in models)] for n in range(result["elements"] + 1)
+    ]
     fatal = [set(model["critical_members"]) for model in models]
     critical = [[id, *("yes" if id in ids else "" for ids in fatal)] for id in truss.ids]
     names, reach = [_name(model) for model in models], _reach(result)
