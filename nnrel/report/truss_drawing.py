@@ -110,17 +110,19 @@ def _mark(axes: Any, truss: Truss, nodes: Sequence[str], label: str, **style: An
 
 
 def _arrows(axes: Any, truss: Truss, case: str, longest: float) -> Floats:
-    """Draws the case's forces to scale, and returns where the arrows end."""
+    """Draws the case's forces to scale, and returns the ends of the arrows."""
     loads = {name: force for name, force in truss.loads[case].items() if any(force)}
     if not loads:
         return np.empty((0, len(truss.axes)))
     starts, forces = np.array([truss.nodes[name] for name in loads]), np.array(list(loads.values()))
     forces *= longest / np.linalg.norm(forces, axis=1).max() / (2 if len(loads) > 12 else 1)
-    flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
+    inward = ((np.mean(list(truss.nodes.values()), axis=0) - starts) * forces).sum(axis=1) > 0
+    starts[inward] -= forces[inward]  # it ends at its node, and so stays clear of the members
+    flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.025}
     style = flat if len(truss.axes) == 2 else {"arrow_length_ratio": 0.25, "linewidth": 1.2}
     axes.quiver(*starts.T, *forces.T, color=COLOURS[2], zorder=3, **style)
     axes.plot([], [], color=COLOURS[2], linestyle="-", label="load")
-    return starts + forces
+    return np.vstack([starts, starts + forces])
 
 
 def _frame(axes: Any, points: Floats) -> None:
