@@ -64,7 +64,7 @@ class ModelSettings:
     threshold
         The object is operable while accuracy is above this. Default: 0.5 for the pattern model; all
         load cases for the equilibrium model.
-    budget
+    training_budget
         The most training steps after one failure.
     patterns
         Patterns in one training step of the pattern model.
@@ -77,7 +77,7 @@ class ModelSettings:
     """
 
     threshold: float | None = None
-    budget: int | None = None
+    training_budget: int | None = None
     patterns: int | None = None
     test_patterns: int | None = None
     noise: float | None = None
@@ -88,7 +88,7 @@ class ModelSettings:
             if get_origin(field.type) is Literal:
                 require_choice(field.name, getattr(self, field.name), get_args(field.type))
         require("threshold", self.threshold, 0, 1)
-        require("budget", self.budget, 0, whole=True)
+        require("training_budget", self.training_budget, 0, whole=True)
         require("patterns", self.patterns, 4, 4096, whole=True)
         require("test_patterns", self.test_patterns, 8, 65536, whole=True)
         require("noise", self.noise, 0, 10)

@@ -47,3 +47,10 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Run folders get blank figures, for tests that are about something else: drawing takes seconds."""
+    blank = b"\x89PNG\r\n\x1a\n" + bytes(16)
+    monkeypatch.setattr("nnrel.report.publish.render", lambda chart, *formats: [blank] * len(formats))

@@ -39,6 +39,7 @@ def _app() -> App:
         help="Structural reliability from neural models, checked against the object's own physics.",
         default_parameter=Parameter(negative=(), show_default=False),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for place, (name, (target, summary)) in enumerate(COMMANDS.items()):
         app.command(f"nnrel.cli.{target}", name=name, help=summary, sort_key=place)

@@ -48,7 +48,7 @@ def check_of(evaluator: Evaluator, runs: Sequence[Arrays], warns: bool = True) -
         if evaluator.settings.retrain == "never":
             advice = "Without retraining the model measures another thing: an object that cannot adapt."
         elif earlier > later:
-            advice = "The model fails too early. Raise --budget, or use --evaluator sampled."
+            advice = "The model fails too early. Raise --training-budget, or use --evaluator sampled."
         else:
             advice = "The model outlives the object. Raise --threshold, or use --evaluator sampled."
         warn(

@@ -18,4 +18,4 @@ class Exact(Sampled):
     def counter(self) -> "Counter":
         from nnrel.physics.counting import counter_for
 
-        return counter_for(self.rule, self.size)
+        return counter_for(self.obj, self.rule)

@@ -96,7 +96,9 @@ class Neural(Evaluator):
             return self
         model = self.intact.select(torch.arange(self.intact.copies)).to(self.device)
         model.kill(self.obj.ids[element] for element in failed)
-        model.fit(model.intact_budget if self.settings.budget is None else self.settings.budget)
+        model.fit(
+            model.intact_budget if self.settings.training_budget is None else self.settings.training_budget
+        )
         damaged = copy.copy(self)
         damaged.intact = model.cpu()
         return damaged

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 from scipy.special import entr, expit
 
 from nnrel.arrays import Floats
@@ -46,7 +46,7 @@ def logistic(p: Floats) -> float:
         fitted = residuals(x) + p
         return (fitted * (fitted - 1))[:, None] * np.column_stack([np.ones_like(p), scaled])
 
-    offset, slope = least_squares(residuals, [0.0, 1.0], jacobian, method="lm", xtol=1e-12, ftol=1e-12).x
+    offset, slope = leastsq(residuals, [0.0, 1.0], Dfun=jacobian, full_output=True, xtol=1e-10, ftol=1e-12)[0]
     first, last = offset + slope * scaled[[0, -1]]
     if abs(last - first) < 1e-6:
         return float(expit(-first))

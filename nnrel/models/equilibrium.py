@@ -117,7 +117,7 @@ class EquilibriumModel(MorphologicalModel):
     @torch.inference_mode()
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """Train each pattern until it is recognised, or its gradients show that no weights will do."""
-        budget = next(most for most in (steps, self.settings.budget, BUDGET) if most is not None)
+        budget = next(most for most in (steps, self.settings.training_budget, BUDGET) if most is not None)
         descent, tolerance, done = self._descent(), self._tolerance, 0
         restart = budget if self._balance.random else FIRST_RESTART
         weight, loss = descent.activity.clone(), descent.loss.view(-1).clone()

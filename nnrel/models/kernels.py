@@ -124,9 +124,13 @@ def gradients(
                 if scale == 0:
                     continue
                 for p in range(patterns):
-                    value = state[now, unit, p]
-                    by_z[p] = by_state[now, unit, p] * np.float32(abs(value) < _ONE)
-                    signal[p] = value - _RMS * noise[now - 1, unit, p]
+                    by_z[p] = by_state[now, unit, p] * np.float32(abs(state[now, unit, p]) < _ONE)
+                    signal[p] = 0
+                for synapse in range(firsts[unit], firsts[unit + 1]):  # before the noise and the clip
+                    then, source, strength = now - feedback[synapse], pre[synapse], weight[copy, synapse]
+                    if gain[then, source] > 0:
+                        for p in range(patterns):
+                            signal[p] += scale * strength * state[then, source, p]
                 for p in range(patterns):
                     along += by_z[p] * signal[p]
                 along /= np.float32(patterns * RMS**2)

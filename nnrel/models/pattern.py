@@ -67,7 +67,7 @@ class PatternModel(MorphologicalModel):
         given, cyclic = self.settings, bool(wiring.feedback.any())
         self.features = features = wiring.features
         self.threshold = 0.5 if given.threshold is None else given.threshold
-        self.budget = 300 if given.budget is None else given.budget
+        self.budget = 300 if given.training_budget is None else given.training_budget
         self.patterns, self.test_patterns = given.patterns or 32, given.test_patterns or 64
         self.unroll = given.unroll or sweeps_needed(wiring, len(obj.elements)) + cyclic
         self._warm_up = self.unroll if cyclic and features > 1 else 0

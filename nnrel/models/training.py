@@ -59,15 +59,14 @@ def retrain(model: "PatternModel", budget: int, thorough: bool, draw: int, log: 
 
     part, best = model.select(rows), accuracy[rows]
     adam, lowest, shakes = Adam(part.weight), torch.full_like(best, math.inf), torch.zeros_like(best)
-    done = 0
+    patterns, done = model._patterns(model.patterns, draw, 1), 0
     while len(rows) and done < budget:
         steps = min(ROUND, budget - done) if done else 1
         done += steps
-        patterns = part._patterns(model.patterns, draw, 2 * done)
         losses = [adam.step(part, patterns) for _ in range(steps - 1)]
         with torch.no_grad():
             loss = torch.stack([*losses, part._loss(patterns)]).amin(0)
-        found = part._test(draw, 2 * done + 1)[0]
+        found = part._test(draw, done + 1)[0]
         if log:
             log(float(loss.mean().exp()), float(found.mean()))
         better = torch.nonzero(found >= best)[:, 0]

@@ -1,23 +1,19 @@
 """Technical objects as data. They know nothing of torch, files or the terminal."""
 
 from collections.abc import Mapping
-from pkgutil import resolve_name
 from typing import Any
 
 from nnrel.errors import InputError, suggest
 from nnrel.objects.base import Element, TechnicalObject
 from nnrel.objects.blocks import Blocks
+from nnrel.objects.machine import Machine
 from nnrel.objects.network import Network
+from nnrel.objects.tower import Tower
+from nnrel.objects.truss import Truss
 
 __all__ = ["KINDS", "Blocks", "Element", "Network", "TechnicalObject", "from_dict"]
 
-KINDS = {
-    "network": "nnrel.objects.network:Network",
-    "blocks": "nnrel.objects.blocks:Blocks",
-    "machine": "nnrel.objects.machine:Machine",
-    "tower": "nnrel.objects.tower:Tower",
-    "truss": "nnrel.objects.truss:Truss",
-}
+KINDS: dict[str, type[TechnicalObject]] = {cls.kind: cls for cls in (Network, Blocks, Machine, Tower, Truss)}
 
 
 def from_dict(data: Mapping[str, Any]) -> TechnicalObject:
@@ -29,4 +25,4 @@ def from_dict(data: Mapping[str, Any]) -> TechnicalObject:
     kind = str(fields.pop(key)).strip().lower()
     if kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}", suggest(kind, KINDS), path=(key,))
-    return resolve_name(KINDS[kind])(**fields)
+    return KINDS[kind](**fields)

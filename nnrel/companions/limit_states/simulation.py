@@ -120,8 +120,6 @@ def estimates(ordered: Floats, survival: float) -> tuple[Estimate, Estimate, Est
 
     The cv's interval is by the delta method, and the quantile's from order statistics.
     """
-    from scipy.stats import binom
-
     count, mean = ordered.size, Estimate.of_mean(ordered, (0, np.inf))
     cv = Estimate.undefined("every life is zero")
     if float(mean) > 0:
@@ -130,10 +128,4 @@ def estimates(ordered: Floats, survival: float) -> tuple[Estimate, Estimate, Est
         influence = (deviation / (2 * value) - value) * deviation if value else deviation
         half = Z95 * float(influence.std(ddof=1)) / count**0.5 if count >= _LEAST_FOR_CV else np.inf
         cv = Estimate(value, max(value - half, 0.0), value + half)
-    below, above = (int(rank) for rank in binom.ppf([0.025, 0.975], count, 1 - survival))
-    quantile = Estimate(
-        float(np.quantile(ordered, 1 - survival, method="inverted_cdf")),
-        float(ordered[below - 1]) if below else 0.0,
-        float(ordered[above]) if above < count else np.inf,
-    )
-    return mean, cv, quantile
+    return mean, cv, Estimate.of_quantile(ordered, 1 - survival, lowest=0.0)

@@ -36,7 +36,7 @@ class RepairOptions:
     element_cost
         The cost of restoring an element that has no `cost` of its own. Default: 0, or 1 if a budget would
         otherwise have nothing to pay for.
-    cost_budget
+    budget
         The most that all repairs may cost together.
     repairs
         The most repairs in a plan. Default: as many as the budget pays for, or one.
@@ -52,7 +52,7 @@ class RepairOptions:
     choose: Literal["random", "oldest", "critical"] = "random"
     repair_cost: float = 0.0
     element_cost: float | None = None
-    cost_budget: float | None = None
+    budget: float | None = None
     repairs: int | None = None
     final: bool = False
     ageing: bool = False
@@ -62,7 +62,7 @@ class RepairOptions:
         require_choice("choose", self.choose, ("random", "oldest", "critical"))
         for name in ("moment", "depth", "repairs"):
             require(name, getattr(self, name), 1, whole=True)
-        for name in ("repair_cost", "element_cost", "cost_budget"):
+        for name in ("repair_cost", "element_cost", "budget"):
             require(name, getattr(self, name), 0)
         if self.kind == "replace" and self.moment and self.depth and self.depth > self.moment:
             cause = f"a depth of {self.depth} is beyond the moment: only {self.moment} element(s) have failed"

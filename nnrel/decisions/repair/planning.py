@@ -76,7 +76,7 @@ def _prices(obj: TechnicalObject, options: RepairOptions) -> Floats:
     if options.kind == "retrain":
         return np.zeros(len(obj.elements))
     own = [element.cost for element in obj.elements]
-    unpriced = options.cost_budget is not None and not options.repair_cost and not any(own)
+    unpriced = options.budget is not None and not options.repair_cost and not any(own)
     if unpriced and options.element_cost is None:
         warn("no costs are given, so the budget counts restored elements")
     elif options.element_cost is None and any(own) and None in own:
@@ -104,11 +104,11 @@ def _costs(histories: Histories, prices: Floats) -> Callable[[Plan], float]:
 
 def _most_repairs(options: RepairOptions, prices: Floats) -> int:
     least = options.repair_cost + prices.min()
-    if options.repairs or options.cost_budget is None or options.moment:
+    if options.repairs or options.budget is None or options.moment:
         return min(options.repairs or 1, MOST_REPAIRS)
     if not options.repair_cost + prices.max():
         raise InputError("a budget is given, but repairs cost nothing", "Give --repair-cost, or --repairs.")
-    return int(np.clip(options.cost_budget / least * (1 + 1e-9), 1, MOST_REPAIRS)) if least else MOST_REPAIRS
+    return int(np.clip(options.budget / least * (1 + 1e-9), 1, MOST_REPAIRS)) if least else MOST_REPAIRS
 
 
 def _effort(evaluator: Evaluator, counted: bool) -> int:
@@ -174,7 +174,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     )
     if not scores:
         least = space.cost((Repair(options.moment or options.depth or 1, options.depth or 1),))
-        cause = f"the budget of {options.cost_budget:g} pays for no repair: the cheapest costs {least:g}"
+        cause = f"the budget of {options.budget:g} pays for no repair: the cheapest costs {least:g}"
         raise InputError(cause, "Raise the budget, or lower the costs or the depth.")
 
     best, rescored = next(iter(scores)), isinstance(scorer, TrialScorer) and len(scores) > 1
@@ -210,7 +210,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
         plans=[_scored(plan, score, space.cost(plan)) for plan, score in scores.items()],
         exhaustive=exhaustive,
         rescored=rescored,
-        budget=options.cost_budget,
+        budget=options.budget,
         curve_before=scorer.curve(()),
         curve_after=scorer.curve(best),
         sampled_curve_after=sampled_curve,

@@ -38,7 +38,7 @@ class Space:
         return range(given or 1, min(given or down, down) + 1)
 
     def affordable(self, plan: Plan) -> bool:
-        budget = self.options.cost_budget
+        budget = self.options.budget
         return budget is None or self.cost(plan) <= budget * (1 + 1e-9)
 
     def allows(self, plan: Plan) -> bool:

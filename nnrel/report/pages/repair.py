@@ -85,7 +85,7 @@ def _notes(result: Json) -> list[str]:
         and len({plan["depth"] for plan in plans}) > 1
     ):
         notes.append(
-            "With no budget a deeper repair is never worse. Give costs and --cost-budget for a real plan."
+            "With no budget a deeper repair is never worse. Give costs and --budget for a real plan."
         )
     if result["kind"] == "retrain":
         notes.append(

@@ -1,0 +1,134 @@
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pytest
+import truth
+
+import nnrel
+
+
+def brute_force(obj, final=False, priority=None):
+    """The function from a plan to its total index, by recursion over every history."""
+    works, ids = truth.verdicts(obj), frozenset(obj.ids)
+
+    @cache
+    def area(down, n, standing, plan):
+        standing = standing and works(down)
+        if plan and plan[0][0] == n:
+            depth = plan[0][1]
+            choices = [sorted(down, key=priority.index)[:depth]] if priority else combinations(down, depth)
+            return np.mean([area(down - set(back), n, standing or not final, plan[1:]) for back in choices])
+        after = [down | {id} for id in ids - down]
+        steps = [
+            (standing + (standing and works(more))) / 2 + area(more, n + 1, standing, plan) for more in after
+        ]
+        return np.mean(steps) if steps else 0.0
+
+    return lambda plan: area(frozenset(), 0, True, tuple(plan)) / len(ids)
+
+
+def all_plans(size, budget, per_repair, before=()):
+    restored = sum(depth for _, depth in before)
+    for moment in range(before[-1][0] + 1 if before else 1, size + restored + 1):
+        for depth in range(1, moment - restored + 1):
+            if per_repair * (len(before) + 1) + restored + depth <= budget:
+                yield (plan := (*before, (moment, depth)))
+                yield from all_plans(size, budget, per_repair, plan)
+
+
+def as_tuple(plan):
+    return tuple((repair["moment"], repair["depth"]) for repair in plan.repairs)
+
+
+@pytest.mark.parametrize("evaluator", ["exact", "sampled", "neural"])
+def test_two_links_of_the_bridge_after_three_failures(evaluator):
+    result = nnrel.repair("bridge", moment=3, depth=2, evaluator=evaluator, trials=1000)
+    assert abs(result.best.index - 0.78) <= 4 * truth.standard_error(result.best) + 1e-12
+    assert result.curve_after.n.tolist() == [0, 1, 2, 3, 3, 4, 5, 6, 7]
+    assert np.trapezoid(result.curve_after.p, result.curve_after.n) / 5 == pytest.approx(result.best.index)
+
+
+@pytest.mark.parametrize("final", [False, True])
+@pytest.mark.parametrize("choose", ["random", "critical"])
+def test_the_search_finds_the_plan_that_brute_force_finds(choose, final):
+    obj = nnrel.load("shared-supply")
+    shares = {
+        element.id: round(element.barlow_proschan, 12)
+        for element in nnrel.importance(obj, evaluator="exact").elements
+    }
+    total = brute_force(
+        obj, final, sorted(obj.ids, key=lambda id: -shares[id]) if choose == "critical" else None
+    )
+    right = {plan: total(plan) for plan in all_plans(len(obj.ids), budget=4, per_repair=0.5)}
+    options = {"choose": choose, "final": final, "repair_cost": 0.5, "element_cost": 1, "budget": 4}
+    result = nnrel.repair(obj, evaluator="exact", **options)
+    assert result.exhaustive
+    assert {as_tuple(plan): plan.index for plan in result.plans} == pytest.approx(right)
+    assert right[as_tuple(result.best)] == pytest.approx(max(right.values()))
+    sampled = nnrel.repair(obj, evaluator="sampled", trials=2000, **options).best
+    assert abs(sampled.index - right[as_tuple(sampled)]) <= 4 * truth.standard_error(sampled)
+    assert right[as_tuple(sampled)] >= max(right.values()) - 4 * truth.standard_error(sampled)
+
+
+def test_the_local_search_comes_to_the_best_of_too_many_plans(monkeypatch):
+    options = {"repair_cost": 1, "element_cost": 1, "budget": 6, "evaluator": "exact"}
+    monkeypatch.setattr("nnrel.decisions.repair.planning._effort", lambda *_: 10**5)
+    full = nnrel.repair("three-stages", **options)
+    monkeypatch.setattr("nnrel.decisions.repair.planning._effort", lambda *_: 36)
+    local = nnrel.repair("three-stages", **options)
+    assert (full.exhaustive, local.exhaustive) == (True, False)
+    assert len(local.plans) < len(full.plans) / 4
+    assert local.best.index == pytest.approx(full.best.index)
+
+
+def test_the_winner_is_scored_again_on_fresh_trials():
+    result = nnrel.repair("grid-4", depth=3, evaluator="sampled", trials=50)
+    fresh = nnrel.run("grid-4", evaluator="sampled", trials=100).failure_steps[50:]
+    assert result.rescored
+    assert result.baseline == pytest.approx((fresh.mean() - 0.5) / 24)
+    assert result.best.index != result.plans[0].index
+
+
+def test_the_damage_before_a_repair_is_run_once(monkeypatch):
+    from nnrel.decisions.repair import scoring
+
+    starts, original = [], scoring.failure_steps
+    monkeypatch.setattr(scoring, "failure_steps", lambda *args: starts.append(args[3][0]) or original(*args))
+    nnrel.repair("bridge", depth=1, moment=None, evaluator="sampled")
+    assert starts[:6] == [0, 0, 1, 2, 3, 4]  # no repair, then each plan from its own moment on
+
+
+def test_the_oldest_failure_is_restored_and_starts_a_new_life():
+    lives = {"a": 10, "b": 24, "c": 25}
+    parts = {
+        id: {"id": id, "life": {"law": "normal", "mean": mean, "cv": 1e-4}, "cost": mean}
+        for id, mean in lives.items()
+    }
+    obj = nnrel.Blocks(structure={"series": [parts["c"], {"parallel": [parts["a"], parts["b"]]}]})
+    result = nnrel.repair(obj, moment=2, depth=1, choose="oldest", ageing=True, evaluator="sampled")
+    assert result.curve_after.p.tolist() == [1, 1, 0, 1, 0, 0]  # a is back at 24, and c fails at 25
+    assert result.best.cost == 10
+
+
+def test_retraining_three_stages_pays_most_in_mid_life():
+    result = nnrel.repair("three-stages", kind="retrain", depth=100)
+    assert 2 <= result.best.moment <= 6
+    assert result.best.index >= result.baseline + 0.03
+    assert result.best.index <= result.sampled_index
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"moment": 2, "depth": 3}, "beyond the moment"),
+        ({"moment": 6}, "beyond the object's 5 elements"),
+        ({"kind": "retrain"}, "neural models only"),
+        ({"repair_cost": 3, "budget": 2}, "pays for no repair"),
+        ({"element_cost": -1}, "cannot be -1"),
+        ({"choose": "oldest", "final": True, "repairs": 2}, "keeps no ages"),
+    ],
+)
+def test_bad_input(options, words):
+    with pytest.raises(nnrel.InputError, match=words):
+        nnrel.repair("bridge", evaluator="exact", **options)

@@ -1,0 +1,119 @@
+"""Runs that survive a kill, a full disk and a lost worker."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import nnrel
+from nnrel.driver import checkpoints
+from nnrel.driver.cluster import worker_environments
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+RUN = ["run", "capacities", "--trials", "12", "--batch", "3", "--json"]
+
+
+def essence(result):
+    return {key: value for key, value in result.items() if key not in ("folder", "warnings")}
+
+
+def count_batches(monkeypatch, fault=None, after=0):
+    """The batches that get stored. `fault` strikes once that many are."""
+    saved, original = [], checkpoints.Checkpoints.save
+
+    def save(self, task, trials, arrays):
+        if fault and len(saved) == after:
+            raise fault
+        saved.append(trials)
+        original(self, task, trials, arrays)
+
+    monkeypatch.setattr(checkpoints.Checkpoints, "save", save)
+    return saved
+
+
+def test_after_kill_9_only_the_unfinished_batches_run(cli, monkeypatch):
+    code = f"""
+import os, signal
+from nnrel.cli import main
+real = os.fsync
+def fsync(descriptor):  # in the middle of writing the third batch
+    if os.path.exists("out/checkpoints") and len(os.listdir("out/checkpoints")) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    real(descriptor)
+os.fsync = fsync
+main({[*RUN, "--out", "out"]})"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == -signal.SIGKILL
+    assert "--resume" in cli(*RUN, "--out", "out").err
+    unbroken, saved = cli(*RUN).json, count_batches(monkeypatch)
+    assert essence(cli(*RUN, "--out", "out", "--resume").json) == essence(unbroken)
+    assert saved == [range(6, 9), range(9, 12)]
+    assert not list(Path("out").rglob("*.partial"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "status"), [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space left on device"), 1)]
+)
+@pytest.mark.parametrize("command", ["run", "stabilise", "repair"])
+def test_after_ctrl_c_or_a_full_disk_a_study_goes_on(cli, monkeypatch, command, fault, status):
+    arguments = [command, *RUN[1:], "--evaluator", "sampled"]
+    with monkeypatch.context() as patch:
+        count_batches(patch, fault, after=3)
+        stopped = cli(*arguments)
+    assert stopped.status == status
+    assert "--resume" in stopped.err
+    damaged = next(Path("runs").glob("*/checkpoints/*.npz"))
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    resumed = cli(*arguments, "--resume").json
+    assert Path(resumed["folder"]) == damaged.parents[1]
+    assert essence(resumed) == essence(cli(*arguments).json)
+
+
+def test_a_resume_with_other_settings_or_another_object_shows_the_difference(cli):
+    cli(*RUN, "--evaluator", "sampled", "--out", "out")
+    before = Path("out/result.json").read_bytes()
+    refused = cli(*RUN, "--evaluator", "sampled", "--out", "out", "--resume", "--seed", 4, "--load", 2)
+    assert refused.status == 2
+    assert "seed was 0, and is now 4" in refused.err
+    assert "differs from object.json in: load" in refused.err
+    assert Path("out/result.json").read_bytes() == before
+
+
+def test_the_result_does_not_depend_on_the_workers():
+    settings = {"evaluator": "sampled", "trials": 600, "batch": 50, "depth": 2}
+    assert (
+        nnrel.repair("grid-4", workers=2, **settings).to_dict()
+        == nnrel.repair("grid-4", **settings).to_dict()
+    )
+
+
+def test_a_worker_is_killed_in_mid_run(monkeypatch):
+    import distributed
+
+    alone, original, killed = nnrel.run("capacities", trials=32, batch=4), checkpoints.Checkpoints.save, []
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**options, silence_logs=50) as cluster:
+
+        def save(*arguments):
+            if not killed:
+                busiest = max(cluster.scheduler.workers.values(), key=lambda worker: len(worker.processing))
+                killed.append(len(busiest.processing))
+                os.kill(busiest.pid, signal.SIGKILL)
+            original(*arguments)
+
+        monkeypatch.setattr(checkpoints.Checkpoints, "save", save)
+        spread = nnrel.run("capacities", trials=32, batch=4, scheduler=cluster.scheduler_address)
+    assert killed[0] > 0
+    assert spread.to_dict() == alone.to_dict()
+
+
+def test_workers_take_the_gpus_in_turn():
+    assert [env["CUDA_VISIBLE_DEVICES"] for env in worker_environments(3, ["4", "7"])] == ["4", "7", "4"]
