@@ -31,9 +31,8 @@ def main(quick: bool = False, out: Path | None = None) -> None:
     print("  reference: 5 5 4 4 3 3 2 2 1 1 none")
 
     best = nnrel.repair("bridge", moment=3, depth=2, trials=trials, out=out / "replace").best
-    print(
-        f"Replacing 2 links of the bridge after 3 failures: {best.index:.3f} [{best.low:.3f}, {best.high:.3f}], counted: 0.78"
-    )
+    total = nnrel.Estimate(best.index, best.low, best.high)
+    print(f"Replacing 2 links of the bridge after 3 failures: {total}, counted: 0.78")
 
     result = nnrel.repair("three-stages", kind="retrain", depth=100, trials=trials, out=out / "retrain")
     print(f"Retraining three stages once; with no repair {result.baseline:.2f}")

@@ -26,7 +26,8 @@ def main(quick: bool = False, out: Path | None = None, seed: int = 0) -> None:
             found = []
             for number in range(seed * per_family, (seed + 1) * per_family):
                 result = nnrel.run(random_object(family, number, size), trials=trials, seed=number)
-                assert (check := result.check)
+                check = result.check
+                assert check is not None
                 found.append(
                     [result.elements, float(result.indices.power), check.power, check.earlier, check.later]
                 )
@@ -42,11 +43,9 @@ def main(quick: bool = False, out: Path | None = None, seed: int = 0) -> None:
             axes.scatter(sampled, neural, marker=marker, s=22, alpha=0.8, label=family)
 
         _, neural, sampled, earlier, later = np.array([row[2:] for row in rows]).T
-        total = len(rows) * trials
+        total, ranked = len(rows) * trials, spearmanr(neural, sampled)[0]
         agreement = nnrel.Estimate.of_share(total - int((earlier + later).sum()), total)
-        print(
-            f"\n{len(rows)} objects: agreement {agreement}, rank correlation of K {spearmanr(neural, sampled)[0]:.5f}"
-        )
+        print(f"\n{len(rows)} objects: agreement {agreement}, rank correlation of K {ranked:.5f}")
         axes.axline((0, 0), slope=1, color="grey", linewidth=0.8, zorder=0)
         axes.set(xlabel="power index by sampled", ylabel="power index by neural", aspect="equal")
         figure.legend(loc="outside right center", frameon=False)

@@ -1,5 +1,6 @@
 """Seeded random objects of several families, for the fidelity study and the property tests."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,8 +15,9 @@ def _carrying(graph: nx.Graph, load: int, **keys: Any) -> nnrel.Network:
     """The graph under the highest load, up to the given one, that it carries when intact."""
     links = [{"from": str(a), "to": str(b), **data} for a, b, data in graph.edges(data=True)]
     network = nnrel.Network(links=links, load=load, **keys)
-    while load > 1 and not nnrel.run(network, evaluator="sampled", trials=1).curve.p[0]:
-        network = network.replace(load=(load := load - 1))
+    with warnings.catch_warnings(action="ignore", category=nnrel.NnrelWarning):
+        while load > 1 and not nnrel.run(network, evaluator="sampled", trials=1).curve.p[0]:
+            network = network.replace(load=(load := load - 1))
     return network
 
 

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from nnrel.arrays import Floats, Ints
-from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends, bits, wear_band
+from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends, wear_band
 from nnrel.decisions.compare import warn_if_loads_differ
 from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
@@ -200,21 +201,26 @@ def _service_life(
     left = found["index"] * operable
     pooled = found["shares"].mean(axis=0, dtype=float)
     # The mean surprise of a trial's bands is the entropy, and its spread gives the interval.
-    _, *entropy = _mean(
-        (found["shares"] * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2), math.log2(len(work.bands))
-    )
+    surprise = (found["shares"] * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2)
+    series: dict[str, Sequence[Floats | None]] = {
+        "reliability": (reliability, low, high),
+        "index": _mean(left, 1),
+        "entropy": _mean(surprise, math.log2(len(work.bands))),
+        "degree": [(1 - share) / design if design else None for share in (reliability, high, low)],
+    }
+    keys: dict[str, Any] = {
+        key + end: values
+        for key in series
+        for end, values in zip(("", "_low", "_high"), series[key], strict=True)
+    }
     physical = run.get("physical_life", life)[:, None] > work.time
+    endless = Estimate.undefined("some trials never fail")
     return ServiceLife(
-        label,
-        evaluator.obj.title,
-        work.time,
-        *(reliability, low, high),
-        *_mean(left, 1),
-        *(bits(pooled), *entropy),  # type: ignore[call-arg]
-        *((1 - series) / design if design else None for series in (reliability, high, low)),
-        mean_life=Estimate.of_mean(life, (0, np.inf))
-        if np.isfinite(life).all()
-        else Estimate.undefined("some trials never fail"),
+        object=label,
+        name=evaluator.obj.title,
+        time=work.time,
+        **keys,
+        mean_life=Estimate.of_mean(life, (0, np.inf)) if np.isfinite(life).all() else endless,
         mean_index=Estimate.of_mean(left.mean(axis=1), (0, 1)),
         safe_life=_life_until(label, life, SAFE_DEGREE, design) if design else None,
         limit_life=_life_until(label, life, LIMIT_DEGREE, design) if design else None,

@@ -68,7 +68,7 @@ def _trials(evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
     orders = RandomOrders(evaluator.size, evaluator.settings.seed)
     found = FailureSteps(orders)(evaluator, trials, observer)
     order = orders(trials)[0]
-    found["survived"] = (ranks(order) < found["steps"][:, None] - 1).any(axis=0)[None]
+    found["survived"] = (ranks(order) < found["steps"][:, None] - 1).max(axis=0, keepdims=True)
     if "physical" in found:
         found["physical_fatal"] = np.pad(order, ((0, 0), (1, 1)), constant_values=-1)[
             np.arange(len(trials)), found["physical"]
@@ -112,8 +112,9 @@ def _birnbaum(fatal: Ints, steps: Ints, weights: Floats) -> tuple[Floats, Floats
     telling = gains.sum() ** 2 / max((gains**2).sum(), 1e-300)
     if telling < FEW_TRIALS and len(set(steps.tolist())) > 1:
         warn(
-            f"Birnbaum importance rests on about {telling:.0f} trial(s), since few end at a number of failures "
-            "that is likely at this reliability. Add trials, change --reliability, or use --evaluator exact"
+            f"Birnbaum importance rests on about {telling:.0f} trial(s), since few end at a number of "
+            "failures that is likely at this reliability. Add trials, change --reliability, or use "
+            "--evaluator exact"
         )
     typical = (gains**2).sum() / max(gains.sum(), 1e-300) if telling >= FEW_TRIALS else weights.max()
     shift = Z95**2 * typical / (2 * trials)
@@ -142,14 +143,15 @@ def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float) -> I
     else:
         found = driver.map(obj.title, _trials, evaluator)
         trials, check = len(found["steps"]), check_of(evaluator, [found])
-        shares = [share := fatal_shares(found["fatal"], size), *wilson(share, trials)]
+        share = fatal_shares(found["fatal"], size)
+        shares = [share, *wilson(share, trials)]
         birnbaum = list(_birnbaum(found["fatal"], found["steps"], weights))
         sampled = fatal_shares(found["physical_fatal"], size) if check else None
         works = found["steps"].any()
-        single = _single_points(driver, evaluator, found["survived"].any(axis=0)) if works else np.arange(0)
-    rows = np.column_stack([*shares, *birnbaum])
+        single = _single_points(driver, evaluator, found["survived"].max(axis=0)) if works else np.arange(0)
+    rows = np.column_stack([*shares, *birnbaum, [None] * size if sampled is None else sampled])
     elements = [
-        ElementImportance(obj.ids[i], *rows[i].tolist(), None if sampled is None else float(sampled[i]))  # type: ignore[call-arg]
+        ElementImportance(obj.ids[i], *rows[i].tolist())
         for i in np.lexsort((-birnbaum[0].round(12), -shares[0].round(12)))
     ]
     return Importance(

@@ -13,7 +13,7 @@ from nnrel.driver.driver import Driver
 from nnrel.driver.orders import Stream, permutations
 from nnrel.driver.trials import Arrays
 from nnrel.errors import InputError
-from nnrel.estimate import Z95, Estimate
+from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.objects import Network, TechnicalObject
 from nnrel.result import Result
@@ -39,7 +39,7 @@ class StabiliseOptions:
     ageing
         Let the elements fail in the order of their drawn lives.
     tolerance
-        How far under the target an index may be. Default: one standard error of the target.
+        How far under the target an index may be. Default: half the width of the target's 95 % interval.
     """
 
     step: float | None = None
@@ -76,7 +76,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Stabilisation(Result):
-    """`target` is K0, the power index of the intact object at its nominal load. `stopped` says why it ends."""
+    """`target` is K0, the intact object's power index at its nominal load. `stopped` says why it ends."""
 
     command = "stabilise"
     name: str
@@ -105,8 +105,9 @@ def _ladder(obj: TechnicalObject, nominal: float, options: StabiliseOptions) -> 
         if min(loads) <= 0:
             raise InputError(f"the ladder holds a load of {min(loads):g}", "Give positive loads.")
         return [nominal, *sorted({load for load in loads if load < nominal * (1 - 1e-9)}, reverse=True)]
-    whole = isinstance(obj, Network) and not obj.has_demands and nominal <= DEFAULT_RUNGS
-    whole = whole and not any(amount % 1 > 0 for amount in (nominal, *(link.capacity for link in obj.links)))  # type: ignore[attr-defined]
+    whole = False
+    if isinstance(obj, Network) and not obj.has_demands and nominal <= DEFAULT_RUNGS:
+        whole = not any(amount % 1 > 0 for amount in (nominal, *(link.capacity for link in obj.links)))
     step = options.step or (1.0 if whole else nominal / DEFAULT_RUNGS)
     if step > nominal * (1 + 1e-9):
         cause = f"a ladder with a step of {step:g} misses the nominal load of {nominal:g}"
@@ -172,8 +173,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
             f"{obj.title!r} cannot carry {nominal:g} when intact, so there is no index to hold",
             "Lower --load.",
         )
-    spread = target.half_width / Z95
-    tolerance = spread if options.tolerance is None else options.tolerance
+    tolerance = target.half_width if options.tolerance is None else options.tolerance
 
     def holds(failures: int, rung: int) -> bool:
         return float(index(failures, rung)[0]) >= max(float(target) - tolerance - 1e-9, 1e-12)

@@ -45,14 +45,13 @@ def check_of(evaluator: Evaluator, runs: Sequence[Arrays], warns: bool = True) -
     agreement, power = float((steps == physical).mean()), power_of_steps(runs[0]["physical"], runs[0]["left"])
     earlier, later = int((steps < physical).sum()), int((steps > physical).sum())
     if warns and agreement < POOR_AGREEMENT:
+        name = evaluator.obj.title
         if evaluator.settings.retrain == "never":
             advice = "Without retraining the model measures another thing: an object that cannot adapt."
         elif earlier > later:
             advice = "The model fails too early. Raise --training-budget, or use --evaluator sampled."
         else:
             advice = "The model outlives the object. Raise --threshold, or use --evaluator sampled."
-        warn(
-            f"neural and sampled agree on only {agreement:.0%} of the trials of {evaluator.obj.title!r}. {advice}"
-        )
+        warn(f"neural and sampled agree on only {agreement:.0%} of the trials of {name!r}. {advice}")
     low, high = map(float, wilson(agreement, len(steps)))
     return Check(agreement, low, high, float(power), power.low, power.high, len(steps), earlier, later)

@@ -25,7 +25,7 @@ def step_through(batch: Batch, orders: Ints, start: Ints, observer: Observer) ->
         if batch.accuracy is not None:
             accuracy[further] = batch.accuracy.sum()
         go_on = holds & (failures < size)
-        observer.advance(np.count_nonzero(~go_on))
+        observer.advance(int((~go_on).sum()))
         if not go_on.any():
             break
         if not go_on.all():
@@ -39,7 +39,7 @@ def failure_steps(
     """One batch, with `start` elements down already. `readjust` training steps come before the first verdict.
 
     There is an entry per trial. `steps` is the failure step, counted from the start, `left` the number of
-    elements then, `fatal` the element that ended the trial or -1, and `physical` the step by the object's rule.
+    elements then, `fatal` the element that ended the trial or -1, and `physical` the step by the rule.
     """
     batch, size = evaluator.start(trials, observer), evaluator.size
     if readjust:

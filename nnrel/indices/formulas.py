@@ -25,7 +25,7 @@ def trial_power(steps: ArrayLike, size: ArrayLike) -> Floats:
 
 
 def has_logistic_fit(p: Floats) -> bool:
-    return np.count_nonzero((p > 0) & (p < 1)) >= 2
+    return int(np.count_nonzero((p > 0) & (p < 1))) >= 2
 
 
 def logistic(p: Floats) -> float:

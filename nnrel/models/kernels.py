@@ -4,6 +4,8 @@
 `firsts[u]:firsts[u + 1]`, and `state[s + 1]` holds the signals after sweep s.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -19,7 +21,7 @@ SILENCE = 1e-12
 """The mean square under which a neuron hears nothing."""
 
 _RMS, _ONE, _ZERO = np.float32(RMS), np.float32(1), np.float32(0)
-_compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_compiled: Any = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 @_compiled

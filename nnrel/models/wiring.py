@@ -78,7 +78,7 @@ def wire(obj: TechnicalObject) -> Wiring:
 
 
 def _joined_terminals(graph: FlowGraph) -> tuple[Ints, Ints, Ints]:
-    """Tails and heads once unlimited terminals are one with the input or output, and the arcs still needed."""
+    """Tails and heads with unlimited terminals merged into the input or output, and the arcs needed."""
     free = (graph.owner == NEVER_FAILS) & (graph.capacity >= graph.load)
     vertex = np.arange(graph.vertices)
     vertex[graph.head[free & (graph.tail == SOURCE)]] = SOURCE
@@ -93,7 +93,7 @@ def _joined_terminals(graph: FlowGraph) -> tuple[Ints, Ints, Ints]:
 def _pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     """All (i, j) with `left[i] == right[j]`."""
     order = np.argsort(right, kind="stable")
-    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     i = np.arange(len(left)).repeat(last - first)
     return i, order[first[i] + np.arange(len(i)) - np.searchsorted(i, i)]
 

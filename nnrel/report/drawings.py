@@ -64,8 +64,8 @@ def _draw_model(axes: Any, diagram: dict[str, list]) -> None:
     ahead = synapses[~back]
     for column in np.unique(layer):  # each unit goes near those that feed it, which untangles the lines
         units, arriving = np.flatnonzero(layer == column), ahead[layer[ahead[:, 1]] == column]
-        pull = np.bincount(arriving[:, 1], height[arriving[:, 0]], len(layer))[units]
-        pull = pull / np.maximum(np.bincount(arriving[:, 1], minlength=len(layer))[units], 1)
+        total = np.bincount(arriving[:, 1], height[arriving[:, 0]], len(layer))[units]
+        pull = total / np.maximum(np.bincount(arriving[:, 1], minlength=len(layer))[units], 1)
         spread = (np.arange(len(units)) - (len(units) - 1) / 2) * min(tallest / len(units), 2)
         height[units[np.argsort(pull, kind="stable")]] = spread
     points, every = np.column_stack([layer, height]), len(synapses) // MOST_SYNAPSES + 1

@@ -11,7 +11,7 @@ from nnrel.objects import Network
 from nnrel.report.style import COLOURS, GREY, shortened
 
 if TYPE_CHECKING:
-    from matplotlib.figure import FigureBase
+    from matplotlib.figure import Figure
 
 MOST_NAMED = 45
 MOST_RELAXED = 300
@@ -63,14 +63,15 @@ def _curves(points: Floats, ends: np.ndarray) -> Floats:
 
 
 def draw_network(
-    figure: "FigureBase", network: Network, values: ArrayLike | None = None, label: str = ""
+    figure: "Figure", network: Network, values: ArrayLike | None = None, label: str = ""
 ) -> None:
     """`values`, one per element, colour and widen the links and nodes that can fail."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize
 
-    axes, names = figure.add_subplot(), network.node_names
+    axes: Any = figure.add_subplot()
+    names = network.node_names
     place = {name: index for index, name in enumerate(names)}
     ends = np.array([(place[link.start], place[link.end]) for link in network.links])
     points = _positions(network, ends)
@@ -79,11 +80,12 @@ def draw_network(
     axes.scatter(*points.T, s=22 * scale**2, c="#333333", linewidths=0, zorder=3, rasterized=len(ends) > 5000)
     if values is not None:
         amounts = np.asarray(values, dtype=float)
-        colours = ScalarMappable(Normalize(0, amounts.max() or 1), "viridis_r")
+        highest = amounts.max() or 1
+        colours = ScalarMappable(Normalize(0, highest), "viridis_r")
         figure.colorbar(colours, ax=axes, label=label, shrink=0.8)
         links = 0 if network.failing == "nodes" else len(ends)
         if links:
-            widths = (1.3 + 3.5 * colours.norm(amounts[:links])) * scale
+            widths = (1.3 + 3.5 * amounts[:links] / highest) * scale
             lines = {"colors": colours.to_rgba(amounts[:links]), "linewidths": widths}
         if failing := [place[name] for name in network.failing_nodes]:
             fill = colours.to_rgba(amounts[links:])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nnrel.estimate import Estimate
-from nnrel.report.page import Table
+from nnrel.report.page import Cell, Table
 from nnrel.result import Json
 
 INDICES = ("power", "logistic", "logarithmic", "entropy")
@@ -31,11 +31,12 @@ def agreement(check: Json | None) -> str:
     """The check as a sentence, to follow an answer."""
     if check is None:
         return ""
-    return f" Neural and sampled fail at the same step in {check['agreement']:.1%} of {check['trials']:,} trials."
+    share, trials = check["agreement"], check["trials"]
+    return f" Neural and sampled fail at the same step in {share:.1%} of {trials:,} trials."
 
 
 def check_table(checks: Mapping[str, Json | None]) -> list[Table]:
-    rows = [
+    rows: list[list[Cell]] = [
         [name, ranged(check, "agreement"), check["earlier"], check["later"], ranged(check, "power")]
         for name, check in checks.items()
         if check
@@ -48,14 +49,13 @@ def check_metrics(check: Json | None) -> dict[str, float]:
     return {"check/agreement": check["agreement"]} if check else {}
 
 
-def band(axes: Any, x: Sequence[float], y: Any, low: Any, high: Any, label: str, **style: Any) -> Any:
-    """A line in its interval. Returns its colour."""
+def band(axes: Any, x: Sequence[float], series: Sequence[Any], label: str, **style: Any) -> None:
+    """A line in its interval. `series` holds the values, the lower limits and the upper ones."""
     keep = np.unique(np.linspace(0, len(x) - 1, min(len(x), MOST_POINTS)).round().astype(int))
-    at, y, low, high = (np.array(series, dtype=float)[keep] for series in (x, y, low, high))
+    at, y, low, high = (np.array(values, dtype=float)[keep] for values in (x, *series))
     marker = {"marker": "o", "markersize": 3.5} if len(x) <= 45 else {}
     colour = axes.plot(at, y, label=label, **(marker | style))[0].get_color()
     axes.fill_between(at, low, high, color=colour, alpha=0.16, linewidth=0)
-    return colour
 
 
 def survival_axes(axes: Any, label: str = "failed elements, n") -> None:

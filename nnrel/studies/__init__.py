@@ -25,7 +25,7 @@ Sources = Source | Sequence[Source] | dict[str, Source]
 
 
 def _labelled(objects: Sources) -> tuple[list[str], list[Source]]:
-    """A mapping's keys label its objects. Otherwise a file is labelled as given, and an object by its name."""
+    """A mapping's keys are the labels. Otherwise a file is labelled as given, and an object by its name."""
     if isinstance(objects, dict):
         labels, sources = list(map(str, objects)), list(objects.values())
     else:
@@ -61,7 +61,7 @@ def compare(
 def importance(
     obj: Source, *, reliability: float = 0.5, out: Out = None, resume: bool = False, **settings: Any
 ) -> Importance:
-    """Barlow-Proschan importance, Birnbaum importance at an element `reliability`, single points of failure."""
+    """Barlow-Proschan and Birnbaum importance, and the single points of failure."""
     job = study("importance", [obj], settings, reliability=reliability)
     return conduct(job, lambda driver: rank_elements(driver, job.objects[0], reliability), out, resume)
 

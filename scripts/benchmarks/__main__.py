@@ -18,7 +18,8 @@ def hardware() -> str:
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     threads = os.environ.get("OMP_NUM_THREADS", "all")
     software = f"Python {platform.python_version()}, torch {version('torch')}"
-    return f"{named[1] if named else platform.processor()}, {os.cpu_count()} cores, threads: {threads}; {software}"
+    processor = named[1] if named else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, threads: {threads}; {software}"
 
 
 def main(*parts: Part, quick: bool = False) -> None:

@@ -80,9 +80,7 @@ def _prices(obj: TechnicalObject, options: RepairOptions) -> Floats:
     if unpriced and options.element_cost is None:
         warn("no costs are given, so the budget counts restored elements")
     elif options.element_cost is None and any(own) and None in own:
-        warn(
-            f"{own.count(None)} element(s) have no cost and are restored for nothing. --element-cost gives them one"
-        )
+        warn(f"{own.count(None)} element(s) have no cost, and count as free. --element-cost gives them one")
     usual = float(unpriced) if options.element_cost is None else options.element_cost
     return np.array([usual if cost is None else cost for cost in own])
 

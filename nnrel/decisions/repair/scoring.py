@@ -130,7 +130,8 @@ class _ExactScorer(Scorer):
 
     def totals(self, plans: Sequence[Plan]) -> list[Estimate]:
         return [
-            Estimate.exact(np.trapezoid(curve.p, curve.n) / self.size) for curve in map(self.curve, plans)
+            Estimate.exact(float(np.trapezoid(curve.p, curve.n)) / self.size)
+            for curve in map(self.curve, plans)
         ]
 
 
@@ -170,7 +171,7 @@ class _SetScorer(_ExactScorer):
             takes = (codes >> element & 1) * (wanted > 0)
             codes, wanted = codes ^ takes << element, wanted - takes
         codes, merged = np.unique(codes, return_inverse=True)
-        return codes, np.bincount(merged, mass, len(codes))
+        return codes, np.bincount(merged, mass, len(codes)).astype(float)
 
     def _follow(self, before: Plan, standing: bool) -> list[tuple[Ints, Floats]]:
         """The distribution after each further failure: of all trials, or of those still standing."""

@@ -72,7 +72,7 @@ class Space:
                 yield from map(even, _spread(paid, points // 2) if count == 1 else paid[-1:])
 
     def neighbours(self, plan: Plan, stride: int) -> Iterator[Plan]:
-        """One repair, or all from it on, earlier or later, deeper or shallower; or one repair more or less."""
+        """Repairs moved earlier or later, made deeper or shallower, dropped or added."""
         for place, (moment, depth) in enumerate(plan):
             head, tail = plan[:place], plan[place + 1 :]
             for move in (-stride, stride):

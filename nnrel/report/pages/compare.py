@@ -22,7 +22,7 @@ def _draw_curves(figure: "Figure", variants: Sequence[Json]) -> None:
     for variant in variants:
         curve = variant["curve"]
         share = np.linspace(0, 1, len(curve["p"])).tolist()
-        band(axes, share, curve["p"], curve["low"], curve["high"], shortened(variant["object"]))
+        band(axes, share, list(curve.values()), shortened(variant["object"]))
     axes.set(xlabel="share of the elements failed, n / N", ylabel="P(n)", ylim=(-0.03, 1.03))
     figure.legend(loc="outside lower center", ncols=2)
 

@@ -43,7 +43,7 @@ def _draw(figure: "Figure", lives: Sequence[Json], keys: Sequence[str]) -> None:
             series = [np.array(life[key + end]) for end in ENDS]
             if key == "degree":
                 series = [np.maximum(values, 0.1) for values in series]
-            band(axes, life["time"], *series, shortened(life["object"]), marker="")  # type: ignore[call-arg]
+            band(axes, life["time"], series, shortened(life["object"]), marker="")
         for place, life in enumerate(life for life in lives if life.get(f"sampled_{key}")):
             label = None if place else "sampled, same lives"
             axes.plot(life["time"], life[f"sampled_{key}"], "x", color="black", markersize=3, label=label)
@@ -62,10 +62,12 @@ def _answer(lives: Sequence[Json]) -> str:
             if life is not best and life["mean_index"]["high"] >= best["mean_index"]["low"]
         ]
         doubt = f" Its interval overlaps that of {', '.join(rivals)}." if rivals else ""
-        return f"Over these times {best['object']} keeps the highest mean index, {estimate(best['mean_index'])}.{doubt}"
+        index = estimate(best["mean_index"])
+        return f"Over these times {best['object']} keeps the highest mean index, {index}.{doubt}"
     answer = f"The mean life is {estimate(best['mean_life'])}."
     if best["safe_life"]:
-        answer += f" The safe life is {estimate(best['safe_life'])}, and the limit life {estimate(best['limit_life'])}."
+        safe, limit = estimate(best["safe_life"]), estimate(best["limit_life"])
+        answer += f" The safe life is {safe}, and the limit life {limit}."
     return answer + agreement(best["check"])
 
 

@@ -21,8 +21,9 @@ SHOWN_PLANS = 8
 
 def _draw_curves(figure: "Figure", result: Json) -> None:
     axes = figure.add_subplot()
-    band(axes, *result["curve_after"].values(), "with the best plan")  # type: ignore[call-arg]
-    band(axes, *result["curve_before"].values(), "with no repair")  # type: ignore[call-arg]
+    for key, label in (("curve_after", "with the best plan"), ("curve_before", "with no repair")):
+        n, *series = result[key].values()
+        band(axes, n, series, label)
     if sampled := result["sampled_curve_after"]:
         label = (
             "sampled, same plan" if result["kind"] == "replace" else "sampled: an object that always adapts"
@@ -77,7 +78,7 @@ def _notes(result: Json) -> list[str]:
         )
     if result["rescored"]:
         notes.append(
-            f"The best plan was scored again on fresh trials. In the search it had {plans[0]['index']:.4g}."
+            f"The winner was scored again on fresh trials. The search gave it {plans[0]['index']:.4g}."
         )
     if (
         result["kind"] == "replace"
@@ -97,8 +98,8 @@ def _notes(result: Json) -> list[str]:
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     best, plans, check, gain = result["best"], result["plans"], result["check"], estimate(result["gain"])
     answer = (
-        f"The {'best ' * (len(plans) > 1)}plan is to {_in_words(result)}. Its total index is {_total(best)}, against "
-        f"{ranged(result, 'baseline')} with no repair."
+        f"The {'best ' * (len(plans) > 1)}plan is to {_in_words(result)}. Its total index is "
+        f"{_total(best)}, against {ranged(result, 'baseline')} with no repair."
     )
     if (gain.low or 0) <= 1e-12:
         answer += f" The gain, {gain}, cannot be told from none."

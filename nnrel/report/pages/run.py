@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def _draw_curve(figure: "Figure", result: Json) -> None:
     axes, curve = figure.add_subplot(), result["curve"]
     n = range(len(curve["p"]))
-    band(axes, n, curve["p"], curve["low"], curve["high"], method(result))
+    band(axes, n, list(curve.values()), method(result))
     if check := result["check"]:
         label = f"sampled, same damage: {check['agreement']:.1%} agree"
         axes.plot(n, result["sampled_curve"]["p"], label=label)
@@ -71,10 +71,11 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     else:
         picture = Chart("object", "The object.", partial(draw_object, obj=objects[0]))
     rows = list(zip(range(len(curve["p"])), *columns.values(), strict=True))
+    survives = _survives(curve["p"], not result["trials"])
     interval = ", with its 95 % interval" if result["trials"] else ""
     return Page(
         title=f"{result['name']}{at_load(result['load'])} ({method(result)})",
-        answer=f"The power index is {indices['power']}. {_survives(curve['p'], not result['trials'])}{agreement(check)}",
+        answer=f"The power index is {indices['power']}. {survives}{agreement(check)}",
         tables=[
             Table("indices", "Fault-tolerance indices", ["index", "K_cp"], list(indices.items())),
             *check_table({result["name"]: check}),

@@ -37,7 +37,7 @@ def _draw(figure: "Figure", result: Json) -> None:
         top.plot(n[-1], 0, "X", color=COLOURS[0], label="no load holds", clip_on=False)
     top.set(ylabel="load", ylim=(0, 1.1 * result["nominal_load"]))
     for key, label in (("index", "at the controlled load"), ("index_at_nominal", "at the nominal load")):
-        band(bottom, n, *(_series(result, key + end) for end in ("", "_low", "_high")), label)
+        band(bottom, n, [_series(result, key + end) for end in ("", "_low", "_high")], label)
     if result["check"]:
         sampled = np.array(
             [result["check"]["power"], *(step["sampled_index"] for step in result["steps"])], float
@@ -56,7 +56,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     held, aged = [step for step in steps if step["load"] is not None], steps[0]["time"] is not None
     target = f"The target index {ranged(result, 'target')}"
     if held:
-        answer = f"{target} holds through {len(held)} failure(s), with the load going from {result['nominal_load']:g} to {held[-1]['load']:g}."
+        loads = f"from {result['nominal_load']:g} to {held[-1]['load']:g}"
+        answer = f"{target} holds through {len(held)} failure(s), with the load going {loads}."
     else:
         answer = f"{target} is lost at the first failure."
     columns = ["failures", "failed", *["time"] * aged, "load", "index", "index at nominal load"] + [
@@ -75,9 +76,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer=f"{answer} The loop stopped because {result['stopped']}.{agreement(check)}",
         tables=[Table("steps", "After each failure", columns, rows), *check_table({result["name"]: check})],
         charts=[Chart("stabilise", caption, partial(_draw, result=result), (7.5, 5.4))],
-        notes=[
-            f"A load holds while its index is at least the target less a tolerance of {result['tolerance']:.2g}."
-        ],
+        notes=[f"A load holds down to the target less a tolerance of {result['tolerance']:.2g}."],
         series=series | {"stabilise/nominal_load": [result["nominal_load"]] * (len(steps) + 1)},
         metrics={"result/target": result["target"], "result/failures_held": len(held)} | check_metrics(check),
     )
