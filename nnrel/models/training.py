@@ -1,15 +1,12 @@
 """Training a batch of pattern models: each copy for as long as it needs, and no longer."""
 
 import math
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
 from nnrel.models.base import TrainingLog
-
-if TYPE_CHECKING:
-    from nnrel.models.pattern import PatternModel, Patterns
+from nnrel.models.pattern_network import PatternNetwork, Patterns
 
 TRIGGER = 0.8
 ROUND = 10
@@ -30,7 +27,7 @@ class Adam:
     def __init__(self, weight: Tensor) -> None:
         self.state = weight.new_zeros(3, *weight.shape)  # the two moments, and the clock
 
-    def step(self, model: "PatternModel", patterns: "Patterns") -> Tensor:
+    def step(self, model: PatternNetwork, patterns: Patterns) -> Tensor:
         """One step for every copy, with no word to the host. Returns the loss before it."""
         loss = model._loss(patterns)
         gradient = torch.autograd.grad(loss.sum(), model.weight)[0].nan_to_num(0, 0, 0)
@@ -43,7 +40,7 @@ class Adam:
         return loss.detach()
 
 
-def retrain(model: "PatternModel", budget: int, thorough: bool, draw: int, log: TrainingLog | None) -> Tensor:
+def retrain(model: PatternNetwork, budget: int, thorough: bool, draw: int, log: TrainingLog | None) -> Tensor:
     """Train in rounds, keep each copy's best weights, and give the accuracy on patterns it has not seen.
 
     The first step refits the read-out alone. A copy that stalls under the threshold has its weights shaken,
@@ -92,7 +89,7 @@ def retrain(model: "PatternModel", budget: int, thorough: bool, draw: int, log: 
 
 @torch.no_grad()
 def _log_untrained(
-    model: "PatternModel", heard: Tensor, accuracy: Tensor, draw: int, log: TrainingLog
+    model: PatternNetwork, heard: Tensor, accuracy: Tensor, draw: int, log: TrainingLog
 ) -> None:
     """With one feature, most failures call for no training. The log still shows how the survivors fare."""
     if len(rows := torch.nonzero(heard)[:8, 0]):

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 from numba import njit
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.objects.flow_graph import SOURCE, TOLERANCE, FlowGraph, as_connectivity, flow_graph
@@ -60,6 +62,45 @@ def _path_steps(
                 top += fresh
         steps[trial] = 0 if missing else failures + 1
     return steps
+
+
+@njit(cache=True, nogil=True)
+def _union_steps(orders: Ints, ends: Ints, terminals: Ints) -> Ints:
+    """For two-way links alone, by union-find. `terminals` counts those in each vertex."""
+    trials, size = orders.shape
+    steps, total = np.zeros(trials, np.int64), terminals.sum()
+    alone = np.arange(len(terminals), dtype=np.uint32)  # unsigned, so that no index is checked for its sign
+    parent, held = alone.copy(), terminals.copy()
+    for trial in range(trials):
+        for vertex in range(len(parent)):
+            parent[vertex], held[vertex] = alone[vertex], terminals[vertex]
+        for failures in range(size - 1, -1, -1):
+            element = np.uint32(orders[trial, failures])
+            a, b = np.uint32(ends[element, 0]), np.uint32(ends[element, 1])
+            a, b = parent[parent[a]], parent[parent[b]]
+            while (parent[a] != a) | (parent[b] != b):
+                parent[a], parent[b] = parent[parent[a]], parent[parent[b]]
+                a, b = parent[a], parent[b]
+            root, other = min(a, b), max(a, b)
+            parent[other] = root
+            held[root] += held[other] * (a != b)
+            if held[root] == total:
+                steps[trial] = failures + 1
+                break
+    return steps
+
+
+def _two_way_links(graph: FlowGraph) -> tuple[Ints, Ints] | None:
+    """The arguments of `_union_steps`, with the ends of each arc that never fails made one vertex."""
+    fixed = graph.owner < 0
+    arcs = sparse.coo_array(
+        (np.ones(fixed.sum()), (graph.tail[fixed], graph.head[fixed])), (graph.vertices,) * 2
+    )
+    count, merged = connected_components(arcs, directed=False)
+    ends = np.zeros((graph.elements, 2), np.int64)
+    ends[graph.owner[~fixed]] = np.column_stack([merged[graph.tail[~fixed]], merged[graph.head[~fixed]]])
+    terminals = np.bincount(merged[[SOURCE, *graph.targets]], minlength=count)
+    return (ends, terminals) if np.count_nonzero(terminals) > 1 else None
 
 
 @njit(cache=True, nogil=True)
@@ -125,10 +166,15 @@ class FlowRule(Rule):
             capacity, owner = np.column_stack([capacity, 0 * capacity]).ravel(), owner.repeat(2)
         self._tail, self._head, self._capacity = tail, head, capacity
         self._lookup = (owner, _groups(tail, graph.vertices), _groups(owner, graph.elements))
+        blocked = any(node.capacity == 0 for node in network.nodes.values())
+        self.two_way_paths = self.paths_only and not network.directed and not blocked
+        self._links = _two_way_links(graph) if self.two_way_paths and network.failing == "links" else None
         self.seconds_per_verdict = 2e-8 * len(tail) * (1 if self.paths_only else len(graph.targets))
 
     def _first_steps(self, orders: Ints) -> Ints:
         orders, graph = np.ascontiguousarray(orders, np.int64), self.graph
+        if self._links is not None:
+            return _union_steps(orders, *self._links)
         if self.paths_only:
             is_target = np.isin(np.arange(graph.vertices), graph.targets)
             return _path_steps(orders, self._tail, self._head, *self._lookup, is_target)

@@ -46,12 +46,14 @@ class Plain(nn.Module):
 
 def _plain_seconds_per_failure(network: nnrel.Network, failures: int, steps: int) -> float:
     torch.manual_seed(0)
+    torch.set_flush_denormal(True)  # tiny gradients would otherwise slow the baseline unfairly
     intact = Plain(network)
     intact.fit(steps)
     start, model = time.perf_counter(), copy.deepcopy(intact)
     for link in torch.randperm(len(network.links))[:failures].tolist():
         model.alive[2 * link : 2 * link + 2] = 0
         model.fit(steps)
+    torch.set_flush_denormal(False)
     return (time.perf_counter() - start) / failures
 
 

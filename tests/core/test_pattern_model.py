@@ -67,7 +67,7 @@ def test_the_compiled_passes_match_torch_and_its_autograd(name):
 
 
 def test_the_passes_for_other_devices_reach_the_same_verdicts(monkeypatch):
-    monkeypatch.setattr("nnrel.models.pattern.propagate", propagation.propagate_in_torch)
+    monkeypatch.setattr("nnrel.models.pattern_network.propagate", propagation.propagate_in_torch)
     assert nnrel.run("capacities", trials=16).check.agreement == 1
 
 

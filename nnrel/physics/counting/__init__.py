@@ -30,8 +30,6 @@ def counter_for(obj: TechnicalObject, rule: Rule) -> Counter:
             return TreeCounter(rule.tree, size)
         if size > MOST_ELEMENTS:
             raise too_large("too many elements stand in more than one place of the tree")
-    if isinstance(rule, FlowRule) and rule.paths_only and not rule.network.directed:
-        blocked = any(node.capacity == 0 for node in rule.network.nodes.values())
-        if not blocked:
-            return FrontierCounter(rule.graph)
+    if isinstance(rule, FlowRule) and rule.two_way_paths:
+        return FrontierCounter(rule.graph)
     return Enumeration(rule, size)

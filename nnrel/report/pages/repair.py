@@ -74,7 +74,7 @@ def _notes(result: Json) -> list[str]:
         notes.append(
             f"All {len(plans):,} possible plans were scored."
             if result["exhaustive"]
-            else f"{len(plans):,} plans were scored, on a grid and then around the best. A better one may exist."
+            else f"{len(plans):,} plans were scored: a grid, then around its best. A better one may exist."
         )
     if result["rescored"]:
         notes.append(
