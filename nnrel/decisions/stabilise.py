@@ -13,7 +13,7 @@ from nnrel.driver.driver import Driver
 from nnrel.driver.orders import Stream, permutations
 from nnrel.driver.trials import Arrays
 from nnrel.errors import InputError
-from nnrel.estimate import Estimate
+from nnrel.estimate import Z95, Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.objects import Network, TechnicalObject
 from nnrel.result import Result
@@ -39,7 +39,7 @@ class StabiliseOptions:
     ageing
         Let the elements fail in the order of their drawn lives.
     tolerance
-        How far under the target an index may be. Default: half the width of the target's 95 % interval.
+        How far under the target an index may be. Default: one standard error of the target.
     """
 
     step: float | None = None
@@ -173,7 +173,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
             f"{obj.title!r} cannot carry {nominal:g} when intact, so there is no index to hold",
             "Lower --load.",
         )
-    tolerance = target.half_width if options.tolerance is None else options.tolerance
+    tolerance = target.half_width / Z95 if options.tolerance is None else options.tolerance
 
     def holds(failures: int, rung: int) -> bool:
         return float(index(failures, rung)[0]) >= max(float(target) - tolerance - 1e-9, 1e-12)

@@ -53,7 +53,7 @@ class Indices:
         spread = np.empty((RESAMPLES, 3))
         for row in spread:
             again = surviving(generator.multinomial(len(steps), histogram / len(steps)))
-            fitted = formulas.logistic(again[coarse])
+            fitted = formulas.logistic(again[coarse], tolerance=1e-4)
             row[:] = fitted, formulas.logarithmic(again) or 0.0, formulas.entropy(again)
         half = Z95 * spread.std(axis=0, ddof=1)
 

@@ -28,7 +28,7 @@ def has_logistic_fit(p: Floats) -> bool:
     return int(np.count_nonzero((p > 0) & (p < 1))) >= 2
 
 
-def logistic(p: Floats) -> float:
+def logistic(p: Floats, tolerance: float = 1e-12) -> float:
     """The area under 1 / (1 + a1 exp(a2 n)), fitted to P by least squares, over N.
 
     Where the fit has no minimum this is the power index.
@@ -38,15 +38,18 @@ def logistic(p: Floats) -> float:
     share = np.linspace(0, 1, len(p))
     width = float(np.mean(p * (1 - p)))  # for a logistic curve, 1 / slope
     scaled = (share - power(p)) / width
+    design = np.column_stack([np.ones_like(p), scaled])
 
     def residuals(x: Floats) -> Floats:
         return expit(-(x[0] + x[1] * scaled)) - p
 
     def jacobian(x: Floats) -> Floats:
-        fitted = residuals(x) + p
-        return (fitted * (fitted - 1))[:, None] * np.column_stack([np.ones_like(p), scaled])
+        fitted = expit(-(x[0] + x[1] * scaled))
+        return (fitted * (fitted - 1))[:, None] * design
 
-    offset, slope = leastsq(residuals, [0.0, 1.0], Dfun=jacobian, full_output=True, xtol=1e-10, ftol=1e-12)[0]
+    offset, slope = leastsq(
+        residuals, [0.0, 1.0], Dfun=jacobian, full_output=True, xtol=tolerance, ftol=tolerance
+    )[0]
     first, last = offset + slope * scaled[[0, -1]]
     if abs(last - first) < 1e-6:
         return float(expit(-first))

@@ -83,17 +83,18 @@ def test_a_resume_with_other_settings_or_another_object_shows_the_difference(cli
 
 
 def test_the_result_does_not_depend_on_the_workers():
-    settings = {"evaluator": "sampled", "trials": 600, "batch": 50, "depth": 2}
+    settings = {"trials": 12, "batch": 4, "moment": 3, "depth": 1}
     assert (
-        nnrel.repair("grid-4", workers=2, **settings).to_dict()
-        == nnrel.repair("grid-4", **settings).to_dict()
+        nnrel.repair("capacities", workers=2, **settings).to_dict()
+        == nnrel.repair("capacities", **settings).to_dict()
     )
 
 
 def test_a_worker_is_killed_in_mid_run(monkeypatch):
     import distributed
 
-    alone, original, killed = nnrel.run("capacities", trials=32, batch=4), checkpoints.Checkpoints.save, []
+    settings = {"evaluator": "sampled", "trials": 20_000, "batch": 1000}
+    alone, original, killed = nnrel.run("rts-24", **settings), checkpoints.Checkpoints.save, []
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -110,7 +111,7 @@ def test_a_worker_is_killed_in_mid_run(monkeypatch):
             original(*arguments)
 
         monkeypatch.setattr(checkpoints.Checkpoints, "save", save)
-        spread = nnrel.run("capacities", trials=32, batch=4, scheduler=cluster.scheduler_address)
+        spread = nnrel.run("rts-24", **settings, scheduler=cluster.scheduler_address)
     assert killed[0] > 0
     assert spread.to_dict() == alone.to_dict()
 
