@@ -103,16 +103,22 @@ class Neural(Evaluator):
         damaged.intact = model.cpu()
         return damaged
 
+    def _least_seconds(self) -> float:
+        """For a trial on a CPU that needs no retraining. It rests on sizes alone, so that batches repeat."""
+        return 1e-10 * self.intact.bytes_per_copy() * self.size
+
     def batch_size(self) -> int:
+        """A slow model gets small batches, which keeps checkpoints frequent and all workers busy."""
         fits = memory_budget(self.device) // self.intact.bytes_per_copy()
-        return max(min(fits, LARGEST_BATCH[self.device.type]), 1)
+        brisk = max(int(10 / self._least_seconds()), 32) if self.device.type == "cpu" else fits
+        return max(min(fits, brisk, LARGEST_BATCH[self.device.type]), 1)
 
     def seconds_per_trial(self) -> float:
         """Times a few verdicts on a large model. The rule only tells how many a trial will need."""
-        prior = 1e-10 * self.intact.bytes_per_copy() * self.size
-        if prior * self.settings.trial_count < 5:
-            return prior
-        count, generator = min(self.batch_size(), 8), np.random.default_rng(0)
+        if self._least_seconds() * self.settings.trial_count < 0.1:
+            return self._least_seconds()
+        count = min(self.batch_size(), max(self.settings.trial_count // 16, 4))
+        generator = np.random.default_rng(0)
         orders = generator.permuted(np.tile(np.arange(self.size), (count, 1)), axis=1)
         steps = self.rule.failure_steps(orders, np.zeros(count, int))
         batch, rank, seconds = self.start(np.arange(count), SILENT), np.argsort(orders, axis=1), []

@@ -18,7 +18,7 @@ def rows(quick: bool) -> Iterator[Row]:
         ("neural", 6, 2_000),
         ("neural", 6, 20_000),
         ("neural", 12, 256),
-        ("neural", 24, 256),
+        ("neural", 24, 16),
         ("sampled", 225, 256),
     ]
     for evaluator, side, trials in [("sampled", 4, 16)] if quick else cases:
