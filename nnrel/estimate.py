@@ -70,7 +70,10 @@ class Estimate:
     def __str__(self) -> str:
         if self.value is None:
             return "undefined"
-        if self.low is None or self.high is None or self.high - self.low < 1e-12 * abs(self.value) + 1e-300:
+        if self.low is None or self.high is None:  # an open end, as it comes back from JSON
+            ends = ("…" if end is None else f"{end:.4g}" for end in (self.low, self.high))
+            return f"{self.value:.4g}" + (f" [{', '.join(ends)}]" if self.low != self.high else "")
+        if self.high - self.low < 1e-12 * abs(self.value) + 1e-300:
             return f"{self.value:.4g}"
         return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
 

@@ -18,6 +18,9 @@ from nnrel.objects import TechnicalObject
 from nnrel.result import Result
 from nnrel.settings import require_choice
 
+FEWEST_TRIALS = 10
+"""Fewer trials are often all alike by chance, and then show no spread."""
+
 
 @dataclass(frozen=True, eq=False)
 class Variant:
@@ -99,6 +102,7 @@ def compare_variants(
     for better, worse in combinations(ranked, 2):
         gap = _difference(runs[better], runs[worse], index)
         distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
+        distinct = distinct and (runs[better].trials or FEWEST_TRIALS) >= FEWEST_TRIALS
         differences.append(Difference(better, worse, gap, distinct))
     variants = [
         Variant(label, run.name, run.elements, run.load, run.indices, run.curve, run.check)

@@ -1,5 +1,6 @@
 """Which elements matter most."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.driver.check import Check, check_of
-from nnrel.driver.driver import Driver
+from nnrel.driver.driver import Driver, announce_seconds
 from nnrel.driver.orders import RandomOrders
 from nnrel.driver.trials import Arrays, FailureSteps
 from nnrel.errors import warn
@@ -16,6 +17,7 @@ from nnrel.evaluators import Evaluator
 from nnrel.evaluators.exact import Exact
 from nnrel.objects import TechnicalObject
 from nnrel.observer import Observer
+from nnrel.physics.counting import Enumeration
 from nnrel.physics.rule import ranks
 from nnrel.result import Result
 from nnrel.settings import require
@@ -117,13 +119,23 @@ def _birnbaum(fatal: Ints, steps: Ints, weights: Floats) -> tuple[Floats, Floats
             "--evaluator exact"
         )
     typical = (gains**2).sum() / max(gains.sum(), 1e-300) if telling >= FEW_TRIALS else weights.max()
-    shift = Z95**2 * typical / (2 * trials)
-    half = np.sqrt(Z95**2 * np.maximum(square - mean**2, 0) / trials + shift**2)
-    return (
-        np.minimum(mean, 1),
-        np.clip(mean + shift - half, 0, np.minimum(mean, 1)),
-        np.minimum(mean + shift + half, 1),
-    )
+
+    def limit(weight: Floats | float, side: int) -> Floats:
+        shift = Z95**2 * weight / (2 * trials)
+        return mean + shift + side * np.sqrt(Z95**2 * np.maximum(square - mean**2, 0) / trials + shift**2)
+
+    # The trials that it did end set an element's lower limit. Those that it might have, its upper one.
+    own, value = square / np.maximum(mean, 1e-300), np.minimum(mean, 1)
+    return value, np.clip(limit(own, -1), 0, value), np.minimum(limit(np.maximum(own, typical), 1), 1)
+
+
+def fatal_chances(evaluator: Exact) -> Floats:
+    """`Counter.fatal`, which takes a count for each element."""
+    began = time.perf_counter()
+    evaluator.counter.curve()
+    if not isinstance(evaluator.counter, Enumeration):
+        announce_seconds((time.perf_counter() - began) * evaluator.size)
+    return evaluator.counter.fatal()
 
 
 def fatal_shares(fatal: Ints, size: int) -> Floats:
@@ -136,8 +148,13 @@ def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float) -> I
     evaluator = driver.evaluator(obj)
     size, check, trials, sampled = evaluator.size, None, None, None
     weights = _birnbaum_weights(size, reliability)
+    if not evaluator.rule.monotone:
+        warn(
+            f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
+            "damage that is reached without an earlier failure"
+        )
     if isinstance(evaluator, Exact):
-        chances = evaluator.counter.fatal()
+        chances = fatal_chances(evaluator)
         shares, birnbaum = [chances.sum(axis=1)] * 3, [chances @ weights] * 3
         single = np.flatnonzero(chances[:, 0])
     else:

@@ -178,6 +178,9 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     def holds(failures: int, rung: int) -> bool:
         return float(index(failures, rung)[0]) >= max(float(target) - tolerance - 1e-9, 1e-12)
 
+    if runs[0]:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
+        length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
+        driver.announce(evaluator(0), 2 * length * driver.settings.trial_count, again=True)
     steps, rung = [], 0
     stopped = "every element has failed" if options.damage is None else "the given damage is used up"
     for failures, element in enumerate(order, 1):

@@ -31,6 +31,11 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
+def announce_seconds(seconds: float) -> None:
+    if seconds > LONG_RUN_SECONDS:
+        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.")
+
+
 class Driver:
     """Runs the trials of one study. With a `folder`, finished batches and trained models are kept there."""
 
@@ -56,9 +61,7 @@ class Driver:
         """Say once how long a long study will take."""
         if again or not self._announced:
             self._announced = True
-            seconds = evaluator.seconds_per_trial() * trials / (self.settings.workers or 1)
-            if seconds > LONG_RUN_SECONDS:
-                logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.")
+            announce_seconds(evaluator.seconds_per_trial() * trials / (self.settings.workers or 1))
 
     def map(self, label: str, work: Work, evaluator: Evaluator, trials: range | None = None) -> Arrays:
         """The arrays that `work` gives for each batch, joined in the order of the trials."""

@@ -16,6 +16,7 @@ from nnrel.evaluators.exact import Exact
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices, power_of_steps
 from nnrel.objects import TechnicalObject
+from nnrel.physics.counting.base import survival
 from nnrel.result import Result
 from nnrel.settings import require
 
@@ -85,8 +86,9 @@ def run_object(
         "seed": driver.settings.seed,
     }
     if isinstance(evaluator, Exact):
-        p = evaluator.counter.curve()
-        return RunResult(**head, trials=None, indices=Indices.exact(p), curve=Curve.exact(p))
+        odds = evaluator.counter.log_odds()
+        p = survival(odds)
+        return RunResult(**head, trials=None, indices=Indices.exact(p, odds), curve=Curve.exact(p))
 
     found = _until_precise(driver, evaluator, precision) if precision else driver.trials(obj.title, evaluator)
     steps = found["steps"]

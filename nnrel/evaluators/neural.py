@@ -19,6 +19,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.observer import SILENT, Observer
 from nnrel.settings import Settings
 
+SHARED_BUDGET = 400
 LARGEST_BATCH = {"cpu": 256, "cuda": 4096, "mps": 1024}
 
 
@@ -96,9 +97,8 @@ class Neural(Evaluator):
             return self
         model = self.intact.select(torch.arange(self.intact.copies)).to(self.device)
         model.kill(self.obj.ids[element] for element in failed)
-        model.fit(
-            model.intact_budget if self.settings.training_budget is None else self.settings.training_budget
-        )
+        given = self.settings.training_budget
+        model.fit(SHARED_BUDGET if given is None else given)
         damaged = copy.copy(self)
         damaged.intact = model.cpu()
         return damaged

@@ -34,8 +34,8 @@ class Indices:
     entropy: Estimate
 
     @classmethod
-    def exact(cls, p: Floats) -> Self:
-        logarithmic = formulas.logarithmic(p)
+    def exact(cls, p: Floats, log_odds: Floats | None = None) -> Self:
+        logarithmic = formulas.logarithmic(p, log_odds)
         return cls(
             Estimate.exact(formulas.power(p)),
             Estimate.exact(formulas.logistic(p), None if formulas.has_logistic_fit(p) else NO_FIT),

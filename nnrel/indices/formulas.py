@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import leastsq
-from scipy.special import entr, expit
+from scipy.special import entr, expit, logit
 
 from nnrel.arrays import Floats
 
@@ -56,10 +56,16 @@ def logistic(p: Floats, tolerance: float = 1e-12) -> float:
     return float((np.logaddexp(0, -first) - np.logaddexp(0, -last)) / (last - first))
 
 
-def logarithmic(p: Floats) -> float | None:
-    """-log2(n** - n*) - sum of log2 P(n) over n*..n**, or None where there is no such zone."""
-    zone = p[(p > 0) & (p < 1)]
-    return float(-np.log2(len(zone)) - np.log2(zone).sum()) if len(zone) and p[0] == 1 else None
+def logarithmic(p: Floats, log_odds: Floats | None = None) -> float | None:
+    """-log2(n** - n*) - sum of log2 P(n) over n*..n**, or None where there is no such zone.
+
+    `log_odds` keeps the ends of the zone where P itself rounds to 0 or 1.
+    """
+    odds = logit(p) if log_odds is None else log_odds
+    zone = odds[np.isfinite(odds)]
+    if not len(zone) or odds[0] < np.inf:
+        return None
+    return float(np.logaddexp(0, -zone).sum() / np.log(2) - np.log2(len(zone)))
 
 
 def entropy(p: Floats) -> float:

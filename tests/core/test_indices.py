@@ -60,3 +60,20 @@ def test_precision_sets_the_width_of_the_interval():
         assert nnrel.run("grid-4", evaluator="sampled", precision=0.005, trials=300).trials == 300
     with pytest.raises(nnrel.InputError, match="needs about"):
         nnrel.run("grid-4", evaluator="sampled", precision=1e-7)
+
+
+def test_the_exact_logarithmic_index_keeps_tails_that_round_to_0_or_1():
+    def group(gate, name, size):
+        return {gate: [f"{name}{i}" for i in range(size)]}
+
+    chains = nnrel.Blocks(structure={"parallel": [group("series", name, 600) for name in "ab"]})
+    logs = [math.log2(2 * math.comb(600, n)) - math.log2(math.comb(1200, n)) for n in range(2, 601)]
+    right = -math.log2(len(logs)) - sum(logs)
+    assert nnrel.run(chains, evaluator="exact").indices.logarithmic.value == pytest.approx(right)
+
+    p = [1 - 2 * math.comb(40, n - 40) / math.comb(80, n) for n in range(40, 79)]
+    right = -math.log2(len(p)) - sum(map(math.log2, p))
+    groups = nnrel.Blocks(structure={"series": [group("parallel", name, 40) for name in "ab"]})
+    lines = nnrel.Network(links=[("s", "a"), ("a", "t")] * 40, sources=["s"], sinks=["t"])
+    for obj in (groups, lines):
+        assert nnrel.run(obj, evaluator="exact").indices.logarithmic.value == pytest.approx(right)

@@ -90,3 +90,26 @@ def test_single_points_of_failure_are_found_however_few_the_trials(evaluator):
 def test_a_birnbaum_estimate_on_too_few_trials_is_flagged():
     with pytest.warns(nnrel.NnrelWarning, match="rests on about"):
         nnrel.importance("grid-6", evaluator="sampled", reliability=0.999)
+
+
+@pytest.mark.filterwarnings("ignore:Birnbaum importance rests")
+@pytest.mark.parametrize(("name", "reliability"), [("ring-20", 0.5), ("grid-4", 0.9)])
+def test_birnbaum_intervals_cover_the_exact_values(name, reliability):
+    exact = {
+        e.id: e.birnbaum for e in nnrel.importance(name, reliability=reliability, evaluator="exact").elements
+    }
+    results = [
+        nnrel.importance(name, reliability=reliability, evaluator="sampled", seed=seed) for seed in range(20)
+    ]
+    covered = [
+        e.birnbaum_low <= exact[e.id] <= e.birnbaum_high for result in results for e in result.elements
+    ]
+    assert np.mean(covered) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))
+
+
+def test_two_trials_tell_nothing_apart():
+    bridge = nnrel.load("bridge")
+    shuffled = bridge.replace(links=[bridge.links[i] for i in (2, 4, 0, 1, 3)])
+    assert (
+        not nnrel.compare([bridge, shuffled], evaluator="sampled", trials=2, seed=4).differences[0].distinct
+    )

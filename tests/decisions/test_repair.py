@@ -132,3 +132,31 @@ def test_retraining_three_stages_pays_most_in_mid_life():
 def test_bad_input(options, words):
     with pytest.raises(nnrel.InputError, match=words):
         nnrel.repair("bridge", evaluator="exact", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "per_repair", "budget"),
+    [("grid-4", 1, 20), ("grid-4", 3, 33), ("parallel-12", 2, 30), ("abilene", 1, 13)],
+)
+def test_a_large_search_finds_what_a_knapsack_does(name, per_repair, budget):
+    p = nnrel.run(name, evaluator="exact").curve.p
+
+    @cache
+    def gain(money):
+        depths = range(1, min(money - per_repair, len(p) - 1) + 1)
+        return max((np.trapezoid(p[: d + 1]) + gain(money - per_repair - d) for d in depths), default=0)
+
+    result = nnrel.repair(name, repair_cost=per_repair, element_cost=1, budget=budget, evaluator="exact")
+    assert result.best.index == pytest.approx((np.trapezoid(p) + gain(budget)) / (len(p) - 1))
+
+
+def test_the_cost_of_a_critical_choice_is_its_mean_over_the_failed_sets():
+    bridge = nnrel.load("bridge")
+    prices = dict(zip(bridge.ids, [1, 2, 5, 3, 4], strict=True))
+    priced = bridge.replace(elements={id: {"cost": cost} for id, cost in prices.items()})
+    ranking = sorted(bridge.ids, key=lambda id: id == "x-y")
+    for plan in nnrel.repair(priced, choose="critical", evaluator="exact").plans:
+        right = np.mean(
+            [sum(prices[id] for id in down[: plan.depth]) for down in combinations(ranking, plan.moment)]
+        )
+        assert plan.cost == pytest.approx(right)

@@ -1,13 +1,12 @@
 """From an object and its costs to the best repair plan."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
 from nnrel.arrays import Floats
-from nnrel.decisions.importance import fatal_shares
+from nnrel.decisions.importance import fatal_chances, fatal_shares
+from nnrel.decisions.repair.costs import affordable_repairs, element_prices, plan_costs
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
 from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, exact_scorer
@@ -15,16 +14,13 @@ from nnrel.decisions.repair.search import Space, search
 from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
-from nnrel.errors import InputError, warn
+from nnrel.errors import InputError
 from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.evaluators.exact import Exact
 from nnrel.objects import TechnicalObject
 from nnrel.physics.rule import ranks
 from nnrel.result import Result
-
-MOST_REPAIRS = 50
-COST_TRIALS = 512
 
 
 @dataclass(frozen=True)
@@ -71,44 +67,6 @@ class RepairResult(Result):
     check: Check | None
 
 
-def _prices(obj: TechnicalObject, options: RepairOptions) -> Floats:
-    """The cost of restoring each element."""
-    if options.kind == "retrain":
-        return np.zeros(len(obj.elements))
-    own = [element.cost for element in obj.elements]
-    unpriced = options.budget is not None and not options.repair_cost and not any(own)
-    if unpriced and options.element_cost is None:
-        warn("no costs are given, so the budget counts restored elements")
-    elif options.element_cost is None and any(own) and None in own:
-        warn(f"{own.count(None)} element(s) have no cost, and count as free. --element-cost gives them one")
-    usual = float(unpriced) if options.element_cost is None else options.element_cost
-    return np.array([usual if cost is None else cost for cost in own])
-
-
-def _costs(histories: Histories, prices: Floats) -> Callable[[Plan], float]:
-    """A plan's expected cost. Where prices differ, it depends on which elements tend to be restored."""
-    blind = not np.ptp(prices) or (histories.priority is None and not histories.ageing)
-
-    @cache
-    def cost(plan: Plan) -> float:
-        if blind:
-            elements = sum(repair.depth for repair in plan) * prices.mean()
-        else:
-            elements = histories.after(plan, np.arange(COST_TRIALS))[2].mean(axis=0) @ prices
-        return float(len(plan) * histories.options.repair_cost + elements)
-
-    return cost
-
-
-def _most_repairs(options: RepairOptions, prices: Floats) -> int:
-    least = options.repair_cost + prices.min()
-    if options.repairs or options.budget is None or options.moment:
-        return min(options.repairs or 1, MOST_REPAIRS)
-    if not options.repair_cost + prices.max():
-        raise InputError("a budget is given, but repairs cost nothing", "Give --repair-cost, or --repairs.")
-    return int(np.clip(options.budget / least * (1 + 1e-9), 1, MOST_REPAIRS)) if least else MOST_REPAIRS
-
-
 def _effort(evaluator: Evaluator, counted: bool) -> int:
     """About how many plans to try. It rests on sizes, never on a clock, so that a search repeats."""
     if counted:
@@ -145,8 +103,8 @@ def _scored(plan: Plan, total: Estimate, cost: float) -> ScoredPlan:
 
 def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -> RepairResult:
     _check_input(driver, obj, options)
-    settings, size, prices = driver.settings, len(obj.elements), _prices(obj, options)
-    most_repairs, count = _most_repairs(options, prices), settings.trial_count
+    settings, size, prices = driver.settings, len(obj.elements), element_prices(obj, options)
+    most_repairs, count = affordable_repairs(options, prices), settings.trial_count
     histories = Histories(
         size, settings.seed, options, Ageing(obj, settings.seed) if options.ageing else None
     )
@@ -155,7 +113,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     scorer: Scorer
     if isinstance(evaluator, Exact) and not options.ageing:
         if options.choose == "critical":
-            histories = _by_importance(histories, evaluator.counter.fatal().sum(axis=1))
+            histories = _by_importance(histories, fatal_chances(evaluator).sum(axis=1))
         scorer = exact_scorer(evaluator, histories, several=most_repairs > 1)
     else:
         scorer = TrialScorer(driver, evaluator, histories, range(count))
@@ -165,13 +123,14 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
                 histories, fatal_shares(scorer.runs[()]["fatal"], size)
             )
 
-    space = Space(size, options, most_repairs, _costs(histories, prices))
+    space = Space(size, options, most_repairs, plan_costs(histories, prices))
     last = size if options.kind == "retrain" else min(int(np.count_nonzero(scorer.curve(()).p)) + 1, size)
     scores, exhaustive = search(
         space, scorer.totals, _effort(evaluator, not isinstance(scorer, TrialScorer)), last
     )
     if not scores:
-        least = space.cost((Repair(options.moment or options.depth or 1, options.depth or 1),))
+        depth = options.depth or 1
+        least = space.cost((Repair(options.moment or depth, depth),))
         cause = f"the budget of {options.budget:g} pays for no repair: the cheapest costs {least:g}"
         raise InputError(cause, "Raise the budget, or lower the costs or the depth.")
 
@@ -187,7 +146,10 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
         None,
     )
     if isinstance(scorer, TrialScorer):
-        gain, trials = Estimate.of_mean(scorer.per_trial(best) - scorer.per_trial(())), count
+        gain, trials = (
+            Estimate.of_mean(scorer.per_trial(best) - scorer.per_trial(()), (-1, len(best) + 1)),
+            count,
+        )
         runs = [scorer.runs[before] for before, _, _ in scorer.stretches(best)]
         if check := check_of(evaluator, runs, warns=options.kind == "replace"):
             sampled_index, sampled_curve = (

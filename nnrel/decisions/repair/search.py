@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 
@@ -56,20 +56,32 @@ class Space:
                 if len(plan) < self.most_repairs:
                     yield from self.every_plan(plan)
 
+    def _evenly(self, count: int, restored: int) -> Plan:
+        """`count` repairs that restore so many in all. Each comes as early as it can."""
+        depths = [(restored + place) // count for place in reversed(range(count))]
+        lag = (self.options.moment or depths[0]) - depths[0]
+        return tuple(
+            Repair(lag + total, depth) for total, depth in zip(accumulate(depths), depths, strict=True)
+        )
+
     def grid(self, last: int, points: int) -> Iterator[Plan]:
-        """Single repairs on a grid up to the moment `last`, and evenly spaced repairs of one depth."""
-        moments = [self.options.moment] if self.options.moment else _spread(range(1, last + 1), points)
-        for moment in {*moments, max(moments[0], self.options.depth or 1)}:
-            for count in _spread(range(1, self.most_repairs + 1), points // 2):
-                gap = max(last // (count + 1), 1)
-
-                def even(depth: int, moment: int = moment, count: int = count, gap: int = gap) -> Plan:
-                    stride = depth if self.options.kind == "replace" else gap
-                    return tuple(Repair(moment + i * stride, depth) for i in range(count))
-
-                depths = self._depths((), moment)
-                paid = depths[: _count_true(depths, lambda depth: self.affordable(even(depth)))]
-                yield from map(even, _spread(paid, points // 2) if count == 1 else paid[-1:])
+        """Single repairs on a grid up to the moment `last`, and evenly spaced ones that spend the budget."""
+        given, first = self.options.depth, self.options.moment
+        moments = [first] if first else _spread(range(1, last + 1), points)
+        for moment in {*moments, max(moments[0], given or 1)}:
+            depths = self._depths((), moment)
+            paid = _while(depths, lambda depth, moment=moment: self.affordable((Repair(moment, depth),)))
+            yield from ((Repair(moment, depth),) for depth in _spread(paid, points // 2))
+        for count in _spread(range(2, self.most_repairs + 1), 2 * points):
+            if self.options.kind == "retrain":
+                gap = max(last // (2 * count), 1)
+                yield tuple(
+                    Repair((first or gap) + i * gap, given or TRAINING_DEPTHS[-1]) for i in range(count)
+                )
+                continue
+            totals = [count * given] if given else range(count, count * min(first or last, last) + 1)
+            paid = _while(totals, lambda total, count=count: self.allows(self._evenly(count, total)))
+            yield from (self._evenly(count, total) for total in _spread(paid, 2))
 
     def neighbours(self, plan: Plan, stride: int) -> Iterator[Plan]:
         """Repairs moved earlier or later, made deeper or shallower, dropped or added."""
@@ -80,6 +92,7 @@ class Space:
                 depths = TRAINING_DEPTHS if self.options.kind == "retrain" else (depth + move,)
                 yield from ((*head, Repair(moment + move, depth), *rest) for rest in (tail, later))
                 yield from ((*head, Repair(moment + shift, d), *tail) for d in depths for shift in (0, move))
+                yield (*head, Repair(moment + move, depth + move), *later)
                 if tail:
                     yield (
                         *head,
@@ -100,8 +113,9 @@ def _spread(values: Sequence[int], points: int) -> list[int]:
     return [values[place] for place in places[::-1]]
 
 
-def _count_true(values: Sequence[int], holds: Callable[[int], bool]) -> int:
-    return bisect_left(values, True, key=lambda value: not holds(value))
+def _while(values: Sequence[int], holds: Callable[..., bool]) -> Sequence[int]:
+    """The first values, for a condition that holds up to some point."""
+    return values[: bisect_left(values, True, key=lambda value: not holds(value))]
 
 
 def search(

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 
 import numpy as np
+from scipy.special import expit
 
 from nnrel.arrays import Floats
 from nnrel.errors import InputError
@@ -13,6 +14,10 @@ def too_large(cause: str) -> InputError:
     return InputError(f"too large to count exactly: {cause}", "Use --evaluator sampled.")
 
 
+def survival(log_odds: Floats) -> Floats:
+    return np.minimum.accumulate(expit(log_odds))
+
+
 class Counter(ABC):
     """Counts the sets of failures that an object of `size` elements survives."""
 
@@ -20,8 +25,12 @@ class Counter(ABC):
         self.size = size
 
     @abstractmethod
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
+        """log(P / (1 - P)) for `curve`. It tells a P that only rounds to 0 or 1 from one that is so."""
+
     def curve(self, failed: Collection[int] = ()) -> Floats:
         """P(n) of what is left when the elements at `failed` are already down."""
+        return survival(self.log_odds(failed))
 
     def fatal(self) -> Floats:
         """`[element, n]`: the chance that this element fails after n others, and stops the object.

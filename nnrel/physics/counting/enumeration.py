@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 import numpy as np
+from scipy.special import logit
 
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.physics.counting.base import Counter, too_large
@@ -59,8 +60,8 @@ class Enumeration(Counter):
             codes, mass = self.flip(codes, mass, failed=True)
         return p
 
-    def curve(self, failed: Collection[int] = ()) -> Floats:
-        return self._walk(failed)
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
+        return logit(self._walk(failed))
 
     def fatal(self) -> Floats:
         fatal = np.zeros((self.size, self.size))

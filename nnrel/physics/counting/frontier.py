@@ -19,7 +19,7 @@ from nnrel.physics.counting.base import Counter, too_large
 from nnrel.physics.counting.ordering import sweep_order
 
 MOST_ELEMENTS = 1000  # C(N, n) must fit a float
-WIDEST = 12
+WIDEST = 11
 SLOTS = 16
 MOST_COEFFICIENTS = 50_000_000  # about 1.3 GB at the peak
 
@@ -141,13 +141,13 @@ class FrontierCounter(Counter):
             raise too_large(f"every sweep tried cuts through more than {WIDEST} nodes at once")
         self.place = {vertex: place for place, vertex in enumerate(order)}
 
-    def curve(self, failed: Collection[int] = ()) -> Floats:
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
         down, problem, size = set(failed), self.problem, self.size - len(failed)
         gone = {vertex for vertex, owner in problem.vertex_owner.items() if owner in down}
         edges = [edge for edge in problem.edges if edge[2] not in down and gone.isdisjoint(edge[:2])]
         core, cut_off = _core(edges, problem.terminals)
         if cut_off:
-            return np.zeros(size + 1)
+            return np.full(size + 1, -np.inf)
         edges = [edge for edge in edges if core.has_edge(*edge[:2])]
         edges.sort(key=lambda edge: sorted((self.place[edge[0]], self.place[edge[1]]), reverse=True))
         last = {vertex: step for step, edge in enumerate(edges) for vertex in edge[:2]}
@@ -161,4 +161,5 @@ class FrontierCounter(Counter):
         joined, parted = (
             np.convolve(p, comb(idle, np.arange(idle + 1))) for p in (sweep.joined, sweep.parted)
         )
-        return np.minimum.accumulate(joined / (joined + parted))
+        with np.errstate(divide="ignore"):
+            return np.log(joined) - np.log(parted)

@@ -8,7 +8,7 @@ from functools import reduce
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import gammaln
 
 from nnrel.arrays import Floats
 
@@ -55,7 +55,7 @@ def by_failures(limits: Iterable[int], free: int, parts: Iterable[Counts]) -> li
     ]
 
 
-def survival(holds: Floats, fails: Floats) -> Floats:
+def log_odds(holds: Floats, fails: Floats) -> Floats:
     size = max(len(holds), len(fails))
     holds, fails = (plus(p, np.full(size, -np.inf)) for p in (holds, fails))
-    return np.minimum.accumulate(expit(holds - fails))
+    return holds - fails

@@ -7,7 +7,7 @@ from functools import reduce
 from nnrel.arrays import Floats
 from nnrel.objects.machine import Assembly, Machine
 from nnrel.physics.counting.base import Counter, too_large
-from nnrel.physics.counting.polynomials import ONE, ZERO, Counts, by_failures, plus, survival, times
+from nnrel.physics.counting.polynomials import ONE, ZERO, Counts, by_failures, log_odds, plus, times
 
 MOST_STATES = 5000
 
@@ -37,5 +37,5 @@ class SchemeCounter(Counter):
         super().__init__(len(machine.elements))
         self.assembly = machine.assembly
 
-    def curve(self, failed: Collection[int] = ()) -> Floats:
-        return survival(*_count(self.assembly, set(failed)))
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
+        return log_odds(*_count(self.assembly, set(failed)))

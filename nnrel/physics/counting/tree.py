@@ -12,7 +12,7 @@ import numpy as np
 from nnrel.arrays import Floats
 from nnrel.objects.logic import Gate
 from nnrel.physics.counting.base import Counter
-from nnrel.physics.counting.polynomials import ZERO, Counts, by_failures, plus, survival, times
+from nnrel.physics.counting.polynomials import ZERO, Counts, by_failures, log_odds, plus, times
 
 
 def _only(power: int) -> Floats:
@@ -55,8 +55,8 @@ class TreeCounter(Counter):
         super().__init__(size)
         self.tree = tree
 
-    def curve(self, failed: Collection[int] = ()) -> Floats:
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
         # Elements that no gate names matter to nothing, but take their share of the failures.
         idle = tuple(set(range(self.size)).difference(self.tree.leaves()))
         root = Gate(2, (self.tree, Gate(0, idle))) if idle else self.tree
-        return survival(*_count(root, dict.fromkeys(map(int, failed), True)))
+        return log_odds(*_count(root, dict.fromkeys(map(int, failed), True)))

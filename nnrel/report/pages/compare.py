@@ -54,6 +54,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     variants, index, ties = result["variants"], result["index"], _ties(result)
     best, top = variants[0], result["differences"][0]
     answer = f"{best['object']} ranks first, with a {index} index of {estimate(best['indices'][index])}."
+    if best["indices"][index]["value"] is None:
+        answer = f"No ranking is possible: the {index} index is undefined for every variant."
     if ties and not top["distinct"] and top["difference"]["value"] is not None:
         answer += f" But {ties.pop(0)}"
     rows = [
