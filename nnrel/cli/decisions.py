@@ -36,6 +36,7 @@ def importance(
     /,
     *,
     reliability: float = 0.5,
+    ageing: bool = False,
     settings: Trials = Settings(),
     reading: Reading = ObjectOptions(),
     output: Written = StudyOutput(),
@@ -48,8 +49,10 @@ def importance(
         A file, or the name of an example.
     reliability
         The reliability of every element, for Birnbaum importance. Default: 0.5.
+    ageing
+        For Barlow-Proschan importance, let elements fail by their life laws instead of at random.
     """
-    perform("importance", [object], reading, settings, output, reliability=reliability)
+    perform("importance", [object], reading, settings, output, reliability=reliability, ageing=ageing)
 
 
 def stabilise(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from nnrel.arrays import Bools, Floats, Ints
+from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver, announce_seconds
 from nnrel.driver.orders import RandomOrders
@@ -50,6 +51,7 @@ class Importance(Result):
     trials: int | None
     seed: int
     reliability: float
+    ageing: bool
     elements: list[ElementImportance]
     single_points_of_failure: list[str]
     check: Check | None
@@ -71,10 +73,6 @@ def _trials(evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
     found = FailureSteps(orders)(evaluator, trials, observer)
     order = orders(trials)[0]
     found["survived"] = (ranks(order) < found["steps"][:, None] - 1).max(axis=0, keepdims=True)
-    if "physical" in found:
-        found["physical_fatal"] = np.pad(order, ((0, 0), (1, 1)), constant_values=-1)[
-            np.arange(len(trials)), found["physical"]
-        ]
     return found
 
 
@@ -143,8 +141,9 @@ def fatal_shares(fatal: Ints, size: int) -> Floats:
     return np.bincount(fatal[fatal >= 0], minlength=size) / len(fatal)
 
 
-def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float) -> Importance:
+def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float, ageing: bool) -> Importance:
     require("reliability", reliability, 0, 1)
+    aged = Ageing(obj, driver.settings.seed) if ageing else None
     evaluator = driver.evaluator(obj)
     size, check, trials, sampled = evaluator.size, None, None, None
     weights = _birnbaum_weights(size, reliability)
@@ -153,19 +152,24 @@ def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float) -> I
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure"
         )
+    runs = [driver.trials("ageing", evaluator, aged)] if aged else []  # the first gives the shares
     if isinstance(evaluator, Exact):
         chances = fatal_chances(evaluator)
         shares, birnbaum = [chances.sum(axis=1)] * 3, [chances @ weights] * 3
         single = np.flatnonzero(chances[:, 0])
     else:
-        found = driver.map(obj.title, _trials, evaluator)
-        trials, check = len(found["steps"]), check_of(evaluator, [found])
-        share = fatal_shares(found["fatal"], size)
-        shares = [share, *wilson(share, trials)]
+        runs.append(found := driver.map(obj.title, _trials, evaluator))
         birnbaum = list(_birnbaum(found["fatal"], found["steps"], weights))
-        sampled = fatal_shares(found["physical_fatal"], size) if check else None
         works = found["steps"].any()
         single = _single_points(driver, evaluator, found["survived"].max(axis=0)) if works else np.arange(0)
+    if runs:
+        trials, check, share = (
+            len(runs[0]["steps"]),
+            check_of(evaluator, runs),
+            fatal_shares(runs[0]["fatal"], size),
+        )
+        shares = [share, *wilson(share, trials)]
+        sampled = fatal_shares(runs[0]["physical_fatal"], size) if check else None
     rows = np.column_stack([*shares, *birnbaum, [None] * size if sampled is None else sampled])
     elements = [
         ElementImportance(obj.ids[i], *rows[i].tolist())
@@ -178,6 +182,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float) -> I
         trials=trials,
         seed=driver.settings.seed,
         reliability=reliability,
+        ageing=ageing,
         elements=elements,
         single_points_of_failure=[obj.ids[element] for element in single],
         check=check,

@@ -19,11 +19,11 @@ class Ageing:
         self.severity: Life | None = getattr(obj, "severity", None)
         self.laws: dict[Life, list[int]] = defaultdict(list)
         if missing := [element.id for element in obj.elements if element.life is None]:
-            named = ", ".join(map(repr, missing[:5])) + (", ..." if len(missing) > 5 else "")
+            named = ", ".join(map(repr, missing[:5])) + (" and others" if len(missing) > 5 else "")
             raise InputError(
                 f"{len(missing)} element(s) of {obj.title!r} have no life law: {named}",
                 "Give `life` to each, to its type under `types`, or to the whole object, as in "
-                "`life: {law: exponential, mean: 30}`.",
+                "`life: {law: exponential, mean: 30}`. `nnrel convert` makes an object file from any input.",
             )
         for position, element in enumerate(obj.elements):
             if element.life is not None:

@@ -31,9 +31,9 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def announce_seconds(seconds: float) -> None:
+def announce_seconds(seconds: float, advice: str = "") -> None:
     if seconds > LONG_RUN_SECONDS:
-        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.")
+        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.{advice}")
 
 
 class Driver:
@@ -61,7 +61,9 @@ class Driver:
         """Say once how long a long study will take."""
         if again or not self._announced:
             self._announced = True
-            announce_seconds(evaluator.seconds_per_trial() * trials / (self.settings.workers or 1))
+            quicker = evaluator.needs_check and evaluator.rule.seconds_per_verdict < 1e-4
+            advice = " --evaluator sampled is much quicker here." if quicker else ""
+            announce_seconds(evaluator.seconds_per_trial() * trials / (self.settings.workers or 1), advice)
 
     def map(self, label: str, work: Work, evaluator: Evaluator, trials: range | None = None) -> Arrays:
         """The arrays that `work` gives for each batch, joined in the order of the trials."""

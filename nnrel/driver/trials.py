@@ -39,7 +39,7 @@ def failure_steps(
     """One batch, with `start` elements down already. `readjust` training steps come before the first verdict.
 
     There is an entry per trial. `steps` is the failure step, counted from the start, `left` the number of
-    elements then, `fatal` the element that ended the trial or -1, and `physical` the step by the rule.
+    elements then, `fatal` the element that ended the trial or -1. `physical` ones come from the rule.
     """
     batch, size = evaluator.start(trials, observer), evaluator.size
     if readjust:
@@ -50,10 +50,15 @@ def failure_steps(
         arrays["accuracy"] = accuracy[None]
     else:
         observer.advance(len(trials))
+
+    def fatal(steps: Ints) -> Ints:
+        last = orders[np.arange(len(trials)), np.clip(steps - 1, 0, size - 1)]
+        return np.where((start < steps) & (steps <= size), last, -1)
+
     if evaluator.needs_check:
-        arrays["physical"] = evaluator.rule.failure_steps(orders, start) - start
-    last = orders[np.arange(len(trials)), np.clip(steps - 1, 0, size - 1)]
-    return arrays | {"steps": steps - start, "fatal": np.where((start < steps) & (steps <= size), last, -1)}
+        physical = evaluator.rule.failure_steps(orders, start)
+        arrays |= {"physical": physical - start, "physical_fatal": fatal(physical)}
+    return arrays | {"steps": steps - start, "fatal": fatal(steps)}
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from nnrel.errors import InputError, suggest, warn
+from nnrel.files.cells import is_number
 from nnrel.files.options import ObjectOptions
 from nnrel.objects import Network
 
@@ -189,7 +190,8 @@ def take_attributes(graph: Graph, attributes: Sequence[Mapping[str, Any]], optio
     if capacity := chosen(options.capacity_column, available, "capacity"):
         set_capacities(graph, [held.get(capacity) for held in attributes], capacity)
     else:
-        graph.notes.append(unit_capacities(sorted(available - {"id"})))
+        numeric = {name for held in attributes[:1000] for name in held if is_number(str(held[name]))}
+        graph.notes.append(unit_capacities(sorted(numeric - {"id", "key"})))
     if id := chosen(options.id_column, available, "id"):
         ids = [str(held.get(id, "")).strip() for held in attributes]
         if options.id_column or (all(ids) and len(set(ids)) == len(ids)):

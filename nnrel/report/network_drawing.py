@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_NAMED = 45
+MOST_LABELLED = 20
 MOST_RELAXED = 300
 PIVOTS = 40
 
@@ -26,9 +27,17 @@ def _positions(network: Network, ends: np.ndarray) -> Floats:
 
     names = network.node_names
     given = [network.nodes[name].position if name in network.nodes else None for name in names]
-    if all(given) and len(set(given)) > 1:
-        return np.array(given, dtype=float)
     links = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(names),) * 2)
+    known = np.array([position is not None for position in given])
+    if known.mean() > 0.7 and len(set(given)) > 2:
+        points = np.array([position or (np.nan, np.nan) for position in given], dtype=float)
+        points[~known], around = (
+            points[known].mean(axis=0),
+            links + links.T + 1e-9 * sparse.eye_array(len(names)),
+        )
+        for _ in range(0 if known.all() else 30):  # the others settle among their neighbours
+            points[~known] = (around @ points / around.sum(axis=1)[:, None])[~known]
+        return points
     small = len(names) <= MOST_RELAXED
     pivots = np.linspace(0, len(names) - 1, len(names) if small else PIVOTS).round().astype(int)
     far = shortest_path(links, directed=False, unweighted=True, indices=pivots)
@@ -108,9 +117,13 @@ def draw_network(
             zorder=5,
             label=word,
         )
+    box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
+    for link, curve in zip(network.links, curves, strict=True) if len(ends) <= MOST_LABELLED else ():
+        capacity = "" if link.capacity in (1, np.inf) else f"({link.capacity:.4g})"
+        words = f"{shortened(link.id or '', 16)} {capacity}".strip()
+        axes.text(*curve[8], words, ha="center", va="center", size=7, style="italic", bbox=box)
     terminals = [*network.sources, *network.sinks]
     for name in names if len(names) <= MOST_NAMED else terminals if len(terminals) <= 8 else ():
-        box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
         axes.annotate(
             shortened(name, 16),
             tuple(points[place[name]]),

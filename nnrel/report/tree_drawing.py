@@ -159,7 +159,7 @@ def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = Non
     if values is not None:
         numbers = np.ma.masked_invalid(np.asarray(values, dtype=float))
         low, high = float(numbers.filled(0).min(initial=0)), float(numbers.filled(0).max(initial=0))
-        palette = colormaps["viridis"].with_extremes(bad="#DDDDDD")
+        palette = colormaps["viridis_r"].with_extremes(bad="#DDDDDD")
         scale = ScalarMappable(Normalize(low, high if high > low else 1), palette)
         colours = scale.to_rgba(numbers)
         bar = figure.add_axes((0.3 / width, 0.5 / height, 3.6 / width, 0.12 / height))

@@ -35,13 +35,20 @@ def agreement(check: Json | None) -> str:
     return f" Neural and sampled fail at the same step in {share:.1%} of {trials:,} trials."
 
 
-def check_table(checks: Mapping[str, Json | None]) -> list[Table]:
+def check_table(checks: Mapping[str, Json | None], power: bool = True) -> list[Table]:
+    """The `power` index is left out where the orders are not random."""
     rows: list[list[Cell]] = [
-        [name, ranged(check, "agreement"), check["earlier"], check["later"], ranged(check, "power")]
+        [
+            name,
+            ranged(check, "agreement"),
+            check["earlier"],
+            check["later"],
+            *[ranged(check, "power")] * power,
+        ]
         for name, check in checks.items()
         if check
     ]
-    columns = ["object", "agreement", "neural earlier", "neural later", "power by sampled"]
+    columns = ["object", "agreement", "neural earlier", "neural later"] + ["power by sampled"] * power
     return [Table("check", "The check against the object's own physics", columns, rows)] if rows else []
 
 

@@ -59,11 +59,19 @@ def compare(
 
 
 def importance(
-    obj: Source, *, reliability: float = 0.5, out: Out = None, resume: bool = False, **settings: Any
+    obj: Source,
+    *,
+    reliability: float = 0.5,
+    ageing: bool = False,
+    out: Out = None,
+    resume: bool = False,
+    **settings: Any,
 ) -> Importance:
     """Barlow-Proschan and Birnbaum importance, and the single points of failure."""
-    job = study("importance", [obj], settings, reliability=reliability)
-    return conduct(job, lambda driver: rank_elements(driver, job.objects[0], reliability), out, resume)
+    job = study("importance", [obj], settings, reliability=reliability, ageing=ageing)
+    return conduct(
+        job, lambda driver: rank_elements(driver, job.objects[0], reliability, ageing), out, resume
+    )
 
 
 def stabilise(

@@ -113,3 +113,14 @@ def test_two_trials_tell_nothing_apart():
     assert (
         not nnrel.compare([bridge, shuffled], evaluator="sampled", trials=2, seed=4).differences[0].distinct
     )
+
+
+@pytest.mark.parametrize("evaluator", ["exact", "neural"])
+def test_under_ageing_a_part_in_series_is_fatal_in_proportion_to_its_rate(evaluator):
+    parts = [{"id": id, "life": {"law": "exponential", "mean": mean}} for id, mean in (("a", 3), ("b", 1))]
+    result = nnrel.importance(
+        nnrel.Blocks(structure={"series": parts}), ageing=True, evaluator=evaluator, trials=1000
+    )
+    assert result.elements[0].id == "b"
+    assert abs(result.elements[0].barlow_proschan - 0.75) <= 4 * np.sqrt(0.75 * 0.25 / 1000)
+    assert sorted(result.single_points_of_failure) == ["a", "b"]

@@ -1,6 +1,7 @@
 """The damage that trials meet under a repair plan. It never depends on an evaluator."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,12 @@ from nnrel.decisions.repair.options import Plan, RepairOptions
 from nnrel.driver.ageing import Ageing
 from nnrel.driver.orders import RandomOrders, Stream, uniforms
 from nnrel.physics.rule import ranks
+
+
+@lru_cache(maxsize=8)
+def _aged(ageing: Ageing, trials: tuple[int, ...], stream: int) -> Floats:
+    """Every plan meets the same lives, and drawing them takes longer than all the rest."""
+    return ageing.lives(np.array(trials), stream)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +34,7 @@ class Histories:
 
     def _lives(self, trials: Ints, stream: int) -> Floats:
         if self.ageing:
-            return self.ageing.lives(trials, stream)
+            return _aged(self.ageing, tuple(trials.tolist()), stream).copy()
         return -np.log(uniforms(self.seed, stream, trials, self.size))
 
     def after(self, plan: Plan, trials: Ints) -> tuple[Ints, Ints, Ints]:

@@ -48,6 +48,7 @@ class RepairResult(Result):
     command = "repair"
     name: str
     kind: str
+    final: bool
     evaluator: str
     trials: int | None
     seed: int
@@ -159,6 +160,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     return RepairResult(
         name=obj.title,
         kind=options.kind,
+        final=options.final,
         evaluator=evaluator.name,
         trials=trials,
         seed=settings.seed,

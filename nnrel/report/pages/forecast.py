@@ -106,7 +106,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 ["object", *(key.replace("_", " ") for key in figures)],
                 summary,
             ),
-            *check_table({life["object"]: life["check"] for life in lives}),
+            *check_table({life["object"]: life["check"] for life in lives}, power=False),
             Table(
                 "forecast", "Against time", [*["object"] * several, "time", *keys], rows, terminal=not several
             ),

@@ -60,19 +60,24 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             *(ranged(element, key) for key in MEASURES),
             "yes" if element["id"] in alone else "no",
         ]
-        + [element["sampled_barlow_proschan"]] * bool(check)
+        + ([round(element["sampled_barlow_proschan"], 5)] if check else [])
         for element in elements
     ]
     columns = ["element", *labels, "fatal alone"] + ["Barlow–Proschan by sampled"] * bool(check)
     shares = {element["id"]: element["barlow_proschan"] for element in elements}
     values = np.array([shares[id] for id in objects[0].ids])
+    notes = []
+    if result["ageing"]:
+        notes.append("For Barlow–Proschan importance, the elements fail by their life laws.")
+    elif len({element.life for element in objects[0].elements}) > 1:
+        notes.append("Every order of failures counts alike here. --ageing uses the elements' life laws.")
     bars = min(len(elements), MOST_BARS)
     return Page(
         title=f"Critical elements of {result['name']}{at_load(result['load'])} ({method(result)})",
         answer=answer + agreement(check),
         tables=[
             Table("importance", "Elements, most critical first", columns, rows),
-            *check_table({result["name"]: check}),
+            *check_table({result["name"]: check}, power=not result["ageing"]),
         ],
         charts=[
             Chart(
@@ -88,6 +93,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 (7, 1.5 + 0.24 * bars),
             ),
         ],
+        notes=notes,
         series={f"by_rank/{key}": [element[key] for element in elements] for key in MEASURES},
         metrics={"importance/highest": first["barlow_proschan"], "importance/single_points": len(single)}
         | check_metrics(check),

@@ -101,6 +101,12 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         f"The {'best ' * (len(plans) > 1)}plan is to {_in_words(result)}. Its total index is "
         f"{_total(best)}, against {ranged(result, 'baseline')} with no repair."
     )
+    standing = result["curve_before"]["p"][best["moment"]]
+    if not result["final"] and standing < 0.5:
+        answer += (
+            f" This counts on a restart: by then the object has stopped with a chance of {1 - standing:.0%}."
+            " If its failure is final, add --final."
+        )
     if (gain.low or 0) <= 1e-12:
         answer += f" The gain, {gain}, cannot be told from none."
     if check and result["kind"] == "replace":

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object, draw_pair
-from nnrel.report.page import Chart, Page, Table, estimate
-from nnrel.report.style import GREY
+from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.trials import (
     INDICES,
     agreement,
@@ -33,21 +33,44 @@ def _draw_curve(figure: "Figure", result: Json) -> None:
     if check := result["check"]:
         label = f"sampled, same damage: {check['agreement']:.1%} agree"
         axes.plot(n, result["sampled_curve"]["p"], label=label)
-        accuracy = np.array(result["accuracy"], dtype=float)
-        axes.plot(n, accuracy, ":", color=GREY, linewidth=1, label="mean accuracy of the trials that reach n")
     survival_axes(axes)
+    if (end := 1.25 * _reach(result) + 2) < len(n) - 1:
+        axes.set_xlim(-0.02 * end, end)
+        axes.set_xlabel(f"failed elements, n, of {len(n) - 1:,}")
     figure.legend(loc="outside lower center", ncols=2)
+
+
+def _reach(result: Json) -> int:
+    """The first n past which no trial is operable, or hardly any."""
+    curves = (result["curve"], result["sampled_curve"] or result["curve"])
+    return min(max(int(np.count_nonzero(np.array(c["p"]) > 1e-4)) for c in curves), result["elements"])
 
 
 def _survives(p: Sequence[float], counted: bool) -> str:
     if not p[0]:
         return "It does not carry its load even when intact."
     sure, half = (int(np.count_nonzero(np.array(p) >= level)) - 1 for level in (1, 0.5))
+    always = "always" if counted else "in every trial"
     if half < 1:
-        return "Most often the first failure stops it."
-    always = f", and {'always' if counted else 'in every trial'} {sure}" if 0 < sure < half else ""
-    usually = ("always" if counted else "in every trial") if sure == half else "at least half the time"
-    return f"Of {len(p) - 1} elements it survives the loss of {half} {usually}{always}."
+        return f"The first failure stops it{' more often than not' if p[1] else ''}."
+    usually = always if sure == half else "at least half the time"
+    return f"It survives the loss of {half:,} of its {len(p) - 1:,} elements {usually}."
+
+
+def _overview(result: Json) -> Table:
+    """P at up to a dozen values of n."""
+    reach, curve, sampled = _reach(result), result["curve"], result["sampled_curve"]
+    rows: list[list[Cell]] = [
+        [
+            n,
+            Estimate(*(curve[key][n] for key in ("p", "low", "high"))),
+            *([round(sampled["p"][n], 4)] if sampled else []),
+        ]
+        for n in range(0, reach + 1, reach // 12 + 1)
+    ]
+    return Table(
+        "overview", "The chance of surviving n failures", ["n", "P(n)"] + ["by sampled"] * bool(sampled), rows
+    )
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
@@ -77,7 +100,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         title=f"{result['name']}{at_load(result['load'])} ({method(result)})",
         answer=f"The power index is {indices['power']}. {survives}{agreement(check)}",
         tables=[
-            Table("indices", "Fault-tolerance indices", ["index", "K_cp"], list(indices.items())),
+            Table("indices", "Fault-tolerance indices (K_cp)", ["index", "value"], list(indices.items())),
+            _overview(result),
             *check_table({result["name"]: check}),
             Table("curve", "P(n)", ["n", *columns], rows, terminal=False),
         ],
