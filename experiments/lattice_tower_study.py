@@ -17,7 +17,7 @@ TRAITS = {  # years, and thousands; made up for the example
 def design(faces: int, lattice: str, sections: int) -> nnrel.Truss:
     name = f"{faces} faces, {lattice}"
     tower = nnrel.Tower(name=name, faces=faces, lattice=lattice, sections=sections, types=TRAITS)
-    return trusses.tower_truss(tower, height=4 * sections, wind=40e3, directions=faces)
+    return trusses.tower_truss(tower, height=4 * sections, wind=200e3, directions=faces).replace(name=name)
 
 
 def main(quick: bool = False, out: Path | None = None) -> None:

@@ -12,6 +12,7 @@ from nnrel.objects.logic import Gate, LogicObject
 
 MOST_FEATURES = 8
 MOST_NEURONS = 50_000
+MOST_NETWORK_ELEMENTS = 5_000  # a trial then takes minutes
 
 
 def too_large(obj: TechnicalObject, count: int, parts: str, limit: int) -> InputError:
@@ -42,6 +43,8 @@ def circuit(obj: TechnicalObject) -> FlowGraph:
             raise too_large(obj, count, "neurons", MOST_NEURONS)
         return _lattice(tree, len(obj.elements))
     if isinstance(obj, Network):
+        if len(obj.elements) > MOST_NETWORK_ELEMENTS:
+            raise too_large(obj, len(obj.elements), "elements", MOST_NETWORK_ELEMENTS)
         graph = flow_graph(obj)
         if whole := as_connectivity(graph) or _in_features(graph):
             if (count := int(whole.capacity.sum())) > MOST_NEURONS:

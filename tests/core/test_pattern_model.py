@@ -142,7 +142,8 @@ def test_what_the_model_cannot_do_is_refused(obj, settings, words):
 
 def test_an_object_past_the_limit_is_refused_with_the_evaluator_that_can_do_it():
     voting = nnrel.Blocks(structure={"at_least": 500, "of": [f"e{i}" for i in range(1000)]})
-    for obj in (voting, nnrel.from_networkx(nx.complete_graph(100), sources=["0"], sinks=["1"])):
+    chain = nnrel.from_networkx(nx.path_graph(5002), sources=[0], sinks=[5001])
+    for obj in (voting, chain, nnrel.from_networkx(nx.complete_graph(100), sources=["0"], sinks=["1"])):
         with pytest.raises(nnrel.InputError, match=r"limit.*--evaluator sampled"):
             nnrel.run(obj)
 
