@@ -2,9 +2,10 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import fields
 from os import PathLike
 
 KeyPath = tuple[str | int, ...]
@@ -76,3 +77,15 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return f"Did you mean {folded[close[0]]!r}?"
     more = f" and {len(names) - 16} more" if len(names) > 16 else ""
     return f"Use one of: {', '.join(names[:16])}{more}."
+
+
+def require_known(word: str, keywords: Iterable[str], options: type, others: Iterable[str] = ()) -> None:
+    """Refuse a keyword that is no field of the dataclass `options`. The `others` may be suggested too."""
+    known = [field.name for field in fields(options)]
+    for keyword in set(keywords) - set(known):
+        raise InputError(f"unknown {word} {keyword!r}", suggest(keyword, [*known, *others]))
+
+
+def few(names: Sequence[str], most: int = 12) -> str:
+    """The first names of a list, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -74,16 +74,16 @@ def perform(
 ) -> None:
     """Read the objects, run the study of this name into a folder, and print its result."""
     from nnrel import studies
+    from nnrel.studies.conduct import distinct
 
     if not files:
         raise InputError("no object is given", "Name a file or an example.")
     objects = [load(file, **vars(reading)) for file in files]
     several = command in ("compare", "forecast")
-    labels = [file if files.count(file) == 1 else f"{file} ({place})" for place, file in enumerate(files, 1)]
     path = output.out or _default_folder(command, files[0], output.resume)
     study: Callable[..., Result] = getattr(studies, command)
     try:
-        given = dict(zip(labels, objects, strict=True)) if several else objects[0]
+        given = dict(zip(distinct(files), objects, strict=True)) if several else objects[0]
         result = study(given, out=run_folder(path), resume=output.resume, **options, **vars(settings))
     finally:
         for folder in () if output.out else (path, RUNS):

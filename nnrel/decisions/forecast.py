@@ -10,11 +10,11 @@ import numpy as np
 from nnrel.arrays import Floats, Ints
 from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends, wear_band
 from nnrel.decisions.compare import warn_if_loads_differ
-from nnrel.driver.ageing import Ageing
+from nnrel.driver.ageing import Ageing, in_order_of
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
 from nnrel.driver.orders import RandomOrders
-from nnrel.driver.trials import Arrays, FailureSteps, failure_steps
+from nnrel.driver.trials import Arrays, failure_steps
 from nnrel.errors import InputError, warn
 from nnrel.estimate import Z95, Estimate, wilson
 from nnrel.evaluators import Evaluator
@@ -116,8 +116,9 @@ class _Lives:
     ageing: Ageing
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
-        found = FailureSteps(self.ageing)(evaluator, trials, observer)
-        moments = np.pad(np.sort(self.ageing.lives(trials)), ((0, 0), (1, 1)))
+        lives = self.ageing.lives(trials)
+        found = failure_steps(evaluator, trials, *in_order_of(lives), observer)
+        moments = np.pad(np.sort(lives), ((0, 0), (1, 1)))
         moments[:, -1], rows = np.inf, np.arange(len(trials))
         found |= {"life": moments[rows, found["steps"]], "last": moments[:, -2]}
         return found | ({"physical_life": moments[rows, found["physical"]]} if "physical" in found else {})

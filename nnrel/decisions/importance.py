@@ -11,7 +11,7 @@ from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver, announce_seconds
 from nnrel.driver.orders import RandomOrders
-from nnrel.driver.trials import Arrays, FailureSteps
+from nnrel.driver.trials import Arrays, failure_steps
 from nnrel.errors import warn
 from nnrel.estimate import Z95, wilson
 from nnrel.evaluators import Evaluator
@@ -69,10 +69,9 @@ def _birnbaum_weights(size: int, reliability: float) -> Floats:
 
 def _trials(evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
     """Failure steps, and the elements whose loss some trial has survived."""
-    orders = RandomOrders(evaluator.size, evaluator.settings.seed)
-    found = FailureSteps(orders)(evaluator, trials, observer)
-    order = orders(trials)[0]
-    found["survived"] = (ranks(order) < found["steps"][:, None] - 1).max(axis=0, keepdims=True)
+    orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
+    found = failure_steps(evaluator, trials, orders, start, observer)
+    found["survived"] = (ranks(orders) < found["steps"][:, None] - 1).max(axis=0, keepdims=True)
     return found
 
 
@@ -130,8 +129,8 @@ def _birnbaum(fatal: Ints, steps: Ints, weights: Floats) -> tuple[Floats, Floats
 def fatal_chances(evaluator: Exact) -> Floats:
     """`Counter.fatal`, which takes a count for each element."""
     began = time.perf_counter()
-    evaluator.counter.curve()
     if not isinstance(evaluator.counter, Enumeration):
+        evaluator.counter.curve()
         announce_seconds((time.perf_counter() - began) * evaluator.size)
     return evaluator.counter.fatal()
 

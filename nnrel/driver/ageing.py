@@ -11,6 +11,11 @@ from nnrel.objects import TechnicalObject
 from nnrel.objects.life import Life
 
 
+def in_order_of(lives: Floats) -> tuple[Ints, Ints]:
+    """The damage orders of new objects whose elements have these lives."""
+    return np.argsort(lives, axis=1, kind="stable"), np.zeros(len(lives), np.int64)
+
+
 class Ageing:
     """Each trial draws a life for every element, and elements fail in that order."""
 
@@ -39,4 +44,4 @@ class Ageing:
         return np.maximum(lives, np.finfo(float).tiny)
 
     def __call__(self, trials: Ints) -> tuple[Ints, Ints]:
-        return np.argsort(self.lives(trials), axis=1, kind="stable"), np.zeros(len(trials), np.int64)
+        return in_order_of(self.lives(trials))

@@ -8,6 +8,7 @@ import numpy as np
 
 from nnrel.atomic import write_atomically
 from nnrel.driver.trials import Arrays
+from nnrel.evaluators import Evaluator
 
 FORMAT = 1
 
@@ -39,6 +40,6 @@ class Checkpoints:
             np.savez_compressed(buffer, allow_pickle=False, format=FORMAT, **arrays)
             write_atomically(self.folder / self._name(task, trials), buffer.getvalue())
 
-    def save_models(self, name: str, content: bytes | None) -> None:
-        if self.folder is not None and content is not None:
+    def save_models(self, name: str, evaluator: Evaluator) -> None:
+        if self.folder is not None and (content := evaluator.models()) is not None:
             write_atomically(self.folder / "models" / f"{name}.safetensors", content)

@@ -54,7 +54,7 @@ class Driver:
             if not evaluator.rule.operable(np.zeros((1, evaluator.size), bool))[0]:
                 load = "" if obj.nominal_load is None else f" of {obj.nominal_load:g}"
                 warn(f"{obj.title!r} cannot carry its load{load} even when intact, so P(0) = 0")
-            self._checkpoints.save_models(name, evaluator.models())
+            self._checkpoints.save_models(name, evaluator)
         return evaluator
 
     def announce(self, evaluator: Evaluator, trials: int, again: bool = False) -> None:

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from nnrel.errors import InputError, warn
+from nnrel.errors import InputError, few, warn
 from nnrel.files.cells import is_number
 from nnrel.files.graph import (
     Edge,
     Graph,
     Vertex,
-    few,
     lower_keys,
     set_capacities,
     set_ids,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from nnrel.errors import InputError, suggest, warn
+from nnrel.errors import InputError, few, suggest, warn
 from nnrel.files.cells import is_number
 from nnrel.files.options import ObjectOptions
 from nnrel.objects import Network
@@ -202,10 +202,6 @@ def unit_capacities(unused: Sequence[str]) -> str:
     """The note for links that were given no capacities."""
     choice = f" (--capacity-column takes one of: {few(unused)})" if unused else ""
     return f"every link has capacity 1{choice}"
-
-
-def few(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def set_capacities(graph: Graph, capacities: Sequence[Any], source: str) -> None:

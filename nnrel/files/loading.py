@@ -7,14 +7,13 @@ import re
 import reprlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
-from nnrel.errors import InputError, suggest, warn
+from nnrel.errors import InputError, require_known, suggest, warn
 from nnrel.files.graph import Graph
 from nnrel.files.object_file import read_object
 from nnrel.files.options import ObjectOptions
@@ -150,9 +149,7 @@ def _summary(obj: TechnicalObject) -> str:
 
 
 def _options(keywords: Mapping[str, Any]) -> ObjectOptions:
-    known = [field.name for field in fields(ObjectOptions)]
-    for keyword in keywords.keys() - set(known):
-        raise InputError(f"unknown option {keyword!r}", suggest(keyword, known))
+    require_known("option", keywords, ObjectOptions)
     return ObjectOptions(**keywords)
 
 

@@ -17,7 +17,7 @@ from nnrel.driver.run import RunResult, run_object
 from nnrel.errors import InputError
 from nnrel.indices.estimates import IndexName
 from nnrel.objects import TechnicalObject
-from nnrel.studies.conduct import Out, Source, conduct, study
+from nnrel.studies.conduct import Out, Source, conduct, distinct, study
 
 __all__ = ["compare", "forecast", "importance", "repair", "run", "stabilise"]
 
@@ -33,7 +33,7 @@ def _labelled(objects: Sources) -> tuple[list[str], list[Source]]:
         labels = [source.title if isinstance(source, TechnicalObject) else str(source) for source in sources]
     if not sources:
         raise InputError("no object is given", "Name at least one.")
-    return [f"{x} ({place})" if labels.count(x) > 1 else x for place, x in enumerate(labels, 1)], sources
+    return distinct(labels), sources
 
 
 def run(

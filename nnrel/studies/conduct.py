@@ -5,13 +5,13 @@ import logging
 import os
 import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from contextlib import closing
 from importlib.metadata import version
 from os import PathLike
 from typing import Any, NamedTuple, TypeVar
 
 from nnrel.driver.driver import Driver
-from nnrel.errors import InputError, collected_warnings, suggest, warn
+from nnrel.errors import InputError, collected_warnings, require_known, warn
 from nnrel.files import load
 from nnrel.objects import TechnicalObject
 from nnrel.observer import Observers
@@ -40,9 +40,7 @@ class Study(NamedTuple):
 
 def study(command: str, sources: Sequence[Source], keywords: dict[str, Any], **options: Any) -> Study:
     """Check the settings, read the objects and put them under their load."""
-    known = [field.name for field in fields(Settings)]
-    for keyword in keywords.keys() - set(known):
-        raise InputError(f"unknown setting {keyword!r}", suggest(keyword, [*known, *options]))
+    require_known("setting", keywords, Settings, options)
     settings, objects = Settings(**keywords), []
     for source in sources:
         if not isinstance(source, TechnicalObject | str | PathLike):
@@ -54,13 +52,19 @@ def study(command: str, sources: Sequence[Source], keywords: dict[str, Any], **o
     return Study(command, objects, settings, options)
 
 
+def distinct(labels: Sequence[str]) -> list[str]:
+    """A label that is repeated gets its place in the list."""
+    return [
+        f"{label} ({place})" if labels.count(label) > 1 else label for place, label in enumerate(labels, 1)
+    ]
+
+
 def _settings(study: Study) -> Json:
     return plain(study.settings) | plain(study.options)
 
 
-def differences(study: Study, folder: RunFolder) -> list[str]:
+def _differences(study: Study, folder: RunFolder, record: Json) -> list[str]:
     """How a study differs from the one that was begun in the folder."""
-    record = read_record(folder.path / "study.json")
     if record.get("command") != study.command:
         return [f"the command was {record.get('command')}, and is now {study.command}"]
     now = _settings(study)
@@ -80,10 +84,11 @@ def differences(study: Study, folder: RunFolder) -> list[str]:
 
 def _open(study: Study, folder: RunFolder, resume: bool) -> None:
     if resume and (folder.path / "study.json").is_file():
-        if found := differences(study, folder):
+        record = read_record(folder.path / "study.json")
+        if found := _differences(study, folder, record):
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
-        if (made_by := read_record(folder.path / "study.json").get("nnrel")) != version("nnrel"):
+        if (made_by := record.get("nnrel")) != version("nnrel"):
             warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
         for partial in folder.path.rglob(".*.partial"):
             partial.unlink()
@@ -121,11 +126,14 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
     folder = out if isinstance(out, RunFolder | None) else RunFolder(out)
     with collected_warnings() as warnings:
         if folder is None:
-            return _drive(Driver(study.settings, progress()), work)
+            with closing(Driver(study.settings, progress())) as driver:
+                return work(driver)
         made, begun = not folder.path.exists(), (folder.path / "study.json").exists()
         _open(study, folder, resume)
         try:
-            result = _drive(Driver(study.settings, Observers([progress(), folder.board]), folder.path), work)
+            observers = Observers([progress(), folder.board])
+            with closing(Driver(study.settings, observers, folder.path)) as driver:
+                result = work(driver)
             folder.store(result, _settings(study), warnings)
         except InputError:
             if not begun and not (folder.path / "checkpoints").exists():
@@ -137,10 +145,3 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
         finally:
             folder.close()
         return result
-
-
-def _drive(driver: Driver, work: Callable[[Driver], AnyResult]) -> AnyResult:
-    try:
-        return work(driver)
-    finally:
-        driver.close()

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from nnrel.errors import InputError, warn
+from nnrel.errors import InputError, few, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.life import Life
 from nnrel.objects.logic import Gate, LogicObject
@@ -33,9 +33,8 @@ def shares_elements(top: Assembly) -> bool:
 def laws_of(obj: TechnicalObject) -> list[Life]:
     """The life law of each element."""
     if missing := [repr(element.id) for element in obj.elements if element.life is None]:
-        named = ", ".join(missing[:5]) + (f" and {len(missing) - 5:,} more" if len(missing) > 5 else "")
         raise InputError(
-            f"in {obj.title!r} the life law is missing for {named}",
+            f"in {obj.title!r} the life law is missing for {few(missing, 5)}",
             "Give `life`, such as {law: weibull, mean: 20, cv: 0.4}, for the part, for its type or for all.",
         )
     laws = [element.life for element in obj.elements if element.life]

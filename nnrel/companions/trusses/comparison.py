@@ -1,7 +1,7 @@
 """A tower's P(n) by the logic model, beside that of the real truss."""
 
 from contextlib import closing
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from nnrel.driver.check import Check
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import run_object
-from nnrel.errors import InputError, suggest
+from nnrel.errors import InputError, require_known
 from nnrel.estimate import Estimate
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices
@@ -74,9 +74,7 @@ def compare_with_logic(
     if not isinstance(truss, Truss) or tower.kind != "tower" or tower.ids != truss.ids:
         cause = f"{truss.title!r} is not the truss of the tower {tower.title!r}"
         raise InputError(cause, "Pass a tower, and the truss that tower_truss made of it.")
-    known = [field.name for field in fields(Settings)]
-    for keyword in settings.keys() - set(known):
-        raise InputError(f"unknown setting {keyword!r}", suggest(keyword, known))
+    require_known("setting", settings, Settings)
     settings.setdefault("evaluator", "sampled")
     chosen = Settings(**settings)
     loaded = at_load(truss, chosen.load)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from nnrel.errors import InputError, suggest, warn
+from nnrel.errors import InputError, require_known, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import MEMBERS, SectionType, Tower
 from nnrel.objects.truss import Material, Truss
@@ -150,9 +150,7 @@ def tower_truss(tower: TechnicalObject, **design: Any) -> Truss:
     >>> truss.ids == tower.ids, len(truss.members)
     (True, 26)
     """
-    known = [field.name for field in fields(TowerDesign)]
-    for keyword in design.keys() - set(known):
-        raise InputError(f"unknown option {keyword!r}", suggest(keyword, known))
+    require_known("option", design, TowerDesign)
     plan = TowerDesign(**design)
     if not isinstance(tower, Tower):
         cause = f"{tower.title!r} is of kind {tower.kind}, and the generator needs the kind tower"
