@@ -5,9 +5,9 @@ from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 
 from nnrel.arrays import Floats, Ints
+from nnrel.compiled import compiled
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -22,7 +22,7 @@ class Stream(IntEnum):
     REPAIR = 4  # and upward
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _mix(z: np.uint64) -> np.uint64:
     """The output function of SplitMix64. A counter through it needs no generator state per trial."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -30,13 +30,13 @@ def _mix(z: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _state(seed: int, stream: int, trial: int) -> np.uint64:
     key = _mix(_mix(np.uint64(seed) + _GOLDEN) + np.uint64(stream) * _GOLDEN)
     return _mix(key + np.uint64(trial) * _GOLDEN)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _uniforms(seed: int, stream: int, trials: Ints, size: int) -> Floats:
     values = np.empty((len(trials), size))
     for row in range(len(trials)):
@@ -47,7 +47,7 @@ def _uniforms(seed: int, stream: int, trials: Ints, size: int) -> Floats:
     return values
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _permutations(seed: int, stream: int, trials: Ints, size: int) -> Ints:
     orders = np.zeros((len(trials), size), np.int64)
     for row in range(len(trials)):

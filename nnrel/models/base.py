@@ -3,16 +3,26 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
 
+from nnrel.arrays import Ints
 from nnrel.objects import TechnicalObject
 from nnrel.settings import ModelSettings
+from nnrel.verdicts import Course
 
 TrainingLog = Callable[[float, float], None]
 """Receives the mean loss and accuracy of the copies in training, once per round."""
+
+
+class Recovery(NamedTuple):
+    """How each copy fared after a failure. All three have the shape [copies]."""
+
+    before: Tensor  # the accuracy just after the failure
+    after: Tensor  # the accuracy after retraining, which gives the verdict
+    training_steps: Tensor
 
 
 class MorphologicalModel(nn.Module, ABC):
@@ -29,6 +39,9 @@ class MorphologicalModel(nn.Module, ABC):
     per_copy: ClassVar[tuple[str, ...]] = ("failed",)
     intact_budget: ClassVar[int] = 4000
     """The most training steps for the intact object."""
+
+    alike: bool = False
+    """Whether all intact copies come out the same, so that one serves every trial."""
 
     failed: Tensor  # [copies, elements]
 
@@ -49,6 +62,32 @@ class MorphologicalModel(nn.Module, ABC):
     @abstractmethod
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """Train the copies that need it for at most `steps` steps, and return `accuracy`."""
+
+    def recover(self, draw: int) -> Recovery:
+        """Retrain after `set_damage` as `fit` does, and say how that went."""
+        before = self.accuracy(draw)
+        return Recovery(before, self.fit(draw=draw), torch.zeros_like(before, dtype=torch.long))
+
+    def follow(self, orders: Ints, start: Ints, adapts: bool) -> Course | None:
+        """Take each copy through its whole order, from the damage `orders[copy, :start[copy]]` on.
+
+        This is for a model that has a quicker way to the same failure steps than one failure at a time.
+        None leaves the trials to the driver. The copies are not used again.
+        """
+        return None
+
+    def answers(self) -> Tensor | None:
+        """The classes that the first copy gives to the patterns of `description`, where it shows any."""
+        return None
+
+    def description(self) -> dict[str, object]:
+        """What a result records about the model, as plain data."""
+        return {"name": self.name, "threshold": self.threshold, "diagram": self.diagram()}
+
+    @classmethod
+    def usual_copies(cls, obj: TechnicalObject, adapts: bool, trials: int) -> int:
+        """How many intact models to train by default. Trials that do not adapt take after their model."""
+        return 1 if cls.alike else 4 if adapts else min(max(trials // 4, 64), 256)
 
     @abstractmethod
     def neurons(self, id: str) -> Tensor:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from nnrel.errors import InputError, suggest
 from nnrel.objects.life import Life
-from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
+from nnrel.objects.spec import Name, NonNegative, Probability, Spec, input_errors
 
 
 class Traits(Spec):
@@ -18,6 +18,8 @@ class Traits(Spec):
     type: Name | None = None
     life: Life | None = None
     cost: NonNegative | None = None
+    failure_probability: Probability | None = None
+    reliability: Probability | None = None
 
 
 class Element(NamedTuple):
@@ -37,6 +39,11 @@ class TechnicalObject(Spec):
     """
 
     kind: ClassVar[str]
+    has_rule: ClassVar[bool] = True
+    """Whether it has physics of its own, for `sampled`, `exact` and the check."""
+    has_model: ClassVar[bool] = True
+    """Whether it has a neural model."""
+
     name: str = ""
     life: Life | None = None
     cost: NonNegative | None = None
@@ -108,9 +115,28 @@ class TechnicalObject(Spec):
         """The load to carry, or None for a kind that has none."""
         return None
 
+    @property
+    def full_load(self) -> float | None:
+        """The load that `100%` stands for, or None where that is for the object's rule to say."""
+        return None
+
+    @property
+    def whole_loads(self) -> bool:
+        """Whether the load is a count, so that a load between two whole numbers means nothing."""
+        return False
+
+    @cached_property
+    def origin(self) -> tuple[str, ...]:
+        """What was read to make this object and what the reader understood, a line each. It is no data."""
+        return ()
+
+    def with_origin(self, lines: Iterable[str]) -> Self:
+        self.__dict__["origin"] = tuple(lines)
+        return self
+
     def no_load(self) -> InputError:
         cause = f"{self.title!r} is of kind {self.kind}, which has no load to vary"
-        return InputError(cause, "Only a network or a truss has a load.")
+        return InputError(cause, "Networks, trusses, recognisers and some rules have a load.")
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed, as in `network.replace(load=3)`."""
@@ -118,7 +144,7 @@ class TechnicalObject(Spec):
             raise self.no_load()
         fields = type(self).model_fields
         kept = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
-        return type(self)(**(kept | changes))
+        return type(self)(**(kept | changes)).with_origin(self.origin)
 
     def to_dict(self) -> Mapping[str, Any]:
         """The content of this object's file."""

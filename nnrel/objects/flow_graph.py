@@ -57,12 +57,17 @@ def flow_graph(network: Network) -> FlowGraph:
 
     for place, link in enumerate(network.links):
         owner, first = place if links_fail else NEVER_FAILS, len(arcs)
-        add(outlet[link.start], inlet[link.end], link.capacity, owner, -1 if network.directed else first + 1)
-        if not network.directed:
+        one_way = network.one_way(link)
+        add(outlet[link.start], inlet[link.end], link.capacity, owner, -1 if one_way else first + 1)
+        if not one_way:
             add(outlet[link.end], inlet[link.start], link.capacity, owner, first)
 
+    generating = {generator.node for generator in network.generators}
     for name, supply in network.sources.items():
-        add(SOURCE, inlet[name], math.inf if supply is None else supply)
+        if name not in generating:
+            add(SOURCE, inlet[name], math.inf if supply is None else supply)
+    for owner, generator in enumerate(network.generators, len(network.elements) - len(network.generators)):
+        add(SOURCE, inlet[generator.node], generator.supply, owner)
 
     load, each = network.nominal_load, network.serving == "each"
     apart = each and not network.has_demands

@@ -57,12 +57,25 @@ def _no_share(load: Any) -> Any:
 
 
 class Link(Traits):
-    """A link. Its id defaults to `from-to`, with `#2`, `#3`, ... for parallel links."""
+    """A link. Its id defaults to `from-to`, with `#2`, `#3`, ... for parallel links.
+
+    `directed` overrides the network's for this link. `reactance` matters only under DC flow.
+    """
 
     id: Name | None = None
     start: Name = Field(alias="from")
     end: Name = Field(alias="to")
     capacity: Capacity = 1.0
+    directed: bool | None = None
+    reactance: Number | None = None
+
+
+class Generator(Traits):
+    """A supply that can fail. A source that has generators draws on them alone."""
+
+    id: Name
+    node: Name
+    supply: Capacity
 
 
 class Node(Traits):
@@ -90,10 +103,12 @@ class Network(TechnicalObject):
     load: Annotated[Positive, BeforeValidator(_no_share)] | None = None
     serve: Annotated[Literal["total", "each"], AnyCase] | None = None
     directed: bool = False
+    flow: Annotated[Literal["transport", "dc"], AnyCase] = "transport"
     failing: Annotated[Literal["links", "nodes", "both"], AnyCase] = "links"
     terminals_fail: bool = False
     nodes: Annotated[dict[Name, Node], BeforeValidator(_nodes)] = Field(default_factory=dict)
     links: tuple[Annotated[Link, BeforeValidator(_pair)], ...] = Field(min_length=1)
+    generators: tuple[Generator, ...] = ()
 
     @field_serializer("sources", "sinks")
     def _as_typed(self, terminals: dict[str, float | None]) -> Any:
@@ -198,6 +213,10 @@ class Network(TechnicalObject):
             yield from zip(self.link_ids, self.links, strict=True)
         bare = Node()
         yield from ((name, self.nodes.get(name, bare)) for name in self.failing_nodes)
+        yield from ((generator.id, generator) for generator in self.generators)
+
+    def one_way(self, link: Link) -> bool:
+        return self.directed if link.directed is None else link.directed
 
     @property
     def has_demands(self) -> bool:

@@ -68,6 +68,7 @@ Name = Annotated[str, Field(min_length=1)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
+Probability = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_number)]
 Capacity = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 AnyCase = BeforeValidator(_word)
 """Annotation for a `Literal` of lower-case words that users may type in any case."""

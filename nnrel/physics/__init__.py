@@ -41,7 +41,7 @@ def at_load(obj: TechnicalObject, load: str | float | None) -> TechnicalObject:
     if not 0 < amount < math.inf:
         raise InputError(f"the load cannot be {text!r}", "Give a positive number, or a share such as 90%.")
     if text.endswith("%"):
-        full = rule_for(obj).full_load()
+        full = obj.full_load or rule_for(obj).full_load()
         if not 0 < full < math.inf:
             cause = f"{obj.title!r} can carry {'any' if full else 'no'} load, so {text} of that means nothing"
             raise InputError(cause, "Give the load as a number.")

@@ -167,7 +167,8 @@ class FlowRule(Rule):
         self._tail, self._head, self._capacity = tail, head, capacity
         self._lookup = (owner, _groups(tail, graph.vertices), _groups(owner, graph.elements))
         blocked = any(node.capacity == 0 for node in network.nodes.values())
-        self.two_way_paths = self.paths_only and not network.directed and not blocked
+        one_way = any(map(network.one_way, network.links)) or bool(network.generators)
+        self.two_way_paths = self.paths_only and not one_way and not blocked
         self._links = _two_way_links(graph) if self.two_way_paths and network.failing == "links" else None
         self.seconds_per_verdict = 2e-8 * len(tail) * (1 if self.paths_only else len(graph.targets))
 

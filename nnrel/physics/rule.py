@@ -16,6 +16,9 @@ class Rule(ABC):
     seconds_per_verdict = 1e-6
     """A rough cost of one row of `operable`. It decides whether enumeration is refused."""
 
+    calls: int | None = None
+    """How often this process has called the user's own function, for a rule that has one."""
+
     @abstractmethod
     def operable(self, failed: Bools) -> Bools:
         """For damage `failed[trial, element]`, whether each trial is operable."""
@@ -26,9 +29,24 @@ class Rule(ABC):
 
     def failure_steps(self, orders: Ints, start: Ints) -> Ints:
         """For each trial the least n >= start at which `orders[trial, :n]` stops the object, or N + 1."""
-        trials, size = orders.shape
-        rank = ranks(orders)
-        low, high = start.copy(), np.full(trials, size + 1)
+        return self._search(ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1))
+
+    def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
+        """The same as `failure_steps`. Two verdicts settle a monotone trial whose step is `claimed` rightly."""
+        if not self.monotone or type(self).failure_steps is not Rule.failure_steps:
+            return self.failure_steps(orders, start)
+        rank, low, high = ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1)
+        for probe in (claimed - 1, claimed):
+            if (rows := np.flatnonzero((low <= probe) & (probe < high))).size:
+                holds = self.operable(rank[rows] < probe[rows, None])
+                low[rows[holds]], high[rows[~holds]] = probe[rows[holds]] + 1, probe[rows[~holds]]
+        return self._search(rank, low, high)
+
+    def shortfall(self) -> str:
+        """For an object that fails when intact: how much it can carry, what limits it, and the remedy."""
+        return ""
+
+    def _search(self, rank: Ints, low: Ints, high: Ints) -> Ints:
         while (rows := np.flatnonzero(low < high)).size:
             probe = (low[rows] + high[rows]) // 2 if self.monotone else low[rows]
             holds = self.operable(rank[rows] < probe[:, None])
