@@ -12,15 +12,26 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of reference cases and public files beside the checkout."""
-    if not (SHARED / "cases").is_dir():
-        pytest.skip("the reference folder ../shared is absent")
+    """The folder beside the checkout whose `files` are public ones that the project may not copy."""
+    if not (SHARED / "files").is_dir():
+        pytest.skip("the folder of public files, ../shared/files, is absent")
     return SHARED
 
 
 @pytest.fixture(scope="session")
-def expected(shared):
-    return json.loads((shared / "cases" / "expected.json").read_text())
+def cases():
+    return Path(__file__).parent / "cases"
+
+
+@pytest.fixture(scope="session")
+def faults():
+    """Small inputs that are easy to misread."""
+    return Path(__file__).parent / "faults"
+
+
+@pytest.fixture(scope="session")
+def expected(cases):
+    return json.loads((cases / "expected.json").read_text())
 
 
 class Outcome(NamedTuple):

@@ -32,7 +32,7 @@ class Rule(ABC):
         return self._search(ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1))
 
     def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
-        """The same as `failure_steps`. Two verdicts settle a monotone trial whose step is `claimed` rightly."""
+        """The same as `failure_steps`. Two verdicts settle a monotone trial if `claimed` is right."""
         if not self.monotone or type(self).failure_steps is not Rule.failure_steps:
             return self.failure_steps(orders, start)
         rank, low, high = ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1)

@@ -8,8 +8,8 @@ CASES = ("tractor", "tractor-three-levels", "tower-section", "tower-5")
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_exact_curve_matches_the_reference(shared, expected, name):
-    result = nnrel.run(nnrel.load(shared / "cases" / f"{name}.yaml"), evaluator="exact").to_dict()
+def test_the_exact_curve_matches_the_reference(cases, expected, name):
+    result = nnrel.run(nnrel.load(cases / f"{name}.yaml"), evaluator="exact").to_dict()
     assert result["curve"]["p"] == pytest.approx(expected[name]["p"], rel=1e-9, abs=0)
     for index in ("power", "entropy", "logarithmic", "logistic"):
         assert result["indices"][index]["value"] == pytest.approx(expected[name][index], rel=1e-5)

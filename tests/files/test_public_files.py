@@ -56,8 +56,8 @@ def test_short_rows_of_the_bridge_inventory_are_left_out(shared):
     assert sum(rating.isdigit() for rating in table.column("DECK_COND_058")) == 1177
 
 
-def test_reference_cases_are_the_examples(shared):
-    for file in (shared / "cases").glob("*.yaml"):
+def test_reference_cases_are_the_examples(cases):
+    for file in (cases).glob("*.yaml"):
         assert load(file).replace(name="") == load(file.stem).replace(name="")
 
 
