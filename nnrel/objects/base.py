@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from nnrel.errors import InputError, suggest
 from nnrel.objects.life import Life
-from nnrel.objects.spec import Name, NonNegative, Probability, Spec, input_errors
+from nnrel.objects.probability import Chance, Reliability, check_one_given, complement
+from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
 
 
 class Traits(Spec):
@@ -18,24 +19,48 @@ class Traits(Spec):
     type: Name | None = None
     life: Life | None = None
     cost: NonNegative | None = None
-    failure_probability: Probability | None = None
-    reliability: Probability | None = None
+    failure_probability: Chance | None = None
+    reliability: Reliability | None = None
+
+    @model_validator(mode="after")
+    def _one_probability(self) -> Self:
+        check_one_given(self.failure_probability, self.reliability)
+        return self
+
+    @property
+    def has_probability(self) -> bool:
+        return self.failure_probability is not None or self.reliability is not None
 
 
 class Element(NamedTuple):
-    """An element that can fail, with its traits resolved."""
+    """An element that can fail, with its traits resolved.
+
+    Either probability gives the other. Both are held, since 1 - p loses the digits of a small one.
+    """
 
     id: str
     type: str | None
     life: Life | None
     cost: float | None
+    failure_probability: float | None = None
+    reliability: float | None = None
+
+
+def _probabilities(holder: "Traits | TechnicalObject") -> tuple[float, float] | None:
+    """The chances of failing and of working, if the holder gives one of them."""
+    if holder.failure_probability is not None:
+        return holder.failure_probability, complement(holder.failure_probability)
+    if holder.reliability is not None:
+        return complement(holder.reliability), float(holder.reliability)
+    return None
 
 
 class TechnicalObject(Spec):
     """An object is data: elements, structure and load.
 
     An element takes each trait from the first of these to give it: its entry under `elements`, its own
-    keys, the entry for its type under `types`, the object's `life` and `cost`.
+    keys, the entry for its type under `types`, the object's own keys. `failure_probability` and
+    `reliability` count as one trait. `mission_time` is the time at which life laws give probabilities.
     """
 
     kind: ClassVar[str]
@@ -47,12 +72,16 @@ class TechnicalObject(Spec):
     name: str = ""
     life: Life | None = None
     cost: NonNegative | None = None
+    failure_probability: Chance | None = None
+    reliability: Reliability | None = None
+    mission_time: NonNegative | None = None
     types: dict[Name, Traits] = Field(default_factory=dict)
     element_traits: dict[Name, Traits] = Field(default_factory=dict, alias="elements")
 
     def __init__(self, /, **fields: Any) -> None:
         with input_errors():
             super().__init__(**fields)
+        check_one_given(self.failure_probability, self.reliability)
         self._check()
         self._check_elements()
 
@@ -81,16 +110,17 @@ class TechnicalObject(Spec):
     @cached_property
     def elements(self) -> tuple[Element, ...]:
         """The N elements. A damage order is a permutation of their positions here."""
-        elements = []
+        elements, usual = [], _probabilities(self) or (None, None)
         for id, own in self._members():
             named = self.element_traits.get(id)
             type = (named and named.type) or own.type
-            life, cost = self.life, self.cost
+            life, cost, chances = self.life, self.cost, usual
             for holder in (self.types.get(type or ""), own, named):
                 if holder is not None:
                     life = life if holder.life is None else holder.life
                     cost = cost if holder.cost is None else holder.cost
-            elements.append(Element(id, type, life, cost))
+                    chances = _probabilities(holder) or chances
+            elements.append(Element(id, type, life, cost, *chances))
         return tuple(elements)
 
     @cached_property
@@ -144,6 +174,8 @@ class TechnicalObject(Spec):
             raise self.no_load()
         fields = type(self).model_fields
         kept = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
+        if not changes.keys().isdisjoint(either := ("failure_probability", "reliability")):
+            kept = {key: value for key, value in kept.items() if key not in either}
         return type(self)(**(kept | changes)).with_origin(self.origin)
 
     def to_dict(self) -> Mapping[str, Any]:
