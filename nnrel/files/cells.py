@@ -7,23 +7,13 @@ has the cell's position in the column as its `path`.
 import calendar
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from nnrel.errors import InputError
+from nnrel.numerals import OTHER_MARK, numerals, plain, readings
 
-_OTHER_MARK = {".": ",", ",": "."}
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?"
-    )
-    for mark, other in _OTHER_MARK.items()
-}
-_BARE = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in _OTHER_MARK.items()}
 _SIMPLE = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
-_UNLIMITED = ("inf", "+inf", ".inf", "infinity", "unlimited", "∞")
 _MONTHS = (
     ("jan", "янв"), ("feb", "фев"), ("mar", "мар"), ("apr", "апр"), ("may", "май", "мая"), ("jun", "июн"),
     ("jul", "июл"), ("aug", "авг"), ("sep", "сен"), ("oct", "окт"), ("nov", "ноя"), ("dec", "дек"),
@@ -32,59 +22,66 @@ _CLOCK = re.compile(r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d))?(?: ?([ap])m)?$", re.IGN
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})")
 
 
-def _plain(cell: str) -> str:
-    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
-
-
-def _readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that it can be read with."""
+def _readings(cell: str, figures: bool = True) -> dict[str, float]:
+    """The cell's value under each decimal mark that it can be read with. In a table, 1-1 is a range."""
     if simple := _SIMPLE.fullmatch(cell):
         return {".": float(cell)} if simple[1] else dict.fromkeys(".,", float(cell))
-    text = _plain(cell)
-    return {mark: float(text.translate(_BARE[mark])) for mark in _OTHER_MARK if _NUMBER[mark].fullmatch(text)}
+    found = readings(cell) if figures and not re.fullmatch(r"1 ?- ?\d+", cell) else numerals(cell)
+    return {mark: float(value) for mark, value in found.items()}
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(cell))
+    """Whether the cell is a plain numeral. 1/4 and 1_2 may as well be names."""
+    return "_" not in cell and bool(_SIMPLE.fullmatch(cell) or numerals(cell))
+
+
+def is_amount(cell: str) -> bool:
+    """Whether the cell is a plain numeral or a percentage."""
+    return is_number(cell.removesuffix("%"))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells show beyond doubt."""
-    return {mark for cell in set(cells) if len(readings := _readings(cell)) == 1 for mark in readings}
+    found = (_readings(cell) for cell in set(cells) if is_amount(cell))
+    return {mark for marks in found if len(marks) == 1 for mark in marks}
 
 
 def numbers(
-    cells: Sequence[str], decimal: str | None = None, *, usual: str = ".", unlimited: bool = False
+    cells: Sequence[str],
+    decimal: str | None = None,
+    *,
+    usual: str = ".",
+    unlimited: bool = False,
+    figures: bool = True,
 ) -> list[float]:
     """A column's numbers, with NaN for blanks.
 
-    `usual` is the decimal mark to assume when no cell of the column shows one.
+    `usual` is the decimal mark to assume when no cell of the column shows one. Without `figures`, only
+    plain numerals are numbers.
 
-    >>> numbers(["1,250", "0,5", "1 200,5"])
-    [1.25, 0.5, 1200.5]
+    >>> numbers(["1,250", "0,5", "1 200,5", "12,5 %"])
+    [1.25, 0.5, 1200.5, 0.125]
     """
-    found = {cell: _readings(cell) for cell in dict.fromkeys(cells) if cell}
-    plain = [(cell, *readings) for cell, readings in found.items() if len(readings) == 1]
-    marks = {mark for _, mark in plain} or {usual}
+    found = {cell: _readings(cell, figures) for cell in dict.fromkeys(cells) if cell}
+    clear = [(cell, *read) for cell, read in found.items() if len(read) == 1]
+    marks = {mark for _, mark in clear} or {usual}
     likely = marks.pop() if len(marks) == 1 else None
-    grouped = any(_OTHER_MARK[mark] in cell for cell, mark in plain)
+    grouped = any(OTHER_MARK[mark] in cell for cell, mark in clear)
     values = {"": math.nan}
-    for cell, readings in found.items():
-        if unlimited and cell.lower() in _UNLIMITED:
-            values[cell] = math.inf
-            continue
-        mark = decimal or next(iter(readings), "")
-        if not decimal and len(readings) > 1 and readings["."] != readings[","]:
-            if likely is None or not (likely in _plain(cell) or grouped):
+    for cell, read in found.items():
+        mark = decimal or next(iter(read), "")
+        if not decimal and len(read) > 1 and read["."] != read[","]:
+            if likely is None or not (likely in plain(cell) or grouped):
                 cause = f"the mark in {cell!r} may stand for decimals or for thousands"
                 remedy = "Give --decimal point or --decimal comma."
                 raise InputError(cause, remedy, path=(cells.index(cell),))
             mark = likely
-        if not math.isfinite(readings.get(mark, math.nan)):
+        value = read.get(mark, math.nan)
+        if not (math.isfinite(value) or (unlimited and value == math.inf)):
             written = f" with the decimal mark {decimal!r}" if decimal else ""
             remedy = "Write a plain number, without words or units."
             raise InputError(f"{cell!r} is not a number{written}", remedy, path=(cells.index(cell),))
-        values[cell] = readings[mark]
+        values[cell] = value
     return [values[cell] for cell in cells]
 
 
@@ -120,7 +117,7 @@ def _day_fields(text: str) -> dict[str, tuple[str, ...]]:
 
 def _date_readings(cell: str) -> dict[str, float]:
     """The cell's decimal year under each order that gives a real date. The key "" stands for any order."""
-    text = _plain(cell)
+    text = plain(cell)
     try:
         return {"": decimal_year(datetime.fromisoformat(text))}
     except (ValueError, OverflowError):
@@ -129,15 +126,15 @@ def _date_readings(cell: str) -> dict[str, float]:
         text, clock = text[: match.start()], [int(part or 0) for part in match.groups()[:3]]
         if match[4]:
             clock[0] = clock[0] % 12 + 12 * (match[4].lower() == "p")
-    readings = {}
+    read = {}
     for order, (year, month, day) in _day_fields(text).items():
         try:
             full_year = datetime.strptime(year, "%y" if len(year) == 2 else "%Y").year
             moment = datetime(full_year, int(month), int(day), clock[0], clock[1], clock[2])
         except ValueError:
             continue
-        readings[order] = decimal_year(moment)
-    return readings
+        read[order] = decimal_year(moment)
+    return read
 
 
 def is_date(cell: str) -> bool:
@@ -148,16 +145,16 @@ def dates(cells: Sequence[str], order: str | None = None) -> list[float]:
     """A column's dates as decimal years, with NaN for blanks. Dates with points put the day first."""
     found = {cell: _date_readings(cell) for cell in dict.fromkeys(cells) if cell}
     orders = [order] if order else ["dmy", "mdy"]
-    for cell, readings in found.items():
-        fitting = [name for name in orders if name in readings or "" in readings]
+    for cell, read in found.items():
+        fitting = [name for name in orders if name in read or "" in read]
         if not fitting:
-            cause = f"{cell!r} is not a date" + (f" in the order {' or '.join(orders)}" if readings else "")
+            cause = f"{cell!r} is not a date" + (f" in the order {' or '.join(orders)}" if read else "")
             remedy = "Write all of the column as dates like 2024-01-31, or all as numbers."
             raise InputError(cause, remedy, path=(cells.index(cell),))
         orders = fitting
     values = {"": math.nan}
-    for cell, readings in found.items():
-        years = [readings.get(name) or readings[""] for name in orders]
+    for cell, read in found.items():
+        years = [read.get(name) or read[""] for name in orders]
         if len(set(years)) > 1 and "." not in cell:
             remedy = "Give --date-order dmy or --date-order mdy."
             cause = f"the date {cell!r} may have its day or its month first"

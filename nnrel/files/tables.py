@@ -68,15 +68,16 @@ class TextTable:
         place = self.position(name)
         return [row[place] for row in self.rows]
 
-    def numbers(self, name: str, *, unlimited: bool = False) -> Floats:
-        """The column's numbers, with NaN for blanks. `unlimited` allows `inf`."""
+    def numbers(self, name: str, *, unlimited: bool = False, figures: bool = True) -> Floats:
+        """The column's numbers, with NaN for blanks. `unlimited` allows `inf`, and `figures` 25% and 1/4."""
         column, shown = self.column(name), cells.decimal_marks(c for row in self.rows[:_SAMPLE] for c in row)
         usual = "," if shown == {","} and self.separator != "," else "."
         if self.separator == ";" and not shown and any("," in cell for cell in column):
             usual = ","
             log.info(f"{self.file}: a comma in {name!r} marks decimals; --decimal point makes it thousands")
         with self._placed(name):
-            return np.array(cells.numbers(column, self.options.decimal, usual=usual, unlimited=unlimited))
+            mark = self.options.decimal
+            return np.array(cells.numbers(column, mark, usual=usual, unlimited=unlimited, figures=figures))
 
     def times(self, name: str) -> Floats:
         """The column's numbers, or its dates as decimal years, with NaN for blanks."""
@@ -88,7 +89,7 @@ class TextTable:
                 years = np.array(cells.dates(column, self.options.date_order))
             log.info(f"{self.file}: {name!r} holds dates, so time is in years")
             return years
-        values = self.numbers(name)
+        values = self.numbers(name, figures=False)  # 3/15 is more likely a date than a fraction.
         known = values[~np.isnan(values)]
         called_date = {"date", "дата"} & set(column_key(name).split())
         if called_date and known.size and known.min() > 10_000 and known.max() < 80_000:

@@ -2,13 +2,12 @@
 
 import math
 import pickle
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from nnrel.arrays import Floats
 from nnrel.errors import InputError, suggest, warn
@@ -19,14 +18,6 @@ _SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": 
 _OTHER_LAWS = {"scipy": ("name", "parameters"), "table": ("times", "survivals")}
 _LARGEST_USUAL_MU = 15.0
 """A median of 3 million time units."""
-
-
-def _share(value: Any) -> Any:
-    match = isinstance(value, str) and re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*%\s*", value)
-    return float(match[1].replace(",", ".") + "e-2") if match else value
-
-
-_PerCent = BeforeValidator(_share)
 
 
 class Life(Spec):
@@ -44,12 +35,12 @@ class Life(Spec):
     law: Annotated[Name, AnyCase]
     mean: Positive | None = None
     median: Positive | None = None
-    survival: Annotated[Number, _PerCent] | None = None
+    survival: Number | None = None
     at: Positive | None = None
     scale: Positive | None = None
     rate: Positive | None = None
     mu: Number | None = None
-    cv: Annotated[Positive, _PerCent] | None = None
+    cv: Positive | None = None
     sd: Positive | None = None
     shape: Positive | None = None
     sigma: Positive | None = None

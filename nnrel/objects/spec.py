@@ -7,11 +7,22 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from nnrel.errors import InputError, suggest
+from nnrel.numerals import exact, is_percentage, readings
 
 _ABSENT = ("", "~", "null")
+_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _TEXT_KEYS = ("id", "name", "type")
 _OTHER_WORDS = {
     "edges": "links", "arcs": "links", "vertices": "nodes", "source": "from", "target": "to",
@@ -35,24 +46,24 @@ _SHAPES = {
 }
 
 
-def _number(value: Any) -> Any:
+def _number(value: Any, info: ValidationInfo) -> Any:
+    """Any figure as text that pydantic reads. What is no figure is left for pydantic to refuse."""
     if isinstance(value, bool):
         raise InputError(f"{value} is not a number", "Write a number.")
-    if not isinstance(value, str):
+    if not isinstance(value, str) or _DECIMAL.fullmatch(value) or not readings(value):
         return value
-    text = value.strip()
-    if " " in text and re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d+)?", text):
-        return text.replace(" ", "").replace(",", ".")
-    if "," not in text:
-        return "inf" if text.lower() in (".inf", "unlimited") else text.replace("−", "-")
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+    if info.field_name == "load" and is_percentage(value):
+        remedy = "Write the load as a number. For a share of the full load, give --load 90%."
+        raise InputError(f"the load cannot be {value} here", remedy)
+    return str(exact(value, "the number"))
+
+
+def _probability(value: float) -> float:
+    if not 0 <= value <= 1:
         raise InputError(
-            f"the comma in {text!r} may mark decimals or thousands",
-            f"Write {text.replace(',', '.')} or {text.replace(',', '')}.",
+            f"{value:.15g} is not a probability", "A probability lies from 0 to 1, as 0.99 or 99%."
         )
-    if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", text):
-        return text.replace(",", ".")
-    return text
+    return value
 
 
 def is_absent(value: Any) -> bool:
@@ -68,7 +79,7 @@ Name = Annotated[str, Field(min_length=1)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
-Probability = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_number)]
+Probability = Annotated[float, BeforeValidator(_number), AfterValidator(_probability)]
 Capacity = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 AnyCase = BeforeValidator(_word)
 """Annotation for a `Literal` of lower-case words that users may type in any case."""

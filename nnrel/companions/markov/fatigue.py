@@ -39,10 +39,7 @@ def miner(cycles: Any, to_failure: Any) -> Damage:
     0.5
     """
     applied = numbers(cycles, "a number of cycles").tolist()
-    limits = [
-        math.inf if str(n).strip().lower() == "inf" else number(n, "the cycles to failure", positive=True)
-        for n in words(to_failure)
-    ]
+    limits = [number(n, "the cycles to failure", positive=True, unlimited=True) for n in words(to_failure)]
     if len(applied) != len(limits):
         cause = f"there are {len(applied)} number(s) of cycles and {len(limits)} of cycles to failure"
         raise InputError(cause, "Give one of each for every stress level, without thousands separators.")
