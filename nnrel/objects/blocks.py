@@ -1,14 +1,17 @@
 """Reliability block diagrams."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from nnrel.errors import InputError
+from nnrel.errors import InputError, KeyPath, few, warn
 from nnrel.objects.base import Traits
 from nnrel.objects.logic import Gate, LogicObject
 from nnrel.objects.spec import Name
+
+_TRAITS = frozenset(Traits.model_fields)
 
 
 def _named(value: Any) -> Any:
@@ -36,8 +39,8 @@ class Block(Traits):
             )
         if self.id is None and not self.children:
             raise InputError("the gate is empty", "List at least one block.", path=(forms[0],))
-        if self.id is None and (self.type or self.life or self.cost is not None):
-            raise InputError("a gate has no type, life or cost", "Move it to an element.")
+        if self.id is None and self.has_traits:
+            raise InputError("a gate has no type, life, cost or probability", "Move it to an element.")
         if self.at_least and self.at_least > len(self.children):
             count = len(self.children)
             cause = f"the gate needs {self.at_least} of only {count} blocks"
@@ -48,6 +51,10 @@ class Block(Traits):
     def _bare_name(self, dump: Any) -> Any:
         fields = dump(self)
         return fields["id"] if set(fields) == {"id"} else fields
+
+    @property
+    def has_traits(self) -> bool:
+        return any(getattr(self, key) is not None for key in self.model_fields_set & _TRAITS)
 
     @property
     def children(self) -> "tuple[Block, ...]":
@@ -63,33 +70,95 @@ class Block(Traits):
 class Blocks(LogicObject):
     """A tree of `series`, `parallel` and `at_least` gates. A repeated name is one element.
 
+    A name that is a key of `named` stands for that block, which is shared and never copied.
+
     >>> Blocks(structure={"series": ["valve", {"parallel": ["pump 1", "pump 2"]}]}).ids
     ('valve', 'pump 1', 'pump 2')
+    >>> lines = [{"series": ["power", "pump 1"]}, {"series": ["power", "pump 2"]}]
+    >>> Blocks(structure={"parallel": lines}, named={"power": {"parallel": ["mains", "diesel"]}}).ids
+    ('mains', 'diesel', 'pump 1', 'pump 2')
     """
 
     kind = "blocks"
     structure: Annotated[Block, BeforeValidator(_named)]
+    named: dict[Name, Annotated[Block, BeforeValidator(_named)]] = Field(default_factory=dict)
 
-    def _members(self) -> Iterable[tuple[str, Traits]]:
+    def _check(self) -> None:
+        used = dict.fromkeys(self._reached[1])
+        if idle := [name for name in self.named if name not in used]:
+            self._follow(((name, Block(id=name)) for name in idle), used)  # They may hold a loop.
+            warn(
+                f"`structure` does not lead to the named block(s) {few([repr(name) for name in idle], 5)}, "
+                "which play no part. Check the spelling: any other name is taken for an element."
+            )
+
+    def _follow(
+        self, start: Iterator[tuple[str, Block]], done: dict[str, None]
+    ) -> list[tuple[str, Block, str | None]]:
+        """The elements met depth first, each with the named block that lists it.
+
+        `done` gains each named block after those that it uses.
+        """
+        found = []
+        trail: dict[str | None, Iterator[tuple[str, Block]]] = {None: start}
+        while trail:
+            owner, rest = trail.popitem()
+            for id, leaf in rest:
+                if id not in self.named:
+                    found.append((id, leaf, owner))
+                elif leaf.has_traits:
+                    cause = f"{id!r} is a named block, which has no type, life, cost or probability"
+                    raise InputError(cause, "Move it to an element, or rename one.", path=_place(owner))
+                elif id == owner or id in trail:
+                    names = [name for name in (*trail, owner) if name]
+                    raise contains_itself("block", names[names.index(id) :], path=_place(owner))
+                elif id not in done:
+                    trail |= {owner: rest, id: self.named[id].leaves()}
+                    break
+            else:
+                if owner is not None:
+                    done[owner] = None
+        return found
+
+    @cached_property
+    def _reached(self) -> tuple[dict[str, Block], list[str]]:
+        """The elements by id, and the named blocks in use, each after those that it uses."""
         members: dict[str, Block] = {}
-        for id, leaf in self.structure.leaves():
-            if id not in members or members[id].model_fields_set == {"id"}:
+        used: dict[str, None] = {}
+        for id, leaf, owner in self._follow(self.structure.leaves(), used):
+            if id not in members or not members[id].has_traits:
                 members[id] = leaf
-            elif leaf.model_fields_set != {"id"} and leaf != members[id]:
+            elif leaf.has_traits and leaf != members[id]:
                 cause = f"{id!r} is described twice, in different ways"
                 raise InputError(
-                    cause, "Describe it once and use the bare name elsewhere.", path=("structure",)
+                    cause, "Describe it once and use the bare name elsewhere.", path=_place(owner)
                 )
-        return members.items()
+        return members, list(used)
+
+    def _members(self) -> Iterable[tuple[str, Traits]]:
+        return self._reached[0].items()
 
     def tree(self) -> Gate:
-        position = {id: index for index, id in enumerate(self.ids)}
+        known: dict[str, Gate | int] = {id: index for index, id in enumerate(self.ids)}
 
-        def gate(block: Block) -> Gate | int:
+        def gate(block: Block, label: str = "") -> Gate | int:
             if block.id is not None:
-                return position[block.id]
+                return known[block.id]
             need = block.at_least or (1 if block.parallel else len(block.children))
-            return Gate(need, tuple(gate(child) for child in block.children))
+            return Gate(need, tuple(gate(child) for child in block.children), label)
 
+        for name in self._reached[1]:
+            known[name] = gate(self.named[name], name)
         root = gate(self.structure)
         return root if isinstance(root, Gate) else Gate(1, (root,))
+
+
+def _place(owner: str | None) -> KeyPath:
+    return ("structure",) if owner is None else ("named", owner)
+
+
+def contains_itself(what: str, loop: Sequence[str], **place: Any) -> InputError:
+    """The error for definitions that lead from the first of `loop` through the others and back."""
+    steps = [*loop, loop[0]] if len(loop) <= 8 else [*loop[:4], "...", *loop[-3:], loop[0]]
+    cause = f"the {what} {loop[0]!r} contains itself: {' -> '.join(steps)}"
+    return InputError(cause, "Break the loop.", **place)

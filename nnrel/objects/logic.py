@@ -3,24 +3,68 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from nnrel.objects.base import TechnicalObject
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Gate:
     """Holds while at least `need` children do, 1 <= need <= len(children).
 
-    A child is a gate or an element's position. An element may stand in several places.
+    A child is a gate or an element's position. Either may stand in several places: a shared gate is one
+    object, and gates compare by identity. Walk a tree with `gates`, since it may be thousands of levels
+    deep and have far more paths than gates.
     """
 
     need: int
     children: "tuple[Gate | int, ...]"
     label: str = ""
 
+    @property
+    def spare(self) -> int:
+        """How many children may fail while the gate holds."""
+        return len(self.children) - self.need
+
+    def walk(self) -> "Iterator[Gate | int]":
+        """Depth first: each gate once, after its children, and an element for each place that it has."""
+        seen, stack = {self}, [(self, iter(self.children))]
+        while stack:
+            for child in stack[-1][1]:
+                if not isinstance(child, Gate):
+                    yield child
+                elif child not in seen:
+                    seen.add(child)
+                    stack.append((child, iter(child.children)))
+                    break
+            else:
+                yield stack.pop()[0]
+
+    def gates(self) -> "list[Gate]":
+        """Each gate once, after all those below it. This one is the last."""
+        return [node for node in self.walk() if isinstance(node, Gate)]
+
     def leaves(self) -> Iterator[int]:
-        for child in self.children:
-            yield from child.leaves() if isinstance(child, Gate) else (child,)
+        """The elements, once for each gate's mention of them."""
+        return (node for node in self.walk() if not isinstance(node, Gate))
+
+    def __repr__(self) -> str:
+        return f"<Gate {self.label!r}: {self.need} of {len(self.children)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled as a flat list, since pickle would recurse."""
+        place = {gate: ~index for index, gate in enumerate(self.gates())}
+        rows = [
+            (g.need, [place[c] if isinstance(c, Gate) else c for c in g.children], g.label) for g in place
+        ]
+        return _from_rows, (rows,)
+
+
+def _from_rows(rows: list[tuple[int, list[int], str]]) -> Gate:
+    gates: list[Gate] = []
+    for need, children, label in rows:
+        gates.append(Gate(need, tuple(gates[~child] if child < 0 else child for child in children), label))
+    return gates[-1]
 
 
 def series(*children: Gate | int, label: str = "") -> Gate:

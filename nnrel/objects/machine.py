@@ -154,10 +154,9 @@ class Machine(LogicObject):
                 seen.add(id)
                 leaves.append((id, part))
                 return len(leaves) - 1
-            if part.life or part.cost is not None:
-                raise InputError(
-                    f"the assembly {id!r} has a life or a cost", "Move it to its parts.", path=path
-                )
+            if part.life or part.cost is not None or part.has_probability:
+                cause = f"the assembly {id!r} has a life, a cost or a probability"
+                raise InputError(cause, "Move it to its parts.", path=path)
             return assemble(part, id, prefix, path)
 
         def assemble(owner: "Part | Machine", id: str, prefix: str, path: KeyPath) -> Assembly:
