@@ -42,6 +42,7 @@ class Graph:
     directed: bool = False
     sources: dict[str, float | None] = field(default_factory=dict)
     sinks: dict[str, float | None] = field(default_factory=dict)
+    generators: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def add_node(self, id: str, vertex: Vertex, line: int | None) -> None:
@@ -111,6 +112,8 @@ class Graph:
                 "every link is listed in both directions, and was read as two parallel two-way links. "
                 "Confirm with --direction two-way, give --direction one-way, or list each link once."
             )
+        if options.direction:
+            links = [{key: value for key, value in link.items() if key != "directed"} for link in links]
         if options.failing == "both" and not set(names.values()).isdisjoint(link.get("id") for link in links):
             links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
             self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
@@ -123,6 +126,7 @@ class Graph:
                 names[id]: node.keys for id, node in self.nodes.items() if node.keys or id not in linked
             },
             "links": links,
+            "generators": [keys | {"node": names[keys["node"]]} for keys in self.generators],
         } | options.network_keys(self.find, self.nodes.keys() | self.labelled.keys())
 
     def network(self, fields: Mapping[str, Any]) -> Network:

@@ -36,6 +36,7 @@ class Format(NamedTuple):
 
 FORMATS = {
     "graphml": Format("GraphML", (".graphml",), r"<graphml", "graphml:read_graphml"),
+    "open-psa": Format("Open-PSA", (".opsa",), r"<opsa-mef"),
     "json": Format("JSON", (".json",), r'\A\W*\{\s*"'),
     "yaml": Format("YAML", (".yaml", ".yml"), r"(^\W{0,4}|[{,] ?)kind *:"),
     "gml": Format("GML", (".gml",), r"^\W{0,4}graph\s*\[", "gml:read_gml"),
@@ -46,7 +47,7 @@ FORMATS = {
 _OTHER_FORMATS = {
     "a Pajek file": r"^\*vertices",
     "a Graphviz file": r"^(strict )?(di)?graph\b[^\n{]*\s?\{",
-    "XML other than GraphML": r"\A\s*<(\?xml|gexf|html|!doctype)",
+    "XML other than GraphML or Open-PSA": r"\A\s*<(\?xml|gexf|html|!doctype)",
     "a Matrix Market file": r"\A%%MatrixMarket",
 }
 """Signs of formats that could pass for an edge list."""
@@ -111,23 +112,28 @@ def _about(file: str | PathLike[str]) -> Iterator[None]:
             gc.enable()
 
 
-def _read(path: Path, options: ObjectOptions) -> tuple[TechnicalObject | Graph, str]:
-    """What the file holds, and a few words on its form."""
+def _read(path: Path, options: ObjectOptions) -> tuple[TechnicalObject | Graph, str, list[str]]:
+    """What the file holds, a few words on its form, and notes on it."""
     data = read_bytes(path)
     name = options.file_format or _format(path, data)
     form = FORMATS[name]
     if name == "table":
         from nnrel.files.edge_list import read_edge_list
 
-        return read_edge_list(data, path, options), form.title
+        graph = read_edge_list(data, path, options)
+        return graph, form.title, graph.notes
     unused = ["from_column", "to_column", "separator", "sheet", "header_line"]
     for option in unused + ([] if name in ("graphml", "gml") else ["capacity_column", "id_column"]):
         if getattr(options, option) is not None:
             warn(f"--{option.replace('_', '-')} has no effect on {path}, which is {form.title}")
+    if name == "open-psa":
+        tree, notes = resolve_name("nnrel.files.open_psa:read_open_psa")(data, path, options)
+        return tree, form.title, notes
     text, encoding = decode(data, path, options.encoding)
     if form.reader:
-        return resolve_name(f"nnrel.files.{form.reader}")(text, options), f"{form.title}, {encoding}"
-    return read_object(text, path.stem, options, is_json=name == "json"), f"{form.title}, {encoding}"
+        graph = resolve_name(f"nnrel.files.{form.reader}")(text, options)
+        return graph, f"{form.title}, {encoding}", graph.notes
+    return read_object(text, path.stem, options, is_json=name == "json"), f"{form.title}, {encoding}", []
 
 
 def _few(terminals: Mapping[str, Any], word: str) -> str:
@@ -170,9 +176,9 @@ def load(file: str | PathLike[str], **options: Any) -> TechnicalObject:
     """
     path, chosen = locate(file), _options(options)
     with _about(path):
-        read, form = _read(path, chosen)
+        read, form, notes = _read(path, chosen)
         obj = read.network(read.fields(path.stem, chosen)) if isinstance(read, Graph) else read
-    _report(path, form, _summary(obj), read.notes if isinstance(read, Graph) else [])
+    _report(path, form, _summary(obj), notes)
     return obj
 
 
@@ -180,9 +186,9 @@ def load_to_edit(file: str | PathLike[str], options: ObjectOptions) -> Mapping[s
     """The keys of an object file for any input. A graph's terminals stay empty if nothing gives them."""
     path = locate(file)
     with _about(path):
-        read, form = _read(path, options)
+        read, form, notes = _read(path, options)
         if not isinstance(read, Graph):
-            _report(path, form, _summary(read), [])
+            _report(path, form, _summary(read), notes)
             return read.to_dict()
         keys = read.fields(path.stem, options)
         lacking = [key for key in ("sources", "sinks") if not keys[key]]

@@ -12,7 +12,7 @@ from nnrel.files.options import ObjectOptions
 _COLUMNS = {
     "bus": {"BUS_I": 1, "BUS_TYPE": 2, "PD": 3},
     "gen": {"GEN_BUS": 1, "GEN_STATUS": 8, "PMAX": 9},
-    "branch": {"F_BUS": 1, "T_BUS": 2, "RATE_A": 6, "BR_STATUS": 11},
+    "branch": {"F_BUS": 1, "T_BUS": 2, "BR_X": 4, "RATE_A": 6, "TAP": 9, "BR_STATUS": 11},
 }
 """The columns that matter here, by MATPOWER's names and numbers."""
 _ISOLATED = 4
@@ -148,19 +148,24 @@ def read_matpower(text: str, options: ObjectOptions) -> Graph:
             elif bus["PD"] < 0:
                 supplies[id].append(-bus["PD"])
     negative, stopped = len(supplies), 0
-    for line, generator in tables["gen"]:
+    for number, (line, generator) in enumerate(tables["gen"], 1):
         id = f"{generator['GEN_BUS']:.15g}"
         if id not in graph.nodes and id not in isolated:
             raise InputError(f"a generator is at the unknown bus {id}", suggest(id, graph.nodes), line=line)
         if generator["GEN_STATUS"] > 0 and generator["PMAX"] > 0 and id not in isolated:
             supplies[id].append(generator["PMAX"])
+            if options.generators_fail:
+                keys = {"id": f"gen {number}", "type": "generator", "node": id, "supply": generator["PMAX"]}
+                graph.generators.append(keys)
         else:
             stopped += 1
     graph.sources = {id: sum(parts) for id, parts in supplies.items()}
     for line, branch in tables["branch"]:
         start, end = f"{branch['F_BUS']:.15g}", f"{branch['T_BUS']:.15g}"
         if branch["BR_STATUS"] > 0 and isolated.isdisjoint((start, end)):
-            graph.edges.append(Edge(start, end, line, {"capacity": branch["RATE_A"] or math.inf}))
+            reactance = branch["BR_X"] * (branch["TAP"] or 1)
+            keys = {"capacity": branch["RATE_A"] or math.inf, "reactance": reactance}
+            graph.edges.append(Edge(start, end, line, keys))
 
     graph.notes.append(
         "this is a transport model, with no power flow: generators supply up to PMAX, bus loads are the "

@@ -12,6 +12,8 @@ from nnrel.settings import require, require_choice
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMAL_NAMES = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
+FileFormat = Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower", "open-psa"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
@@ -75,6 +77,12 @@ class ObjectOptions(TableOptions):
         Let sources and sinks fail with the other nodes.
     direction
         Whether links carry both ways, or only from their first node to their second.
+    flow
+        Whether the load takes any route (transport), or follows the links' reactances as DC power flow (dc).
+    generators_fail
+        Make each generator of a MATPOWER case an element too.
+    no_tank_supply
+        Let the tanks of an EPANET file pass water on, but supply none.
     from_column
         The column of an edge list that holds each link's first node.
     to_column
@@ -83,6 +91,20 @@ class ObjectOptions(TableOptions):
         The column, or the edge attribute of a graph, that holds capacities; none gives each link 1.
     id_column
         The column, or the edge attribute of a graph, that names the links; none names them by their ends.
+    reactance_column
+        The column or edge attribute that holds reactances, for DC flow.
+    failure_probability_column
+        The column, or the edge or node attribute, that holds failure probabilities; none takes none.
+    reliability_column
+        The column, or the edge or node attribute, that holds reliabilities; none takes none.
+    service_column
+        The column, or the edge or node attribute, that says what is in service; none keeps everything.
+    model_data
+        Another Open-PSA file with events and parameters of the fault tree. Repeatable.
+    top
+        The top gate of a fault tree, where the file has several.
+    mission_time
+        The time at which a fault tree's laws give their probabilities.
     file_format
         The format, where the file's ending does not tell it.
     """
@@ -93,11 +115,28 @@ class ObjectOptions(TableOptions):
     failing: Literal["links", "nodes", "both"] | None = None
     terminals_fail: bool | None = None
     direction: Literal["two-way", "one-way"] | None = None
+    flow: Literal["transport", "dc"] | None = None
+    generators_fail: bool = False
+    no_tank_supply: bool = False
     from_column: str | None = None
     to_column: str | None = None
     capacity_column: str | None = None
     id_column: str | None = None
-    file_format: Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower"] | None = None
+    reactance_column: str | None = None
+    failure_probability_column: str | None = None
+    reliability_column: str | None = None
+    service_column: str | None = None
+    model_data: Sequence[str] = ()
+    top: str | None = None
+    mission_time: float | None = None
+    file_format: FileFormat | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require("mission_time", self.mission_time, 0)
+        files: Any = self.model_data or ()
+        several = isinstance(files, Iterable) and not isinstance(files, str)
+        object.__setattr__(self, "model_data", tuple(map(str, files if several else [files])))
 
     def network_keys(self, find: Callable[[str], str] = str, known: Container[str] = ()) -> dict[str, Any]:
         """The keys of a network that the options set. `find` turns a terminal as typed into a name."""
@@ -105,6 +144,7 @@ class ObjectOptions(TableOptions):
             "sources": terminals(self.source, find, known) or None,
             "sinks": terminals(self.sink, find, known) or None,
             "serve": self.serve,
+            "flow": self.flow,
             "failing": self.failing,
             "terminals_fail": self.terminals_fail,
             "directed": self.direction and self.direction == "one-way",
