@@ -2,14 +2,15 @@
 
 import math
 import reprlib
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_serializer
+from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_serializer
 
-from nnrel.errors import InputError, suggest, warn
+from nnrel.errors import InputError, few, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive, is_absent
 
@@ -85,21 +86,22 @@ class Node(Traits):
     position: tuple[Number, Number] | None = None
 
 
-Terminals = Annotated[dict[Name, Capacity | None], Field(min_length=1), BeforeValidator(_terminals)]
+Terminals = Annotated[dict[Name, Capacity | None], BeforeValidator(_terminals)]
 
 
 class Network(TechnicalObject):
     """Operable while `load` can flow from `sources` to `sinks`.
 
-    Terminals are lists, or mappings to a supply or a demand.
+    Terminals are lists, or mappings to a supply or a demand. The node of a generator is a source, listed or
+    not: `sources` then gives it the sum of its generators' supplies.
 
     >>> Network(links=[("s", "a"), ("a", "t"), ("s", "t")], sources=["s"], sinks=["t"]).ids
     ('s-a', 'a-t', 's-t')
     """
 
     kind = "network"
-    sources: Terminals
-    sinks: Terminals
+    sources: Terminals = Field(default_factory=dict)
+    sinks: Terminals = Field(min_length=1)
     load: Annotated[Positive, BeforeValidator(_no_share)] | None = None
     serve: Annotated[Literal["total", "each"], AnyCase] | None = None
     directed: bool = False
@@ -111,7 +113,8 @@ class Network(TechnicalObject):
     generators: tuple[Generator, ...] = ()
 
     @field_serializer("sources", "sinks")
-    def _as_typed(self, terminals: dict[str, float | None]) -> Any:
+    def _as_typed(self, terminals: dict[str, float | None], field: FieldSerializationInfo) -> Any:
+        terminals = self.listed_sources if field.field_name == "sources" else terminals
         if all(amount is None for amount in terminals.values()):
             return list(terminals)
         return {name: "inf" if amount == math.inf else amount for name, amount in terminals.items()}
@@ -124,8 +127,11 @@ class Network(TechnicalObject):
                 raise InputError(f"the id {link.id!r} is repeated", "Give each link its own id.", path=path)
             if link.id is not None:
                 seen.add(link.id)
+        if self.flow == "dc":
+            self._check_dc()
         self._leave_out_loops()
         self._check_nodes()
+        self._add_generators()
         known = set(self.node_names)
         for key, terminals in (("sources", self.sources), ("sinks", self.sinks)):
             for name in terminals:
@@ -137,13 +143,70 @@ class Network(TechnicalObject):
         if self.terminals_fail and self.failing == "links":
             remedy = "Set `failing` to `nodes` or `both`."
             raise InputError("terminals cannot fail while only links do", remedy, path=("terminals_fail",))
-        if self.failing == "nodes" and not self.failing_nodes:
+        if self.failing == "nodes" and not self.failing_nodes and not self.generators:
             remedy = "Set `terminals_fail: true`, or let links fail."
             raise InputError("every node is a terminal, so nothing can fail", remedy, path=("failing",))
         if self.failing == "both":
             for name in sorted(set(self.link_ids).intersection(self.failing_nodes)):
                 cause = f"{name!r} names both a link and a node, and both can fail"
                 raise InputError(cause, "Give the link another id.", path=("failing",))
+
+    def _check_dc(self) -> None:
+        transport = "or use --flow transport."
+        if all(link.reactance is None for link in self.links):
+            remedy = f"Give each link a `reactance` (in a table, a column of that name), {transport}"
+            raise InputError("DC flow needs reactances, and no link has one", remedy, path=("flow",))
+        blocked = []
+        for place, link in enumerate(self.links):
+            if link.start == link.end:
+                continue
+            name, path = link.id or f"{link.start}-{link.end}", ("links", place)
+            if link.reactance is None:
+                cause = f"the link {name!r} has no reactance, which DC flow needs"
+                raise InputError(cause, f"Give it one, {transport}", path=path)
+            if link.reactance == 0:
+                cause = f"the link {name!r} has a reactance of 0, and DC flow divides by it"
+                remedy = f"Give it a small one, make its two ends one node, {transport}"
+                raise InputError(cause, remedy, path=(*path, "reactance"))
+            if self.one_way(link):
+                cause = (
+                    f"the link {name!r} is one-way, but under DC flow the angles set each link's direction"
+                )
+                raise InputError(cause, f"Make it two-way, {transport}", path=path)
+            if link.capacity == 0:
+                blocked.append(name)
+        for name in (name for name, node in self.nodes.items() if node.capacity < math.inf):
+            cause = f"the node {name!r} has a capacity, but DC flow limits only links and supplies"
+            raise InputError(cause, f"Remove it, {transport}", path=("nodes", name, "capacity"))
+        if blocked:
+            warn(
+                f"under DC flow a link of capacity 0 holds its two ends at one angle: {few(blocked)}. "
+                "Write inf for no limit, or leave out a link that is open."
+            )
+
+    def _add_generators(self) -> None:
+        listed, supplies = self.listed_sources, defaultdict[str, float](float)
+        if not listed and not self.generators:
+            if "sources" in self.model_fields_set:
+                raise InputError("this is empty", "List at least one.", path=("sources",))
+            raise InputError("the key 'sources' is missing", "Add it.")
+        known = set(self.node_names)
+        taken = {*self.link_ids} if self.generators and self.failing != "nodes" else set()
+        for place, generator in enumerate(self.generators):
+            if generator.node not in known:
+                remedy, path = suggest(generator.node, self.node_names), ("generators", place, "node")
+                raise InputError(f"unknown node {generator.node!r}", remedy, path=path)
+            if generator.id in taken:
+                cause, path = f"the id {generator.id!r} is repeated", ("generators", place, "id")
+                raise InputError(cause, "Give each generator its own id.", path=path)
+            taken.add(generator.id)
+            supplies[generator.node] += generator.supply
+        stated = {name: amount for name in supplies if (amount := listed.get(name)) is not None}
+        if unused := [name for name, amount in stated.items() if not math.isclose(amount, supplies[name])]:
+            warn(
+                f"a source with generators draws on them alone, so its own supply is not used: {few(unused)}"
+            )
+        self.__dict__["sources"] = {**listed, **supplies}
 
     def _leave_out_loops(self) -> None:
         loops = [link.start for link in self.links if link.start == link.end]
@@ -182,6 +245,14 @@ class Network(TechnicalObject):
             raise InputError("the demands are too large to add up", "Use a larger unit.", path=("sinks",))
         if not self.total_demand:
             raise InputError("all demands are zero", "Give a sink a positive demand.", path=("sinks",))
+
+    @cached_property
+    def listed_sources(self) -> dict[str, float | None]:
+        """`sources` as it was given, before the generators were added."""
+        return self.sources
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**({"sources": self.listed_sources} | changes))
 
     @cached_property
     def node_names(self) -> tuple[str, ...]:

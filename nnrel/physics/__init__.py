@@ -12,6 +12,10 @@ __all__ = ["Rule", "at_load", "rule_for"]
 
 
 def rule_for(obj: TechnicalObject) -> Rule:
+    if isinstance(obj, Network) and obj.flow == "dc":
+        from nnrel.physics.dc import DCRule
+
+        return DCRule(obj)
     if isinstance(obj, Network):
         from nnrel.physics.flow import FlowRule
 

@@ -1,0 +1,115 @@
+"""The rule of networks under DC power flow: one linear programme for each state."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.objects.grid import Grid, grid_of
+from nnrel.objects.network import Network
+from nnrel.physics.programme import AMPLE, Programme
+from nnrel.physics.rule import Rule
+
+
+class Dispatch(NamedTuple):
+    """The most that a grid can serve in one case, and how. Amounts are in the network's own unit."""
+
+    load: float
+    flows: Floats  # [lines], from start to end
+    supplies: Floats
+    binding: Bools  # [lines], those whose capacity holds the load down
+
+
+class Equations:
+    """A grid's unknowns are flows, supplies, gaps, angles and, where it sheds load, what each sink takes.
+
+    Each bus balances, and each line has reactance * flow = angle[start] - angle[end] + gap. The gap is 0
+    while the line works and free once it has failed, so that damage changes only bounds.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.unit = grid.load / len(grid.sink_bus)
+        lines = len(grid.start)
+
+        def at(buses: Ints) -> sparse.csc_array:
+            return sparse.csc_array(
+                (np.ones(len(buses)), (buses, np.arange(len(buses)))), (grid.buses, len(buses))
+            )
+
+        inflow, usual = at(grid.end) - at(grid.start), np.median(np.abs(grid.reactance))
+        blocks = [
+            [inflow, at(grid.supply_bus), None, None],
+            [sparse.diags_array(grid.reactance / usual), None, -sparse.eye_array(lines), inflow.T],
+        ]
+        limits = [grid.capacity, grid.supply, np.zeros(lines), np.full(grid.buses, np.inf)]
+        if grid.sheds:
+            total = sparse.csc_array(np.ones((1, len(grid.sink_bus))))
+            blocks = [[*blocks[0], -at(grid.sink_bus)], [*blocks[1], None], [None] * 4 + [total]]
+            limits.append(grid.demand[0])
+        self.matrix = sparse.block_array(blocks, format="csc")
+        self.upper = np.concatenate(limits) / self.unit
+        two_way = np.repeat([True, False, True, True, False][: len(limits)], list(map(len, limits)))
+        self.lower = np.where(two_way, -self.upper, 0.0)
+
+    def loads(self, case: int) -> Floats:
+        grid, loads = self.grid, np.zeros(self.matrix.shape[0])
+        if grid.sheds:
+            loads[-1] = grid.load
+        else:
+            loads[grid.sink_bus] = grid.demand[case]
+        return loads / self.unit
+
+    def bounds(self, failed: Bools, ample: float = AMPLE) -> tuple[Floats, Floats]:
+        """For `failed[trial, element]`, the lower and upper bounds [trial, unknown]."""
+        lines, supplies = self.grid.working(failed)
+        ample *= self.grid.load / self.unit
+        lower = np.tile(np.where(self.lower < -ample, -np.inf, self.lower), (len(failed), 1))
+        upper = np.tile(np.where(self.upper > ample, np.inf, self.upper), (len(failed), 1))
+        down = ~np.hstack([lines, supplies])
+        first, last = down.shape[1], down.shape[1] + lines.shape[1]
+        lower[:, :first][down] = upper[:, :first][down] = 0.0
+        lower[:, first:last][~lines], upper[:, first:last][~lines] = -np.inf, np.inf
+        return lower, upper
+
+
+class DCRule(Rule):
+    """Flow follows reactance, so losing a line can relieve another, and this rule is not monotone."""
+
+    monotone = False
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.grid = network, grid_of(network)
+        self.equations = Equations(self.grid)
+        self.seconds_per_verdict = len(self.grid.demand) * (2e-4 + 4e-6 * len(self.grid.start))
+
+    @cached_property
+    def _programmes(self) -> list[Programme]:
+        equations, cases = self.equations, range(len(self.grid.demand))
+        return [Programme(equations.matrix, equations.loads(case), self.network.title) for case in cases]
+
+    def operable(self, failed: Bools) -> Bools:
+        holds = np.zeros(len(failed), bool)
+        for first in range(0, len(failed), 64):
+            for row, bounds in enumerate(
+                zip(*self.equations.bounds(failed[first : first + 64]), strict=True), first
+            ):
+                holds[row] = all(programme.carries(*bounds) for programme in self._programmes)
+        return holds
+
+    def dispatch(self, failed: Bools, case: int = 0, most: float = np.inf) -> Dispatch:
+        """The largest load, up to `most` times the grid's own, that it serves after `failed[element]`."""
+        grid, equations, lines = self.grid, self.equations, len(self.grid.start)
+        programme = Programme(equations.matrix, equations.loads(case), self.network.title, most)
+        factor = programme.limit(*(bound[0] for bound in equations.bounds(failed[None], np.inf)))
+        values, gains = programme.solution()
+        flows, supplies, _ = np.split(values * equations.unit, [lines, lines + len(grid.supply)])
+        binding = (np.abs(gains[:lines]) > 1e-9) & grid.working(failed[None])[0][0]
+        return Dispatch(factor * grid.load, flows, supplies, binding)
+
+    def full_load(self) -> float:
+        """The total demand, else the most that the intact grid can carry."""
+        intact, cases = np.zeros(self.grid.elements, bool), range(len(self.grid.demand))
+        return self.network.total_demand or min(self.dispatch(intact, case).load for case in cases)
