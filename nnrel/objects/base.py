@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from nnrel.errors import InputError, suggest
 from nnrel.objects.life import Life
-from nnrel.objects.probability import Chance, Reliability, check_one_given, complement
+from nnrel.objects.probability import FailureProbability, Reliability, check_one_given, with_complement
 from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
 
 
@@ -19,7 +19,7 @@ class Traits(Spec):
     type: Name | None = None
     life: Life | None = None
     cost: NonNegative | None = None
-    failure_probability: Chance | None = None
+    failure_probability: FailureProbability | None = None
     reliability: Reliability | None = None
 
     @model_validator(mode="after")
@@ -49,9 +49,9 @@ class Element(NamedTuple):
 def _probabilities(holder: "Traits | TechnicalObject") -> tuple[float, float] | None:
     """The chances of failing and of working, if the holder gives one of them."""
     if holder.failure_probability is not None:
-        return holder.failure_probability, complement(holder.failure_probability)
+        return with_complement(holder.failure_probability)
     if holder.reliability is not None:
-        return complement(holder.reliability), float(holder.reliability)
+        return with_complement(holder.reliability)[::-1]
     return None
 
 
@@ -72,7 +72,7 @@ class TechnicalObject(Spec):
     name: str = ""
     life: Life | None = None
     cost: NonNegative | None = None
-    failure_probability: Chance | None = None
+    failure_probability: FailureProbability | None = None
     reliability: Reliability | None = None
     mission_time: NonNegative | None = None
     types: dict[Name, Traits] = Field(default_factory=dict)
@@ -177,6 +177,10 @@ class TechnicalObject(Spec):
         if not changes.keys().isdisjoint(either := ("failure_probability", "reliability")):
             kept = {key: value for key, value in kept.items() if key not in either}
         return type(self)(**(kept | changes)).with_origin(self.origin)
+
+    def at_time(self, time: float) -> Self:
+        """The object with this mission time."""
+        return self.replace(mission_time=time)
 
     def to_dict(self) -> Mapping[str, Any]:
         """The content of this object's file."""

@@ -1,24 +1,23 @@
 """Probabilities as users write them, with the digits of a tiny one or of a long row of nines kept."""
 
 import math
-import reprlib
-from collections.abc import Callable
-from decimal import Decimal, InvalidOperation
+from functools import lru_cache, partial
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, WrapValidator
+from pydantic import PlainValidator
 
 from nnrel.errors import InputError
-from nnrel.objects.spec import Number
+from nnrel.numerals import Figure, probability
 
 
-def complement(probability: float | Decimal) -> float:
-    """One minus the number as it was written, which binary subtraction would spoil.
+@lru_cache(4096)
+def with_complement(figure: Figure) -> tuple[float, float]:
+    """The number, and one minus it as it was written, which binary subtraction would spoil.
 
-    >>> complement(0.999999999999), 1 - 0.999999999999
+    >>> with_complement(0.999999999999)[1], 1 - 0.999999999999
     (1e-12, 9.999778782798785e-13)
     """
-    return float(1 - Decimal(str(probability)))
+    return probability(figure, "a probability")
 
 
 def check_one_given(failure_probability: object, reliability: object) -> None:
@@ -27,38 +26,13 @@ def check_one_given(failure_probability: object, reliability: object) -> None:
         raise InputError(cause, "Keep one: each is 1 minus the other.")
 
 
-def _written(value: Any) -> Decimal | None:
-    """A text such as 0.25 or 25% with all its digits."""
-    text = str(value).strip().replace(",", ".")
-    try:
-        number = Decimal(text.removesuffix("%").strip())
-        return (number.scaleb(-2) if text.endswith("%") else number) if number.is_finite() else None
-    except (InvalidOperation, ArithmeticError):
-        return None
+def _kept(name: str, value: Any) -> Figure:
+    """A probability with more nines than a float holds stays text."""
+    number, rest = probability(value, name)
+    return (
+        abs(number) if math.isclose(rest, with_complement(number)[1], rel_tol=1e-12) else str(value).strip()
+    )
 
 
-def _chance(value: Any, validate: Callable[[Any], float]) -> float:
-    share = _written(value) if isinstance(value, str) and value.rstrip().endswith("%") else None
-    number = validate(value if share is None else float(share))
-    if not 0 <= number <= 1:
-        remedy = "Give a number from 0 to 1" + (f", or write {number:g}%." if 1 < number <= 100 else ".")
-        shown = reprlib.repr(value).strip("'") if isinstance(value, str) else number
-        raise InputError(f"the probability {shown} is not between 0 and 1", remedy)
-    return abs(number)
-
-
-def _reliability(value: Any, validate: Callable[[Any], float]) -> float | Decimal:
-    """A reliability with more nines than a float holds stays a decimal."""
-    number = _chance(value, validate)
-    written = _written(value) if isinstance(value, str | Decimal) else None
-    if written is None or written > 1 or math.isclose(complement(written), complement(number), rel_tol=1e-12):
-        return number
-    return written
-
-
-def _stored(value: float | Decimal) -> float | str:
-    return str(value) if isinstance(value, Decimal) else value
-
-
-Chance = Annotated[Number, WrapValidator(_chance)]
-Reliability = Annotated[Number, WrapValidator(_reliability), PlainSerializer(_stored)]
+FailureProbability = Annotated[Figure, PlainValidator(partial(_kept, "the failure probability"))]
+Reliability = Annotated[Figure, PlainValidator(partial(_kept, "the reliability"))]

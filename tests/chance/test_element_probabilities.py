@@ -47,11 +47,11 @@ def test_digits_survive_reading_and_writing(tmp_path, line, chance, suffix):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"failure_probability": 1.5}, "probability 1.5 is not between 0 and 1"),
-        ({"reliability": "-0.1"}, "probability -0.1 is not between 0 and 1"),
-        ({"reliability": 99}, "or write 99%"),
-        ({"reliability": "high"}, "not a number"),
-        ({"failure_probability": float("nan")}, "not a finite number"),
+        ({"failure_probability": 1.5}, "cannot be 1.5.*from 0 to 1"),
+        ({"reliability": "-0.1"}, "cannot be -0.1.*from 0 to 1"),
+        ({"reliability": 99}, "or 99%"),
+        ({"reliability": "high"}, "cannot be 'high'"),
+        ({"failure_probability": float("nan")}, "cannot be 'nan'"),
         ({"reliability": 0.9, "failure_probability": 0.1}, "both `reliability` and `failure_probability`"),
     ],
 )
