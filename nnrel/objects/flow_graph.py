@@ -1,7 +1,9 @@
 """A network with all its options reduced to one-way arcs. Rules and models both start from this."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -12,6 +14,9 @@ SOURCE = 0
 """The vertex that feeds all of a network's sources."""
 
 NEVER_FAILS = -1
+
+Part = tuple[str, str]
+"""A kind (link, node, supply or demand), and the name of the link or the node."""
 
 TOLERANCE = 1e-9
 """A flow this close to the load, relatively, carries it."""
@@ -34,14 +39,30 @@ class FlowGraph:
     targets: Ints  # vertices with no outgoing arc
     load: float
     elements: int
+    parts: tuple[Part, ...] = ()  # what each arc stands for
+
+
+def supplies(network: Network) -> Iterator[tuple[str, float, int]]:
+    """The node, the amount and the owner of each generator, and of each source that has none."""
+    generating = {generator.node for generator in network.generators}
+    for name, supply in network.sources.items():
+        if name not in generating:
+            yield name, math.inf if supply is None else supply, NEVER_FAILS
+    owners = count(len(network.elements) - len(network.failing_generators))
+    for generator in network.generators:
+        yield generator.node, generator.supply, NEVER_FAILS if generator.never_fails else next(owners)
 
 
 def flow_graph(network: Network) -> FlowGraph:
     arcs: list[tuple[int, int, float, int, int]] = []
+    parts: list[Part] = []
 
-    def add(tail: int, head: int, capacity: float, owner: int = NEVER_FAILS, twin: int = -1) -> None:
+    def add(
+        part: Part, tail: int, head: int, capacity: float, owner: int = NEVER_FAILS, twin: int = -1
+    ) -> None:
         if capacity > 0:
             arcs.append((tail, head, capacity, owner, twin))
+            parts.append(part)
 
     links_fail = network.failing != "nodes"
     first_node = len(network.links) if links_fail else 0
@@ -53,32 +74,30 @@ def flow_graph(network: Network) -> FlowGraph:
         inlet[name], outlet[name] = vertices, vertices + split
         vertices += 1 + split
         if split:
-            add(inlet[name], outlet[name], capacity, node_owner.get(name, NEVER_FAILS))
+            add(("node", name), inlet[name], outlet[name], capacity, node_owner.get(name, NEVER_FAILS))
 
     for place, link in enumerate(network.links):
         owner, first = place if links_fail else NEVER_FAILS, len(arcs)
-        one_way = network.one_way(link)
-        add(outlet[link.start], inlet[link.end], link.capacity, owner, -1 if one_way else first + 1)
+        one_way, part = network.one_way(link), ("link", network.link_ids[place])
+        add(part, outlet[link.start], inlet[link.end], link.capacity, owner, -1 if one_way else first + 1)
         if not one_way:
-            add(outlet[link.end], inlet[link.start], link.capacity, owner, first)
+            add(part, outlet[link.end], inlet[link.start], link.capacity, owner, first)
 
-    generating = {generator.node for generator in network.generators}
-    for name, supply in network.sources.items():
-        if name not in generating:
-            add(SOURCE, inlet[name], math.inf if supply is None else supply)
-    for owner, generator in enumerate(network.generators, len(network.elements) - len(network.generators)):
-        add(SOURCE, inlet[generator.node], generator.supply, owner)
+    for name, supply, owner in supplies(network):
+        add(("supply", name), SOURCE, inlet[name], supply, owner)
 
     load, each = network.nominal_load, network.serving == "each"
     apart = each and not network.has_demands
     scale = load / network.total_demand if each and network.has_demands else 1.0
     for place, (name, demand) in enumerate(network.sinks.items()):
-        add(outlet[name], vertices + (place if apart else 0), math.inf if demand is None else demand * scale)
+        amount = math.inf if demand is None else demand * scale
+        add(("demand", name), outlet[name], vertices + (place if apart else 0), amount)
     targets = vertices + np.arange(len(network.sinks) if apart else 1)
 
     tail, head, capacities, owners, twin = (np.array(column) for column in zip(*arcs, strict=True))
     size = len(network.elements)
-    return FlowGraph(vertices + len(targets), tail, head, capacities, owners, twin, targets, load, size)
+    vertices += len(targets)
+    return FlowGraph(vertices, tail, head, capacities, owners, twin, targets, load, size, tuple(parts))
 
 
 def as_connectivity(graph: FlowGraph) -> FlowGraph | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nnrel.arrays import Bools, Floats, Ints
-from nnrel.objects.flow_graph import NEVER_FAILS, TOLERANCE
+from nnrel.objects.flow_graph import NEVER_FAILS, TOLERANCE, supplies
 from nnrel.objects.network import Network
 
 
@@ -43,21 +43,17 @@ class Grid:
 
 def grid_of(network: Network) -> Grid:
     bus = {name: place for place, name in enumerate(network.node_names)}
-    links, generators, size = network.links, network.generators, len(network.elements)
+    links = network.links
     start, end = np.array([(bus[link.start], bus[link.end]) for link in links]).T
     first_node = 0 if network.failing == "nodes" else len(links)
     link_owner = np.arange(len(links)) if first_node else np.full(len(links), NEVER_FAILS)
     bus_owner = np.full(len(bus), NEVER_FAILS)
-    bus_owner[[bus[name] for name in network.failing_nodes]] = range(first_node, size - len(generators))
+    bus_owner[[bus[name] for name in network.failing_nodes]] = first_node + np.arange(
+        len(network.failing_nodes)
+    )
 
-    generating = {generator.node for generator in generators}
-    supplies = [
-        (bus[name], math.inf if amount is None else amount, NEVER_FAILS)
-        for name, amount in network.sources.items()
-        if name not in generating
-    ]
-    supplies += [(bus[g.node], g.supply, owner) for owner, g in enumerate(generators, size - len(generators))]
-    table = np.array([row for row in supplies if row[1] > 0], float).reshape(-1, 3)
+    rows = [(bus[name], amount, owner) for name, amount, owner in supplies(network) if amount > 0]
+    table = np.array(rows, float).reshape(-1, 3)
     supply_bus, generator_owner = table[:, 0].astype(np.int64), table[:, 2].astype(np.int64)
 
     sinks = {
@@ -85,5 +81,5 @@ def grid_of(network: Network) -> Grid:
         demand=demand,
         sheds=sheds,
         load=load,
-        elements=size,
+        elements=len(network.elements),
     )

@@ -72,11 +72,12 @@ class Link(Traits):
 
 
 class Generator(Traits):
-    """A supply that can fail. A source that has generators draws on them alone."""
+    """A supply that is an element, unless it `never_fails`. A source with generators draws on them alone."""
 
     id: Name
     node: Name
     supply: Capacity
+    never_fails: bool = False
 
 
 class Node(Traits):
@@ -143,7 +144,7 @@ class Network(TechnicalObject):
         if self.terminals_fail and self.failing == "links":
             remedy = "Set `failing` to `nodes` or `both`."
             raise InputError("terminals cannot fail while only links do", remedy, path=("terminals_fail",))
-        if self.failing == "nodes" and not self.failing_nodes and not self.generators:
+        if self.failing == "nodes" and not self.failing_nodes and not self.failing_generators:
             remedy = "Set `terminals_fail: true`, or let links fail."
             raise InputError("every node is a terminal, so nothing can fail", remedy, path=("failing",))
         if self.failing == "both":
@@ -279,12 +280,16 @@ class Network(TechnicalObject):
         spared = set() if self.terminals_fail else self.sources.keys() | self.sinks.keys()
         return tuple(name for name in self.node_names if name not in spared)
 
+    @cached_property
+    def failing_generators(self) -> tuple[Generator, ...]:
+        return tuple(generator for generator in self.generators if not generator.never_fails)
+
     def _members(self) -> Iterable[tuple[str, Traits]]:
         if self.failing != "nodes":
             yield from zip(self.link_ids, self.links, strict=True)
         bare = Node()
         yield from ((name, self.nodes.get(name, bare)) for name in self.failing_nodes)
-        yield from ((generator.id, generator) for generator in self.generators)
+        yield from ((generator.id, generator) for generator in self.failing_generators)
 
     def one_way(self, link: Link) -> bool:
         return self.directed if link.directed is None else link.directed

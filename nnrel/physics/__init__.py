@@ -3,6 +3,7 @@
 import math
 
 from nnrel.errors import InputError
+from nnrel.numerals import is_percentage, number, per_cent
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.truss import Truss
@@ -39,12 +40,13 @@ def at_load(obj: TechnicalObject, load: str | float | None) -> TechnicalObject:
         raise obj.no_load()
     text = str(load).strip()
     try:
-        amount = float(text.removesuffix("%"))
-    except ValueError:
-        amount = math.nan
-    if not 0 < amount < math.inf:
+        amount = per_cent(text, "the load") if is_percentage(text) else number(load, "the load", signed=True)
+    except InputError as error:
+        remedy = f"{error.remedy} A load is a positive number, or a share such as 90%."
+        raise InputError(error.cause, remedy) from None
+    if amount <= 0:
         raise InputError(f"the load cannot be {text!r}", "Give a positive number, or a share such as 90%.")
-    if text.endswith("%"):
+    if is_percentage(text):
         full = obj.full_load or rule_for(obj).full_load()
         if not 0 < full < math.inf:
             cause = f"{obj.title!r} can carry {'any' if full else 'no'} load, so {text} of that means nothing"

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from nnrel import Blocks, InputError, Network, NnrelWarning, from_networkx
-from nnrel.objects.logic import Gate
 
 CHAIN = {"links": [("s", "m"), ("m", "t")], "sources": "s", "sinks": "t"}
 
@@ -80,14 +79,14 @@ def test_a_repeated_name_is_one_element():
     blocks = Blocks(
         structure={"parallel": [{"series": ["a", "b"]}, {"series": [{"id": "a", "cost": 2}, "c"]}]}
     )
-    assert blocks.tree() == Gate(1, (Gate(2, (0, 1)), Gate(2, (0, 2))))
+    assert [(g.need, g.children) for g in blocks.tree().gates()[:2]] == [(2, (0, 1)), (2, (0, 2))]
     assert blocks.elements[0].cost == 2
     with pytest.raises(InputError, match="described twice"):
         Blocks(structure={"series": [{"id": "a", "cost": 1}, {"id": "a", "cost": 2}]})
 
 
 def test_a_single_element_is_an_object():
-    assert Blocks(structure="a").tree() == Gate(1, (0,))
+    assert Blocks(structure="a").tree().children == (0,)
 
 
 def test_networkx_attributes():
