@@ -1,0 +1,208 @@
+"""Objects that are themselves neural networks, with real patterns to recognise."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from nnrel.arrays import Ints
+from nnrel.errors import InputError, suggest, warn
+from nnrel.objects.base import TechnicalObject, Traits
+from nnrel.objects.spec import AnyCase, Name
+
+GLYPHS = "glyphs"
+GLYPH_CLASSES = 10
+GLYPH_SHAPE = (8, 8)
+MOST_NEURONS = 100_000
+PATTERN_READER = "nnrel.files.patterns:read_patterns"
+"""Named and not imported, as the kinds are: an object knows nothing of a file's format."""
+
+ARCHITECTURES = {
+    "perceptron": ("fc", (32, 16)),
+    "convolutional": ("conv", (8, 16)),
+    "radial-basis": ("centres", (40,)),
+    "kohonen": ("map", (36,)),
+    "hopfield": ("memory", ()),
+}
+"""What each calls its layers, and their default sizes. A Hopfield network has a neuron for each feature."""
+_DEEP = ("perceptron", "convolutional")
+_OTHER_NAMES = {"mlp": "perceptron", "cnn": "convolutional", "rbf": "radial-basis", "som": "kohonen"}
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """What a pattern file holds. `y` counts into `names`. `is_test` is None where the file has no split."""
+
+    x: np.ndarray
+    y: Ints
+    names: tuple[str, ...]
+    is_test: np.ndarray | None
+    fingerprint: str
+
+
+class NeuralObject(TechnicalObject):
+    """The elements are hidden neurons, named `LAYER:INDEX`. The load is the number of classes, from the first."""
+
+    has_rule = False
+    least_load: ClassVar[int] = 2
+
+    load: int | None = None
+    classes: int | None = Field(default=None, ge=2)
+
+    @property
+    @abstractmethod
+    def layer_sizes(self) -> Mapping[str, int]:
+        """The neurons in each layer that can fail, in the order of `elements`."""
+
+    def _members(self) -> Iterable[tuple[str, Traits]]:
+        for layer, size in self.layer_sizes.items():
+            traits = Traits(type=layer)
+            yield from ((f"{layer}:{index}", traits) for index in range(size))
+
+    def _check_load(self, classes: int | None) -> None:
+        if self.load is None:
+            return
+        if classes is None:
+            raise InputError("the output is not class scores, so there is no load", "Leave the load out.")
+        remedy = f"Give a load from {self.least_load} to {classes}."
+        if self.load > classes:
+            cause = f"a load of {self.load} is above the number of classes, {classes}"
+            raise InputError(cause, remedy, path=("load",))
+        if self.load < self.least_load:
+            cause = f"a load of {self.load} leaves no classes to tell apart"
+            raise InputError(cause, remedy, path=("load",))
+
+    @property
+    def full_load(self) -> float | None:
+        return self.classes
+
+    @property
+    def nominal_load(self) -> float | None:
+        return self.load or self.full_load
+
+    @property
+    def whole_loads(self) -> bool:
+        return True
+
+    def replace(self, **changes: Any) -> Self:
+        """A load between two whole numbers, as a share of the classes may be, is rounded up."""
+        load = changes.get("load")
+        if isinstance(load, float) and math.isfinite(load):
+            changes["load"] = whole = math.ceil(load - 1e-9)
+            if not math.isclose(load, whole) and self.least_load <= whole <= (self.full_load or 0):
+                warn(f"the load counts classes, so {load:g} is taken as {whole}")
+        return super().replace(**changes)
+
+
+def _architecture(value: Any) -> str:
+    word = "-".join(str(value).lower().replace("_", " ").split())
+    if word not in ARCHITECTURES:
+        raise InputError(
+            f"unknown architecture {value!r}", suggest(_OTHER_NAMES.get(word, word), ARCHITECTURES)
+        )
+    return word
+
+
+def _patterns(value: Any) -> str:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise InputError("this is not a file's name", f"Write {GLYPHS}, or the name of a pattern file.")
+    name = str(value).strip()
+    return GLYPHS if name.lower() == GLYPHS else str(Path(name).expanduser().resolve())
+
+
+Sizes = Annotated[
+    tuple[Annotated[int, Field(ge=1)], ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: [value] if isinstance(value, int | str) else value),
+]
+
+
+class Recogniser(NeuralObject):
+    """A neural network of a known type. `patterns` is `glyphs` or a pattern file.
+
+    The file's `classes` and `patterns_fingerprint` are filled in when it is first read. An object that has them
+    can be shown without the file, and runs only on the same patterns.
+
+    >>> Recogniser(architecture="perceptron", layers=[2, 1]).ids
+    ('fc1:0', 'fc1:1', 'fc2:0')
+    """
+
+    kind = "recogniser"
+    architecture: Annotated[str, BeforeValidator(_architecture)]
+    layers: Sizes | None = None
+    patterns: Annotated[str, BeforeValidator(_patterns)] = GLYPHS
+    shape: Sizes | None = None
+    storage: Annotated[Literal["projection", "hebb"], AnyCase] | None = None
+    patterns_fingerprint: Name | None = None
+
+    def _check(self) -> None:
+        if self.storage and self.architecture != "hopfield":
+            raise InputError("only a Hopfield network has a storage rule", "Leave it out.", path=("storage",))
+        if self.layers and len(self.layers) > 1 and self.architecture not in _DEEP:
+            cause = f"a {self.architecture} network has one hidden layer, not {len(self.layers)}"
+            raise InputError(cause, "Give its number of neurons, as in [36].", path=("layers",))
+        if sum(self.layers or ()) > MOST_NEURONS:
+            cause = f"the network is over the limit of {MOST_NEURONS:,} neurons"
+            raise InputError(cause, "Build it in PyTorch, and use nnrel.from_torch.", path=("layers",))
+        if self.patterns == GLYPHS:
+            self._record(classes=None, patterns_fingerprint=None)
+            self._check_shape(math.prod(GLYPH_SHAPE))
+        elif not (self.classes and self.patterns_fingerprint and self.layer_sizes):
+            found = self.file_patterns
+            self._record(classes=len(found.names), patterns_fingerprint=found.fingerprint)
+            if not self.layer_sizes:
+                self._record(layers=(found.x[0].size,))
+        self._check_load(self.classes or GLYPH_CLASSES)
+
+    def _record(self, **values: Any) -> None:
+        self.__dict__.update(values)
+        self.model_fields_set.update(key for key, value in values.items() if value is not None)
+
+    def _check_shape(self, features: int) -> None:
+        if self.shape and math.prod(self.shape) != features:
+            cause = f"the shape {list(self.shape)} does not fit patterns of {features} values"
+            raise InputError(cause, f"Give sizes whose product is {features}.", path=("shape",))
+
+    @cached_property
+    def file_patterns(self) -> Patterns:
+        """The content of the pattern file. It is read once, and travels with the object."""
+        found: Patterns = resolve_name(PATTERN_READER)(Path(self.patterns))
+        if self.patterns_fingerprint and (self.patterns_fingerprint, self.classes or len(found.names)) != (
+            found.fingerprint,
+            len(found.names),
+        ):
+            raise InputError(
+                "these patterns are not those that the object was stored with",
+                "Restore the file. To use it as it is now, delete `patterns_fingerprint` from the object file.",
+                file=self.patterns,
+            )
+        self._check_shape(found.x[0].size)
+        return found
+
+    @property
+    def layer_sizes(self) -> Mapping[str, int]:
+        name, usual = ARCHITECTURES[self.architecture]
+        sizes = self.layers or usual or ((math.prod(GLYPH_SHAPE),) if self.patterns == GLYPHS else ())
+        if self.architecture in _DEEP:
+            return {f"{name}{number}": size for number, size in enumerate(sizes, 1)}
+        return dict.fromkeys([name], sizes[0]) if sizes else {}
+
+    @property
+    def full_load(self) -> float:
+        return self.classes or GLYPH_CLASSES
+
+    def replace(self, **changes: Any) -> Self:
+        if "patterns" in changes:
+            return super().replace(**{"classes": None, "patterns_fingerprint": None} | changes)
+        other = super().replace(**changes)
+        if "file_patterns" in vars(self):
+            other._check_shape(self.file_patterns.x[0].size)
+            other.__dict__["file_patterns"] = self.file_patterns
+        return other
