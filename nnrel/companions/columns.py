@@ -14,6 +14,7 @@ from nnrel.arrays import Bools, Floats
 from nnrel.errors import InputError, warn
 from nnrel.files import TableOptions, cells
 from nnrel.files.tables import TextTable, read_table, warn_left_out
+from nnrel.numerals import is_percentage
 
 File = str | PathLike[str]
 
@@ -46,7 +47,7 @@ def state_labels(typed: Sequence[str]) -> list[str]:
 def is_missing(typed: Sequence[str]) -> Bools:
     """Which cells are blank, or mark a missing value."""
     distinct = set(typed)
-    marks = _MISSING | _MISSING_NUMBER if any(map(cells.is_number, distinct)) else _MISSING
+    marks = _MISSING | _MISSING_NUMBER if any(map(cells.is_amount, distinct)) else _MISSING
     missing = {cell for cell in distinct if cell.casefold() in marks}
     return np.array([cell in missing for cell in typed], dtype=bool)
 
@@ -69,22 +70,23 @@ class Columns:
         )
 
     def text(self, name: str, missing: Iterable[str] | None = None) -> list[str]:
-        """The column's cells. Rows with a blank, or with one of the `missing` marks, are dropped."""
-        typed = self.table.column(name)
+        """The column's cells. Rows with a blank, an error such as #REF! or a `missing` mark are dropped."""
+        typed = self.table.column(name, errors=True)
         marks = {"", *(label.casefold() for label in state_labels(list(missing or ())))}
         absent = is_missing(typed)
         if missing is not None:
             absent = np.array([label.casefold() in marks for label in state_labels(typed)])
+        absent |= [cell in cells.ERRORS for cell in typed]
         column = np.array(typed, dtype=object)
         for mark in dict.fromkeys(column[absent]):
             self.drop(column == mark, f"{name} is {repr(mark) if mark else 'blank'}")
         return typed
 
-    def _cleaned(self, name: str, missing: Iterable[str] | None, suffix: str = "") -> TextTable:
+    def _cleaned(self, name: str, missing: Iterable[str] | None) -> TextTable:
         """The table with this column blank in the dropped rows, which need not hold numbers."""
         typed, place = self.text(name, missing), self.table.position(name)
         rows = [
-            [*row[:place], cell.removesuffix(suffix).strip() if kept else "", *row[place + 1 :]]
+            [*row[:place], cell if kept else "", *row[place + 1 :]]
             for row, cell, kept in zip(self.table.rows, typed, self.kept, strict=True)
         ]
         return replace(self.table, rows=rows)
@@ -97,10 +99,15 @@ class Columns:
         missing: Iterable[str] | None = None,
         unlimited: bool = False,
     ) -> Floats:
-        """Numbers from 0 to `high`. Where that is 1 or 100, a cell may be a percentage."""
-        values = self._cleaned(name, missing, "%" * (high in (1, 100))).numbers(name, unlimited=unlimited)
-        if high == 1:
-            values[[cell.endswith("%") for cell in self.table.column(name)]] /= 100
+        """Numbers from 0 to `high`. Where that is 100 they are per cent, with or without the sign."""
+        table = self._cleaned(name, missing)
+        values = table.numbers(name, unlimited=unlimited)
+        if high == 100:
+            signed = np.array([is_percentage(cell) for cell in table.column(name)])
+            values[signed] = (100 * values[signed]).round(12)
+            if signed.any() and (small := np.flatnonzero(~signed & (values > 0) & (values < 1))).size:
+                where = f"{table.file}, line {table.lines[small[0]]}"
+                warn(f"{where}: among percentages, {values[small[0]]:g} is read as {values[small[0]]:g} %")
         for row in np.flatnonzero((values < 0) | (values > high)):
             span = "of at least 0" if high == math.inf else f"from 0 to {high:g}"
             raise self.error(row, f"{name} cannot be {values[row]:g}", f"Write a number {span}.")

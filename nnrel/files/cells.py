@@ -22,6 +22,21 @@ _CLOCK = re.compile(r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d))?(?: ?([ap])m)?$", re.IGN
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})")
 
 
+ERRORS = frozenset({
+    "#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!",
+    "#Н/Д", "#ССЫЛКА!", "#ДЕЛ/0!", "#ЗНАЧ!", "#ИМЯ?", "#ЧИСЛО!", "#ПУСТО!",
+})  # fmt: skip
+"""What a spreadsheet shows, and exports, where a formula fails."""
+
+
+class Stored(str):
+    """A number that a workbook stores as one, so that its decimal mark is a point beyond doubt."""
+
+
+class Uncomputed(str):
+    """A formula that was saved without its value."""
+
+
 def _readings(cell: str, figures: bool = True) -> dict[str, float]:
     """The cell's value under each decimal mark that it can be read with. In a table, 1-1 is a range."""
     if simple := _SIMPLE.fullmatch(cell):

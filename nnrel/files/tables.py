@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache, partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -15,23 +16,19 @@ from statistics import mode
 import numpy as np
 
 from nnrel.arrays import Floats
-from nnrel.errors import InputError, suggest, warn
+from nnrel.errors import InputError, few, suggest, warn
 from nnrel.files import cells
+from nnrel.files.layout import HIDDEN, SAMPLE, Recogniser, whole_rows, without_margins
 from nnrel.files.limits import MOST_COLUMNS, MOST_VALUES
 from nnrel.files.options import TableOptions
-from nnrel.files.rows import Row, delimited_rows, workbook_rows
+from nnrel.files.rows import Merge, Row, Sheet, delimited_rows
 from nnrel.files.text import decode, read_bytes, tidy
 
 log = logging.getLogger(__name__)
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_SAMPLE = 200
-"""Rows that the guesses of separator and header look at."""
-_TOTAL = re.compile(r"((grand )?totals?|sum|итого|всего):?", re.IGNORECASE)
-_UNIT = re.compile(r"\[.*\]|\(.*\)|[-–]?")
-
-Recogniser = Callable[[Sequence[str]], int]
-"""How many of the names that the caller needs are in a row."""
+_RARE_SEPARATORS = "#:~^!@$&*¦§\x01\x1f"
+"""Tried where none of the usual ones makes a table."""
 
 
 def column_key(name: str) -> str:
@@ -64,20 +61,39 @@ class TextTable:
             cause, remedy = f"there is no column {name!r}", suggest(str(name), self.header)
         raise InputError(cause, remedy, file=self.file, line=self.header_line)
 
-    def column(self, name: str) -> list[str]:
+    def column(self, name: str, *, errors: bool = False) -> list[str]:
+        """The column's cells. A formula with no value is refused, and so is #REF! unless `errors`."""
         place = self.position(name)
-        return [row[place] for row in self.rows]
+        column = [row[place] for row in self.rows]
+        for line, cell in zip(self.lines, column, strict=True):
+            if isinstance(cell, cells.Uncomputed):
+                cause = f"in the column {name!r}, a formula was saved without its value"
+                remedy = (
+                    "Open the workbook in a spreadsheet and save it, or replace the formula by its value."
+                )
+                raise InputError(cause, remedy, file=self.file, line=line)
+            if cell in cells.ERRORS and not errors:
+                cause = f"in the column {name!r}, a cell shows the error {cell}"
+                raise InputError(cause, "Mend its formula, or type the value.", file=self.file, line=line)
+        return column
 
     def numbers(self, name: str, *, unlimited: bool = False, figures: bool = True) -> Floats:
-        """The column's numbers, with NaN for blanks. `unlimited` allows `inf`, and `figures` 25% and 1/4."""
-        column, shown = self.column(name), cells.decimal_marks(c for row in self.rows[:_SAMPLE] for c in row)
+        """The column's numbers, with NaN for blanks. `unlimited` allows inf, and `figures` 25% and 1/4."""
+        column = self.column(name)
+        typed = ["" if isinstance(cell, cells.Stored) else cell for cell in column]
+        sample = (c for row in self.rows[:SAMPLE] for c in row if not isinstance(c, cells.Stored))
+        shown = cells.decimal_marks(sample)
         usual = "," if shown == {","} and self.separator != "," else "."
         if self.separator == ";" and not shown and any("," in cell for cell in column):
             usual = ","
             log.info(f"{self.file}: a comma in {name!r} marks decimals; --decimal point makes it thousands")
+        read = partial(cells.numbers, usual=usual, unlimited=unlimited, figures=figures)
         with self._placed(name):
-            mark = self.options.decimal
-            return np.array(cells.numbers(column, mark, usual=usual, unlimited=unlimited, figures=figures))
+            values = np.array(read(typed, self.options.decimal))
+            if typed == column:
+                return values
+            stored = [cell if isinstance(cell, cells.Stored) else "" for cell in column]
+            return np.fmax(values, read(stored, "."))
 
     def times(self, name: str) -> Floats:
         """The column's numbers, or its dates as decimal years, with NaN for blanks."""
@@ -127,7 +143,7 @@ def parse_table(
     """`is_data` tells whether the first of some rows, which stands where a header would, is not one."""
     separator = None
     if data.startswith(b"PK\x03\x04"):
-        rows, form = _sheet(workbook_rows(data, file), file, options, recognise)
+        sheet, form = _sheet(data, file, options, recognise)
     else:
         content, encoding = decode(data, file, options.encoding)
         lines, separator = content.split("\n"), options.separator
@@ -140,17 +156,22 @@ def parse_table(
             separator != " " or sum(len(line.split()) for line in lines) > MOST_VALUES
         ):
             raise _too_large(f"{MOST_VALUES:,} cells", file)
-        rows = list(delimited_rows(lines, separator, file))
+        sheet = Sheet(list(delimited_rows(lines, separator, file)))
         form = f"{encoding}, separated by {SEPARATORS.get(separator, repr(separator))}"
+    rows = [row for row in sheet.rows if row.line not in sheet.hidden_rows]
     if not rows:
-        raise InputError("the table is empty", "Check that it was saved or exported in full.", file=file)
+        remedy = "Show its hidden rows." if sheet.rows else "Check that it was saved or exported in full."
+        raise InputError("the table is empty", remedy, file=file)
     if max(len(row.cells) for row in rows) > MOST_COLUMNS:
         raise _too_large(f"{MOST_COLUMNS:,} columns", file)
-    start = _header_place(rows, options, recognise)
+    start = _header_place(rows, options, recognise, sheet.merges)
     if start is None:
         raise InputError(
             "this line holds no column names", "Correct --header-line.", file=file, line=options.header_line
         )
+    line = rows[start].line
+    rows, aside = without_margins(rows, start, sheet, recognise, file, shifts=separator is not None)
+    start = next(place for place, row in enumerate(rows) if row.line >= line)
     if options.header_line == 0 or (options.header_line is None and is_data(rows[start:])):
         while start and all(rows[start - 1].cells) and len(rows[start - 1].cells) == len(rows[start].cells):
             start -= 1
@@ -164,7 +185,11 @@ def parse_table(
     doubtful = [row.line for row in rows[:start] if sum(map(is_value, row.cells)) > 1]
     if doubtful and options.header_line is None:
         warn(f"{file}: line {doubtful[0]} looks like data, but is above the table and was skipped")
-    names, kept, left_out = _whole_rows(header, body)
+    hidden = [(row.line, HIDDEN) for row in sheet.rows if row.line in sheet.hidden_rows]
+    names, kept, left_out = whole_rows(header, body, {*sheet.hidden_rows, *aside})
+    left_out = sorted(left_out + hidden)
+    if sheet.merges:
+        form += ", a merged cell counts in each row that it spans"
     if not kept:
         why = f": on line {left_out[0][0]}, {left_out[0][1]}" if left_out else " below its header"
         remedy = "Check the file, or give --separator or --header-line."
@@ -184,94 +209,95 @@ def warn_left_out(file: Path, left_out: Sequence[tuple[int, str]]) -> None:
     if left_out:
         shown = "; ".join(f"line {line} ({reason})" for line, reason in left_out[:3])
         more = f"; and {len(left_out) - 3:,} more" if len(left_out) > 3 else ""
-        warn(f"{file}: left out {len(left_out):,} row(s): {shown}{more}")
+        remedy = ". Show hidden rows to have them read." * any(why == HIDDEN for _, why in left_out)
+        warn(f"{file}: left out {len(left_out):,} row(s): {shown}{more}{remedy}")
 
 
-def _sheet(
-    sheets: dict[str, list[Row]], file: Path, options: TableOptions, recognise: Recogniser
-) -> tuple[list[Row], str]:
-    """The sheet asked for, else the first of those with the most of the needed columns."""
-    if options.sheet is None:
-        name = max(
-            sheets,
-            key=lambda name: max((recognise(row.cells) for row in sheets[name][:_SAMPLE]), default=-1),
-            default="",
-        )
-        if others := [other for other, rows in sheets.items() if rows and other != name]:
-            warn(f"{file}: read the sheet {name!r} and not {', '.join(others)}. Choose with --sheet.")
-    else:
-        known = {str(number): name for number, name in enumerate(sheets, 1)}
-        known |= {column_key(name): name for name in sheets}
+def _sheet(data: bytes, file: Path, options: TableOptions, recognise: Recogniser) -> tuple[Sheet, str]:
+    """The sheet asked for, else the first of the visible ones with the most of the needed columns."""
+    from nnrel.files.workbook import Workbook
+
+    book = Workbook(data, file)
+    visible = [name for name in book.names if name not in book.hidden]
+    if options.sheet is not None:
+        known = {str(number): name for number, name in enumerate(visible, 1)}
+        known |= {column_key(name): name for name in book.names}
         if column_key(options.sheet) not in known:
-            remedy = suggest(str(options.sheet), sheets)
+            remedy = suggest(str(options.sheet), book.names)
             raise InputError(f"there is no sheet {options.sheet!r}", remedy, file=file)
         name = known[column_key(options.sheet)]
-    return sheets.get(name, []), f"sheet {name!r}"
+        if book.hidden and column_key(name) != column_key(options.sheet):
+            warn(f"{file}: hidden sheets are not counted, so sheet {options.sheet} is {name!r}")
+        return book.sheet(name), f"sheet {name!r}"
+    sheets = {name: sheet for name in visible if (sheet := book.sheet(name)).rows}
+    if not sheets and book.hidden:
+        remedy = f"To read a hidden one, give --sheet with its name: {few(book.hidden)}."
+        raise InputError("the visible sheets are empty", remedy, file=file)
+    if not sheets:
+        return Sheet([]), ""
+    name = max(sheets, key=lambda name: max(recognise(row.cells) for row in sheets[name].rows[:SAMPLE]))
+    if others := [other for other in sheets if other != name] + [f"{each} (hidden)" for each in book.hidden]:
+        warn(f"{file}: read the sheet {name!r} and not {few(others)}. Choose with --sheet.")
+    return sheets[name], f"sheet {name!r}"
 
 
 def _separator(lines: list[str], file: Path, options: TableOptions, recognise: Recogniser) -> str:
     """The one that shows the needed columns and makes the most rows as wide as the header."""
 
-    def merit(separator: str) -> tuple[int, ...]:
+    @cache
+    def table(separator: str) -> list[Row]:
+        """The first rows, from the header on."""
         rows: list[Row] = []
         with suppress(InputError):
-            size = _SAMPLE + (options.header_line or 0)
+            size = SAMPLE + (options.header_line or 0)
             rows.extend(islice(delimited_rows(lines[: 10 * size], separator, file), size))
         start = _header_place(rows, options, recognise) if rows else None
-        if start is None:
-            return ()
-        header = rows[start].cells
-        fitting = sum(len(row.cells) == len(header) for row in rows[start:])
-        splits = len(header) > 1 and 2 * sum(len(row.cells) > 1 for row in rows[start:]) > len(rows) - start
+        return [] if start is None else rows[start:]
+
+    def merit(separator: str) -> tuple[int, ...]:
+        if not (rows := table(separator)):
+            return (-1, False, False, 0)
+        header = rows[0].cells
+        fitting = sum(len(row.cells) == len(header) for row in rows)
+        splits = len(header) > 1 and 2 * sum(len(row.cells) > 1 for row in rows) > len(rows)
         return recognise(header[:MOST_COLUMNS]), splits and separator != " ", splits, fitting
 
-    return max(SEPARATORS, key=merit)
+    usual = max(SEPARATORS, key=merit)
+    needed, _, splits, fitting = merit(usual)
+    for rare in _RARE_SEPARATORS:
+        if not any(rare in line for line in lines[:SAMPLE]) or len(rows := table(rare)) < 2:
+            continue
+        found, _, even, whole = merit(rare)
+        first = lines[rows[0].line - 1]
+        if not even or whole < 0.9 * len(rows) or re.search(rf"(^|\s){re.escape(rare)}\s", first):
+            continue
+        if found > needed or (found == needed == 0 and (whole > fitting or not splits)):
+            return rare
+        if not needed and splits and len(rows[0].cells) > len(table(usual)[0].cells):
+            remedy = f"If {rare} separates the cells, give --separator '{rare}'."
+            warn(f"{file}: the lines were split at {SEPARATORS[usual]}. {remedy}")
+    return usual
 
 
-def _header_place(rows: list[Row], options: TableOptions, recognise: Recogniser) -> int | None:
-    """The first row with the most of the needed names, else the first that is as full as a usual row."""
+def _header_place(
+    rows: list[Row], options: TableOptions, recognise: Recogniser, merges: Sequence[Merge] = ()
+) -> int | None:
+    """The first row that has the most of the needed names and is as full as a usual row, or nearest to it.
+
+    Where merged cells make a header of several rows, it is the last of them.
+    """
     if options.header_line == 0:
         return 0
     if options.header_line:
         return next((place for place, row in enumerate(rows) if row.line == options.header_line), None)
-    sample = [row.cells for row in rows[:_SAMPLE]]
+    sample = [row.cells for row in rows[:SAMPLE]]
     hits = [recognise(row[:MOST_COLUMNS]) for row in sample]
-    if max(hits):
-        return hits.index(max(hits))
     filled = [1 + sum(map(bool, row[1:])) for row in sample]  # An index column has no name.
     usual = max(Counter(filled).items(), key=lambda item: item[::-1])[0]
-    return next(place for place, count in enumerate(filled) if count >= usual)
-
-
-def _extent(row: list[str]) -> int:
-    return next(size for size in range(len(row), 0, -1) if row[size - 1])
-
-
-def _is_total(row: list[str], above: list[Row]) -> bool:
-    """A node or a structure may be called Total too, but then the word most likely stands above as well."""
-    word = next(filter(None, row))
-    return bool(_TOTAL.fullmatch(word)) and not any(word in other.cells for other in above)
-
-
-def _whole_rows(header: Row, body: list[Row]) -> tuple[list[str], list[Row], list[tuple[int, str]]]:
-    """Column names, the rows that fit them, and the rest: read by position, those would give false values."""
-    usual = mode(_extent(row.cells) for row in body[:_SAMPLE]) if body else 0
-    width = max(_extent(header.cells), min(usual, len(header.cells)))
-    lengths = {width, len(header.cells), mode(len(row.cells) for row in body) if body else 0}
-    # Where the last column may be blank, a spare separator may come from a split cell.
-    may_shift = any(len(row.cells) == width and not row.cells[-1] for row in body)
-    kept: list[Row] = []
-    left_out = []
-    for place, (line, row) in enumerate(body):
-        if len(row) < width or any(row[width:]) or (may_shift and len(row) not in lengths):
-            left_out.append((line, f"{len(row)} cell(s) where the table has {width}"))
-        elif header.line and row == header.cells:
-            left_out.append((line, "the header again"))
-        elif place == 0 and all(map(_UNIT.fullmatch, row)):
-            left_out.append((line, "units"))
-        elif place == len(body) - 1 and _is_total(row, kept):
-            left_out.append((line, "totals"))
-        else:
-            kept.append(body[place] if len(row) == width else Row(line, row[:width]))
-    names = [name or f"column {number}" for number, name in enumerate(header.cells[:width], 1)]
-    return names, kept, left_out
+    place = max(range(len(sample)), key=lambda place: (hits[place], min(filled[place], usual)))
+    bottom = max((merge.bottom for merge in merges if merge.top <= rows[place].line), default=0)
+    while place + 1 < len(sample) and rows[place + 1].line <= bottom and hits[place + 1] == hits[place]:
+        if not hits[place] and any(map(cells.is_amount, sample[place + 1])):
+            break
+        place += 1
+    return place

@@ -17,7 +17,7 @@ from nnrel.files.text import tidy
 from nnrel.objects import TechnicalObject
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_TRAITS = ("type", "life", "cost")
+_TRAITS = ("type", "life", "cost", "failure_probability", "reliability")
 _MOST_INLINE = 8
 """Values in a nested list or mapping that is written on one line."""
 

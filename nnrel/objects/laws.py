@@ -53,6 +53,10 @@ class Law(NamedTuple):
     quantile: Callable[[float, float], float]
     fixed_form: float | None = None
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*self.sizes, *self.scatters, "at", "location")
+
 
 _GAMMA = Law((*_QUOTED, "scale", "rate"), ("cv", "sd", "shape"), lambda cv: cv**-2, float, _gamma_quantile)
 LAWS = {
@@ -90,13 +94,18 @@ def _either(keys: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} or {names[-1]}" if len(names) > 1 else names[0]
 
 
+def usage(name: str) -> str:
+    """Which keys a law takes."""
+    law = LAWS[name]
+    return f"Give {_either(law.sizes)}" + ("." if law.fixed_form else f"; and {_either(law.scatters)}.")
+
+
 def check_keys(name: str, given: Mapping[str, Any]) -> None:
     """Raise `InputError` unless the keys fix one distribution of the law."""
     law = LAWS[name]
-    usage = f"Give {_either(law.sizes)}" + ("." if law.fixed_form else f"; and {_either(law.scatters)}.")
     for key in given:
-        if key not in (*law.sizes, *law.scatters, "at", "location"):
-            raise InputError(f"the {name} law has no {key!r}", usage, path=(key,))
+        if key not in law.keys:
+            raise InputError(f"the {name} law has no {key!r}", usage(name), path=(key,))
     if ("survival" in given) != ("at" in given):
         raise InputError("`survival` and `at` go together", "Write, for instance, survival: 0.8, at: 6000.")
     if not 0 < given.get("survival", 0.5) < 1:
@@ -106,9 +115,9 @@ def check_keys(name: str, given: Mapping[str, Any]) -> None:
         found = [key for key in keys if key in given]
         if len(found) > 1:
             cause = f"{found[0]!r} and {found[1]!r} both set the {what} of the {name} law"
-            raise InputError(cause, usage, path=(found[1],))
+            raise InputError(cause, usage(name), path=(found[1],))
         if not found and (what == "size" or not law.fixed_form):
-            raise InputError(f"nothing sets the {what} of the {name} law", usage)
+            raise InputError(f"nothing sets the {what} of the {name} law", usage(name))
     if "sd" in given and "mean" not in given and name != "normal":
         raise InputError("`sd` needs `mean` beside it", "Give the mean, or `cv` for the scatter.")
     if "location" in given and (name == "normal" or given.keys() & {*_QUOTED, "cv", "sd"}):

@@ -20,6 +20,27 @@ _LARGEST_USUAL_MU = 15.0
 """A median of 3 million time units."""
 
 
+def _unknown_key(error: InputError, fields: Mapping[str, Any]) -> InputError:
+    """The error with the keys of this law, in place of those of all laws."""
+    law = next(
+        (str(value).strip().lower() for key, value in fields.items() if key.strip().lower() == "law"), ""
+    )
+    family, names = _SPELLINGS.get(law, law), [*laws.LAWS, *_OTHER_LAWS]
+    if not law:
+        return InputError(error.cause, f"Name the `law`: {', '.join(names)}.", path=error.path)
+    if family not in names:
+        return InputError(f"unknown life law {law!r}", suggest(law, names), path=("law",))
+    if family in _OTHER_LAWS:
+        keys: tuple[str, ...] = _OTHER_LAWS[family]
+        usage = f"Give `{keys[0]}` and `{keys[1]}`."
+    else:
+        keys, usage = laws.LAWS[family].keys, laws.usage(family)
+    key = str(error.path[-1]).strip().lower()
+    near = suggest("mean" if key in ("mtbf", "mttf") else key, keys)
+    remedy = f"{near} {usage}" if near.startswith("Did you") else usage
+    return InputError(f"{error.cause} for the {family} law", remedy, path=error.path)
+
+
 class Life(Spec):
     """The distribution of an element's life.
 
@@ -52,8 +73,13 @@ class Life(Spec):
     _original: Any = PrivateAttr(default=None)
 
     def __init__(self, /, **fields: Any) -> None:
-        with input_errors():
-            super().__init__(**fields)
+        try:
+            with input_errors():
+                super().__init__(**fields)
+        except InputError as error:
+            if error.cause.startswith("unknown key") and error.remedy.startswith(("Use one", "Did you")):
+                raise _unknown_key(error, fields) from None
+            raise
         self._check()
 
     @model_validator(mode="wrap")

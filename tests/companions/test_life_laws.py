@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nnrel import InputError, Life, Machine, NnrelWarning
+from nnrel import Blocks, InputError, Life, Machine, NnrelWarning
 from nnrel.objects import from_dict, laws
 
 SCATTERED = ("lognormal", "weibull", "normal", "gamma")
@@ -126,3 +126,20 @@ def test_a_usual_mu_is_not():
 def test_bad_laws(given, message):
     with pytest.raises(InputError, match=message):
         Life.of(given)
+
+
+@pytest.mark.parametrize(
+    ("keys", "shown", "absent"),
+    [
+        ({"law": "weibull", "alpha": 5, "shape": 2}, "`scale`", "sigma"),
+        ({"Law": "Exponential", "mtbf": 5}, "Did you mean 'mean'", "shape"),
+        ({"law": "table", "t": [0, 1]}, "`survivals`", "mean"),
+        ({"law": "weibul", "alpha": 5}, "Did you mean 'weibull'", "sigma"),
+        ({"distribution": "weibull"}, "Name the `law`", "sigma"),
+    ],
+)
+def test_an_unknown_key_is_answered_with_the_keys_of_that_law(keys, shown, absent):
+    for make in (Life.of, lambda keys: Blocks(structure={"series": ["a"]}, life=keys)):
+        with pytest.raises(InputError, match=shown) as refusal:
+            make(keys)
+        assert absent not in str(refusal.value)

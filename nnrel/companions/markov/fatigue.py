@@ -10,6 +10,7 @@ from nnrel.companions.columns import Columns, File, LeftOut
 from nnrel.companions.figures import number, numbers, words
 from nnrel.errors import InputError
 from nnrel.files import TableOptions
+from nnrel.files.layout import NO_DATA
 from nnrel.result import Result
 
 
@@ -57,7 +58,7 @@ def miner_table(file: File, *, cycles: str, to_failure: str, options: TableOptio
     for row in np.flatnonzero(limits == 0):
         raise columns.error(row, f"{to_failure} cannot be 0", "Write a positive number, or inf.")
     for line, reason in (*columns.dropped, *columns.table.left_out):
-        if reason not in ("totals", "units", "the header again"):
+        if reason not in NO_DATA:
             remedy = "Correct the row: without it the damage would be understated."
             raise InputError(f"the row cannot be used: {reason}", remedy, file=file, line=line)
     return replace(miner(applied, limits), left_out=columns.left_out())
