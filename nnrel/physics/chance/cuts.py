@@ -1,0 +1,116 @@
+"""The cut sets that are known so far."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.compiled import compiled
+from nnrel.physics.chance.chances import Cut
+
+CELLS = 1 << 22
+"""States are handled in blocks of about this many cells."""
+
+
+def blocks(count: int, size: int) -> Iterator[slice]:
+    """Slices of `count` states of `size` elements."""
+    rows = max(CELLS // size, 1)
+    return (slice(first, min(first + rows, count)) for first in range(0, count, rows))
+
+
+def states_of(cuts: Sequence[Cut], size: int) -> Bools:
+    states = np.zeros((len(cuts), size), bool)
+    rows = np.repeat(np.arange(len(cuts)), [len(cut) for cut in cuts])
+    states[rows, np.fromiter((element for cut in cuts for element in cut), int)] = True
+    return states
+
+
+def cuts_of(states: Bools) -> list[Cut]:
+    return [tuple(np.flatnonzero(state).tolist()) for state in states]
+
+
+@compiled()
+def _contained(states: Bools, ends: Ints, members: Ints, heads: Ints, listed: Ints, values: Floats) -> Floats:
+    sums = np.zeros(len(states))
+    for row in range(len(states)):
+        state = states[row]
+        for element in range(len(state)):
+            if state[element]:
+                for cut in listed[heads[element] : heads[element + 1]]:
+                    place = ends[cut] + 1
+                    while place < ends[cut + 1] and state[members[place]]:
+                        place += 1
+                    if place == ends[cut + 1]:
+                        sums[row] += values[cut]
+    return sums
+
+
+@compiled()
+def _allowed(orders: Ints, sizes: Ints, heads: Ints, listed: Ints) -> Bools:
+    allowed = np.ones(orders.shape, np.bool_)
+    for row in range(len(orders)):
+        missing = sizes.copy()
+        for place in range(orders.shape[1]):
+            own = listed[heads[orders[row, place]] : heads[orders[row, place] + 1]]
+            for cut in own:
+                if missing[cut] == 1:
+                    allowed[row, place] = False
+                    break
+            if allowed[row, place]:
+                for cut in own:
+                    missing[cut] -= 1
+    return allowed
+
+
+class CutSets:
+    """Sets of at least one of `size` elements, whose loss stops an object."""
+
+    def __init__(self, size: int, cuts: Iterable[Cut] = ()) -> None:
+        self.size = size
+        self.cuts = list(dict.fromkeys(cuts))
+        self.sizes = np.array([len(cut) for cut in self.cuts], np.int64)
+        self._ends = np.append(0, np.cumsum(self.sizes))
+        self._members = np.fromiter((element for cut in self.cuts for element in cut), np.int64)
+
+    def __len__(self) -> int:
+        return len(self.cuts)
+
+    def __add__(self, more: Sequence[Cut]) -> "CutSets":
+        """These sets, with the new ones among `more` after them."""
+        return CutSets(self.size, [*self.cuts, *more]) if more else self
+
+    def _index(self, elements: Ints, cuts: Ints) -> tuple[Ints, Ints]:
+        order = np.argsort(elements, kind="stable")
+        return np.searchsorted(elements[order], np.arange(self.size + 1)), cuts[order]
+
+    @cached_property
+    def _by_first(self) -> tuple[Ints, Ints]:
+        return self._index(self._members[self._ends[:-1]], np.arange(len(self)))
+
+    @cached_property
+    def _by_member(self) -> tuple[Ints, Ints]:
+        return self._index(self._members, np.repeat(np.arange(len(self)), self.sizes))
+
+    def through(self, element: int) -> Ints:
+        """The numbers of the sets that hold this element."""
+        heads, listed = self._by_member
+        return listed[heads[element] : heads[element + 1]]
+
+    def within(self, states: Bools, values: Floats | None = None) -> Floats:
+        """For each state, how many of the sets are wholly down, or the sum of their `values`."""
+        values = np.ones(len(self)) if values is None else values
+        return _contained(np.ascontiguousarray(states), self._ends, self._members, *self._by_first, values)
+
+    def avoided(self, orders: Ints) -> tuple[Ints, Ints]:
+        """The orders, with each element that would complete a set moved to the end, and how many stay."""
+        allowed = _allowed(np.ascontiguousarray(orders), self.sizes, *self._by_member)
+        return np.take_along_axis(orders, np.argsort(~allowed, axis=1, kind="stable"), 1), allowed.sum(axis=1)
+
+    def minimal(self) -> "CutSets":
+        """The sets that contain no other."""
+        kept = []
+        for rows in blocks(len(self), self.size):
+            alone = self.within(states_of(self.cuts[rows], self.size)) == 1
+            kept += [cut for cut, keep in zip(self.cuts[rows], alone, strict=True) if keep]
+        return CutSets(self.size, kept)

@@ -1,0 +1,90 @@
+"""What sampling and the search for cut sets ask of an object."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from nnrel.arrays import Bools, Ints
+from nnrel.physics.chance.cuts import CutSets
+from nnrel.physics.rule import ranks
+
+
+def effort_for(seconds_per_verdict: float, size: int) -> int:
+    """The verdicts for one stage of the work: a second's worth, and more where so few would be useless."""
+    seconds = seconds_per_verdict + 2e-6 + 2e-8 * size
+    return int(max(1 / seconds, min(3000, 30 / seconds), 50))
+
+
+class Judge(ABC):
+    """Says which damage stops an object. No state is judged twice.
+
+    Only where `monotone` is set may a verdict be inferred from another. `effort` is the number of verdicts
+    that a stage of the work may ask for. A neural object has several `models`, whose verdicts can differ.
+    """
+
+    def __init__(self, size: int, monotone: bool, effort: int, models: int = 1) -> None:
+        self.size, self.monotone, self.effort, self.models = size, monotone, effort, models
+        self.verdicts = 0
+        self._known: dict[bytes, bool] = {}
+
+    @abstractmethod
+    def _fails(self, states: Bools, models: Ints) -> Bools: ...
+
+    @abstractmethod
+    def _shrink(self, orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
+        """The function `shrink`, by the first model."""
+
+    def fails(self, states: Bools, cuts: CutSets | None = None, models: Ints | None = None) -> Bools:
+        """For `states[row, element]`, by the first model unless `models[row]` names another."""
+        fails = cuts.within(states) > 0 if cuts and self.monotone else np.zeros(len(states), bool)
+        rows = np.flatnonzero(~fails)
+        models = np.zeros(len(states), int) if models is None else models
+        keys = keys_of(states[rows], models[rows])
+        if fresh := {key: row for key, row in zip(keys, rows.tolist(), strict=True) if key not in self._known}:
+            asked = list(fresh.values())
+            self._known.update(zip(fresh, self._fails(states[asked], models[asked]).tolist(), strict=True))
+            self.verdicts += len(asked)
+        fails[rows] = [self._known[key] for key in keys]
+        return fails
+
+    def shrink(self, orders: Ints, lengths: Ints) -> tuple[Bools, int]:
+        """The cut sets that `shrink` finds, and how many it had to leave unfinished."""
+        cuts, verdicts = self._shrink(orders, lengths, most := min(max(self.effort // 8, 48), 800))
+        self.verdicts += int(verdicts.sum())
+        found = cuts.any(axis=1)
+        return cuts[found], int((verdicts[~found] >= most).sum())
+
+
+def keys_of(states: Bools, models: Ints) -> list[bytes]:
+    packed = np.column_stack([np.packbits(states, axis=1), models.astype(np.uint16)[:, None].view(np.uint8)])
+    return np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel().tolist()
+
+
+def shrink(fails: Callable[[Bools], Bools], orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
+    """A cut set within each damage `orders[row, :lengths[row]]`, and the number of verdicts that it took.
+
+    Bisection finds where the order stops the object. Then elements come back, the last first and in runs
+    that grow while the object stays down. Every set that is kept was seen to fail, so this needs no
+    monotony. A row is empty if its damage is survived, or if `most` verdicts do not suffice.
+    """
+    rank, verdicts = ranks(orders), np.ones(len(orders), int)
+    down = fails(rank < lengths[:, None])
+    low, high = np.zeros(len(orders), int), np.where(down, lengths, 0)
+    while (rows := np.flatnonzero(high - low > 1)).size:
+        middle = (low[rows] + high[rows]) // 2
+        stops = fails(rank[rows] < middle[:, None])
+        high[rows[stops]], low[rows[~stops]] = middle[stops], middle[~stops]
+        verdicts[rows] += 1
+    cuts, untried, run = rank < high[:, None], high - 1, np.maximum(high // 4, 1)
+    while (rows := np.flatnonzero((untried > 0) & (verdicts < most))).size:
+        step = np.minimum(run[rows], untried[rows])
+        rest = untried[rows] - step
+        fewer = cuts[rows] & ((rank[rows] < rest[:, None]) | (rank[rows] >= untried[rows, None]))
+        stops = fails(fewer)
+        cuts[rows[stops]] = fewer[stops]
+        untried[rows] = np.where(stops | (step == 1), rest, untried[rows])
+        run[rows] = np.where(stops, step + (step + 1) // 2, np.maximum(step // 2, 1))
+        verdicts[rows] += 1
+    cuts[untried > 0] = False
+    return cuts, verdicts

@@ -1,0 +1,198 @@
+"""The chance of a rare failure, by importance sampling around the cut sets.
+
+Pilot rounds look for cut sets and fit the mixture. The estimate then comes from fresh draws alone.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.estimate import Z95, Estimate
+from nnrel.physics.chance.chances import TINY, Chances, Cut, log_sum
+from nnrel.physics.chance.cuts import blocks, states_of
+from nnrel.physics.chance.judge import Judge
+from nnrel.physics.chance.mixture import FORCED, PLAIN, RAISED, Mixture, ladder
+from nnrel.physics.chance.search import Search
+
+MOST_ROUNDS = 40
+FITTING_ROUNDS = 5
+FEW_FAILURES = 30
+"""With fewer effective failures than this, their scatter says little about the error."""
+
+PLAIN_SHARE, LADDER_SHARE = 0.05, 0.3
+"""What the mixture keeps, whatever the pilots show, for failures that they did not show."""
+
+Witness = Callable[[Bools, Mixture], None]
+"""Is shown each block of the draws that count, and what they were drawn from."""
+
+
+@dataclass
+class Tally:
+    """The log weights of the draws that count, among `draws`."""
+
+    logs: Floats
+    draws: int = 0
+
+    @classmethod
+    def empty(cls) -> "Tally":
+        return cls(np.zeros(0))
+
+    def add(self, logs: Floats, draws: int) -> None:
+        self.logs, self.draws = np.append(self.logs, logs), self.draws + draws
+
+    @property
+    def log_mean(self) -> float:
+        return float(log_sum(self.logs)) - math.log(self.draws)
+
+    @property
+    def effective(self) -> float:
+        """The number of equal weights that would tell as much."""
+        return math.exp(2 * log_sum(self.logs) - log_sum(2 * self.logs)) if len(self.logs) else 0.0
+
+    @property
+    def error(self) -> float:
+        """The standard error as a share of the mean."""
+        return math.sqrt(max(1 / self.effective - 1 / self.draws, 0)) if len(self.logs) else math.inf
+
+    def estimate(self) -> Estimate:
+        """The mean, with an interval that is symmetric in its logarithm."""
+        if not len(self.logs):
+            return Estimate(0.0, 0.0, 1.0)
+        value, spread = math.exp(min(self.log_mean, 0)), math.exp(Z95 * self.error)
+        return Estimate(value, value / spread, min(max(value * spread, TINY), 1))
+
+
+class Sampler:
+    """Draws damage for one object. `settled` says whether the search for cut sets ran dry."""
+
+    def __init__(self, judge: Judge, chances: Chances, seed: int) -> None:
+        self.judge, self.chances = judge, chances
+        self.generator = np.random.default_rng(seed)
+        self.search = Search(judge, chances, self.generator)
+        self.settled = True
+        self.drawn = 0
+        self.raised, self.shares = chances.mean[None], np.array([1.0, 0.0, 0.0])
+
+    def mixture(self) -> Mixture:
+        return Mixture.of(self.chances, self.search.cuts, self.raised, self.shares)
+
+    def models(self, count: int) -> Ints:
+        """The models of the next draws, which take turns."""
+        self.drawn += count
+        return np.arange(self.drawn - count, self.drawn) % self.judge.models
+
+    def draws(self, mixture: Mixture, count: int) -> Iterator[tuple[Bools, Bools]]:
+        """Blocks of states, and which of them fail."""
+        for rows in blocks(count, max(self.judge.size, len(self.chances.weights))):
+            states = mixture.draw(self.generator, rows.stop - rows.start)
+            yield states, self.judge.fails(states, self.search.cuts, self.models(len(states)))
+
+    def _rungs(self) -> Floats:
+        """Raised probabilities, up to where failure is the rule."""
+        powers, rungs = ladder(self.chances.mean)
+        low, high = -1, len(powers) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            states = self.generator.random((12, self.judge.size)) < rungs[middle]
+            fails = self.judge.fails(states, self.search.cuts)
+            low, high = (low, middle) if fails.mean() > 0.6 else (middle, high)
+        return ladder(self.chances.mean, powers[high])[1]
+
+    def _unseen(self, mixture: Mixture, fresh: list[Cut]) -> tuple[Floats, Floats]:
+        """The log chances of new cut sets, and the log weight that a draw with each would have had."""
+        weights = [np.zeros(0)]
+        for rows in blocks(len(fresh), self.judge.size):
+            states = states_of(fresh[rows], self.judge.size)
+            weights.append(mixture.log_weights(states | (self.generator.random(states.shape) < self.chances.mean)))
+        return log_sum(self.chances.log_cut_joint(fresh)), np.concatenate(weights)
+
+    def _fit(self, mixture: Mixture, failed: Bools, rungs: Floats) -> None:
+        """Give each part the share of the failures that it accounts for, and fit the last part to them."""
+        parts = mixture.log_parts(failed)
+        logs = -log_sum(parts)
+        due = np.exp(parts + 2 * logs[:, None] - log_sum(logs))  # [failure, part], adding up to 1
+        fitted, raised = due.sum(axis=0), due[:, RAISED].sum(axis=1)
+        if raised.sum() > 1e-6:
+            # Few failures say little about many elements, so the fit leans on the rungs that drew them.
+            seen, lean = raised.sum() ** 2 / (raised**2).sum(), 2 + self.judge.size / 4
+            aim = seen * (raised @ failed) + lean * (fitted[RAISED] @ mixture.raised)
+            product = np.clip(aim / (seen + lean) / raised.sum(), self.chances.mean, 1)
+            self.raised = np.vstack([rungs, product])
+            moved = fitted[RAISED.start : -1] / 2
+            fitted[RAISED.start : -1] -= moved
+            fitted[-1] += moved.sum()
+        fitted[FORCED] += 0.05
+        self.shares = (1 - PLAIN_SHARE - LADDER_SHARE) * fitted / fitted.sum()
+        self.shares[PLAIN] += PLAIN_SHARE
+        self.shares[RAISED.start : -1] += LADDER_SHARE / len(rungs)
+
+    def prepare(self, precision: float) -> Tally:
+        """Find the cut sets that matter, and fit the mixture. It gives the last pilot."""
+        judge, search = self.judge, self.search
+        search.list_small()
+        rungs = self._rungs()
+        self.raised = np.vstack([rungs, rungs[len(rungs) // 2]])
+        self.shares = np.array([0.1, 0.4, *np.full(len(rungs) + 1, 0.5 / (len(rungs) + 1))])
+        limit, probes = judge.verdicts + 8 * judge.effort, int(np.clip(judge.effort // 100, 2, 256))
+        count = int(np.clip(judge.effort // 4, 100, 2000))
+        search.explore(probes)
+        search.list_likeliest(1)
+        for round in range(1, MOST_ROUNDS + 1):
+            mixture, spent = self.mixture(), judge.verdicts
+            failed = np.vstack([states[fails] for states, fails in self.draws(mixture, count)])
+            pilot = Tally(mixture.log_weights(failed), count)
+            heavy = failed[np.argsort(-pilot.logs, kind="stable")]
+            fresh = search.explain(heavy[search.cuts.within(heavy) == 0][: probes // 2])
+            fresh += search.explore(probes)
+            if len(failed):
+                self._fit(mixture, failed, rungs)
+            # A new cut set does no harm if it is unlikely, or if the draws meet its like often enough.
+            chances, weights = self._unseen(mixture, fresh)
+            hidden = float(log_sum(chances[weights > pilot.log_mean + math.log(200)]))
+            self.settled = hidden <= pilot.log_mean + math.log(min(precision, 0.1) / 100)
+            fits = pilot.effective > count / 5 or round >= FITTING_ROUNDS
+            if (self.settled and fits) or judge.verdicts > limit:
+                break
+            if not self.settled and judge.verdicts - spent < judge.effort:
+                probes = min(2 * probes, 4096)
+        return pilot
+
+    def ceiling(self, tally: Tally) -> float:
+        """An upper limit that does not rest on the scatter of the weights.
+
+        A failure holds a known cut set, or has more failed elements than the listing reached. And what the
+        plain part of the mixture has never drawn is not common.
+        """
+        search, limit = self.search, math.exp(min(tally.log_mean, 0)) + 3.7 / (self.shares[PLAIN] * tally.draws)
+        if self.judge.models == 1 and not search.fails_intact:
+            rest = 0.0 if search.exhausted else self.chances.of_more_than(search.complete)
+            limit = min(limit, float(np.exp(search.log_chances()).sum()) + rest)
+        return min(max(limit, TINY), 1.0)
+
+    def estimate(self, precision: float, most: int, witness: Witness | None = None) -> tuple[Estimate, int]:
+        """The chance of failure, to a width of `precision` times its value or from `most` draws."""
+        pilot = self.prepare(precision)
+        common = math.exp(min(pilot.log_mean, 0))
+        if plain := common > 0.5 or common > pilot.effective / pilot.draws > 0:
+            self.shares = np.eye(len(self.shares))[PLAIN]
+        mixture, tally, count = self.mixture(), Tally.empty(), min(max(self.judge.effort, 200), 2000, most)
+        while count > 0:
+            for states, fails in self.draws(mixture, count):
+                tally.add(mixture.log_weights(states[fails]), len(states))
+                if witness:
+                    witness(states, mixture)
+            found = Estimate.of_share(len(tally.logs), tally.draws) if plain else tally.estimate()
+            width = 2 * found.half_width / (float(found) or TINY)
+            if (width <= precision and tally.effective >= FEW_FAILURES) or 0 < found.half_width < TINY:
+                break
+            wanted = tally.draws * min(max(1.1 * min(width / precision, 10) ** 2, 1.2), 4)
+            count = min(int(wanted), most) - tally.draws
+        if not plain and (tally.effective < FEW_FAILURES or not self.settled):
+            cause = "few draws failed" if self.settled else "the search was still finding likely cut sets"
+            note = f"{cause}, so the upper limit is a bound"
+            high = max(self.ceiling(tally), (found.high or 0) if len(tally.logs) else 0)
+            found = Estimate(found.value, found.low if tally.effective >= FEW_FAILURES else 0.0, high, note)
+        return found, tally.draws

@@ -1,0 +1,152 @@
+"""The search for the minimal cut sets of any object, through its verdicts alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.physics.chance.chances import Chances, Cut, log, log_sum
+from nnrel.physics.chance.cuts import CutSets, blocks, cuts_of, states_of
+from nnrel.physics.chance.judge import Judge
+from nnrel.physics.chance.listing import of_size
+
+LARGEST_LISTED = 24
+MOST_SUBSETS = 256
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The likeliest cut sets, of which the first `certain` are known to have no likelier rival.
+
+    `counts` are by size from 1, for the complete sizes. `total` is None unless those are all.
+    """
+
+    likeliest: list[Cut]
+    certain: int
+    counts: list[int]
+    total: int | None
+
+
+class Search:
+    """`cuts` grows as it goes. It holds every minimal cut set of up to `complete` elements."""
+
+    def __init__(self, judge: Judge, chances: Chances, generator: np.random.Generator) -> None:
+        self.judge, self.chances, self.generator = judge, chances, generator
+        self.cuts = CutSets(judge.size)
+        self.complete = 0
+        self.unfinished = 0
+        self.fails_intact = bool(judge.fails(np.zeros((1, judge.size), bool))[0])
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every minimal cut set is known."""
+        return self.complete >= self.judge.size or self.fails_intact
+
+    def log_chances(self) -> Floats:
+        return log_sum(self.chances.log_cut_joint(self.cuts.cuts))
+
+    def list_small(self) -> None:
+        """List size after size while that is affordable. The smallest cut sets are worth four times more."""
+        judge, began = self.judge, self.judge.verdicts
+        while not self.exhausted and self.complete < LARGEST_LISTED:
+            budget = judge.effort * (1 if self.cuts else 4) + judge.effort // 2 - (judge.verdicts - began)
+            listed = of_size(judge, self.cuts, self.complete + 1, self.chances.mean, budget)
+            if not listed.complete:
+                return
+            self.cuts += listed.cuts
+            self.complete = judge.size if listed.last else self.complete + 1
+
+    def _keys(self, count: int) -> Floats:
+        """Times of failure. At a noise of 1, a set is down by a given time with a power of its chance."""
+        rarity = np.log(np.maximum(-log(self.chances.mean), 1e-9))
+        noise = self.generator.choice([0.3, 1.0], (count, 1))
+        return rarity + noise * self.generator.gumbel(size=(count, len(rarity)))
+
+    def _shrink(self, orders: Ints, lengths: Ints) -> list[Cut]:
+        found, unfinished = self.judge.shrink(orders, lengths)
+        before, self.cuts = len(self.cuts), self.cuts + cuts_of(found)
+        self.unfinished += unfinished
+        return self.cuts.cuts[before:]
+
+    def probe(self, heads: Sequence[Cut]) -> list[Cut]:
+        """The new cut sets in random orders that start with each of `heads` and avoid the known ones."""
+        fresh = []
+        for rows in blocks(len(heads) * (not self.exhausted), 4 * self.judge.size):
+            keys = self._keys(len(heads[rows])) - 1e3 * states_of(heads[rows], self.judge.size)
+            fresh += self._shrink(*self.cuts.avoided(np.argsort(keys, axis=1)))
+        return fresh
+
+    def near(self, cut: Cut, keep: int = -1) -> Cut:
+        """The set less one or two random members, other than `keep`."""
+        others = [element for element in cut if element != keep]
+        dropped = self.generator.permutation(others)[: self.generator.integers(1, 3)]
+        return tuple(element for element in cut if element not in dropped)
+
+    def explore(self, count: int) -> list[Cut]:
+        """Probe `count` orders: half from nothing, and half from near the likelier cut sets."""
+        heads: list[Cut] = [()] * count
+        if self.cuts:
+            logs = np.maximum(self.log_chances(), -1e9)
+            shares = np.exp((logs - logs.max()) / 2)
+            chosen = self.generator.choice(len(shares), count // 2, p=shares / shares.sum())
+            heads[: count // 2] = [self.near(self.cuts.cuts[cut]) for cut in chosen]
+        return self.probe(heads)
+
+    def explain(self, states: Bools) -> list[Cut]:
+        """The new cut sets within failed states."""
+        if not len(states) or self.exhausted:
+            return []
+        return self._shrink(np.argsort(self._keys(len(states)) - 1e3 * states, axis=1), states.sum(axis=1))
+
+    def list_likeliest(self, count: int) -> float:
+        """Find every rival of up to `count` of the likeliest. None is missing above the log returned."""
+        judge, limit, floor = self.judge, self.judge.verdicts + self.judge.effort, np.inf
+        if self.exhausted:
+            return -np.inf
+        if self.chances.dependent or not self.cuts:
+            return floor
+        floor = float(np.sort(log(self.chances.mean))[::-1][: self.complete + 1].sum())
+        for place in sorted({1, min(5, count), count} - {0}):
+            logs = np.sort(self.log_chances())[::-1]
+            goal = max(logs[min(place, len(logs)) - 1], -1e4) + 1e-9
+            for size in range(self.complete + 1, LARGEST_LISTED + 1):
+                listed = of_size(judge, self.cuts, size, self.chances.mean, limit - judge.verdicts, goal)
+                self.cuts += listed.cuts
+                if listed.last or not listed.complete:
+                    break
+            if size == LARGEST_LISTED or not listed.complete:
+                break
+            floor = min(floor, goal)
+        return floor
+
+    def _smaller(self, cut: Cut) -> list[Cut]:
+        """Failed subsets of a set, which shrinking can miss if the object is not monotone."""
+        if 2 ** len(cut) <= MOST_SUBSETS:
+            kept = np.arange(2 ** len(cut) - 1)[:, None] >> np.arange(len(cut)) & 1 == 1
+            kept = kept[kept.sum(axis=1) > self.complete]
+        else:
+            kept = ~np.eye(len(cut), dtype=bool)
+        states = np.zeros((len(kept), self.judge.size), bool)
+        states[:, list(cut)] = kept
+        return cuts_of(states[self.judge.fails(states)])
+
+    def _likeliest(self, count: int) -> list[Cut]:
+        logs = self.log_chances()
+        order = np.lexsort((self.cuts.sizes, -logs.round(9)))[:count]
+        return [self.cuts.cuts[cut] for cut in order if logs[cut] > -np.inf]
+
+    def findings(self, count: int) -> Findings:
+        if self.fails_intact:
+            return Findings([()][:count], min(count, 1), [], 1)
+        floor = self.list_likeliest(count)
+        while not self.judge.monotone:
+            self.cuts = self.cuts.minimal()
+            if not (smaller := [less for cut in self._likeliest(count) for less in self._smaller(cut)]):
+                break
+            self.cuts += smaller
+        likeliest = self._likeliest(count)
+        certain = int((log_sum(self.chances.log_cut_joint(likeliest)) >= floor - 2e-9).sum())
+        last = int(self.cuts.sizes.max(initial=0)) if self.exhausted else self.complete
+        counts = np.bincount(self.cuts.sizes, minlength=last + 1)[1 : last + 1].tolist()
+        return Findings(likeliest, certain, counts, len(self.cuts) if self.exhausted else None)
