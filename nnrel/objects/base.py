@@ -179,8 +179,8 @@ class TechnicalObject(Spec):
         return type(self)(**(kept | changes)).with_origin(self.origin)
 
     def at_time(self, time: float) -> Self:
-        """The object with this mission time."""
-        return self.replace(mission_time=time)
+        """The object at another mission time, for a kind whose fixed probabilities depend on it."""
+        return self
 
     def to_dict(self) -> Mapping[str, Any]:
         """The content of this object's file."""

@@ -35,11 +35,17 @@ class Judge(ABC):
     def _shrink(self, orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
         """The function `shrink`, by the first model."""
 
-    def fails(self, states: Bools, cuts: CutSets | None = None, models: Ints | None = None) -> Bools:
+    def fails(
+        self, states: Bools, cuts: CutSets | None = None, models: Ints | None = None, remember: bool = True
+    ) -> Bools:
         """For `states[row, element]`, by the first model unless `models[row]` names another."""
         fails = cuts.within(states) > 0 if cuts and self.monotone else np.zeros(len(states), bool)
         rows = np.flatnonzero(~fails)
         models = np.zeros(len(states), int) if models is None else models
+        if not remember and len(rows):
+            self.verdicts += len(rows)
+            fails[rows] = self._fails(states[rows], models[rows])
+            return fails
         keys = keys_of(states[rows], models[rows])
         if fresh := {key: row for key, row in zip(keys, rows.tolist(), strict=True) if key not in self._known}:
             asked = list(fresh.values())

@@ -2,12 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from nnrel.arrays import Floats
+from nnrel.arrays import Floats, Ints
 from nnrel.errors import InputError
+
+WORKS, FAILS, OPEN = 0, 1, 2
+
+
+class Move(NamedTuple):
+    """A step of a sweep. Each state leads to WORKS, to FAILS, or to OPEN + j for one of the next `states`.
+
+    `if_fails` is None where the step decides no element.
+    """
+
+    element: int
+    if_works: Ints
+    if_fails: Ints | None
+    states: int
 
 
 def too_large(cause: str) -> InputError:

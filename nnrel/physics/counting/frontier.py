@@ -1,11 +1,11 @@
-"""Exact curves of two-way connectivity networks, by a frontier sweep.
+"""Two-way connectivity networks, decided by a frontier sweep.
 
 Links are decided one at a time. Only the frontier matters for the rest: the vertices with both decided
-and undecided links. A state says which of them are joined, and which groups hold a terminal. Each state
-carries a polynomial that counts the ways to reach it by their number of failures.
+and undecided links. A state says which of them are joined, and which groups hold a terminal. For a
+curve, each state carries a polynomial that counts the ways to reach it by their number of failures.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import networkx as nx
@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import comb
 
-from nnrel.arrays import Bools, Floats
+from nnrel.arrays import Bools, Floats, Ints
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, FlowGraph
-from nnrel.physics.counting.base import Counter, too_large
+from nnrel.physics.counting.base import FAILS, OPEN, WORKS, Counter, Move, too_large
 from nnrel.physics.counting.ordering import sweep_order
 
 MOST_ELEMENTS = 1000  # C(N, n) must fit a float
@@ -69,26 +69,24 @@ class _Sweep:
 
     def __init__(self, terminals: int) -> None:
         self.states = np.zeros((1, SLOTS), np.uint8)
-        self.counts = np.ones((1, 1))
         self.slots: dict[int, int] = {}
         self.unseen = terminals
-        self.joined, self.parted = np.zeros(1), np.zeros(1)
 
-    def enter(self, vertex: int, terminal: bool, can_fail: bool) -> None:
+    def enter(self, vertex: int, terminal: bool, owner: int) -> Move:
         slot = self.slots[vertex] = min(set(range(SLOTS)) - set(self.slots.values()))
         self.unseen -= terminal
         working = self.states.copy()
         working[:, slot] = 2 * (slot + 1) + terminal
-        self._advance(working, can_fail, [])
+        return self._advance(working, owner, [])
 
-    def link(self, ends: tuple[int, int], can_fail: bool, leaving: list[int]) -> None:
+    def link(self, ends: tuple[int, int], owner: int, leaving: list[int]) -> Move:
         a, b = (self.states[:, self.slots[vertex], None] for vertex in ends)
         merged = np.minimum(a, b) | ((a | b) & 1)
         changed = ((self.states == a) | (self.states == b)) & (a > 0) & (b > 0)
-        self._advance(np.where(changed, merged, self.states), can_fail, leaving)
+        return self._advance(np.where(changed, merged, self.states), owner, leaving)
 
-    def _advance(self, working: np.ndarray, can_fail: bool, leaving: list[int]) -> None:
-        size, terms = self.counts.shape
+    def _advance(self, working: np.ndarray, owner: int, leaving: list[int]) -> Move:
+        size, can_fail = len(self.states), owner != NEVER_FAILS
         states = np.concatenate([working, self.states]) if can_fail else working
         marked_groups = (states == 2 * np.arange(1, SLOTS + 1, dtype=np.uint8) + 1).sum(axis=1)
         joined = (marked_groups == 1) & (self.unseen == 0)
@@ -101,23 +99,10 @@ class _Sweep:
         order = np.lexsort(words.T)
         fresh = np.ones(len(order), bool)
         fresh[1:] = (words[order[1:]] != words[order[:-1]]).any(axis=1)
-        count = int(fresh.sum())
-        if count * (terms + 1) > MOST_COEFFICIENTS:
-            raise too_large(f"the sweep needs more than {count:,} states")
-        row = np.where(joined, count, count + 1)
-        row[np.flatnonzero(open_)[order]] = np.cumsum(fresh) - 1
-
-        def gathered(rows: np.ndarray) -> Floats:
-            moves = sparse.csr_array((np.ones(size), (rows, np.arange(size))), shape=(count + 2, size))
-            return moves @ self.counts
-
-        counts = gathered(row[:size])
-        if can_fail:
-            counts = np.pad(counts, ((0, 0), (0, 1)))
-            counts[:, 1:] += gathered(row[size:])
-            self.joined, self.parted = np.convolve(self.joined, [1, 1]), np.convolve(self.parted, [1, 1])
-        self.joined, self.parted = self.joined + counts[-2], self.parted + counts[-1]
-        self.states, self.counts = words[order[fresh]].view(np.uint8).reshape(-1, SLOTS), counts[:-2]
+        row = np.where(joined, WORKS, FAILS).astype(np.int32)
+        row[np.flatnonzero(open_)[order]] = OPEN + np.cumsum(fresh) - 1
+        self.states = words[order[fresh]].view(np.uint8).reshape(-1, SLOTS)
+        return Move(owner, row[:size], row[size:] if can_fail else None, len(self.states))
 
 
 def _leave(states: np.ndarray, slot: int) -> Bools:
@@ -130,24 +115,25 @@ def _leave(states: np.ndarray, slot: int) -> Bools:
     return (label & 1 == 1) & ~mates.any(axis=1)
 
 
-class FrontierCounter(Counter):
+class Frontier:
+    """The sweep of one network, in the narrowest order that was found."""
+
     def __init__(self, graph: FlowGraph) -> None:
-        super().__init__(graph.elements)
-        if self.size > MOST_ELEMENTS:
-            raise too_large(f"the frontier sweep takes {MOST_ELEMENTS} elements, not {self.size}")
         self.problem = _two_way(graph)
         order = sweep_order(_core(self.problem.edges, self.problem.terminals)[0], WIDEST)
         if order is None:
             raise too_large(f"every sweep tried cuts through more than {WIDEST} nodes at once")
         self.place = {vertex: place for place, vertex in enumerate(order)}
 
-    def log_odds(self, failed: Collection[int] = ()) -> Floats:
-        down, problem, size = set(failed), self.problem, self.size - len(failed)
+    def moves(self, failed: Collection[int] = ()) -> Iterator[Move]:
+        """The steps for what is left without `failed`. Elements that cannot matter get none."""
+        down, problem = set(failed), self.problem
         gone = {vertex for vertex, owner in problem.vertex_owner.items() if owner in down}
         edges = [edge for edge in problem.edges if edge[2] not in down and gone.isdisjoint(edge[:2])]
         core, cut_off = _core(edges, problem.terminals)
         if cut_off:
-            return np.full(size + 1, -np.inf)
+            yield Move(NEVER_FAILS, np.array([FAILS]), None, 0)
+            return
         edges = [edge for edge in edges if core.has_edge(*edge[:2])]
         edges.sort(key=lambda edge: sorted((self.place[edge[0]], self.place[edge[1]]), reverse=True))
         last = {vertex: step for step, edge in enumerate(edges) for vertex in edge[:2]}
@@ -155,11 +141,35 @@ class FrontierCounter(Counter):
         sweep = _Sweep(len(problem.terminals))
         for step, (a, b, owner) in enumerate(edges):
             for vertex in {a, b} - sweep.slots.keys():
-                sweep.enter(vertex, vertex in problem.terminals, vertex in problem.vertex_owner)
-            sweep.link((a, b), owner != NEVER_FAILS, [vertex for vertex in (a, b) if last[vertex] == step])
-        idle = size + 1 - len(sweep.joined)
-        joined, parted = (
-            np.convolve(p, comb(idle, np.arange(idle + 1))) for p in (sweep.joined, sweep.parted)
-        )
+                terminal = vertex in problem.terminals
+                yield sweep.enter(vertex, terminal, problem.vertex_owner.get(vertex, NEVER_FAILS))
+            yield sweep.link((a, b), owner, [vertex for vertex in (a, b) if last[vertex] == step])
+
+
+def _gathered(counts: Floats, rows: Ints, states: int) -> Floats:
+    size = len(counts)
+    return sparse.csr_array((np.ones(size), (rows, np.arange(size))), shape=(OPEN + states, size)) @ counts
+
+
+class FrontierCounter(Counter):
+    def __init__(self, graph: FlowGraph) -> None:
+        super().__init__(graph.elements)
+        if self.size > MOST_ELEMENTS:
+            raise too_large(f"the frontier sweep takes {MOST_ELEMENTS} elements, not {self.size}")
+        self.frontier = Frontier(graph)
+
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
+        counts, joined, parted = np.ones((1, 1)), np.zeros(1), np.zeros(1)
+        for move in self.frontier.moves(failed):
+            if move.states * (counts.shape[1] + 1) > MOST_COEFFICIENTS:
+                raise too_large(f"the sweep needs more than {move.states:,} states")
+            after = _gathered(counts, move.if_works, move.states)
+            if move.if_fails is not None:
+                after = np.pad(after, ((0, 0), (0, 1)))
+                after[:, 1:] += _gathered(counts, move.if_fails, move.states)
+                joined, parted = np.convolve(joined, [1, 1]), np.convolve(parted, [1, 1])
+            counts, joined, parted = after[OPEN:], joined + after[WORKS], parted + after[FAILS]
+        idle = self.size - len(failed) + 1 - len(joined)
+        joined, parted = (np.convolve(p, comb(idle, np.arange(idle + 1))) for p in (joined, parted))
         with np.errstate(divide="ignore"):
             return np.log(joined) - np.log(parted)

@@ -1,0 +1,65 @@
+"""An object as a decision diagram, which gives its chance of failure for any probabilities."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from nnrel.arrays import Ints
+from nnrel.physics.chance.chances import Chances
+from nnrel.physics.chance.enumeration import table_moves
+from nnrel.physics.chance.judge import Judge
+from nnrel.physics.counting.base import FAILS, OPEN, WORKS, Move, too_large
+from nnrel.physics.counting.diagram import Diagram
+from nnrel.physics.logic import LogicRule
+from nnrel.physics.rule import Rule
+
+QUICK_STATES, MOST_STATES = 3_000_000, 30_000_000
+
+
+def _diagram(moves: Iterable[Move], size: int, most: int) -> Diagram:
+    """A step that decides no element is folded into the layer above it."""
+    layers: list[tuple[int, Ints, Ints]] = []
+    states = 0
+    for move in moves:
+        if (states := states + move.states) > most:
+            raise too_large(f"the sweep needs more than {most:,} states")
+        if move.if_fails is not None:
+            layers.append((move.element, move.if_works, move.if_fails))
+        elif layers:
+            onward = np.concatenate([[WORKS, FAILS], move.if_works]).astype(np.int32)
+            layers[-1] = (layers[-1][0], onward[layers[-1][1]], onward[layers[-1][2]])
+        elif move.if_works[0] < OPEN:
+            layers.append((0, move.if_works, move.if_works))
+        if not move.states:
+            break
+    return Diagram.of_layers(layers, size)
+
+
+def structural_diagram(rule: Rule, size: int, quick: bool) -> Diagram | None:
+    """The diagram from the object's gates or its network, or None if it has neither.
+
+    Raises `InputError` if that outgrows its limit, which is lower where the answer should be `quick`.
+    """
+    if isinstance(rule, LogicRule):
+        return Diagram(rule.tree, size)
+    from nnrel.physics.flow import FlowRule
+
+    if not isinstance(rule, FlowRule):
+        return None
+    from nnrel.physics.chance.capacities import capacity_moves
+    from nnrel.physics.counting.frontier import Frontier
+
+    most = QUICK_STATES if quick else MOST_STATES
+    moves = Frontier(rule.graph).moves() if rule.two_way_paths else capacity_moves(rule.graph, 4 * most)
+    return _diagram(moves, size, most)
+
+
+def enumerated_diagram(judge: Judge, budget: int) -> Diagram:
+    return _diagram(table_moves(judge, budget), judge.size, MOST_STATES)
+
+
+def probabilities(diagram: Diagram, chances: Chances) -> tuple[float, float]:
+    """The chances of failing and of working."""
+    each = [diagram.probabilities(q, p) for q, p in zip(chances.q, chances.p, strict=True)]
+    fails, works = np.minimum(chances.weights @ np.array(each), 1.0).tolist()
+    return fails, works
