@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from nnrel.cli.output import Output, finish, flags
 from nnrel.companions import entropy as method
 from nnrel.companions.entropy.degree import RANGES
-from nnrel.companions.figures import numbers
 from nnrel.errors import InputError
 from nnrel.files import TableOptions
+from nnrel.numerals import per_cent, words
 
 
 def _one_source(values: tuple[str, ...], table: Path | None, column: str | None, example: str) -> Any:
@@ -58,7 +58,7 @@ def entropy(
     typed = _one_source(values, table, column, "0.2 0.3 0.3 0.2")
     ends: Any = bands or ("industrial" if wear else None)
     if bands and any(character.isdigit() for character in bands):
-        ends = numbers(bands.replace("%", ""), "the end of a wear band").tolist()
+        ends = [per_cent(end, "the end of a wear band") for end in words(bands)]
     if counts and (table or ends):
         raise InputError("--counts is for counts on the command line", "In a table, use --count-column.")
     if table and column:

@@ -1,47 +1,27 @@
 """Columns of inspection tables, and the rows that cannot be used."""
 
 import math
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 
 from nnrel.arrays import Bools, Floats
+from nnrel.companions.records import LeftOut, state_labels
 from nnrel.errors import InputError, warn
 from nnrel.files import TableOptions, cells
 from nnrel.files.tables import TextTable, read_table, warn_left_out
 from nnrel.numerals import is_percentage
+
+__all__ = ["Columns", "File", "LeftOut", "is_missing", "state_labels"]
 
 File = str | PathLike[str]
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "--", "–", "—", "?", ".", "н/д"}
 _MISSING_NUMBER = {"n", "none", "нет", "unknown", "missing"}
 """Among words these may be real states, as in a column of Y and N."""
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """Rows that were not used for one reason, with their lines in the file."""
-
-    reason: str
-    count: int
-    lines: list[int]
-
-
-def state_labels(typed: Sequence[str]) -> list[str]:
-    """One spelling for each state: 07 and 7.0 are 7, and "Fair." is "fair" if that came first."""
-    first: dict[str, str] = {}
-    labels = {}
-    for cell in dict.fromkeys(typed):
-        word = " ".join(unicodedata.normalize("NFKC", cell).split())
-        if re.fullmatch(r"[+-]?\d{1,15}([.,]\d*)?([eE][+-]\d\d)?", word):
-            word = f"{float(word.replace(',', '.')):.15g}"
-        labels[cell] = first.setdefault(word.casefold().removesuffix("."), word)
-    return [labels[cell] for cell in typed]
 
 
 def is_missing(typed: Sequence[str]) -> Bools:

@@ -58,8 +58,8 @@ def rows(quick: bool) -> Iterator[Row]:
     baseline = best_time(lambda: theirs.random(trials, seed=0), repeats)
     their_mean = theirs.random(20_000, seed=0).mean()
     for name, work, target in (
-        ("sample_lives", "lives", 2.0),
-        ("life", "lives with integration, intervals and causes", None),
+        ("sample_lives", "lives", 4.0),
+        ("life", "lives with integration, intervals and causes", 4.0),
     ):
         seconds = best_time(partial(getattr(limit_states, name), ours, trials=trials), repeats)
         _, megabytes = in_fresh_process(

@@ -216,3 +216,51 @@ def test_bad_machines(cli, tmp_path, keys, message):
     outcome = cli("life", "m.yaml")
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_tied_lives_fail_in_random_order():
+    """Of the six orders of three equal lives, `a` ends the life in four, and is spared in the other two."""
+    law = {"law": "scipy", "name": "randint", "parameters": {"low": 5, "high": 6}}
+    blocks = Blocks(structure={"series": ["a", {"parallel": ["b", "c"]}]}, life=law)
+    trials = 6000
+    parts = {part.id: part for part in life(blocks, trials=trials, evaluator="sampled").parts}
+    found = [parts["a"].ends_life, parts["b"].ends_life, parts["a"].spent, parts["a"].fails_first]
+    for share, truth in zip(found, (2 / 3, 1 / 6, 2 / 3, 1 / 3), strict=True):
+        assert abs(share.value - truth) < 4 * math.sqrt(truth * (1 - truth) / trials)
+
+
+@pytest.mark.parametrize("evaluator", ["exact", "sampled"])
+def test_a_life_of_zero_or_less_has_failed_at_time_zero(evaluator):
+    with pytest.warns(NnrelWarning, match="negative lives"):
+        blocks = Blocks(structure={"series": ["a", "b"]}, life={"law": "normal", "mean": 1, "sd": 1})
+    truth, trials = stats.norm.cdf(1) ** 2, 20_000
+    start = life(blocks, evaluator=evaluator, trials=trials).curves["life"].p[0]
+    assert abs(start - truth) < 4 * math.sqrt(truth * (1 - truth) / trials)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        {"law": "lognormal", "mu": 9, "sigma": 1.5},
+        {"law": "weibull", "scale": 3e-9, "shape": 0.5},
+        {"law": "weibull", "scale": 2, "shape": 3, "location": 1},
+        {"law": "exponential", "rate": 4},
+        {"law": "gamma", "mean": 5, "cv": 2},
+        {"law": "lognormal", "mean": 1e6, "cv": 1e-8},
+    ],
+    ids=str,
+)
+def test_simulated_lives_follow_their_law_into_its_tails(law):
+    pair = Blocks(structure={"series": ["a", "b"]}, life=law)
+    trials, survivals = 200_001, np.array([1 - 1e-4, 0.99, 0.7, 0.3, 0.1, 0.02])
+    lives, truth = sample_lives(pair, trials), survivals**2
+    seen = (lives > pair.elements[0].life.distribution().isf(survivals)[:, None]).mean(axis=1)
+    assert (abs(seen - truth) < 4 * np.sqrt(truth * (1 - truth) / trials)).all()
+
+
+def test_a_deep_fault_tree_with_shared_branches():
+    """Each level needs the one below twice, which makes 2^1200 paths to a pair in parallel."""
+    named = {f"g{n}": {"series": [f"g{n + 1}", {"parallel": [f"g{n + 1}", "a"]}]} for n in range(1200)}
+    named["g1200"] = {"parallel": ["a", "b"]}
+    blocks = Blocks(structure="g0", named=named, life={"law": "exponential", "mean": 1})
+    assert abs(life(blocks, trials=2000).life.mean - 1.5) < 4 * math.sqrt(1.25 / 2000)

@@ -1,14 +1,7 @@
 """Entropy of condition, and the survivability degree."""
 
-from nnrel.companions.entropy.condition import (
-    Entropy,
-    of_counts,
-    of_probabilities,
-    of_states,
-    of_table,
-    of_wear,
-)
-from nnrel.companions.entropy.degree import Survivability, stock_entropy, survivability, survivability_table
+from typing import TYPE_CHECKING
+
 from nnrel.companions.entropy.scales import (
     LIMIT_DEGREE,
     SAFE_DEGREE,
@@ -18,6 +11,19 @@ from nnrel.companions.entropy.scales import (
     state_of,
     wear_band,
 )
+from nnrel.companions.forwarding import forwarded
+
+if TYPE_CHECKING:
+    from nnrel.companions.entropy.condition import Entropy, of_counts, of_probabilities, of_states, of_wear
+    from nnrel.companions.entropy.degree import Survivability, stock_entropy, survivability
+    from nnrel.companions.entropy.tables import of_table, survivability_table
+else:  # Every forecast imports the scales, and needs nothing else from here.
+    __getattr__, __dir__ = forwarded(
+        globals(),
+        condition=("Entropy", "of_counts", "of_probabilities", "of_states", "of_wear"),
+        degree=("Survivability", "stock_entropy", "survivability"),
+        tables=("of_table", "survivability_table"),
+    )
 
 __all__ = [
     "LIMIT_DEGREE",

@@ -1,25 +1,29 @@
 """Entropy of condition, from probabilities, counts, states or wear percentages."""
 
-import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from nnrel.arrays import Floats
-from nnrel.companions.columns import Columns, File, LeftOut, state_labels
 from nnrel.companions.entropy.scales import band_ends, bits, partial_bits, wear_band
-from nnrel.companions.figures import numbers, words
+from nnrel.companions.figures import Figures, numbers, words
+from nnrel.companions.forwarding import forwarded
+from nnrel.companions.records import LeftOut, state_labels
 from nnrel.errors import InputError, warn
-from nnrel.files import TableOptions, cells
+from nnrel.numerals import numerals, per_cent
 from nnrel.result import Result
 from nnrel.settings import require
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from nnrel.companions.entropy.tables import of_table as of_table
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("of_table",))
+
 
 Bands = str | Sequence[float]
 _MOST_USUAL_STATES = 20
@@ -94,7 +98,9 @@ def _entropy(weights: Floats, names: Sequence[str] | None, signals: int, *, coun
     )
 
 
-def of_probabilities(probabilities: Any, *, names: Sequence[str] | None = None, signals: int = 1) -> Entropy:
+def of_probabilities(
+    probabilities: Figures, *, names: Sequence[str] | None = None, signals: int = 1
+) -> Entropy:
     """H = −Σ P log₂ P, for probabilities that sum to 1.
 
     >>> round(of_probabilities([0.2, 0.3, 0.3, 0.2]).entropy, 6)
@@ -107,7 +113,7 @@ def of_probabilities(probabilities: Any, *, names: Sequence[str] | None = None, 
     return _entropy(p, names, signals, counted=False)
 
 
-def of_counts(counts: Any, *, names: Sequence[str] | None = None, signals: int = 1) -> Entropy:
+def of_counts(counts: Figures, *, names: Sequence[str] | None = None, signals: int = 1) -> Entropy:
     """H from the number, or the weight, of objects in each state."""
     weights = numbers(counts, "a count")
     if weights.max() > 1e100:
@@ -115,7 +121,7 @@ def of_counts(counts: Any, *, names: Sequence[str] | None = None, signals: int =
     return _entropy(weights, names, signals, counted=True)
 
 
-def _weights(counts: Any, size: int) -> Floats:
+def _weights(counts: Figures, size: int) -> Floats:
     weights = np.ones(size) if counts is None else numbers(counts, "a count")
     if len(weights) != size or not size:
         raise InputError(
@@ -124,7 +130,7 @@ def _weights(counts: Any, size: int) -> Floats:
     return weights
 
 
-def of_states(states: Iterable[Any], *, counts: Any = None, signals: int = 1) -> Entropy:
+def of_states(states: Iterable[Any], *, counts: Figures | None = None, signals: int = 1) -> Entropy:
     """H from the state of each object. With `counts`, each entry stands for so many.
 
     >>> of_states(["good", "poor", "Good", "poor"]).entropy
@@ -134,7 +140,8 @@ def of_states(states: Iterable[Any], *, counts: Any = None, signals: int = 1) ->
     tally: dict[str, float] = defaultdict(float)
     for label, weight in zip(labels, _weights(counts, len(labels)).tolist(), strict=True):
         tally[label] += weight
-    numeric = {label: cells.numbers([label], ".")[0] for label in tally if _is_plain_number(label)}
+    plain = {label: numerals(label).get(".") for label in tally if "," not in label and "_" not in label}
+    numeric = {label: float(numeral) for label, numeral in plain.items() if numeral}
     names = sorted(tally, key=lambda label: numeric.get(label, math.inf))
     if numeric and (others := [repr(label) for label in names if label not in numeric]):
         warn(f"among numbers, {', '.join(others[:5])} count as states. To leave any out, give --missing.")
@@ -143,13 +150,11 @@ def of_states(states: Iterable[Any], *, counts: Any = None, signals: int = 1) ->
     return of_counts([tally[name] for name in names], names=names, signals=signals)
 
 
-def _is_plain_number(label: str) -> bool:
-    return cells.is_number(label) and "," not in label and label.count(".") < 2
-
-
-def of_wear(wear: Any, bands: Bands = "industrial", *, counts: Any = None, signals: int = 1) -> Entropy:
+def of_wear(
+    wear: Figures, bands: Bands = "industrial", *, counts: Figures | None = None, signals: int = 1
+) -> Entropy:
     """H from each object's wear in per cent. `bands` is industrial, residential, or their upper ends."""
-    typed = [item.strip().removesuffix("%") if isinstance(item, str) else item for item in words(wear)]
+    typed = [per_cent(item, "a wear percentage") for item in words(wear)]
     percentages, ends = numbers(typed, "a wear percentage"), band_ends(bands)
     if percentages.max() > 100:
         raise InputError(f"wear cannot be {percentages.max():g} %", "Give percentages from 0 to 100.")
@@ -160,31 +165,3 @@ def of_wear(wear: Any, bands: Bands = "industrial", *, counts: Any = None, signa
         f"{'over ' * bool(k)}{low:g} to {high:g} %" for k, (low, high) in enumerate(pairwise((0, *ends)))
     ]
     return of_counts(tally, names=names, signals=signals)
-
-
-def of_table(
-    file: File,
-    column: str,
-    *,
-    bands: Bands | None = None,
-    count_column: str | None = None,
-    missing: Iterable[str] | None = None,
-    signals: int = 1,
-    options: TableOptions | None = None,
-) -> Entropy:
-    """H from a table's column of states or, with `bands`, of wear percentages.
-
-    Blank cells are left out and reported, and so are marks such as NA, or N among numbers. `missing`
-    replaces those marks. `count_column` tells how many objects each row stands for.
-    """
-    columns = Columns(file, options, (column, count_column))
-    typed = columns.text(column, missing)
-    if bands is None and any(cell.endswith("%") and cells.is_number(cell[:-1].strip()) for cell in typed):
-        log.info(f"{file}: {column!r} holds percentages, read as wear in the industrial bands")
-        bands = "industrial"
-    values = np.array(typed, dtype=object) if bands is None else columns.numbers(column, 100, missing=missing)
-    weights = columns.numbers(count_column) if count_column else None
-    left_out, kept = columns.left_out(), columns.kept
-    keys: dict[str, Any] = {"counts": None if weights is None else weights[kept], "signals": signals}
-    result = of_states(values[kept], **keys) if bands is None else of_wear(values[kept], bands, **keys)
-    return replace(result, left_out=left_out)

@@ -1,22 +1,27 @@
 """The survivability degree of an object, and the entropy of its distribution over a stock."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nnrel.arrays import Floats, Ints
-from nnrel.companions.columns import Columns, File, LeftOut
 from nnrel.companions.entropy.condition import sample_interval
 from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES, bits, state_of
-from nnrel.companions.figures import Figure, number, numbers, probability
+from nnrel.companions.figures import Figure, Figures, number, numbers, probability
+from nnrel.companions.forwarding import forwarded
+from nnrel.companions.records import LeftOut
 from nnrel.errors import InputError, warn
 from nnrel.estimate import Estimate
-from nnrel.files import TableOptions
 from nnrel.result import Result
+
+if TYPE_CHECKING:
+    from nnrel.companions.entropy.tables import survivability_table as survivability_table
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("survivability_table",))
 
 RANGES = tuple(standard.degree for standard in STANDARD_DEGREES[1:])
 """The degrees at which the second and later ranges begin, unless others are given: the four states."""
@@ -65,7 +70,7 @@ class Survivability(Result):
     left_out: list[LeftOut]
 
 
-def _ranges(given: Any) -> Floats:
+def _ranges(given: Figures) -> Floats:
     starts = numbers(given, "the start of a range", positive=True)
     if (np.diff(starts) <= 0).any():
         raise InputError("the ranges do not rise", "Give the degree at which each begins, as in 12,36,84.")
@@ -87,7 +92,7 @@ def _lognormal_shares(mean: ArrayLike, cv: float, ranges: Floats) -> Floats:
     return np.diff(below, prepend=0, append=1)
 
 
-def stock_entropy(mean_degree: ArrayLike, cv: float, ranges: Any = RANGES) -> Floats:
+def stock_entropy(mean_degree: ArrayLike, cv: float, ranges: Figures = RANGES) -> Floats:
     """The entropy over the ranges of a lognormal stock, whose scatter grows in step with its mean degree."""
     if not (np.asarray(mean_degree) >= 0).all():
         raise InputError("a mean degree is negative", "Give numbers of at least 0.")
@@ -123,12 +128,12 @@ def _age_at(degree: float, groups: list[AgeGroup]) -> float | None:
 
 
 def survivability(
-    values: Any,
+    values: Figures,
     *,
     design: Figure | None = None,
-    ages: Any = None,
+    ages: Figures | None = None,
     age_step: Figure | None = None,
-    ranges: Any = RANGES,
+    ranges: Figures = RANGES,
     cv: Figure | None = None,
 ) -> Survivability:
     """The state for one degree, or the distribution and entropy of the degrees of a stock.
@@ -189,24 +194,3 @@ def survivability(
         curve={"degree": means, "entropy": stock_entropy(means, scatter, starts)} if scatter else None,
         left_out=[],
     )
-
-
-def survivability_table(
-    file: File,
-    column: str,
-    *,
-    design: Figure | None = None,
-    age: str | None = None,
-    age_step: Figure | None = None,
-    ranges: Any = RANGES,
-    cv: Figure | None = None,
-    options: TableOptions | None = None,
-) -> Survivability:
-    """`survivability` for a table with a row for each object. `column` and `age` name its columns."""
-    columns = Columns(file, options, (column, age))
-    values = columns.numbers(column, math.inf if design is None else 1)
-    ages = columns.numbers(age) if age else None
-    left_out, kept = columns.left_out(), columns.kept
-    keys: dict[str, Any] = {"design": design, "age_step": age_step, "ranges": ranges, "cv": cv}
-    result = survivability(values[kept], ages=None if ages is None else ages[kept], **keys)
-    return replace(result, left_out=left_out)

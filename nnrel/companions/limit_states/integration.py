@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from nnrel.arrays import Floats
+from nnrel.companions.limit_states.structure import bottom_up
 from nnrel.objects.laws import LAWS, quantile, tails
 from nnrel.objects.life import Life
 from nnrel.objects.machine import Assembly
@@ -39,10 +40,11 @@ def _counts(parts: Sequence[Pair], most: int) -> Floats:
     return counts
 
 
-def _pair(part: Assembly | int, elements: Sequence[Pair]) -> Pair:
-    """Goes through the types, keeping the probability of each set of schemes that may yet be reached."""
-    if isinstance(part, int):
-        return elements[part]
+def _pair(part: Assembly, elements: Sequence[Pair], done: dict[int, Pair]) -> Pair:
+    """Goes through the types, keeping the probability of each set of schemes that may yet be reached.
+
+    `done` has the pairs of the inner assemblies, by their `id`.
+    """
     needs = [{type: count for type, count in scheme.counts.items() if count} for scheme in part.schemes]
     pending = [set(need) for need in needs]
     spent = np.zeros_like(elements[0][0])
@@ -51,7 +53,7 @@ def _pair(part: Assembly | int, elements: Sequence[Pair]) -> Pair:
         levels = sorted({0, *(need.get(type, 0) for need in needs)})
         if len(levels) == 1:
             continue
-        counts = _counts([_pair(inner, elements) for inner in group], levels[-1])
+        counts = _counts([elements[p] if isinstance(p, int) else done.pop(id(p)) for p in group], levels[-1])
         pending = [types - {type} for types in pending]
         before, states = states, {}
         for level, beyond in pairwise([*levels, levels[-1] + 1]):
@@ -71,7 +73,7 @@ def _work(top: Assembly) -> int:
     """The steps that counting spent parts takes for one time."""
     return sum(
         len(group) * max(scheme.counts.get(type, 0) for scheme in assembly.schemes)
-        for assembly in top.assemblies()
+        for assembly in bottom_up(top)
         for type, group in assembly.groups.items()
     )
 
@@ -98,6 +100,7 @@ class ExactLife:
         self.floor = 1e-100 if all(law.family in LAWS for law in laws) else 1e-14
         levels = [1 - 1e-12, 0.999, 0.5, self.floor]
         places = {law: place for place, law in enumerate(dict.fromkeys(laws))}
+        self.assemblies = bottom_up(top)
         self.top, self.places = top, [places[law] for law in laws]
         self.tails, times = zip(*(_evaluated(law, levels) for law in places), strict=True)
         marks, self.ends = np.array(times)[:, :-1], np.fmin(np.array(times)[:, -1], _LAST_TIME)
@@ -111,7 +114,11 @@ class ExactLife:
             for both, end in zip(self.tails, self.ends, strict=True):
                 sound, spent = both(np.minimum(t, end))
                 pairs.append((np.where(t > end, 0.0, sound), np.where(t > end, 1.0, spent)))
-        return _pair(self.top, [pairs[place] for place in self.places])
+        elements = [pairs[place] for place in self.places]
+        done: dict[int, Pair] = {}
+        for assembly in self.assemblies:
+            done[id(assembly)] = _pair(assembly, elements, done)
+        return done[id(self.top)]
 
     def at_survival(self, survival: float) -> float:
         """The first time at which no more than this share survives."""

@@ -1,18 +1,19 @@
 """Simulated machines, a chunk at a time, and the estimates that their lives give."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from nnrel.arrays import Floats
+from nnrel.companions.limit_states.draws import CHUNK_LIVES, Draws
+from nnrel.companions.limit_states.structure import bottom_up
 from nnrel.estimate import Z95, Estimate
 from nnrel.objects.life import Life
 from nnrel.objects.machine import Assembly
 
-CHUNK_LIVES = 2**21
-"""Lives of parts held at once: 16 MB."""
+__all__ = ["CHUNK_LIVES", "Simulation", "estimates", "generators", "limit_lives", "simulate"]
 
 _LEAST_FOR_CV = 30
 """With fewer lives the delta method gives the cv far too narrow an interval."""
@@ -38,43 +39,56 @@ def _ranked(rows: Sequence[Floats], rank: int) -> Floats:
     return kept[-1]
 
 
-def _scheme_lives(assembly: Assembly, lives: Sequence[Floats]) -> list[Floats]:
-    """When each scheme is reached, for `lives[element][trial]`."""
-    groups = {
-        type: [lives[p] if isinstance(p, int) else _ranked(_scheme_lives(p, lives), 1) for p in parts]
-        for type, parts in assembly.groups.items()
-    }
-    return [
-        reduce(np.maximum, (_ranked(groups[type], count) for type, count in scheme.counts.items() if count))
-        for scheme in assembly.schemes
-    ]
+def _scheme_lives(assemblies: Sequence[Assembly], lives: Sequence[Floats]) -> list[Floats]:
+    """When each scheme of the last assembly is reached, for `lives[element][trial]`."""
+    ends: dict[int, Floats] = {}
+    for assembly in assemblies:
+        groups = {
+            type: [lives[p] if isinstance(p, int) else ends[id(p)] for p in parts]
+            for type, parts in assembly.groups.items()
+        }
+        reached = [
+            reduce(np.maximum, (_ranked(groups[type], n) for type, n in scheme.counts.items() if n))
+            for scheme in assembly.schemes
+        ]
+        ends[id(assembly)] = _ranked(reached, 1)
+    return reached
 
 
-def _chunks(laws: Sequence[Life], trials: int, generator: np.random.Generator) -> Iterator[list[Floats]]:
-    """Lives as `[element][trial]`. Elements with the same law are drawn in one call.
+def _equal(rows: Sequence[Floats], moment: Floats) -> list[int]:
+    return [int(np.count_nonzero(row == moment)) for row in rows]
 
-    Each chunk overwrites the one before.
+
+def _causes(
+    assemblies: Sequence[Assembly], lives: Sequence[Floats], ties: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Each trial's limit and first failure, and the counts of `Simulation` end to end.
+
+    Tied lives fail in random order: where a tie matters, the trial is counted by the places in that order,
+    half as drawn and half in reverse, which shares a tie of two exactly.
     """
-    places: dict[Life, list[int]] = {}
-    for place, law in enumerate(laws):
-        places.setdefault(law, []).append(place)
-    size = min(int(np.clip(CHUNK_LIVES // len(laws), 256, 2**13)), trials)
-    blocks = [(law.sampler(), np.empty((len(elements), size))) for law, elements in places.items()]
-    rows = [row for _, block in blocks for row in block]
-    ordered = [rows[row] for row in np.argsort(np.concatenate(list(places.values())))]
-    for start in range(0, trials, size):
-        for fill, block in blocks:
-            fill(generator, block)
-        yield [row[: trials - start] for row in ordered]
 
+    def count(rows: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
+        reached = _scheme_lives(assemblies, rows)
+        limit, first = _ranked(reached, 1), _ranked(rows, 1)
+        spent = [np.count_nonzero(row <= limit) for row in rows]
+        return (
+            limit,
+            first,
+            np.array([*_equal(rows, limit), *_equal(rows, first), *spent, *_equal(reached, limit)], float),
+        )
 
-def _hits(lives: Sequence[Floats], moment: Floats) -> Floats:
-    """How often each element fails at that very moment. Elements that fail together share the trial."""
-    counts = np.array([np.count_nonzero(row == moment) for row in lives], dtype=float)
-    if counts.sum() == moment.size:
-        return counts
-    together = np.array(lives) == moment
-    return together @ (1 / together.sum(axis=0))
+    limit, first, counts = count(lives)
+    if counts[: 2 * len(lives)].sum() > 2 * limit.size:
+        hits = np.zeros(limit.size, dtype=np.int32)
+        for row in lives:
+            hits += (row == limit).view(np.int8) + (row == first).view(np.int8)
+        trials = np.flatnonzero(hits > 2)
+        tied = np.array([row[trials] for row in lives])
+        lots = ties.random(tied.shape)
+        places = np.hstack([np.lexsort((each, tied), axis=0).argsort(axis=0) for each in (lots, -lots)])
+        counts += count(list(places))[2] / 2 - count(list(tied))[2]
+    return limit, first, counts
 
 
 @dataclass(frozen=True)
@@ -96,23 +110,20 @@ def generators(seed: int) -> list[np.random.Generator]:
 
 def limit_lives(top: Assembly, laws: Sequence[Life], trials: int, generator: np.random.Generator) -> Floats:
     """The lives to the limit state alone."""
-    chunks = _chunks(laws, trials, generator)
-    return np.concatenate([_ranked(_scheme_lives(top, lives), 1).copy() for lives in chunks])
+    assemblies, draws = bottom_up(top), Draws(laws)
+    chunks = draws.chunks(trials, len(laws) + len(assemblies), generator)
+    return draws.lives(np.concatenate([_ranked(_scheme_lives(assemblies, k), 1).copy() for k in chunks]))
 
 
 def simulate(top: Assembly, laws: Sequence[Life], trials: int, generator: np.random.Generator) -> Simulation:
+    assemblies, draws, ties = bottom_up(top), Draws(laws), generator.spawn(1)[0]
     limit, first = np.empty((2, trials))
-    ends_life, fails_first, spent = np.zeros((3, len(laws)))
-    by_scheme, done = np.zeros(len(top.schemes)), 0
-    for lives in _chunks(laws, trials, generator):
-        reached = _scheme_lives(top, lives)
-        span = slice(done, done := done + len(lives[0]))
-        limit[span], first[span] = _ranked(reached, 1), _ranked(lives, 1)
-        ends_life += _hits(lives, limit[span])
-        fails_first += _hits(lives, first[span])
-        spent += [np.count_nonzero(row <= limit[span]) for row in lives]
-        by_scheme += [np.count_nonzero(row == limit[span]) for row in reached]
-    return Simulation(limit, first, ends_life, fails_first, spent, by_scheme)
+    totals, done = np.zeros(3 * len(laws) + len(top.schemes)), 0
+    for keys in draws.chunks(trials, len(laws) + len(assemblies), generator):
+        span = slice(done, done := done + len(keys[0]))
+        limit[span], first[span], counts = _causes(assemblies, keys, ties)
+        totals += counts
+    return Simulation(draws.lives(limit), draws.lives(first), *np.split(totals, len(laws) * np.arange(1, 4)))
 
 
 def estimates(ordered: Floats, survival: float) -> tuple[Estimate, Estimate, Estimate]:

@@ -5,14 +5,32 @@ from collections import Counter
 
 from nnrel.errors import InputError, few, warn
 from nnrel.objects import TechnicalObject
+from nnrel.objects.laws import LAWS, quantile
 from nnrel.objects.life import Life
 from nnrel.objects.logic import Gate, LogicObject
 from nnrel.objects.machine import Assembly, Machine, Scheme
 
 
-def _of_gate(gate: Gate) -> Assembly:
-    parts = tuple(_of_gate(child) if isinstance(child, Gate) else child for child in gate.children)
-    return Assembly(gate.label, {"1": parts}, (Scheme.model_validate([len(parts) - gate.need + 1]),))
+def _of_gate(top: Gate) -> Assembly:
+    """A gate that stands in several places becomes one assembly that does."""
+    made: dict[Gate, Assembly] = {}
+    for gate in top.gates():
+        parts = tuple(made[child] if isinstance(child, Gate) else child for child in gate.children)
+        made[gate] = Assembly(gate.label, {"1": parts}, (Scheme.model_validate([gate.spare + 1]),))
+    return made[top]
+
+
+def bottom_up(top: Assembly) -> list[Assembly]:
+    """Each assembly once, after its parts. A fault tree may be very deep, and share its branches."""
+    found, seen, stack = [], {id(top)}, [(top, iter(top.parts))]
+    while stack:
+        part = next((p for p in stack[-1][1] if isinstance(p, Assembly) and id(p) not in seen), None)
+        if part is None:
+            found.append(stack.pop()[0])
+        else:
+            seen.add(id(part))
+            stack.append((part, iter(part.parts)))
+    return found
 
 
 def assembly_of(obj: TechnicalObject) -> Assembly:
@@ -26,7 +44,8 @@ def assembly_of(obj: TechnicalObject) -> Assembly:
 
 def shares_elements(top: Assembly) -> bool:
     """Whether an element stands in several places, as it may in a block diagram."""
-    places = Counter(part for each in top.assemblies() for part in each.parts if isinstance(part, int))
+    parts = (part for each in bottom_up(top) for part in each.parts)
+    places = Counter(part if isinstance(part, int) else ~id(part) for part in parts)
     return max(places.values()) > 1
 
 
@@ -42,10 +61,16 @@ def laws_of(obj: TechnicalObject) -> list[Life]:
     return laws
 
 
+def _median(law: Life) -> float:
+    return (
+        quantile(law.family, law.figures, 0.5) if law.family in LAWS else float(law.distribution().median())
+    )
+
+
 def _warn_of_misread_mu(ids: tuple[str, ...], laws: list[Life]) -> None:
     """A lognormal `mu` among the other parts' lives, with its own median far above them all."""
     logs = {law: law.mu for law in laws if law.family == "lognormal" and law.mu is not None}
-    others = [float(law.distribution().median()) for law in set(laws) - logs.keys()] if logs else []
+    others = [_median(law) for law in set(laws) - logs.keys()] if logs else []
     for law, mu in logs.items():
         if others and mu > min(others) / 5 and math.exp(mu) > 20 * max(others):
             warn(

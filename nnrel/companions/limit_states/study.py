@@ -234,8 +234,8 @@ def life(
         without_severity=independent,
         parts=_parts(machine.ids, run),
         schemes=[
-            SchemeShare(scheme, Estimate.of_share(int(hits), trials))
-            for scheme, hits in zip(schemes, run.by_scheme, strict=False)
+            SchemeShare(scheme, Estimate.of_share(hits, trials))
+            for scheme, hits in zip(schemes, run.by_scheme.tolist(), strict=False)
         ],
         time=time,
         curves={name: _survival(source, time) for name, source in named.items()},

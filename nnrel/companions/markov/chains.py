@@ -4,17 +4,22 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from nnrel.arrays import Floats
 from nnrel.companions.entropy.scales import bits
-from nnrel.companions.figures import number, numbers, words
-from nnrel.companions.markov.matrices import TOLERANCE, Matrix, as_matrix
+from nnrel.companions.figures import Figures, numbers, words
+from nnrel.companions.forwarding import forwarded
+from nnrel.companions.markov.matrices import TOLERANCE, Matrix
 from nnrel.errors import InputError, suggest
-from nnrel.files import TableOptions
 from nnrel.result import Result
+
+if TYPE_CHECKING:
+    from nnrel.companions.markov.tables import states as states
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("states",))
 
 CURVE_POINTS = 200
 MOST_VARYING_STEPS = 100_000
@@ -40,7 +45,7 @@ class StateProbabilities(Result):
     curve: dict[str, Floats]
 
 
-def intensity_matrix(rates: Any) -> Floats:
+def intensity_matrix(rates: Figures) -> Floats:
     """E for one-way passage through the states at these rates. The last state absorbs.
 
     >>> intensity_matrix([0.5]).tolist()
@@ -78,10 +83,10 @@ def _by_periods(periods: Mapping[float, Matrix]) -> Advance:
     return advance
 
 
-def _by_function(function: Callable[[Any], Any], first: Matrix) -> Advance:
+def _by_function(function: Callable[[float], Matrix], first: Matrix) -> Advance:
     def at(time: float) -> Floats:
         try:
-            return _like(as_matrix(function(time), first.kind), first).values
+            return _like(function(time), first).values
         except InputError as error:
             raise InputError(f"at time {time:g}, {error.cause}", error.remedy) from None
 
@@ -141,29 +146,16 @@ def _mean_absorption(matrix: Matrix, start: Floats) -> float | None:
     return float(start[passed] @ np.linalg.solve(system, np.ones(len(system))))
 
 
-def states(
-    matrix: Any, time: Any, *, start: Any = None, options: TableOptions | None = None
+def propagate(
+    chain: Mapping[float, Matrix] | Callable[[float], Matrix], time: Figures, start: Figures | None = None
 ) -> StateProbabilities:
-    """The state probabilities at one or more times, which count steps for a step matrix.
-
-    `matrix` is a step or an intensity matrix, as rows, as text or as a table's path. One that depends on
-    time is a mapping from the time at which each matrix takes over, or a function of the time (of the
-    step, from 1). `start` is a state, by name or by number from 1, or the probabilities of all states.
-    The default is the first state.
-
-    >>> states([[0.5, 0.5], [0, 1]], 2).probabilities.tolist()
-    [[0.25, 0.75]]
-    """
+    """`states` for checked matrices: by the time at which each takes over, or as a function of the time."""
     times = numbers(time, "a time")
-    periods: dict[float, Matrix] = {}
-    if callable(matrix):
-        first = as_matrix(matrix(1))
-        advance = _by_function(matrix, first)
+    periods = {} if callable(chain) else chain
+    if callable(chain):
+        first = chain(1)
+        advance = _by_function(chain, first)
     else:
-        given = matrix if isinstance(matrix, Mapping) else {0: matrix}
-        periods = {
-            number(since, "a time of change"): as_matrix(m, None, options) for since, m in given.items()
-        }
         if 0 not in periods:
             raise InputError("no matrix holds from time 0", "Start the first one there.")
         first = periods[0]

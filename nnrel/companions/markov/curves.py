@@ -4,19 +4,23 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nnrel.arrays import Floats
-from nnrel.companions.columns import Columns, File, LeftOut, state_labels
-from nnrel.companions.figures import Figure, number, numbers, probability
+from nnrel.companions.figures import Figure, Figures, number, numbers, probability
+from nnrel.companions.forwarding import forwarded
+from nnrel.companions.records import LeftOut, state_labels
 from nnrel.errors import InputError, warn
-from nnrel.files import TableOptions
-from nnrel.files.tables import column_key
 from nnrel.result import Result
 from nnrel.settings import require_choice
+
+if TYPE_CHECKING:
+    from nnrel.companions.markov.tables import life_table as life_table
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("life_table",))
 
 Curve = Literal["standard", "erlang"]
 
@@ -121,7 +125,8 @@ def _state(typed: Any) -> int:
     return int(_ROMAN.get(word, word))
 
 
-def _assess(age: float, state: Any, measured: Figure | None, curve: Curve) -> Assessment:
+def assess(age: float, state: Any, measured: Figure | None, curve: Curve) -> Assessment:
+    """From the `measured` reliability at this age or, if that is None, from the state."""
     starts = {state: _scaled_time(p, 1 - p, curve) for state, p in THRESHOLDS.items()}
     if measured is None:
         state = _state(state)
@@ -150,7 +155,7 @@ def _assess(age: float, state: Any, measured: Figure | None, curve: Curve) -> As
     )
 
 
-def _one_finding(state: Any, measured: Any, curve: Curve) -> None:
+def require_one_finding(state: Any, measured: Any, curve: Curve) -> None:
     require_choice("curve", curve, ("standard", "erlang"))
     if (state is None) == (measured is None):
         raise InputError(
@@ -164,15 +169,15 @@ def life(
     state: int | str | None = None,
     reliability: Figure | None = None,
     curve: Curve = "standard",
-    at: Any = None,
+    at: Figures | None = None,
 ) -> ResidualLife:
     """The rate λ and residual life of an element that entered a `state`, or had a `reliability`, at `age`.
 
     >>> round(life(state=3, age=40).residual_life, 2)
     26.64
     """
-    _one_finding(state, reliability, curve)
-    found = _assess(number(age, "the age"), state, reliability, curve)
+    require_one_finding(state, reliability, curve)
+    found = assess(number(age, "the age"), state, reliability, curve)
     if found.bound:
         warn("state 1 gives only a bound: the rate is at most, and the residual life at least, what is shown")
     return ResidualLife(
@@ -187,59 +192,3 @@ def life(
 def _points(times: Floats, rate: float, curve: Curve) -> list[dict[str, float]]:
     values = reliability(times, rate, curve)
     return [{"time": t, "reliability": p} for t, p in zip(times.tolist(), values.tolist(), strict=True)]
-
-
-def _ages(columns: Columns, time: str, built: str) -> Floats:
-    seen, start = columns.times(time), columns.times(built)
-    for row in np.flatnonzero(seen < start):
-        raise columns.error(row, f"{time} comes before {built}", "Correct the row.")
-    for row in np.flatnonzero((start > 1000) & (start < 2200) & (seen > 10_000)):
-        cause = f"{built} is a year, and {time}, {seen[row]:g}, is not"
-        raise columns.error(row, cause, "If that is a spreadsheet's serial date, save the column as dates.")
-    return seen - start
-
-
-def life_table(
-    file: File,
-    *,
-    id: str | None = None,
-    age: str | None = None,
-    time: str | None = None,
-    built: str | None = None,
-    state: str | None = None,
-    reliability: str | None = None,
-    curve: Curve = "standard",
-    options: TableOptions | None = None,
-) -> InspectedLives:
-    """`life` for each row of a table. The other arguments name its columns.
-
-    The age is a column, or `time` less `built`, which hold dates or years. Columns called id, age, state
-    or reliability need not be named.
-    """
-    usual = ("id", "age", "state", "reliability")
-    columns = Columns(file, options, (id, age, time, built, state, reliability, *usual))
-    present = {column_key(name) for name in columns.table.header}
-    if (time is None) != (built is None) or (age and time):
-        raise InputError(
-            "the age is one column, or the difference of two", "Give --age, or --time and --built."
-        )
-    if state is None and reliability is None:
-        state, reliability = (None, "reliability") if "reliability" in present else ("state", None)
-    _one_finding(state, reliability, curve)
-    id = id or ("id" if "id" in present else None)
-    ids = columns.table.column(id) if id else [""] * len(columns.kept)
-    findings: Any = columns.numbers(reliability, 1) if reliability else columns.text(state or "")
-    ages = _ages(columns, time, built) if time and built else columns.numbers(age or "age")
-    columns.drop(ages == 0, "the age is 0")
-    if reliability:
-        columns.drop(findings == 1, "the reliability is 1")
-    elements = []
-    for row in np.flatnonzero(columns.kept):
-        try:
-            seen, measured = (None, findings[row]) if reliability else (findings[row], None)
-            found, line = _assess(float(ages[row]), seen, measured, curve), columns.table.lines[row]
-        except InputError as error:
-            raise columns.error(row, error.cause, error.remedy) from None
-        elements.append(Inspected(**vars(found), id=ids[row] or f"line {line}", line=line))
-    elements.sort(key=lambda element: element.residual_life)
-    return InspectedLives(curve, elements, columns.left_out())

@@ -1,17 +1,19 @@
 """The Palmgren–Miner sum of fatigue damage."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-
-from nnrel.companions.columns import Columns, File, LeftOut
-from nnrel.companions.figures import number, numbers, words
+from nnrel.companions.figures import Figures, number, numbers, words
+from nnrel.companions.forwarding import forwarded
+from nnrel.companions.records import LeftOut
 from nnrel.errors import InputError
-from nnrel.files import TableOptions
-from nnrel.files.layout import NO_DATA
 from nnrel.result import Result
+
+if TYPE_CHECKING:
+    from nnrel.companions.markov.tables import miner_table as miner_table
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("miner_table",))
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Damage(Result):
     left_out: list[LeftOut]
 
 
-def miner(cycles: Any, to_failure: Any) -> Damage:
+def miner(cycles: Figures, to_failure: Figures) -> Damage:
     """D = Σ cycles / cycles to failure, with failure at D = 1. A level that does no damage lasts `inf`.
 
     >>> miner([1e5, 2e4], [1e6, 5e4]).damage
@@ -49,16 +51,3 @@ def miner(cycles: Any, to_failure: Any) -> Damage:
         raise InputError("the damage is too large to be meant", "Check the numbers of cycles.")
     damage = math.fsum(level.damage for level in levels)
     return Damage(damage, damage >= 1 - 1e-12, 1 / damage if damage else math.inf, levels, [])
-
-
-def miner_table(file: File, *, cycles: str, to_failure: str, options: TableOptions | None = None) -> Damage:
-    """`miner` for two columns of a table."""
-    columns = Columns(file, options, (cycles, to_failure))
-    applied, limits = columns.numbers(cycles), columns.numbers(to_failure, unlimited=True)
-    for row in np.flatnonzero(limits == 0):
-        raise columns.error(row, f"{to_failure} cannot be 0", "Write a positive number, or inf.")
-    for line, reason in (*columns.dropped, *columns.table.left_out):
-        if reason not in NO_DATA:
-            remedy = "Correct the row: without it the damage would be understated."
-            raise InputError(f"the row cannot be used: {reason}", remedy, file=file, line=line)
-    return replace(miner(applied, limits), left_out=columns.left_out())

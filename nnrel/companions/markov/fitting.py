@@ -1,23 +1,31 @@
 """Rates of deterioration from repeated inspections."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from nnrel.arrays import Floats, Ints
-from nnrel.companions.columns import Columns, File, LeftOut, state_labels
-from nnrel.companions.figures import numbers, words
+from nnrel.companions.figures import Figures, numbers, words
+from nnrel.companions.forwarding import forwarded
 from nnrel.companions.markov.likelihood import Likelihood, Rate
+from nnrel.companions.markov.misfit import GoodnessOfFit, goodness_of_fit
+from nnrel.companions.records import LeftOut, state_labels, warn_of_twins
 from nnrel.errors import InputError, warn
-from nnrel.files import TableOptions
 from nnrel.result import Result
 from nnrel.settings import require_choice
 
+if TYPE_CHECKING:
+    from nnrel.companions.markov.tables import fit_table as fit_table
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("fit_table",))
+
 Rule = Literal["restart", "stop"]
+Scale = str | Iterable[str | float]
+"""States from the best to the worst, as a list or as text such as "good,fair,poor"."""
 
 MOST_STATES = 20
 RULES = {
@@ -41,7 +49,8 @@ class FittedRates(Result):
     """`rates[i]` leads from `states[i]` to the next, and has the 95 % interval `rate_intervals[i]`.
 
     A rate is NaN if no visit bears on it and infinite if its state is always skipped; in JSON both are
-    null. `observed` and `expected` count the `intervals` between visits as `[from, to]`.
+    null. `observed` and `expected` count the `intervals` between visits as `[from, to]`, and
+    `goodness_of_fit` tells whether they agree.
     """
 
     command: ClassVar[str] = "markov_fit"
@@ -59,6 +68,7 @@ class FittedRates(Result):
     observed: Ints
     expected: Floats
     left_out: list[LeftOut]
+    goodness_of_fit: GoodnessOfFit | None = None
 
 
 def _scale(labels: Sequence[str], given: Any) -> list[str]:
@@ -98,7 +108,12 @@ def _warn_of_extremes(rates: Sequence[Rate], scale: Sequence[str]) -> None:
 
 
 def fit(
-    ids: Sequence[Any], times: Any, states: Sequence[Any], *, scale: Any = None, repairs: Rule = "restart"
+    ids: Iterable[object],
+    times: Figures,
+    states: Iterable[object],
+    *,
+    scale: Scale | None = None,
+    repairs: Rule = "restart",
 ) -> FittedRates:
     """Maximum-likelihood rates of a one-way chain, from the element, time and state of each visit.
 
@@ -114,6 +129,7 @@ def fit(
     if not len(names) == len(moments) == len(labels):
         cause = f"there are {len(names)} ids, {len(moments)} times and {len(labels)} states"
         raise InputError(cause, "Give one of each for every visit.")
+    warn_of_twins(names)
     order = _scale(labels, scale)
     place = {state.casefold(): position for position, state in enumerate(order)}
     element = np.unique(names, return_inverse=True)[1]
@@ -147,8 +163,16 @@ def fit(
         raise InputError(cause, "Check the ids and times. For single inspections use `nnrel markov life`.")
 
     before, after = state[:-1][used], state[1:][used]
-    rates, deviance, expected = Likelihood(before, after, spans[used], len(order)).maximise()
+    likelihood = Likelihood(before, after, spans[used], len(order))
+    rates, deviance, expected = likelihood.maximise()
     _warn_of_extremes(rates, order)
+    entered = np.maximum.accumulate(
+        np.where(np.append(True, ~same | (change != 0)), np.arange(len(state)), 0)
+    )
+    stayed = (moments - moments[entered])[:-1][used]
+    goodness = goodness_of_fit(before, after, spans[used], stayed, likelihood.chances(rates), order)
+    if goodness.fits is False:
+        warn(str(goodness))
     observed = np.zeros(expected.shape, dtype=np.int64)
     np.add.at(observed, (before, after), 1)
     return FittedRates(
@@ -166,31 +190,5 @@ def fit(
         observed=observed,
         expected=expected,
         left_out=[],
+        goodness_of_fit=goodness,
     )
-
-
-def fit_table(
-    file: File,
-    *,
-    id: str = "id",
-    time: str = "time",
-    state: str = "state",
-    scale: Any = None,
-    repairs: Rule = "restart",
-    options: TableOptions | None = None,
-) -> FittedRates:
-    """`fit` for three columns of a table with a row for each visit. With dates, rates are per year."""
-    columns = Columns(file, options, (id, time, state))
-    if len({columns.table.position(name) for name in (id, time, state)}) < 3:
-        raise columns.error(None, "the id, time and state are not three different columns", "Name three.")
-    ids, states = columns.text(id, missing=()), columns.text(state)
-    times, left_out, rows = columns.times(time), columns.left_out(), np.flatnonzero(columns.kept)
-    try:
-        result = fit(
-            [ids[r] for r in rows], times[rows], [states[r] for r in rows], scale=scale, repairs=repairs
-        )
-    except InputError as error:
-        raise columns.error(
-            rows[int(error.path[0])] if error.path else None, error.cause, error.remedy
-        ) from None
-    return replace(result, left_out=left_out)

@@ -1,7 +1,7 @@
 """Maximum likelihood for a one-way chain whose state is seen only at visits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -67,7 +67,10 @@ class Likelihood:
         # Differences of dates are equal but for rounding.
         lengths = np.exp(np.log(spans / self.unit).round(11))
         self.spans, which = np.unique(lengths, return_inverse=True)
-        pairs, self.counts = np.unique(np.array([which, before, after]), axis=1, return_counts=True)
+        shape = (len(self.spans), size, size)
+        codes = np.ravel_multi_index((which, before, after), shape)
+        distinct, self.pair, self.counts = np.unique(codes, return_inverse=True, return_counts=True)
+        pairs = np.array(np.unravel_index(distinct, shape))
         self.which, self.before, self.after = pairs
         self.groups = {
             (i, j): np.flatnonzero((self.before == i) & (self.after == j))
@@ -87,6 +90,11 @@ class Likelihood:
             matrices = transitions(rates, self.spans[start : start + step])
             rows.append(matrices[self.which[block] - start, self.before[block]])
         return np.concatenate(rows)
+
+    def chances(self, rates: Sequence[Rate]) -> Floats:
+        """For each pair as it was given, the probabilities of all later states at the fitted rates."""
+        scaled = np.nan_to_num([rate.value * self.unit for rate in rates], posinf=math.exp(_REACH))
+        return self.rows(scaled)[self.pair]
 
     def _deviances(self, logs: np.ndarray) -> np.ndarray:
         """−2 log L for each row of logarithms of the rates. The rows differ in their imaginary parts only."""

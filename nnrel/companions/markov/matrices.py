@@ -1,21 +1,20 @@
-"""Step and intensity matrices: read from a table or from text, and checked."""
+"""Step and intensity matrices, checked."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nnrel.arrays import Floats
 from nnrel.companions.figures import numbers
+from nnrel.companions.forwarding import forwarded
 from nnrel.errors import InputError
-from nnrel.files import TableOptions, cells
-from nnrel.files.rows import Row
-from nnrel.files.tables import parse_table
-from nnrel.files.text import read_bytes
+
+if TYPE_CHECKING:
+    from nnrel.companions.markov.tables import as_matrix as as_matrix
+else:
+    __getattr__, __dir__ = forwarded(globals(), tables=("as_matrix",))
 
 TOLERANCE = 1e-6
 """How far a row's sum may be from 1, or from 0 in units of its diagonal."""
@@ -28,34 +27,6 @@ class Matrix:
     values: Floats
     kind: str
     names: tuple[str, ...] = ()
-
-
-def _from_file(file: Path, options: TableOptions) -> tuple[Floats, tuple[str, ...]]:
-    """The states' names may stand above the matrix, to its left, or both. A blank cell is 0."""
-
-    def is_data(rows: Sequence[Row]) -> bool:
-        first = rows[0].cells
-        if first[0] and not cells.is_number(first[0]):
-            return len(first) > len(rows) and all(cells.is_number(cell) for cell in first[1:] if cell)
-        return bool(first[0]) and len(first) >= len(rows)
-
-    table = parse_table(read_bytes(file), file, options, lambda row: 0, is_data)
-    for line, reason in table.left_out:
-        raise InputError(f"this is no row of the matrix: {reason}", "Make it square.", file=file, line=line)
-    labelled = len(table.header) == len(table.rows) + 1 and len(table.rows) > 1
-    columns = table.header[labelled:]
-    names = columns if table.header_line else [row[0] for row in table.rows] if labelled else []
-    if labelled and names != (left := [row[0] for row in table.rows]) and sorted(names) == sorted(left):
-        raise InputError("the rows and columns list the states in different orders", "Use one.", file=file)
-    # One column of all the cells, so that any of them can settle the decimal mark.
-    flat = [[cell] for row in table.rows for cell in row[labelled:]]
-    lines = [line for line in table.lines for _ in columns]
-    try:
-        values = replace(table, header=["matrix"], rows=flat, lines=lines).numbers("matrix")
-    except InputError as error:
-        error.cause = error.cause.replace("the column 'matrix'", "the matrix")
-        raise
-    return np.nan_to_num(values).reshape(len(table.rows), -1), tuple(names)
 
 
 def _square(rows: Any) -> Floats:
@@ -96,14 +67,6 @@ def _checked(values: Floats, kind: str | None) -> tuple[Floats, str]:
     return values / sums[:, None] if kind == "step" else values - np.diag(sums), kind
 
 
-def as_matrix(given: Any, kind: str | None = None, options: TableOptions | None = None) -> Matrix:
-    """A matrix from rows of numbers, from text such as "0.9 0.1; 0 1", or from a table's path."""
-    typed = isinstance(given, str) and re.fullmatch(r"[\s\d.,;+\-−eE%/\[\]]*", given)
-    if typed or not isinstance(given, str | PathLike):
-        return Matrix(*_checked(_square(given), kind))
-    values, names = _from_file(Path(given), options or TableOptions())
-    try:
-        return Matrix(*_checked(_square(values), kind), names)
-    except InputError as error:
-        error.file = given
-        raise
+def checked_matrix(rows: Any, kind: str | None = None, names: tuple[str, ...] = ()) -> Matrix:
+    """A matrix from rows of numbers, or from text such as "0.9 0.1; 0 1"."""
+    return Matrix(*_checked(_square(rows), kind), names)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise, takewhile
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from nnrel.companions import markov
 from nnrel.companions.markov.fitting import RULES
+from nnrel.companions.markov.misfit import GoodnessOfFit, Moves
 from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Page, Table
@@ -17,6 +18,8 @@ from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_MOVES = 24
 
 
 def _rates(result: Json) -> dict[str, Estimate]:
@@ -61,13 +64,32 @@ def _draw_states(rates: list[float], names: list[str], figure: "Figure") -> None
     ax.set_xlabel(f"time since state {names[0][:24]}")
 
 
+def _draw_moves(moves: list[list[Any]], figure: "Figure") -> None:
+    ax = figure.subplots()
+    for side, (label, form) in enumerate((("observed", "{:,.0f}"), ("expected", "{:,.1f}"))):
+        places = [place + 0.4 * side - 0.2 for place in range(len(moves))]
+        bars = ax.barh(places, [row[2 + side] for row in moves], 0.4, color=COLOURS[side], label=label)
+        ax.bar_label(bars, fmt=form, padding=2, fontsize=8)
+    ax.set_yticks(range(len(moves)), [f"{row[0][:20]} → {row[1][:20]}" for row in moves])
+    ax.set(xlabel="intervals between visits", ylim=(len(moves) - 0.5, -0.5))
+    ax.margins(x=0.1)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _verdict(result: Json) -> str:
+    if not (test := result.get("goodness_of_fit")):  # Older run folders have none.
+        return ""
+    sentence = str(GoodnessOfFit(**test | {"worst": [Moves(**moves) for moves in test["worst"]]}))
+    return f" {sentence[0].upper()}{sentence[1:]}."
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     rates, names = _rates(result), result["states"]
     counts = [
         [before, after, result["observed"][i][j], round(result["expected"][i][j], 1)]
         for i, before in enumerate(names[:-1])
         for j, after in enumerate(names)
-        if j >= i
+        if j >= i and (result["observed"][i][j] or result["expected"][i][j] >= 0.05)
     ]
     tables = [
         Table(
@@ -76,7 +98,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             ["passage", "rate", "mean stay"],
             [[name, _shown(rate), _stay(rate)] for name, rate in rates.items()],
         ),
-        Table("intervals", "Intervals between visits", ["from", "to", "observed", "expected"], counts, False),
+        Table("intervals", "Moves between successive visits", ["from", "to", "observed", "expected"], counts),
     ]
     notes = [f"{result['seen_once']:,} element(s) were seen only once, and add nothing."] * bool(
         result["seen_once"]
@@ -86,6 +108,10 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes.append(f"{len(repairs):,} improvement(s) count as repairs: {RULES[result['repair_rule']]}.")
     size = (7.0, 1.2 + 0.4 * len(rates))
     charts = [Chart("rates", "The rates, with 95 % intervals.", partial(_draw_rates, rates), size)]
+    caption = "Moves between successive visits: those seen, and those that the fitted chain expects."
+    commonest = sorted(counts, key=lambda row: -max(row[2:]))[:_MOST_MOVES]
+    moves = [row for row in counts if row in commonest]
+    charts.append(Chart("moves", caption, partial(_draw_moves, moves), (7.0, 1.4 + 0.36 * len(moves))))
     first = next((place for place, rate in enumerate(result["rates"]) if rate), 0)
     if known := list(takewhile(bool, result["rates"][first:])):
         drawn = names[first : first + len(known) + 1]
@@ -96,7 +122,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     return Page(
         title=f"Fitted rates: {result['visits']:,} visits of {result['elements']:,} element(s)",
         answer=f"−2 log L = {result['minus_2_log_likelihood']:.2f}, "
-        f"from {result['intervals']:,} interval(s) between visits.",
+        f"from {result['intervals']:,} interval(s) between visits.{_verdict(result)}",
         tables=tables + left_out_tables(result),
         charts=charts,
         notes=notes,
