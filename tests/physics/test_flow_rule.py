@@ -1,0 +1,126 @@
+import math
+import pickle
+import random
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import nnrel
+from nnrel.physics import kernel, max_flow, rule_for
+from nnrel.physics.rule import ranks
+
+
+def random_network(seed, nodes=7):
+    """Every option at once: one-way links, generators, failing nodes, and capacities that bind or do not."""
+    rng, names = random.Random(seed), [str(node) for node in range(nodes)]
+    amounts = rng.choice([[math.inf], [0.4, 0.7, 1, 2.5, math.inf], [1, 2, 3]])
+    pairs = [*nx.utils.pairwise(names), *(rng.sample(names, 2) for _ in range(nodes + 2))]
+    directed = rng.choice([[None], [None, None, True, False]])
+    sinks = rng.sample(names[2:], rng.randint(1, nodes - 3))
+    return nnrel.Network(
+        links=[
+            {"from": a, "to": b, "capacity": rng.choice(amounts), "directed": rng.choice(directed)}
+            for a, b in pairs
+        ],
+        directed=rng.random() < 0.15,
+        nodes={rng.choice(names): {"capacity": rng.choice(amounts)}},
+        sources={"0": None} if seed % 2 else {"0": rng.choice(amounts)},
+        generators=[
+            {"id": f"g{n}", "node": "1", "supply": rng.choice(amounts), "never_fails": rng.random() < 0.2}
+            for n in range(rng.choice([0, 0, 2]))
+        ],
+        sinks=rng.choice([sinks, {name: rng.uniform(0.1, 0.6) for name in sinks}]),
+        serve=rng.choice(["each", "total"]),
+        failing=rng.choice(["links", "links", "both"]),
+        load=rng.choice([0.3, 0.8, 1]),
+    )
+
+
+def carries(network, down):
+    graph, load = nx.DiGraph(), network.load
+
+    def add(a, b, capacity, id=None):
+        before = graph.get_edge_data(a, b, {"capacity": 0})["capacity"]
+        graph.add_edge(a, b, capacity=before + (0 if id in down else min(capacity, 1e3)))
+
+    for name in network.node_names:
+        add(name, name + "'", network.nodes[name].capacity if name in network.nodes else math.inf, name)
+    for id, link in zip(network.link_ids, network.links, strict=True):
+        add(link.start + "'", link.end, link.capacity, id)
+        if not (network.directed if link.directed is None else link.directed):
+            add(link.end + "'", link.start, link.capacity, id)
+    add("source", "0", network.sources["0"] or math.inf)
+    for generator in network.generators:
+        add("source", generator.node, generator.supply, generator.id)
+    if network.serve == "each" and not network.has_demands:
+        return all(nx.maximum_flow_value(graph, "source", name + "'") > load - 1e-9 for name in network.sinks)
+    for name, demand in network.sinks.items():
+        share = load / network.total_demand if network.serve == "each" else 1
+        add(name + "'", "sink", (demand or math.inf) * share)
+    return nx.maximum_flow_value(graph, "source", "sink") > load - 1e-9
+
+
+def damage(network, count):
+    return np.random.default_rng(0).permuted(np.tile(np.arange(len(network.ids)), (count, 1)), axis=1)
+
+
+@pytest.mark.parametrize("form", ["interpreted", "compiled"])
+def test_failure_steps_match_networkx_under_every_option(form, monkeypatch):
+    monkeypatch.setattr(kernel.Kernel, "for_work", lambda self, visits: getattr(self, form))
+    methods = set()
+    for seed in range(40) if form == "interpreted" else range(40, 80):
+        network = random_network(seed)
+        rule, orders = rule_for(network), damage(network, 3)
+        methods.add((type(rule._method).__name__, rule.paths_only))
+        steps = rule.failure_steps(orders, np.zeros(3, int))
+        for order, step in zip(orders, steps, strict=True):
+            ids = [network.ids[element] for element in order]
+            assert step == 0 or carries(network, ids[: step - 1]), seed
+            assert step > len(ids) or not carries(network, ids[:step]), seed
+        for n in range(orders.shape[1] + 1):
+            assert (rule.operable(ranks(orders) < n) == (n < steps)).all(), seed
+    assert len(methods) == 3
+
+
+@pytest.mark.parametrize("visits", [0, 4])
+def test_unrelated_states_get_the_verdicts_of_whole_orders(visits, monkeypatch):
+    """With no visits allowed, every repair of the intact flow is given up for a new maximum flow."""
+    monkeypatch.setattr(max_flow, "REPAIR_VISITS", visits)
+    for seed in range(30):
+        network = random_network(seed, nodes=25)
+        rule, orders = pickle.loads(pickle.dumps(rule_for(network))), damage(network, 200)
+        steps = rule.failure_steps(orders, np.zeros(200, int))
+        n = (steps - np.arange(200) % 2).clip(0, orders.shape[1])
+        assert (rule.operable(ranks(orders) < n[:, None]) == (n < steps)).all(), seed
+
+
+def test_the_full_load_is_the_maximum_flow():
+    graph, rng = nx.gnm_random_graph(60, 240, 1, directed=True), random.Random(0)
+    nx.set_edge_attributes(graph, {edge: rng.uniform(0.1, 9) for edge in graph.edges}, "capacity")
+    links = [(a, b, capacity) for a, b, capacity in graph.edges(data="capacity")]
+    for sink in range(1, 20):
+        network = nnrel.Network(links=links, sources=[0], sinks=[sink], directed=True)
+        assert rule_for(network).full_load() == pytest.approx(nx.maximum_flow_value(graph, 0, sink))
+    assert rule_for(nnrel.Network(links=[(0, 1, "inf")], sources=[0], sinks=[1])).full_load() == math.inf
+
+
+def test_a_one_way_link_feeds_one_sink_only(faults):
+    network = nnrel.load(faults / "one-way-link.yaml")
+    assert rule_for(network).operable(np.eye(3, dtype=bool)).tolist() == [False, True, True]
+    assert nnrel.run(network, evaluator="exact").curve.p == pytest.approx([1, 2 / 3, 0, 0])
+
+
+def test_tiny_work_needs_neither_numba_nor_scipy():
+    code = """
+import sys, numpy, nnrel
+from nnrel.physics import at_load, rule_for
+network = nnrel.Network(links=[("s", "a", 1), ("a", "t", 2), ("s", "t", 1)], sources=["s"], sinks=["t"])
+for load in (1, "100%"):
+    print(rule_for(at_load(network, load)).operable(numpy.eye(3, dtype=bool)).sum())
+print(*{"numba", "scipy.sparse", "highspy"} & set(sys.modules))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["3", "0"]
