@@ -136,7 +136,9 @@ def _panels(integrand: Callable[[float], float]) -> Floats:
     from scipy.integrate import quad
 
     breaks = (-6, -3, -1, 1, 3, 6, 10)
-    info = quad(integrand, *SEVERITY_SCORES, points=breaks, epsabs=0, epsrel=1e-10, limit=80, full_output=1)[2]
+    info = quad(integrand, *SEVERITY_SCORES, points=breaks, epsabs=0, epsrel=1e-10, limit=80, full_output=1)[
+        2
+    ]
     return np.append(np.sort(info["alist"][: info["last"]]), SEVERITY_SCORES[1])
 
 

@@ -54,7 +54,9 @@ def _sets_needed(q: Floats, slack: float) -> int:
     return 2 ** min(chances.size, 64)
 
 
-def bounded(judge: Judge, chances: Chances, cuts: CutSets, budget: int, hope: float) -> tuple[Estimate, Estimate]:
+def bounded(
+    judge: Judge, chances: Chances, cuts: CutSets, budget: int, hope: float
+) -> tuple[Estimate, Estimate]:
     """The chances of failing and of working, between limits that are certain and agree to `TOLERANCE`.
 
     Sets are tried from the likeliest down, and each has as children itself with one later element. It gives

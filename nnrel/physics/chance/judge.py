@@ -47,19 +47,20 @@ class Judge(ABC):
             fails[rows] = self._fails(states[rows], models[rows])
             return fails
         keys = keys_of(states[rows], models[rows])
-        if fresh := {key: row for key, row in zip(keys, rows.tolist(), strict=True) if key not in self._known}:
+        if fresh := {
+            key: row for key, row in zip(keys, rows.tolist(), strict=True) if key not in self._known
+        }:
             asked = list(fresh.values())
             self._known.update(zip(fresh, self._fails(states[asked], models[asked]).tolist(), strict=True))
             self.verdicts += len(asked)
         fails[rows] = [self._known[key] for key in keys]
         return fails
 
-    def shrink(self, orders: Ints, lengths: Ints) -> tuple[Bools, int]:
-        """The cut sets that `shrink` finds, and how many it had to leave unfinished."""
-        cuts, verdicts = self._shrink(orders, lengths, most := min(max(self.effort // 8, 48), 800))
+    def shrink(self, orders: Ints, lengths: Ints) -> Bools:
+        """The cut sets that `shrink` finds."""
+        cuts, verdicts = self._shrink(orders, lengths, min(max(self.effort // 8, 48), 800))
         self.verdicts += int(verdicts.sum())
-        found = cuts.any(axis=1)
-        return cuts[found], int((verdicts[~found] >= most).sum())
+        return cuts[cuts.any(axis=1)]
 
 
 def keys_of(states: Bools, models: Ints) -> list[bytes]:
@@ -68,15 +69,14 @@ def keys_of(states: Bools, models: Ints) -> list[bytes]:
 
 
 def shrink(fails: Callable[[Bools], Bools], orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
-    """A cut set within each damage `orders[row, :lengths[row]]`, and the number of verdicts that it took.
+    """A cut set within each fatal damage `orders[row, :lengths[row]]`, and how many verdicts it took.
 
     Bisection finds where the order stops the object. Then elements come back, the last first and in runs
     that grow while the object stays down. Every set that is kept was seen to fail, so this needs no
-    monotony. A row is empty if its damage is survived, or if `most` verdicts do not suffice.
+    monotony. A row is empty if `most` verdicts do not suffice.
     """
-    rank, verdicts = ranks(orders), np.ones(len(orders), int)
-    down = fails(rank < lengths[:, None])
-    low, high = np.zeros(len(orders), int), np.where(down, lengths, 0)
+    rank, verdicts = ranks(orders), np.zeros(len(orders), int)
+    low, high = np.zeros(len(orders), int), lengths.copy()
     while (rows := np.flatnonzero(high - low > 1)).size:
         middle = (low[rows] + high[rows]) // 2
         stops = fails(rank[rows] < middle[:, None])

@@ -57,7 +57,9 @@ def _losses(boxes: Ints, width: int, elements: Ints, size: int) -> Bools:
     return groups[:, group_of]
 
 
-def of_size(judge: Judge, known: CutSets, size: int, q: Floats, budget: int, floor: float = -np.inf) -> Listed:
+def of_size(
+    judge: Judge, known: CutSets, size: int, q: Floats, budget: int, floor: float = -np.inf
+) -> Listed:
     """The new minimal cut sets of `size` whose probability has a logarithm above `floor`.
 
     All smaller ones above it must be `known`. It gives up rather than ask for more than `budget` verdicts.
@@ -88,6 +90,10 @@ def of_size(judge: Judge, known: CutSets, size: int, q: Floats, budget: int, flo
             fails[unsure[rows]] = judge.fails(_losses(boxes[unsure[rows]], width, elements, judge.size))
         if width == 1:
             found = np.sort(elements[boxes[unsure[fails[unsure]]]], axis=1).tolist()
-            return Listed(list(map(tuple, found)), True, bool(fails.all()) and len(boxes) == math.comb(len(elements), size))
+            return Listed(
+                list(map(tuple, found)),
+                True,
+                bool(fails.all()) and len(boxes) == math.comb(len(elements), size),
+            )
         boxes = boxes[fails]
     return Listed([], True)

@@ -45,7 +45,9 @@ class Mixture:
     shares: Floats
 
     @classmethod
-    def of(cls, chances: Chances, cuts: CutSets, raised: Floats, shares: Floats, favoured: int = -1) -> "Mixture":
+    def of(
+        cls, chances: Chances, cuts: CutSets, raised: Floats, shares: Floats, favoured: int = -1
+    ) -> "Mixture":
         """Cut sets are picked by their probability. Those through `favoured` get at least half the picks."""
         logs, shares = log_sum(chances.log_cut_joint(cuts.cuts)), shares.copy()
         if not np.isfinite(logs).any():
@@ -76,7 +78,9 @@ class Mixture:
     def draw(self, generator: np.random.Generator, count: int) -> Bools:
         chances, part = self.chances, generator.choice(len(self.shares), count, p=self.shares)
         forced, raised = np.flatnonzero(part == FORCED), np.flatnonzero(part >= RAISED.start)
-        picked = generator.choice(len(self.cuts), len(forced), p=np.exp(self.picks)) if len(forced) else forced
+        picked = (
+            generator.choice(len(self.cuts), len(forced), p=np.exp(self.picks)) if len(forced) else forced
+        )
         condition = np.zeros(count, int)
         if chances.dependent:
             logs = np.tile(log(chances.weights), (count, 1))

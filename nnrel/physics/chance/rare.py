@@ -22,6 +22,9 @@ FITTING_ROUNDS = 5
 FEW_FAILURES = 30
 """With fewer effective failures than this, their scatter says little about the error."""
 
+HEAVY = 30
+"""A draw that weighs this many times the mean moves the estimate by about half its standard error."""
+
 PLAIN_SHARE, LADDER_SHARE = 0.05, 0.3
 """What the mixture keeps, whatever the pilots show, for failures that they did not show."""
 
@@ -106,7 +109,9 @@ class Sampler:
         weights = [np.zeros(0)]
         for rows in blocks(len(fresh), self.judge.size):
             states = states_of(fresh[rows], self.judge.size)
-            weights.append(mixture.log_weights(states | (self.generator.random(states.shape) < self.chances.mean)))
+            weights.append(
+                mixture.log_weights(states | (self.generator.random(states.shape) < self.chances.mean))
+            )
         return log_sum(self.chances.log_cut_joint(fresh)), np.concatenate(weights)
 
     def _fit(self, mixture: Mixture, failed: Bools, rungs: Floats) -> None:
@@ -132,11 +137,10 @@ class Sampler:
     def prepare(self, precision: float) -> Tally:
         """Find the cut sets that matter, and fit the mixture. It gives the last pilot."""
         judge, search = self.judge, self.search
-        search.list_small()
         rungs = self._rungs()
         self.raised = np.vstack([rungs, rungs[len(rungs) // 2]])
         self.shares = np.array([0.1, 0.4, *np.full(len(rungs) + 1, 0.5 / (len(rungs) + 1))])
-        limit, probes = judge.verdicts + 8 * judge.effort, int(np.clip(judge.effort // 100, 2, 256))
+        began, probes = judge.verdicts, int(np.clip(judge.effort // 100, 2, 256))
         count = int(np.clip(judge.effort // 4, 100, 2000))
         search.explore(probes)
         search.list_likeliest(1)
@@ -151,10 +155,10 @@ class Sampler:
                 self._fit(mixture, failed, rungs)
             # A new cut set does no harm if it is unlikely, or if the draws meet its like often enough.
             chances, weights = self._unseen(mixture, fresh)
-            hidden = float(log_sum(chances[weights > pilot.log_mean + math.log(200)]))
+            hidden = float(log_sum(chances[weights > pilot.log_mean + math.log(HEAVY)]))
             self.settled = hidden <= pilot.log_mean + math.log(min(precision, 0.1) / 100)
             fits = pilot.effective > count / 5 or round >= FITTING_ROUNDS
-            if (self.settled and fits) or judge.verdicts > limit:
+            if (self.settled and fits) or judge.verdicts - began > (8 if self.settled else 20) * judge.effort:
                 break
             if not self.settled and judge.verdicts - spent < judge.effort:
                 probes = min(2 * probes, 4096)
@@ -166,14 +170,33 @@ class Sampler:
         A failure holds a known cut set, or has more failed elements than the listing reached. And what the
         plain part of the mixture has never drawn is not common.
         """
-        search, limit = self.search, math.exp(min(tally.log_mean, 0)) + 3.7 / (self.shares[PLAIN] * tally.draws)
+        search, limit = (
+            self.search,
+            math.exp(min(tally.log_mean, 0)) + 3.7 / (self.shares[PLAIN] * tally.draws),
+        )
         if self.judge.models == 1 and not search.fails_intact:
             rest = 0.0 if search.exhausted else self.chances.of_more_than(search.complete)
             limit = min(limit, float(np.exp(search.log_chances()).sum()) + rest)
         return min(max(limit, TINY), 1.0)
 
+    def _certain(self) -> Estimate | None:
+        """The answer where verdicts prove it to be 0 or 1."""
+        search, possible, sure = self.search, self.chances.q.any(axis=0), ~self.chances.p.any(axis=0)
+        search.list_small()
+        never = search.exhausted and not search.fails_intact and not np.isfinite(search.log_chances()).any()
+        if self.judge.monotone:
+            at_worst, at_best = self.judge.fails(np.array([possible, sure]))
+            if at_best:
+                return Estimate.exact(1, "it fails even if only the elements that are sure to fail do")
+            never = not at_worst
+        if never and self.judge.models == 1:
+            return Estimate.exact(0, "no loss of the elements that can fail stops it")
+        return None
+
     def estimate(self, precision: float, most: int, witness: Witness | None = None) -> tuple[Estimate, int]:
         """The chance of failure, to a width of `precision` times its value or from `most` draws."""
+        if certain := self._certain():
+            return certain, 0
         pilot = self.prepare(precision)
         common = math.exp(min(pilot.log_mean, 0))
         if plain := common > 0.5 or common > pilot.effective / pilot.draws > 0:

@@ -10,9 +10,11 @@ from nnrel.physics.chance.chances import Chances, Cut, log, log_sum
 from nnrel.physics.chance.cuts import CutSets, blocks, cuts_of, states_of
 from nnrel.physics.chance.judge import Judge
 from nnrel.physics.chance.listing import of_size
+from nnrel.physics.rule import ranks
 
 LARGEST_LISTED = 24
 MOST_SUBSETS = 256
+TRIES = 10
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,6 @@ class Search:
         self.judge, self.chances, self.generator = judge, chances, generator
         self.cuts = CutSets(judge.size)
         self.complete = 0
-        self.unfinished = 0
         self.fails_intact = bool(judge.fails(np.zeros((1, judge.size), bool))[0])
 
     @property
@@ -64,39 +65,53 @@ class Search:
         return rarity + noise * self.generator.gumbel(size=(count, len(rarity)))
 
     def _shrink(self, orders: Ints, lengths: Ints) -> list[Cut]:
-        found, unfinished = self.judge.shrink(orders, lengths)
+        if not len(orders):
+            return []
+        found = self.judge.shrink(orders, lengths)
         before, self.cuts = len(self.cuts), self.cuts + cuts_of(found)
-        self.unfinished += unfinished
         return self.cuts.cuts[before:]
 
     def probe(self, heads: Sequence[Cut]) -> list[Cut]:
-        """The new cut sets in random orders that start with each of `heads` and avoid the known ones."""
+        """The new cut sets in random orders that start with each of `heads` and avoid the known ones.
+
+        An order that is survived costs one verdict. Of those that are not, one in `TRIES` is followed up.
+        """
         fresh = []
         for rows in blocks(len(heads) * (not self.exhausted), 4 * self.judge.size):
             keys = self._keys(len(heads[rows])) - 1e3 * states_of(heads[rows], self.judge.size)
-            fresh += self._shrink(*self.cuts.avoided(np.argsort(keys, axis=1)))
+            orders, lengths = self.cuts.avoided(np.argsort(keys, axis=1))
+            wanted, chosen = len(orders) // TRIES + 1, np.zeros(0, int)
+            for part in np.split(np.arange(len(orders)), [2 * wanted]):
+                if len(chosen) < wanted:
+                    chosen = np.append(
+                        chosen, part[self.judge.fails(ranks(orders[part]) < lengths[part, None])]
+                    )
+            fresh += self._shrink(orders[chosen[:wanted]], lengths[chosen[:wanted]])
         return fresh
 
     def near(self, cut: Cut, keep: int = -1) -> Cut:
         """The set less one or two random members, other than `keep`."""
         others = [element for element in cut if element != keep]
-        dropped = self.generator.permutation(others)[: self.generator.integers(1, 3)]
+        dropped = [others[int(share * len(others))] for share in self.generator.random(2)] if others else []
+        dropped = dropped[: 1 + (self.generator.random() < 0.3)]
         return tuple(element for element in cut if element not in dropped)
 
     def explore(self, count: int) -> list[Cut]:
-        """Probe `count` orders: half from nothing, and half from near the likelier cut sets."""
+        """Look for up to `count` cut sets: half from nothing, and half from near the likelier ones."""
+        count = 2 * (count * TRIES // 2)
         heads: list[Cut] = [()] * count
         if self.cuts:
             logs = np.maximum(self.log_chances(), -1e9)
             shares = np.exp((logs - logs.max()) / 2)
             chosen = self.generator.choice(len(shares), count // 2, p=shares / shares.sum())
-            heads[: count // 2] = [self.near(self.cuts.cuts[cut]) for cut in chosen]
+            heads[::2] = [self.near(self.cuts.cuts[cut]) for cut in chosen]
         return self.probe(heads)
 
     def explain(self, states: Bools) -> list[Cut]:
         """The new cut sets within failed states."""
-        if not len(states) or self.exhausted:
+        if self.exhausted:
             return []
+        states = states[self.judge.fails(states)]  # by the first model too
         return self._shrink(np.argsort(self._keys(len(states)) - 1e3 * states, axis=1), states.sum(axis=1))
 
     def list_likeliest(self, count: int) -> float:
