@@ -29,7 +29,7 @@ def convert(
     Parameters
     ----------
     file
-        An object file, GraphML, GML, an edge list, EPANET, MATPOWER, or the name of an example.
+        An object file, GraphML, GML, an edge list, EPANET, MATPOWER, Open-PSA, or the name of an example.
     out
         The file to write, ending in .yaml or .json. Default: print the object.
     overwrite
@@ -88,13 +88,13 @@ def examples(*names: str, out: Path | None = None, overwrite: bool = False, json
 def _list(files: dict[str, Path], as_json: bool) -> None:
     rows: list[dict[str, Any]] = []
     for name, file in files.items():
-        obj = read_object(file.read_text("utf-8"), name, ObjectOptions(), is_json=False)
+        obj = read_object(file.read_text("utf-8"), name, ObjectOptions(), is_json=False, folder=file.parent)
         rows.append({"name": name, "kind": obj.kind, "elements": len(obj.elements), "title": obj.title})
     if as_json:
         print(json_module.dumps({"examples": rows}))
         return
     width = max(map(len, files))
     for row in ({key: key for key in rows[0]}, *rows):
-        print(f"{row['name']:{width}}  {row['kind']:8}{row['elements']:>8}  {row['title']}")
+        print(f"{row['name']:{width}}  {row['kind']:10}{row['elements']:>8}  {row['title']}")
     print("\nRun one with `nnrel run NAME`, or copy it here with `nnrel examples NAME`.")
     print("abilene and geant are adapted from the Internet Topology Zoo (CC BY 4.0).")

@@ -4,26 +4,21 @@ import ast
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from nnrel.errors import InputError, few, warn
+from nnrel.files.attributes import Attributes, lower_keys, word
 from nnrel.files.cells import is_number
-from nnrel.files.graph import (
-    Edge,
-    Graph,
-    Vertex,
-    lower_keys,
-    set_capacities,
-    set_ids,
-    take_attributes,
-    unit_capacities,
-    warn_of_twins,
-)
+from nnrel.files.graph import Edge, Graph, Vertex, warn_of_twins
+from nnrel.files.misfits import refuse_matrix, refuse_split_names
 from nnrel.files.options import ObjectOptions
 from nnrel.files.rows import Row
 from nnrel.files.tables import TextTable, column_key, parse_table
 from nnrel.files.text import decode
+from nnrel.files.traits import take_attributes
 
 _NODE = r"(?:(?:node|bus|vertex|station|junction|узел|узла)? ?(?:id|name|no|number)?)"
 _END_WORDS = (
@@ -37,7 +32,8 @@ _END_NAMES = [
     [re.compile("f ?bus"), re.compile("t ?bus")],
 ]
 _PAIRED = (("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"))
-_NETWORKX_LINE = re.compile(r"([^\s,;]+)[ \t,;]+([^\s,;]+)[ \t,;]+(\{(?:'.*)?\})")
+_NETWORKX_LINE = re.compile(r"([^{]*[^\s,;|{])( *[ \t,;|]) *(\{(?:'.*)?\})")
+_UNBOUNDED = re.compile(r": (-?inf|nan)(?=[,}])")
 _CAPACITY_NAMES = ("capacity", "cap", "пропускная способность")
 _ID_NAMES = ("id", "uid", "link id", "edge id", "branch id", "link", "edge", "name", "label")
 
@@ -69,7 +65,7 @@ def _worded_ends(header: Sequence[str]) -> list[int]:
     keys = [column_key(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).split() for name in header]
     for first, second in _END_WORDS:
         for place, key in enumerate(keys):
-            if first in key and (other := [second if word == first else word for word in key]) in keys:
+            if first in key and (other := [second if part == first else part for part in key]) in keys:
                 return [place, keys.index(other)]
     return []
 
@@ -129,35 +125,72 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
     return ends
 
 
-def _refuse_matrix(table: TextTable) -> None:
-    """An adjacency matrix would read as links between the nodes 0 and 1."""
-    rows = table.rows if table.header_line == 0 else [table.header, *table.rows]
-    size = len(rows[0])
-    if size < 4 or len(rows) not in (size, size + 1):
-        return
-    labelled = rows[0][1:] == [row[0] for row in rows[1:]]
-    if labelled or all(re.fullmatch(r"0([.,]0*)?", row[i]) for i, row in enumerate(rows[-size:])):
-        remedy = "Give a row for each link. If it has that, give --from-column and --to-column."
-        raise InputError("this looks like an adjacency matrix, not an edge list", remedy)
+class _Columns(Attributes):
+    noun = "column"
+    capacity_names = _CAPACITY_NAMES
+
+    def __init__(self, table: TextTable, ends: Sequence[int]) -> None:
+        super().__init__([], (table.header[place] for place in ends))
+        self.table, self.names = table, list(dict.fromkeys(table.header))
+
+    def keep(self, places: Sequence[int]) -> None:
+        rows, lines = self.table.rows, self.table.lines
+        self.table = replace(self.table, rows=[rows[p] for p in places], lines=[lines[p] for p in places])
+
+    def values(self, name: str) -> list[Any]:
+        place = self.table.header.index(name)
+        return [row[place] or None for row in self.table.rows]
+
+    def amounts(self, name: str) -> list[Any]:
+        return [None if math.isnan(v) else v for v in self.table.numbers(name, unlimited=True).tolist()]
+
+    def has(self, option: str) -> bool:
+        return column_key(option) in map(column_key, self.names)
+
+    def named(self, option: str) -> str:
+        return self.table.header[self.table.position(option)]
+
+    def ids(self, option: str | None) -> tuple[str, list[str]] | None:
+        if not (name := self.chosen(option, _ID_NAMES)):
+            return None
+        ids = self.table.column(name)
+        return (name, ids) if option or word(name) == "id" or len(set(ids)) == len(ids) else None
+
+
+def _graph(edges: list[Edge]) -> Graph:
+    return Graph(dict.fromkeys((id for edge in edges for id in edge[:2]), Vertex()), edges)
+
+
+def _networkx_link(content: str, line: int) -> tuple[Edge, dict[str, Any]]:
+    """One line of networkx's `write_edgelist`: two nodes, then their attributes as a Python dict."""
+    remedy = "Write the graph with write_graphml, or as a table."
+    match = _NETWORKX_LINE.fullmatch(content)
+    ends = (
+        re.split(r" *\t *" if "\t" in match[2] else f" *{match[2].strip() or ' '} *", match[1])
+        if match
+        else []
+    )
+    if len(ends) > 2:
+        cause = (
+            f"{match and match[1]!r} cannot be split into two nodes: a name holds a space, or the separator"
+        )
+        raise InputError(
+            cause, "Give write_edgelist a tab as its delimiter, or use write_graphml.", line=line
+        )
+    held = re.sub(r"\bnp\.(?:\w+\(([^()]*)\)|(True|False)_)", r"\1\2", match[3] if match else "")
+    try:
+        start, end = ends
+        return Edge(start, end, line, {}), lower_keys(dict(ast.literal_eval(_UNBOUNDED.sub(r": '\1'", held))))
+    except (SyntaxError, TypeError, ValueError, MemoryError, RecursionError):
+        cause = "this is not two nodes and a dict of plain values, as on the first line"
+        raise InputError(cause, remedy, line=line) from None
 
 
 def _networkx_list(text: str, options: ObjectOptions) -> Graph:
-    """What networkx's `write_edgelist` writes: two nodes, then their attributes as a Python dict."""
-    graph, attributes = Graph(), []
-    for line, content in enumerate(map(str.strip, text.split("\n")), 1):
-        if not content or content.startswith("#"):
-            continue
-        match = _NETWORKX_LINE.fullmatch(content)
-        try:
-            attributes.append(lower_keys(dict(ast.literal_eval(match[3] if match else ""))))
-        except (SyntaxError, TypeError, ValueError, MemoryError, RecursionError):
-            match = None
-        if not match:
-            cause = "this is not two nodes and a dict of plain values, as on the first line"
-            raise InputError(cause, "Write the graph with write_graphml, or as a table.", line=line)
-        graph.edges.append(Edge(match[1], match[2], line, {}))
-    graph.nodes = dict.fromkeys((id for edge in graph.edges for id in edge[:2]), Vertex())
-    take_attributes(graph, attributes, options)
+    lines = enumerate(map(str.strip, text.split("\n")), 1)
+    links = [_networkx_link(content, line) for line, content in lines if content and content[0] != "#"]
+    graph = _graph([edge for edge, _ in links])
+    take_attributes(graph, Attributes([held for _, held in links]), options)
     return graph
 
 
@@ -173,27 +206,18 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
         return 2 * len(given & {column_key(c) for c in row if not c.isdigit()}) + len(_named_ends(row))
 
     table = parse_table(data, file, options, recognise, partial(_is_link, given=given))
-    if not (options.from_column or _named_ends(table.header)):
-        _refuse_matrix(table)
+    if not options.from_column:
+        refuse_matrix(table, has_named_ends=bool(_named_ends(table.header)))
+        refuse_split_names(table)
     start, end = _ends(table, options)
-    graph = Graph(notes=[f"links run from the column {table.header[start]!r} to {table.header[end]!r}"])
+    edges = []
     for row, line in zip(table.rows, table.lines, strict=True):
         if not (row[start] and row[end]):
             cause = f"the link has no node in the column {table.header[end if row[start] else start]!r}"
             raise InputError(cause, "Fill the cell, or delete the row.", line=line)
-        graph.edges.append(Edge(row[start], row[end], line, {}))
-    graph.nodes = dict.fromkeys((id for edge in graph.edges for id in edge[:2]), Vertex())
+        edges.append(Edge(row[start], row[end], line, {}))
+    graph = _graph(edges)
+    graph.notes.append(f"links run from the column {table.header[start]!r} to {table.header[end]!r}")
     warn_of_twins(graph.nodes)
-    if capacity := _column(table, options.capacity_column, _CAPACITY_NAMES, (start, end)):
-        values = table.numbers(capacity, unlimited=True).tolist()
-        set_capacities(graph, [None if math.isnan(value) else value for value in values], capacity)
-    else:
-        numeric = [i for i, cell in enumerate(table.rows[0]) if is_number(cell) and i not in (start, end)]
-        graph.notes.append(unit_capacities([table.header[place] for place in numeric]))
-    if kind := _column(table, None, ("type",), (start, end)):  # Gephi gives the direction here.
-        graph.directed = {cell.lower() for cell in table.column(kind)} == {"directed"}
-    if name := _column(table, options.id_column, _ID_NAMES, (start, end)):
-        ids = table.column(name)
-        if options.id_column or column_key(name) == "id" or len(set(ids)) == len(ids):
-            set_ids(graph, ids, name)
+    take_attributes(graph, _Columns(table, (start, end)), options)
     return graph

@@ -2,19 +2,22 @@
 
 import math
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from nnrel.errors import InputError, few, suggest, warn
-from nnrel.files.cells import is_number
-from nnrel.files.options import ObjectOptions
+from nnrel.files.options import ALL, ObjectOptions
 from nnrel.objects import Network
 
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
+VERTEX_NAMES = ("id", "label", "name", "position", "pos", *(axis for pair in _AXES for axis in pair))
+"""The attributes that name and place a node."""
+DRAWING_NAMES = ("r", "g", "b", "z", "size", "color", "colour", "shape_type", "graphics", "labelgraphics")
+"""Attributes in which Gephi and yEd keep a node's look."""
 
 
 class Vertex(NamedTuple):
@@ -32,6 +35,10 @@ class Edge(NamedTuple):
     line: int | None
     keys: dict[str, Any]
 
+    @property
+    def place(self) -> str:
+        return f"on line {self.line}" if self.line else f"from {self.start} to {self.end}"
+
 
 @dataclass
 class Graph:
@@ -43,6 +50,7 @@ class Graph:
     sources: dict[str, float | None] = field(default_factory=dict)
     sinks: dict[str, float | None] = field(default_factory=dict)
     generators: list[dict[str, Any]] = field(default_factory=list)
+    out_of_service: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
     def add_node(self, id: str, vertex: Vertex, line: int | None) -> None:
@@ -91,6 +99,8 @@ class Graph:
             raise InputError(cause, "Give the id of the one you mean.")
         if typed in self.names.values():
             return typed
+        if typed in self.out_of_service:
+            raise InputError(f"the node {typed!r} is out of service", "Choose another, or change the file.")
         raise InputError(f"unknown node {typed!r}", suggest(typed, (*self.labelled, *self.nodes)))
 
     def fields(self, name: str, options: ObjectOptions) -> dict[str, Any]:
@@ -104,20 +114,14 @@ class Graph:
                 raise InputError(cause, suggest(id, self.nodes), line=edge.line)
         names = self.names
         links = [{"from": names[edge.start], "to": names[edge.end], **edge.keys} for edge in self.edges]
-        pairs = Counter((edge.start, edge.end) for edge in self.edges if edge.start != edge.end)
-        linked = {id for pair in pairs for id in pair}
-        mirrored = len(pairs) > 2 and all(pairs[end, start] == n for (start, end), n in pairs.items())
-        if mirrored and not (self.directed or options.direction):
-            warn(
-                "every link is listed in both directions, and was read as two parallel two-way links. "
-                "Confirm with --direction two-way, give --direction one-way, or list each link once."
-            )
+        linked = {id for edge in self.edges if edge.start != edge.end for id in edge[:2]}
         if options.direction:
             links = [{key: value for key, value in link.items() if key != "directed"} for link in links]
         if options.failing == "both" and not set(names.values()).isdisjoint(link.get("id") for link in links):
             links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
             self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
-        return {
+        known = self.nodes.keys() | self.labelled.keys()
+        keys = {
             "name": name,
             "sources": {names[id]: supply for id, supply in self.sources.items()},
             "sinks": {names[id]: demand for id, demand in self.sinks.items()},
@@ -126,8 +130,20 @@ class Graph:
                 names[id]: node.keys for id, node in self.nodes.items() if node.keys or id not in linked
             },
             "links": links,
-            "generators": [keys | {"node": names[keys["node"]]} for keys in self.generators],
-        } | options.network_keys(self.find, self.nodes.keys() | self.labelled.keys())
+        } | options.network_keys(self.find, known)
+        if ALL in keys["sinks"] and ALL not in known:
+            keys |= options.all_sinks(keys["sinks"], keys["sources"], (names[id] for id in self.nodes))
+        return keys | self._generators(keys["sources"] if options.source else None)
+
+    def _generators(self, given: Mapping[str, Any] | None) -> dict[str, Any]:
+        """Sources that a user has `given` replace the file's, and one with a supply replaces its generators."""
+        generators = [keys | {"node": self.names[keys["node"]]} for keys in self.generators]
+        if generators and given is not None:
+            generators = [keys for keys in generators if given.get(keys["node"], 0) is None]
+            self.notes.append(
+                f"{len(generators):,} generator(s) stand at the given sources, and only they count"
+            )
+        return {"generators": generators} if generators else {}
 
     def network(self, fields: Mapping[str, Any]) -> Network:
         """The network of these `fields`. A fault in a link is reported at that link's line."""
@@ -143,8 +159,23 @@ class Graph:
                     edge = self.edges[place]
                     link = f"{self.names[edge.start]} to {self.names[edge.end]}"
                     cause = f"in the {trait} of the link from {link}, {error.cause}"
-                    raise InputError(cause, error.remedy, line=edge.line) from None
+                    raise InputError(cause, _remedy(error, trait), line=edge.line) from None
+                case ("links", int(place)):
+                    raise InputError(error.cause, _remedy(error), line=self.edges[place].line) from None
+                case ("nodes", node, trait, *_):
+                    cause = f"in the {trait} of the node {node!r}, {error.cause}"
+                    raise InputError(cause, _remedy(error, trait)) from None
             raise
+
+
+def _remedy(error: InputError, trait: str | int = "") -> str:
+    """A column of probabilities is found by its name, so a user who wants none must be able to say so."""
+    if trait in ("failure_probability", "reliability"):
+        flag = f"--{str(trait).replace('_', '-')}-column"
+        return f"{error.remedy} A % in the column's name marks percentages, and {flag} none leaves it out."
+    if error.cause.startswith("both `reliability`"):
+        return f"{error.remedy} --failure-probability-column or --reliability-column chooses."
+    return error.remedy
 
 
 def vertex(attributes: Mapping[str, Any]) -> Vertex:
@@ -152,8 +183,8 @@ def vertex(attributes: Mapping[str, Any]) -> Vertex:
     label = str(attributes.get("label") or attributes.get("name") or "").strip()
     points: list[Any] = [(attributes.get(x), attributes.get(y)) for x, y in _AXES]
     for point in [attributes.get("position", ()), attributes.get("pos", ()), *points]:
-        with suppress(TypeError, ValueError):
-            x, y = map(float, point.split(",") if isinstance(point, str) else point)
+        with suppress(TypeError, ValueError, OverflowError):
+            x, y = map(float, point.strip("()[]!").split(",") if isinstance(point, str) else point)
             if math.isfinite(x + y):
                 return Vertex(label, {"position": (x, y)})
     return Vertex(label)
@@ -168,72 +199,3 @@ def warn_of_twins(nodes: Iterable[str]) -> None:
         if twin != name:
             warn(f"{twin!r} and {name!r} are different nodes, because names are text as typed")
             return
-
-
-def lower_keys(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    return {str(key).strip().lower(): value for key, value in attributes.items()}
-
-
-def chosen(option: str | None, available: Iterable[str], usual: str) -> str | None:
-    """The attribute that an option names, else the `usual` one if it is there. `none` takes none."""
-    names = sorted(set(available))
-    if option is None:
-        return usual if usual in names else None
-    name = option.strip().lower()
-    if name == "none":
-        return None
-    if name not in names:
-        remedy = suggest(name, names) if names else "Leave the option out: they have no attributes."
-        raise InputError(f"no link has the attribute {option!r}", remedy)
-    return name
-
-
-def take_attributes(graph: Graph, attributes: Sequence[Mapping[str, Any]], options: ObjectOptions) -> None:
-    """Give each edge of the graph its capacity and id from its `attributes`."""
-    available = {name for held in attributes for name in held}
-    if capacity := chosen(options.capacity_column, available, "capacity"):
-        set_capacities(graph, [held.get(capacity) for held in attributes], capacity)
-    else:
-        numeric = {name for held in attributes[:1000] for name in held if is_number(str(held[name]))}
-        graph.notes.append(unit_capacities(sorted(numeric - {"id", "key"})))
-    if id := chosen(options.id_column, available, "id"):
-        ids = [str(held.get(id, "")).strip() for held in attributes]
-        if options.id_column or (all(ids) and len(set(ids)) == len(ids)):
-            set_ids(graph, ids, id)
-
-
-def unit_capacities(unused: Sequence[str]) -> str:
-    """The note for links that were given no capacities."""
-    choice = f" (--capacity-column takes one of: {few(unused)})" if unused else ""
-    return f"every link has capacity 1{choice}"
-
-
-def set_capacities(graph: Graph, capacities: Sequence[Any], source: str) -> None:
-    lacking = []
-    for edge, capacity in zip(graph.edges, capacities, strict=True):
-        if capacity is None or capacity == "":
-            lacking.append(edge)
-        else:
-            edge.keys["capacity"] = capacity
-    graph.notes.append(f"capacities are from {source!r}")
-    if lacking:
-        first = (
-            f"on line {lacking[0].line}"
-            if lacking[0].line
-            else f"from {lacking[0].start} to {lacking[0].end}"
-        )
-        warn(
-            f"{len(lacking):,} link(s) have no value for {source!r} and got capacity 1; the first is {first}"
-        )
-
-
-def set_ids(graph: Graph, ids: Sequence[str], source: str) -> None:
-    seen = set()
-    for edge, id in zip(graph.edges, ids, strict=True):
-        if id in seen:
-            remedy = "Give each link its own id, or name links by their ends with --id-column none."
-            raise InputError(f"the id {id!r} in {source!r} is repeated", remedy, line=edge.line)
-        if id:
-            seen.add(id)
-            edge.keys["id"] = id
-    graph.notes.append(f"link ids are from {source!r}")

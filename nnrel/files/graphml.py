@@ -1,20 +1,22 @@
-"""GraphML. networkx decodes the attributes; links keep the file's order, direction and lines."""
+"""GraphML. networkx refuses mixed directions, and keeps neither the links' order nor yEd's arrowheads."""
 
+from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from xml.parsers.expat import ErrorString
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
-from networkx import NetworkXError
-from networkx.readwrite.graphml import GraphMLReader
 
 from nnrel.errors import InputError, warn
-from nnrel.files.graph import Edge, Graph, lower_keys, take_attributes, vertex
+from nnrel.files.attributes import Attributes
+from nnrel.files.directions import Way, follow_arrows, way_of_arrows
+from nnrel.files.graph import DRAWING_NAMES, VERTEX_NAMES, Edge, Graph, Vertex, vertex
 from nnrel.files.limits import MOST_DEPTH, MOST_VALUES, too_deep, too_many
 from nnrel.files.options import ObjectOptions
+from nnrel.files.traits import take_attributes
 
-_SPACE = f"{{{GraphMLReader.NS_GRAPHML}}}"
+_SPACE = "{http://graphml.graphdrawing.org/xmlns}"
 
 
 class _Tree(TreeBuilder):
@@ -61,60 +63,99 @@ class _Tree(TreeBuilder):
             raise InputError(cause, remedy, line=error.position[0]) from None
 
 
+class _Reader:
+    """Gathers the nodes and edges of a graph and of those nested in it, in the file's order."""
+
+    def __init__(self, root: Element, lines: dict[Element, int]) -> None:
+        self.lines = lines
+        keys = root.findall("{*}key")
+        self.names = {key.get("id"): key.get("attr.name", key.get("id", "")).strip().lower() for key in keys}
+        self.defaults = {
+            kind: {
+                self.names[key.get("id")]: default.text or ""
+                for key in keys
+                if key.get("for", "all") in (kind, "all") and (default := key.find("{*}default")) is not None
+            }
+            for kind in ("node", "edge")
+        }
+        self.nodes: list[Element] = []
+        self.edges: list[tuple[Element, bool]] = []
+
+    def gather(self, graph: Element, directed: bool = False) -> None:
+        if default := graph.get("edgedefault"):
+            directed = default.strip().lower() == "directed"
+        for element in graph:
+            kind = element.tag.rpartition("}")[2]
+            if kind == "hyperedge":
+                raise InputError(
+                    "a hyperedge is not a link", "Replace it with edges.", line=self.lines[element]
+                )
+            if kind == "locator" or element.find("{*}locator") is not None:
+                warn(f"line {self.lines[element]}: a <locator> points to another file, which was not read")
+            if kind == "node":
+                self.nodes.append(element)
+            elif kind == "edge":
+                own = element.get("directed", str(directed))
+                self.edges.append((element, own.strip().lower() in ("true", "1")))
+            for inner in element.findall("{*}graph") if kind in ("node", "edge") else ():
+                self.gather(inner, directed)
+
+    def required(self, element: Element, name: str) -> str:
+        if value := element.get(name, "").strip():
+            return value
+        cause = f"a <{element.tag.rpartition('}')[2]}> has no {name}"
+        raise InputError(cause, f'Add {name}="...".', line=self.lines[element])
+
+    def attributes(self, element: Element, kind: str) -> dict[str, Any]:
+        """Values stay text as typed. Of what yEd draws, the label and the centre count as attributes."""
+        held: dict[str, Any] = dict(self.defaults[kind])
+        for data in (child for child in element if child.tag.rpartition("}")[2] == "data"):
+            if (key := data.get("key")) not in self.names:
+                raise InputError(f"there is no key {key!r}", "Declare it in a <key>.", line=self.lines[data])
+            if not len(data):
+                held[self.names[key]] = data.text or ""
+                continue
+            labels = (label.text for label in data.iterfind(f".//{{*}}{kind.title()}Label"))
+            if text := next((text for text in labels if text and text.strip()), None):
+                held["label"] = text
+            if (box := data.find(".//{*}Geometry")) is not None:
+                with suppress(ValueError):
+                    x, y, width, height = (float(box.get(name, 0)) for name in ("x", "y", "width", "height"))
+                    held |= {"x": x + width / 2, "y": 0 - y - height / 2}  # On a screen, y runs downwards.
+        return held
+
+
+def _drawn_way(edge: Element) -> Way | None:
+    """yEd calls every graph directed, and shows an edge's direction by its arrowheads alone."""
+    arrows = next((inner for inner in edge.iter() if inner.tag.rpartition("}")[2] == "Arrows"), None)
+    if arrows is None:
+        return None
+    return way_of_arrows(*(arrows.get(end, "none") != "none" for end in ("source", "target")))
+
+
 def read_graphml(text: str, options: ObjectOptions) -> Graph:
-    tree, reader = _Tree(), GraphMLReader()
-    root = tree.parse(text)
-    graphs = root.findall(f"{_SPACE}graph")
-    if root.tag != f"{_SPACE}graphml" or not graphs:
+    tree = _Tree()
+    root, lines = tree.parse(text), tree.lines
+    graphs = root.findall("{*}graph")
+    if root.tag.rpartition("}")[2] != "graphml" or not graphs:
         raise InputError("this XML is not GraphML with a graph in it", "Export the network as GraphML.")
     if len(graphs) > 1:
         warn(f"the file holds {len(graphs)} graphs, and only the first was read")
-    for key in root.findall(f"{_SPACE}key"):  # Values stay text as typed.
-        key.attrib |= {"attr.type": "string", "attr.name": key.get("attr.name", key.get("id", ""))}
-        for default in key.findall(f"{_SPACE}default"):
-            default.text = default.text or ""
-    keys, defaults = reader.find_graphml_keys(root)
-    usual = {
-        kind: {
-            keys[id]["name"]: value
-            for id, value in defaults.items()
-            if keys[id]["for"] in (kind, "all", None)
-        }
-        for kind in ("node", "edge")
-    }
-
-    def attributes(element: Element, kind: str) -> dict[str, Any]:
-        try:
-            return lower_keys(usual[kind] | reader.decode_data_elements(keys, element))
-        except NetworkXError as error:
-            raise InputError(str(error), "Declare it in a <key>.", line=tree.lines[element]) from None
-
-    def required(element: Element, name: str) -> str:
-        if value := element.get(name, "").strip():
-            return value
-        cause = f"a <{element.tag.removeprefix(_SPACE)}> has no {name}"
-        raise InputError(cause, f'Add {name}="...".', line=tree.lines[element])
-
-    for hyperedge in graphs[0].iter(f"{_SPACE}hyperedge"):
-        raise InputError("a hyperedge is not a link", "Replace it with edges.", line=tree.lines[hyperedge])
-    edges = list(graphs[0].iter(f"{_SPACE}edge"))
-    graph = Graph(
-        edges=[Edge(required(e, "source"), required(e, "target"), tree.lines[e], {}) for e in edges]
-    )
-    ends = {id for edge in graph.edges for id in edge[:2]}
-    for node in graphs[0].iter(f"{_SPACE}node"):
-        id = required(node, "id")
-        if id in ends or node.find(f"{_SPACE}graph") is None:  # A group only frames other nodes.
-            graph.add_node(id, vertex(attributes(node, "node")), tree.lines[node])
-    if not graph.nodes:
-        graph.nodes = {id: vertex({}) for edge in graph.edges for id in edge[:2]}
-    by_default = str(graphs[0].get("edgedefault", "").strip().lower() == "directed")
-    one_way = [edge.get("directed", by_default).strip().lower() in ("true", "1") for edge in edges]
-    if len(set(one_way)) > 1 and not options.direction:
-        line = tree.lines[edges[one_way.index(not one_way[0])]]
-        remedy = "Give --direction two-way or --direction one-way."
-        raise InputError("some edges are directed and others are not", remedy, line=line)
-    graph.directed = any(one_way)
-    held = [({"id": e.get("id")} if e.get("id") else {}) | attributes(e, "edge") for e in edges]
-    take_attributes(graph, held, options)
+    reader = _Reader(root, lines)
+    reader.gather(graphs[0])
+    graph, links, nodes = Graph(directed=any(directed for _, directed in reader.edges)), [], []
+    for edge, directed in reader.edges:
+        start, end = (reader.required(edge, name) for name in ("source", "target"))
+        graph.edges.append(Edge(start, end, lines[edge], {"directed": directed}))
+        links.append(({"id": edge.get("id")} if edge.get("id") else {}) | reader.attributes(edge, "edge"))
+    follow_arrows(graph, [_drawn_way(edge) if directed else None for edge, directed in reader.edges])
+    ends = dict.fromkeys(id for edge in graph.edges for id in edge[:2])
+    for node in reader.nodes:
+        id = reader.required(node, "id")
+        if id in ends or node.find("{*}graph") is None:  # A group only frames other nodes.
+            nodes.append(reader.attributes(node, "node"))
+            graph.add_node(id, vertex(nodes[-1]), lines[node])
+    graph.nodes = graph.nodes or dict.fromkeys(ends, Vertex())
+    of_nodes = Attributes(nodes, (*VERTEX_NAMES, *DRAWING_NAMES))
+    take_attributes(graph, Attributes(links, ("key",)), options, of_nodes)
     return graph

@@ -1,7 +1,6 @@
 """From any file, or the name of an example, to an object."""
 
 import gc
-import logging
 import os
 import re
 import reprlib
@@ -11,43 +10,59 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from nnrel.errors import InputError, require_known, suggest, warn
-from nnrel.files.graph import Graph
-from nnrel.files.object_file import read_object
-from nnrel.files.options import ObjectOptions
+from nnrel.errors import InputError, collected_warnings, require_known, suggest, warn
+from nnrel.files.options import ObjectKeywords, ObjectOptions
+from nnrel.files.origin import tell, tell_origin
 from nnrel.files.text import decode, read_bytes
-from nnrel.objects import Network, TechnicalObject
+from nnrel.objects import TechnicalObject
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from nnrel.files.graph import Graph
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 class Format(NamedTuple):
-    """`sign` tells the format from a file's start. `reader` gives a `Graph` from text and options."""
+    """`sign` tells the format from a file's start. `reader` is imported only when a file needs it."""
 
     title: str
     endings: tuple[str, ...]
     sign: str
-    reader: str = ""
+    reader: str
 
 
 FORMATS = {
     "graphml": Format("GraphML", (".graphml",), r"<graphml", "graphml:read_graphml"),
-    "open-psa": Format("Open-PSA", (".opsa",), r"<opsa-mef"),
-    "json": Format("JSON", (".json",), r'\A\W*\{\s*"'),
-    "yaml": Format("YAML", (".yaml", ".yml"), r"(^\W{0,4}|[{,] ?)kind *:"),
+    "open-psa": Format("Open-PSA", (".opsa",), r"<opsa-mef", "open_psa:read_open_psa"),
+    "json": Format("JSON", (".json",), r'\A\W*\{\s*"', "object_file:read_object"),
+    "yaml": Format("YAML", (".yaml", ".yml"), r"(^\W{0,4}|[{,] ?)kind *:", "object_file:read_object"),
     "gml": Format("GML", (".gml",), r"^\W{0,4}graph\s*\[", "gml:read_gml"),
     "epanet": Format("EPANET", (".inp",), r"\[(JUNCTIONS|PIPES)\]", "epanet:read_epanet"),
     "matpower": Format("MATPOWER", (".m",), r"mpc\.bus *=", "matpower:read_matpower"),
-    "table": Format("edge list", (".csv", ".tsv", ".xlsx", ".xlsm"), ""),
+    "table": Format("edge list", (".csv", ".tsv", ".xlsx", ".xlsm"), "", "edge_list:read_edge_list"),
 }
+_OBJECT_FILES = ("yaml", "json")
+_ATTRIBUTES = ("capacity", "id", "reactance", "failure_probability", "reliability", "service")
+_ONLY_FOR = {
+    **dict.fromkeys(("from_column", "to_column", "separator", "sheet", "header_line"), ("table",)),
+    **{f"{name}_column": ("table", "graphml", "gml") for name in _ATTRIBUTES},
+    **dict.fromkeys(
+        ("source", "sink", "serve", "failing", "terminals_fail", "direction", "flow"),
+        tuple(name for name in FORMATS if name != "open-psa"),
+    ),
+    **dict.fromkeys(("model_data", "top"), ("open-psa",)),
+    "mission_time": ("open-psa", *_OBJECT_FILES),
+    "generators_fail": ("matpower",),
+    "no_tank_supply": ("epanet",),
+}
+"""The formats on which an option has an effect."""
 _OTHER_FORMATS = {
     "a Pajek file": r"^\*vertices",
     "a Graphviz file": r"^(strict )?(di)?graph\b[^\n{]*\s?\{",
     "XML other than GraphML or Open-PSA": r"\A\s*<(\?xml|gexf|html|!doctype)",
+    "an adjacency list from networkx": r"\A#.*\n# GMT ",
     "a Matrix Market file": r"\A%%MatrixMarket",
 }
 """Signs of formats that could pass for an edge list."""
@@ -112,90 +127,70 @@ def _about(file: str | PathLike[str]) -> Iterator[None]:
             gc.enable()
 
 
-def _read(path: Path, options: ObjectOptions) -> tuple[TechnicalObject | Graph, str, list[str]]:
-    """What the file holds, a few words on its form, and notes on it."""
+def _is_given(value: Any) -> bool:
+    return not (value is None or value is False or (isinstance(value, tuple | list) and not value))
+
+
+def _warn_of_idle(options: ObjectOptions, name: str, path: Path) -> None:
+    for option, formats in _ONLY_FOR.items():
+        if name not in formats and _is_given(getattr(options, option)):
+            warn(f"--{option.replace('_', '-')} has no effect on {path}, which is {FORMATS[name].title}")
+
+
+def _read(path: Path, options: ObjectOptions) -> "tuple[TechnicalObject | Graph, str, list[str]]":
+    """What the file holds, a few words on its source, and notes on it."""
+    if path.is_dir() and (stored := sorted(path.glob("object*.json"))):
+        raise InputError("this is the folder of a run, not an object", f"Give its object: {stored[0]}.")
     data = read_bytes(path)
     name = options.file_format or _format(path, data)
     form = FORMATS[name]
-    if name == "table":
-        from nnrel.files.edge_list import read_edge_list
-
-        graph = read_edge_list(data, path, options)
-        return graph, form.title, graph.notes
-    unused = ["from_column", "to_column", "separator", "sheet", "header_line"]
-    for option in unused + ([] if name in ("graphml", "gml") else ["capacity_column", "id_column"]):
-        if getattr(options, option) is not None:
-            warn(f"--{option.replace('_', '-')} has no effect on {path}, which is {form.title}")
-    if name == "open-psa":
-        tree, notes = resolve_name("nnrel.files.open_psa:read_open_psa")(data, path, options)
-        return tree, form.title, notes
+    _warn_of_idle(options, name, path)
+    reader = resolve_name(f"nnrel.files.{form.reader}")
+    if name in ("table", "open-psa"):  # These decode their own bytes.
+        found, source = reader(data, path, options), f"{path} ({form.title})"
+        return (found, source, found.notes) if name == "table" else (found[0], source, found[1])
     text, encoding = decode(data, path, options.encoding)
-    if form.reader:
-        graph = resolve_name(f"nnrel.files.{form.reader}")(text, options)
-        return graph, f"{form.title}, {encoding}", graph.notes
-    return read_object(text, path.stem, options, is_json=name == "json"), f"{form.title}, {encoding}", []
+    source = f"example {path.stem}" if path.parent == EXAMPLES else f"{path} ({form.title}, {encoding})"
+    if name in _OBJECT_FILES:
+        return reader(text, path.stem, options, is_json=name == "json", folder=path.parent), source, []
+    graph = reader(text, options)
+    return graph, source, graph.notes
 
 
-def _few(terminals: Mapping[str, Any], word: str) -> str:
-    if len(terminals) > 4:
-        return f"{len(terminals):,} {word}s"
-    return f"{word}{'s' * (len(terminals) > 1)} {', '.join(terminals)}"
-
-
-def _summary(obj: TechnicalObject) -> str:
-    if not isinstance(obj, Network):
-        return f"{obj.kind}, {len(obj.elements):,} element(s)"
-    links = f"{len(obj.links):,} {'one-way' if obj.directed else 'two-way'} link(s)"
-    load = f"load {obj.nominal_load:g}" + (f", serve {obj.serving}" if len(obj.sinks) > 1 else "")
-    failing = "" if obj.failing == "links" else f"; failing: {obj.failing}"
-    linked = {name for link in obj.links for name in (link.start, link.end)} if obj.nodes else obj.node_names
-    alone = f" ({count:,} with no link)" if (count := len(obj.node_names) - len(linked)) else ""
-    terminals = f"{_few(obj.sources, 'source')}; {_few(obj.sinks, 'sink')}"
-    return f"{len(obj.node_names):,} nodes{alone}, {links}; {terminals}; {load}{failing}"
-
-
-def _options(keywords: Mapping[str, Any]) -> ObjectOptions:
-    require_known("option", keywords, ObjectOptions)
-    return ObjectOptions(**keywords)
-
-
-def _report(path: Path, form: str, summary: str, notes: list[str]) -> None:
-    source = f"example {path.stem}" if path.parent == EXAMPLES else f"{path} ({form})"
-    for line in (f"{source}: {summary}", *(f"  {note}" for note in notes)):
-        log.info(line)
-
-
-def load(file: str | PathLike[str], **options: Any) -> TechnicalObject:
+def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> TechnicalObject:
     """The object in a file, or the example of that name.
 
-    The file is an object file (YAML, JSON), GraphML, GML, an edge list (CSV, TSV, XLSX), EPANET or MATPOWER.
-    `options` are those of the command line, such as `source`, `sink`, `capacity_column` and `encoding`.
+    The file is an object file (YAML, JSON), GraphML, GML, an edge list (CSV, TSV, XLSX), EPANET, MATPOWER
+    or Open-PSA. `options` are those of the command line, such as `source`, `sink`, `capacity_column` and
+    `encoding`. The object's `origin` says what was read, and what was not used.
 
     >>> len(load("bridge").elements)
     5
     """
-    path, chosen = locate(file), _options(options)
-    with _about(path):
-        read, form, notes = _read(path, chosen)
-        obj = read.network(read.fields(path.stem, chosen)) if isinstance(read, Graph) else read
-    _report(path, form, _summary(obj), notes)
-    return obj
+    path = locate(file)
+    given: dict[str, Any] = dict(options)
+    require_known("option", given, ObjectOptions)
+    chosen = ObjectOptions(**given)
+    with _about(path), collected_warnings() as warnings:
+        earlier = len(warnings)
+        read, source, notes = _read(path, chosen)
+        obj = read if isinstance(read, TechnicalObject) else read.network(read.fields(path.stem, chosen))
+    return tell_origin(obj, source, notes, warnings[earlier:])
 
 
 def load_to_edit(file: str | PathLike[str], options: ObjectOptions) -> Mapping[str, Any]:
     """The keys of an object file for any input. A graph's terminals stay empty if nothing gives them."""
     path = locate(file)
     with _about(path):
-        read, form, notes = _read(path, options)
-        if not isinstance(read, Graph):
-            _report(path, form, _summary(read), notes)
-            return read.to_dict()
+        read, source, notes = _read(path, options)
+        if isinstance(read, TechnicalObject):
+            return tell_origin(read, source, notes, ()).to_dict()
         keys = read.fields(path.stem, options)
         lacking = [key for key in ("sources", "sinks") if not keys[key]]
         spare = (name for name in read.names.values() if name not in (*keys["sources"], *keys["sinks"]))
         network = read.network(keys | {key: list(islice(spare, 1)) for key in lacking})  # Checks the rest.
-    counts = f"{len(network.node_names):,} nodes, {len(network.links):,} link(s)"
-    _report(path, form, counts if lacking else _summary(network), read.notes)
-    if lacking:
-        warn(f"{path} has no {' or '.join(lacking)}: list them in the new file, or give --source and --sink")
+    if not lacking:
+        return tell_origin(network, source, notes, ()).to_dict()
+    tell(f"{source}: {len(network.node_names):,} nodes, {len(network.links):,} link(s)", notes)
+    warn(f"{path} has no {' or '.join(lacking)}: list them in the new file, or give --source and --sink")
     return {**network.to_dict(), **{key: [] for key in lacking}}

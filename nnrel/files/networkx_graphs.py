@@ -1,10 +1,14 @@
 """Networks from networkx graphs."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
-from nnrel.errors import InputError
-from nnrel.files.graph import Edge, Graph, Vertex, lower_keys, take_attributes, vertex
+from nnrel.errors import InputError, collected_warnings, warn
+from nnrel.files.attributes import Attributes, lower_keys
+from nnrel.files.graph import VERTEX_NAMES, Edge, Graph, Vertex, vertex
 from nnrel.files.options import ObjectOptions
+from nnrel.files.origin import tell_origin
+from nnrel.files.traits import take_attributes
 from nnrel.objects import Network
 
 if TYPE_CHECKING:
@@ -13,22 +17,75 @@ if TYPE_CHECKING:
 _TRAITS = ("type", "life", "cost")
 
 
+class GraphKeywords(TypedDict, total=False):
+    """The keys of a network that a graph does not give, and the options that name its attributes."""
+
+    name: str
+    load: float | None
+    serve: Literal["total", "each"] | None
+    directed: bool
+    flow: Literal["transport", "dc"]
+    failing: Literal["links", "nodes", "both"]
+    terminals_fail: bool
+    life: Any
+    cost: float | None
+    failure_probability: float | str | None
+    reliability: float | str | None
+    mission_time: float | None
+    types: Mapping[str, Any]
+    elements: Mapping[str, Any]
+    generators: Sequence[Any]
+    id_column: str | None
+    reactance_column: str | None
+    failure_probability_column: str | None
+    reliability_column: str | None
+    service_column: str | None
+
+
+def _read(graph: "networkx.Graph", options: ObjectOptions) -> Graph:
+    read, nodes, links = Graph(directed=graph.is_directed()), [], []
+    for node, held in graph.nodes(data=True):
+        nodes.append(lower_keys(held))
+        own = {key: held[key] for key in _TRAITS if key in held}
+        read.add_node(str(node).strip(), Vertex(keys={**vertex(nodes[-1]).keys, **own}), None)
+    for start, end, held in graph.edges(data=True):
+        own = {key: held[key] for key in _TRAITS if key in held}
+        read.edges.append(Edge(str(start).strip(), str(end).strip(), None, own))
+        links.append(lower_keys(held))
+    of_links = Attributes(links, _TRAITS)
+    take_attributes(read, of_links, options, Attributes(nodes, (*_TRAITS, *VERTEX_NAMES)))
+    one_way = read.directed or any("directed" in edge.keys for edge in read.edges)
+    if one_way and not (graph.is_directed() or options.direction or "from" in of_links.used):
+        warn(
+            "an undirected graph forgets which end of an edge came first, so check the way of its one-way "
+            "links. A DiGraph keeps it, and there directed=False makes an edge two-way."
+        )
+    return read
+
+
 def from_networkx(
-    graph: "networkx.Graph", *, sources: Any, sinks: Any, capacity: str | None = "capacity", **keys: Any
+    graph: "networkx.Graph",
+    *,
+    sources: Any,
+    sinks: Any,
+    capacity: str | None = "capacity",
+    **keys: Unpack[GraphKeywords],
 ) -> Network:
     """The network of a networkx graph, directed or not, with or without parallel edges.
 
     Parameters
     ----------
     graph
-        Its nodes are named by `str(node)`. The attributes `type`, `life` and `cost` are kept, as are
-        an edge's `id`, a node's `capacity`, and its position in `pos` or in `x` and `y`.
+        Its nodes are named by `str(node)`. Its attributes are read as those of a GraphML file are, and
+        `type`, `life` and `cost` are kept too. The network's `origin` says which were used.
     sources, sinks
-        A node, several nodes, or a mapping from nodes to supplies or demands.
+        A node, several nodes, or a mapping from nodes to supplies or demands. `sinks="all"` means every
+        node that is no source.
     capacity
         The edge attribute that holds capacities. None gives every link capacity 1.
     keys
-        Other keys of a network, such as `load`, `serve` or `failing`.
+        Other keys of a network, such as `load`, `serve` or `failing`, and the options of `load` that name
+        an attribute, such as `reactance_column`.
 
     >>> import networkx
     >>> from_networkx(networkx.path_graph(3), sources=0, sinks=2).ids
@@ -36,24 +93,27 @@ def from_networkx(
     """
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"a {type(graph).__name__} is not a networkx graph", "Give a Graph or a DiGraph.")
-    read = Graph(directed=graph.is_directed())
-    for node, held in graph.nodes(data=True):
-        own = {key: held[key] for key in (*_TRAITS, "capacity") if key in held}
-        read.add_node(str(node).strip(), Vertex(keys={**vertex(lower_keys(held)).keys, **own}), None)
-    attributes = []
-    for start, end, held in graph.edges(data=True):
-        own = {key: held[key] for key in _TRAITS if key in held}
-        read.edges.append(Edge(str(start).strip(), str(end).strip(), None, own))
-        attributes.append(lower_keys(held))
+    given: dict[str, Any] = dict(keys)
+    reading = {
+        key: given.pop(key)
+        for key in keys
+        if key.endswith("_column") and key in GraphKeywords.__annotations__
+    }
+    reading |= {key: str(given[key]).lower() for key in ("failing", "flow") if given.get(key)}
+    if isinstance(directed := given.get("directed"), bool):
+        reading["direction"] = "one-way" if directed else "two-way"
     options = ObjectOptions(
         source=[sources] if sources in graph else sources,
         sink=[sinks] if sinks in graph else sinks,
-        failing=keys.get("failing"),
         capacity_column=None if capacity == "capacity" else capacity or "none",
+        **reading,
     )
-    take_attributes(read, attributes, options)
-    fields = read.fields(str(graph.name), options) | keys
-    for key in ("sources", "sinks"):
-        if not fields[key]:
-            raise InputError(f"the network has no {key}", f"Give `{key}` at least one node.")
-    return read.network(fields)
+    with collected_warnings() as warnings:
+        earlier = len(warnings)
+        read = _read(graph, options)
+        fields = read.fields(str(graph.name), options) | given
+        for key in ("sources", "sinks"):
+            if not fields[key]:
+                raise InputError(f"the network has no {key}", f"Give `{key}` at least one node.")
+        network = read.network(fields)
+    return tell_origin(network, f"networkx {type(graph).__name__}", read.notes, warnings[earlier:])

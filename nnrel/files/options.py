@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, get_args, get_origin
+from os import PathLike
+from typing import Any, Literal, TypedDict, get_args, get_origin
 
 from nnrel.errors import InputError
 from nnrel.files.cells import is_number
@@ -11,6 +12,9 @@ from nnrel.settings import require, require_choice
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMAL_NAMES = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+ALL = "all"
+"""As a sink, every node that is no source, unless a node has this name."""
 
 FileFormat = Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower", "open-psa"]
 
@@ -69,6 +73,7 @@ class ObjectOptions(TableOptions):
         A source node, by id or unique label; NODE=SUPPLY limits it. Repeatable.
     sink
         A sink node, by id or unique label; NODE=DEMAND gives it a demand. Repeatable.
+        With all, every other node is a sink, and each must be served.
     serve
         Whether the sinks receive the load together (total) or every one of them does (each).
     failing
@@ -140,9 +145,13 @@ class ObjectOptions(TableOptions):
 
     def network_keys(self, find: Callable[[str], str] = str, known: Container[str] = ()) -> dict[str, Any]:
         """The keys of a network that the options set. `find` turns a terminal as typed into a name."""
+
+        def find_sink(typed: str) -> str:
+            return ALL if typed == ALL and ALL not in known else find(typed)
+
         keys = {
             "sources": terminals(self.source, find, known) or None,
-            "sinks": terminals(self.sink, find, known) or None,
+            "sinks": terminals(self.sink, find_sink, known) or None,
             "serve": self.serve,
             "flow": self.flow,
             "failing": self.failing,
@@ -150,6 +159,46 @@ class ObjectOptions(TableOptions):
             "directed": self.direction and self.direction == "one-way",
         }
         return {key: value for key, value in keys.items() if value is not None}
+
+    def all_sinks(
+        self, sinks: Mapping[str, Any], sources: Container[str], nodes: Iterable[str]
+    ) -> dict[str, Any]:
+        """The keys of a network whose `sinks` hold `ALL`. A sink that is also named keeps its own demand."""
+        others = {node: sinks[ALL] for node in nodes if node not in sources}
+        named = {node: demand for node, demand in sinks.items() if node != ALL}
+        return {"sinks": others | named, "serve": self.serve or "each"}
+
+
+class ObjectKeywords(TypedDict, total=False):
+    """`ObjectOptions` as the keywords of `load`. A terminal is a node, several, or a mapping to amounts."""
+
+    source: Any
+    sink: Any
+    serve: Literal["total", "each"] | None
+    failing: Literal["links", "nodes", "both"] | None
+    terminals_fail: bool | None
+    direction: Literal["two-way", "one-way"] | None
+    flow: Literal["transport", "dc"] | None
+    generators_fail: bool
+    no_tank_supply: bool
+    from_column: str | None
+    to_column: str | None
+    capacity_column: str | None
+    id_column: str | None
+    reactance_column: str | None
+    failure_probability_column: str | None
+    reliability_column: str | None
+    service_column: str | None
+    model_data: str | PathLike[str] | Sequence[str | PathLike[str]]
+    top: str | None
+    mission_time: float | None
+    file_format: FileFormat | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    sheet: str | int | None
+    header_line: int | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
 
 
 def terminals(given: Any, find: Callable[[str], str], known: Container[str]) -> dict[str, Any]:

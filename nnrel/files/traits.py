@@ -1,0 +1,184 @@
+"""From a file's columns or attributes to the keys of links and nodes. What is not used is named."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from nnrel.errors import InputError, few, warn
+from nnrel.files.attributes import Attributes, word
+from nnrel.files.cells import is_number
+from nnrel.files.directions import take_directions
+from nnrel.files.graph import Graph
+from nnrel.files.options import ObjectOptions
+from nnrel.files.service import leave_out_of_service
+
+_REACTANCE_NAMES = (
+    "reactance",
+    "br x",
+    "x pu",
+    "x ohm",
+    "x ohms",
+    "reactance pu",
+    "реактивное сопротивление",
+)
+_CIRCUIT_NAMES = ("parallel", "num parallel", "circuits", "number of circuits")
+_PROBABILITY_NAMES = {
+    "failure_probability": (
+        "failure probability", "probability of failure", "failure prob", "fail probability", "fail prob",
+        "prob failure", "prob fail", "p failure", "p fail", "pof", "unreliability", "вероятность отказа",
+    ),
+    "reliability": (
+        "reliability", "survival probability", "probability of survival", "надежность", "надёжность",
+        "вероятность безотказной работы",
+    ),
+}  # fmt: skip
+_NEAR_NAMES = {
+    "failure_probability": ("unavailability", "forced outage rate"),
+    "reliability": ("availability",),
+}
+"""Names that are taken only where no column has a usual one, and only if the values are probabilities."""
+_PERCENT = re.compile(r"%|per ?cent(age)?|pct", re.IGNORECASE)
+
+
+def take_attributes(
+    graph: Graph, links: Attributes, options: ObjectOptions, nodes: Attributes | None = None
+) -> None:
+    """Give the graph's edges and nodes, which are in the order of `links` and `nodes`, all that those say."""
+    nodes = nodes or Attributes([])
+    leave_out_of_service(graph, links, nodes, options)
+    capacity = links.chosen(options.capacity_column, links.capacity_names)
+    if capacity:
+        _take_capacities(graph, links, capacity)
+    _take_ids(graph, links, options)
+    _take_reactances(graph, links, options)
+    if limit := nodes.chosen(None, ("capacity",)):
+        nodes.used.add(limit)
+        _set_nodes(graph, "capacity", nodes.amounts(limit))
+        graph.notes.append(f"node capacities are from {limit!r}")
+    _take_probabilities(graph, links, nodes, options)
+    for name in links.called(_CIRCUIT_NAMES):
+        if set(links.words(name)) - {"", "0", "1", "false"}:
+            warn(f"{name!r} was not used, so each row is one link. List parallel circuits one by one.")
+    take_directions(graph, links, options)
+    if not capacity:
+        numeric = [name for name in links.unused if any(is_number(str(v)) for v in links.values(name)[:50])]
+        choice = f" (--capacity-column takes one of: {few(numeric)})" if numeric else ""
+        graph.notes.append(f"every link has capacity 1{choice}")
+    graph.notes += links.unused_note("link") + nodes.unused_note("node")
+
+
+def _set_links(graph: Graph, key: str, values: Sequence[Any]) -> None:
+    for edge, value in zip(graph.edges, values, strict=True):
+        if value is not None:
+            edge.keys[key] = value
+
+
+def _set_nodes(graph: Graph, key: str, values: Sequence[Any]) -> None:
+    for (id, node), value in zip(graph.nodes.items(), values, strict=True):
+        if value is not None:
+            graph.nodes[id] = node._replace(keys={**node.keys, key: value})
+
+
+def _take_capacities(graph: Graph, links: Attributes, name: str) -> None:
+    links.used.add(name)
+    _set_links(graph, "capacity", links.amounts(name))
+    graph.notes.append(f"capacities are from {name!r}")
+    if lacking := [edge for edge in graph.edges if "capacity" not in edge.keys]:
+        first = lacking[0].place
+        warn(f"{len(lacking):,} link(s) have no value for {name!r} and got capacity 1; the first is {first}")
+
+
+def _take_ids(graph: Graph, links: Attributes, options: ObjectOptions) -> None:
+    if not (found := links.ids(options.id_column)):
+        return
+    name, ids = found
+    seen = set()
+    for edge, id in zip(graph.edges, ids, strict=True):
+        if id in seen:
+            remedy = "Give each link its own id, or name links by their ends with --id-column none."
+            raise InputError(f"the id {id!r} in {name!r} is repeated", remedy, line=edge.line)
+        if id:
+            seen.add(id)
+            edge.keys["id"] = id
+    links.used.add(name)
+    graph.notes.append(f"link ids are from {name!r}")
+
+
+def _take_reactances(graph: Graph, links: Attributes, options: ObjectOptions) -> None:
+    """Under transport they do not matter, so values that cannot be read stop nothing."""
+    needed = options.flow == "dc" or options.reactance_column is not None
+    short = ("x",) if needed and not links.called(("y",)) else ()
+    if not (name := links.chosen(options.reactance_column, (*_REACTANCE_NAMES, *short))):
+        if options.flow == "dc":
+            remedy = f"Call the {links.noun} `reactance`, or name it with --reactance-column"
+            remedy += f": {few(links.unused)}." if links.unused else "."
+            raise InputError("DC flow needs reactances, and no link has one", remedy)
+        return
+    if not needed and not all(is_number(str(value)) for value in links.values(name) if value is not None):
+        return
+    try:
+        _set_links(graph, "reactance", links.amounts(name))
+    except InputError:
+        if needed:
+            raise
+        return
+    links.used.add(name)
+    graph.notes.append(f"reactances are from {name!r}" + "; --flow dc uses them" * (options.flow != "dc"))
+
+
+def _probabilities(held: Attributes, name: str) -> list[Any]:
+    """Text stays text, since a float would lose the digits of a long row of nines."""
+    values = held.values(name)
+    if not _PERCENT.search(name):
+        return values
+    return [value if value is None else f"{str(value).strip().removesuffix('%')}%" for value in values]
+
+
+def _are_figures(values: Sequence[Any]) -> bool:
+    return all(
+        is_number(str(value).strip().removesuffix("%").strip()) for value in values if value is not None
+    )
+
+
+def _are_probabilities(values: Sequence[Any]) -> bool:
+    def fits(text: str) -> bool:
+        return bool(re.fullmatch(r"0?[.,]\d+%?|[01]([.,]0*)?|[\d.,]+e-\d+%?|(100|\d\d?)([.,]\d*)? ?%", text))
+
+    return all(fits(str(value).strip().lower()) for value in values if value is not None)
+
+
+def _probability_names(held: Attributes, asked: dict[str, str | None]) -> dict[str, str]:
+    """The name that holds each kind of probability: those that options give, else those that are usual."""
+    if named := {key: name for key, name in asked.items() if name and word(name) != "none"}:
+        return {key: held.named(name) for key, name in named.items() if held.has(name)}
+    bare = {word(_PERCENT.sub("", name)): name for name in reversed(held.unused)}
+    for usual, fit in ((_PROBABILITY_NAMES, _are_figures), (_NEAR_NAMES, _are_probabilities)):
+        found = {}
+        for key in (key for key, name in asked.items() if name is None):
+            for name in (bare[wanted] for wanted in map(word, usual[key]) if wanted in bare):
+                if fit(_probabilities(held, name)):
+                    found[key] = name
+                    break
+                warn(
+                    f"{name!r} was not used, since not all of its values are probabilities such as 0.5 or 50%"
+                )
+        if found:
+            return found if usual is _PROBABILITY_NAMES else dict([next(iter(found.items()))])
+    return {}
+
+
+def _take_probabilities(graph: Graph, links: Attributes, nodes: Attributes, options: ObjectOptions) -> None:
+    asked = {
+        "failure_probability": options.failure_probability_column,
+        "reliability": options.reliability_column,
+    }
+    for option in asked.values():
+        if option and not nodes.has(option):
+            links.chosen(option, ())  # Refuses a name that neither has.
+    for holder, held, give in (("link", links, _set_links), ("node", nodes, _set_nodes)):
+        for key, name in _probability_names(held, asked).items():
+            held.used.add(name)
+            give(graph, key, _probabilities(held, name))
+            graph.notes.append(f"each {holder}'s {key.replace('_', ' ')} is from {name!r}")
+            if holder == "node" and options.failing in (None, "links"):
+                warn(f"only links fail, so the nodes' {name!r} has no effect. Give --failing both or nodes.")
