@@ -39,16 +39,20 @@ class Attributes:
     def keep(self, places: Sequence[int]) -> None:
         self.rows = [self.rows[place] for place in places]
 
-    def values(self, name: str) -> list[Any]:
-        """The values as given, with None for a blank."""
+    def glance(self, name: str) -> list[Any]:
+        """The values as given, with None for a blank. A fault in them is no error."""
         return [None if _is_blank(value := row.get(name)) else value for row in self.rows]
+
+    def values(self, name: str) -> list[Any]:
+        """The same, for use."""
+        return self.glance(name)
 
     def amounts(self, name: str) -> list[Any]:
         """The values in a form that an object takes for numbers."""
         return self.values(name)
 
     def words(self, name: str) -> list[str]:
-        texts = ["" if value is None else str(value) for value in self.values(name)]
+        texts = ["" if value is None else str(value) for value in self.glance(name)]
         known = {text: word(text) for text in set(texts)}
         return [known[text] for text in texts]
 
@@ -85,7 +89,7 @@ class Attributes:
         return [name for name in self.names if name not in self.used]
 
     def unused_note(self, holder: str) -> list[str]:
-        names = [name for name in self.unused if any(value is not None for value in self.values(name))]
+        names = [name for name in self.unused if any(value is not None for value in self.glance(name))]
         return [f"{holder} {self.noun}s that were not used: {few(names, 60)}"] if names else []
 
 

@@ -62,8 +62,8 @@ def _stated(graph: Graph, links: Attributes) -> tuple[str, list[Way | None]]:
         if unknown and (any(ways) or meanings is not _GEPHI):
             usual = "one-way" if graph.directed else "two-way"
             warn(
-                f"{name!r} holds {few([repr(text) for text in unknown], 6)}, so those links were left {usual}. "
-                "Write one-way or two-way in a column called `direction`."
+                f"{name!r} holds {few([repr(text) for text in unknown], 6)}, so those links stay "
+                f"{usual}. Write one-way or two-way in a column called `direction`."
             )
         if any(ways):
             links.used.add(name)
@@ -111,8 +111,8 @@ def _join(graph: Graph, pairs: dict[int, int]) -> None:
         first for second, first in pairs.items() if _traits(edges[first]) != _traits(edges[second])
     ]:
         warn(
-            f"the two directions of {len(unlike):,} link(s) differ in capacity or another value, and each took "
-            f"that of its first; one is {edges[unlike[0]].place}. --direction one-way keeps them apart."
+            f"the two directions of {len(unlike):,} link(s) differ in capacity or another value, and each "
+            f"took that of its first; one is {edges[unlike[0]].place}. --direction one-way keeps them apart."
         )
     graph.edges = [edge for place, edge in enumerate(edges) if place not in pairs]
     graph.notes.append(f"{len(pairs):,} pair(s) of opposite links became one two-way link each")
@@ -136,8 +136,8 @@ def _settle_opposites(graph: Graph, streets: Sequence[Way | None], direction: st
     elif halves:
         _join(graph, halves)
         warn(
-            f"{len(halves):,} two-way street(s) are listed in both directions, and each was read as one link. "
-            "--direction one-way lets each direction fail alone."
+            f"{len(halves):,} two-way street(s) are listed in both directions, and each was read as one "
+            "link. --direction one-way lets each direction fail alone."
         )
     elif arcs:
         warn(

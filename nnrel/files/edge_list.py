@@ -138,6 +138,9 @@ class _Columns(Attributes):
         self.table = replace(self.table, rows=[rows[p] for p in places], lines=[lines[p] for p in places])
 
     def values(self, name: str) -> list[Any]:
+        return [cell or None for cell in self.table.column(name)]
+
+    def glance(self, name: str) -> list[Any]:
         place = self.table.header.index(name)
         return [row[place] or None for row in self.table.rows]
 
@@ -210,6 +213,9 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
         refuse_matrix(table, has_named_ends=bool(_named_ends(table.header)))
         refuse_split_names(table)
     start, end = _ends(table, options)
+    for name in (table.header[start], table.header[end]):
+        if table.header.count(name) == 1:
+            table.column(name)  # Refuses a cell such as #REF!, which would become a node.
     edges = []
     for row, line in zip(table.rows, table.lines, strict=True):
         if not (row[start] and row[end]):

@@ -189,8 +189,8 @@ def _add_links(graph: Graph, sections: Sections, options: ObjectOptions) -> None
         )
     if limited:
         warn(
-            f"the settings of flow control valves (FCV) were not used, so these have no limit: {few(limited)}. "
-            "`nnrel convert` writes a file in which to give them a capacity."
+            f"the settings of flow control valves (FCV) were not used, so these have no limit: "
+            f"{few(limited)}. `nnrel convert` writes a file in which to give them a capacity."
         )
     closed = [id for id, status in statuses.items() if status.startswith("CLOSED")]
     if closed:

@@ -136,7 +136,7 @@ class Graph:
         return keys | self._generators(keys["sources"] if options.source else None)
 
     def _generators(self, given: Mapping[str, Any] | None) -> dict[str, Any]:
-        """Sources that a user has `given` replace the file's, and one with a supply replaces its generators."""
+        """Sources that are `given` replace the file's, and one with a supply replaces its generators."""
         generators = [keys | {"node": self.names[keys["node"]]} for keys in self.generators]
         if generators and given is not None:
             generators = [keys for keys in generators if given.get(keys["node"], 0) is None]

@@ -34,7 +34,8 @@ def _is_adjacency(cells: Cells) -> bool:
     symmetric = all(
         row[other] == cells[other][place] for place, row in enumerate(cells) for other in range(place)
     )
-    return (size > 2 and _holds_marks(cells)) or (size > 3 and symmetric)
+    has_loop = any(row[0] == row[1] for row in cells)  # Else these may be parallel links from 0 to 1.
+    return (size > 2 and has_loop and _holds_marks(cells)) or (size > 3 and symmetric)
 
 
 def refuse_matrix(table: TextTable, *, has_named_ends: bool) -> None:
@@ -46,7 +47,7 @@ def refuse_matrix(table: TextTable, *, has_named_ends: bool) -> None:
         labelled = width > 2 and sorted(rows[0][1:]) == sorted(row[0] for row in rows[1:])
         blocks = [rows, rows[1:]] if width > 2 else [rows]
         blocks += [[row[1:] for row in rows], inner] if width > 3 else []
-        if (labelled and (width > 3 or _holds_amounts(inner))) or (
+        if (labelled and (width > 3 or (_holds_amounts(inner) and not is_number(rows[0][0])))) or (
             not has_named_ends and any(map(_is_adjacency, blocks))
         ):
             raise _matrix("an adjacency")

@@ -11,6 +11,7 @@ from nnrel.files.directions import take_directions
 from nnrel.files.graph import Graph
 from nnrel.files.options import ObjectOptions
 from nnrel.files.service import leave_out_of_service
+from nnrel.numerals import readings
 
 _REACTANCE_NAMES = (
     "reactance",
@@ -61,7 +62,7 @@ def take_attributes(
             warn(f"{name!r} was not used, so each row is one link. List parallel circuits one by one.")
     take_directions(graph, links, options)
     if not capacity:
-        numeric = [name for name in links.unused if any(is_number(str(v)) for v in links.values(name)[:50])]
+        numeric = [name for name in links.unused if any(is_number(str(v)) for v in links.glance(name)[:50])]
         choice = f" (--capacity-column takes one of: {few(numeric)})" if numeric else ""
         graph.notes.append(f"every link has capacity 1{choice}")
     graph.notes += links.unused_note("link") + nodes.unused_note("node")
@@ -114,7 +115,7 @@ def _take_reactances(graph: Graph, links: Attributes, options: ObjectOptions) ->
             remedy += f": {few(links.unused)}." if links.unused else "."
             raise InputError("DC flow needs reactances, and no link has one", remedy)
         return
-    if not needed and not all(is_number(str(value)) for value in links.values(name) if value is not None):
+    if not needed and not all(is_number(str(value)) for value in links.glance(name) if value is not None):
         return
     try:
         _set_links(graph, "reactance", links.amounts(name))
@@ -135,16 +136,13 @@ def _probabilities(held: Attributes, name: str) -> list[Any]:
 
 
 def _are_figures(values: Sequence[Any]) -> bool:
-    return all(
-        is_number(str(value).strip().removesuffix("%").strip()) for value in values if value is not None
-    )
+    """A column of words such as `high` is something else. Among figures, a word is a slip to refuse."""
+    return any(readings(str(value).strip()) for value in values if value is not None)
 
 
 def _are_probabilities(values: Sequence[Any]) -> bool:
-    def fits(text: str) -> bool:
-        return bool(re.fullmatch(r"0?[.,]\d+%?|[01]([.,]0*)?|[\d.,]+e-\d+%?|(100|\d\d?)([.,]\d*)? ?%", text))
-
-    return all(fits(str(value).strip().lower()) for value in values if value is not None)
+    found = (readings(text) for text in {str(value).strip() for value in values if value is not None})
+    return all(any(0 <= number <= 1 for number in read.values()) for read in found)
 
 
 def _probability_names(held: Attributes, asked: dict[str, str | None]) -> dict[str, str]:
@@ -156,6 +154,8 @@ def _probability_names(held: Attributes, asked: dict[str, str | None]) -> dict[s
         found = {}
         for key in (key for key, name in asked.items() if name is None):
             for name in (bare[wanted] for wanted in map(word, usual[key]) if wanted in bare):
+                if all(value is None for value in held.glance(name)):
+                    continue
                 if fit(_probabilities(held, name)):
                     found[key] = name
                     break

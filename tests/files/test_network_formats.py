@@ -80,15 +80,6 @@ mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
 ENDS = {"source": "a", "sink": "c"}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(name, text, **options):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return load(tmp_path / name, **options)
-
-    return call
-
-
 def links(network):
     return [(link.start, link.end, link.capacity) for link in network.links]
 
@@ -232,7 +223,7 @@ def test_matpower_code_is_applied_or_warned_of(read):
         ("g.gml", GML.replace("&amp;", '"x"'), {}, "line 2.*quote inside"),
         ("g.gml", GML[:-3], {}, "ends before"),
         ("g.graphml", GRAPHML[:-9], {}, "line 11.*not well-formed"),
-        ("g.graphml", GRAPHML.replace('id="e1"', 'directed="false"'), {}, "line 10.*--direction"),
+        ("g.graphml", GRAPHML.replace('data key="c"', 'data key="z"'), {}, "line 10.*no key 'z'"),
         ("g.graphml", "<svg/>", {}, "not GraphML"),
         ("n.inp", EPANET.replace("J1 10 5", "J1 10 five"), {}, "line 5.*not a number"),
         ("n.inp", EPANET.replace("P2 J2", "P1 J2"), {}, "line 15.*repeated"),

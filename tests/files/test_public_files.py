@@ -41,13 +41,17 @@ def test_power_index(name, source, sink, links, power, shared):
 
 
 def test_rts_24_is_the_example(shared):
-    assert load(shared / "files" / "case24_ieee_rts.m").replace(name="") == load("rts-24").replace(name="")
+    grid = load(shared / "files" / "case24_ieee_rts.m")
+    links = [link.model_copy(update={"reactance": None}) for link in grid.links]
+    assert grid.replace(name="", links=links) == load("rts-24").replace(name="")
 
 
-def test_a_feeder_in_kilowatts(shared):
+@pytest.mark.filterwarnings("error")
+def test_a_feeder_in_kilowatts_and_ohms(shared):
     feeder = load(shared / "files" / "case33bw.m")
     assert [link.capacity for link in feeder.links] == [math.inf] * 32
     assert feeder.total_demand == pytest.approx(3.715)
+    assert feeder.links[0].reactance == pytest.approx(0.047 / (12.66**2 / 10))
 
 
 def test_short_rows_of_the_bridge_inventory_are_left_out(shared):
@@ -70,8 +74,8 @@ def test_graphml_agrees_with_networkx(shared):
     )
 
 
-@pytest.mark.parametrize(("name", "links"), [("Net1.inp", 13), ("Net3.inp", 119)])
-def test_epanet_agrees_with_wntr(name, links, shared):
+@pytest.mark.parametrize(("name", "links", "load_"), [("Net1.inp", 13, 1100), ("Net3.inp", 119, 10_948)])
+def test_epanet_agrees_with_wntr(name, links, load_, shared):
     network = load(shared / "files" / name)
     assert len(network.elements) == links
     model = pytest.importorskip("wntr").network.WaterNetworkModel(str(shared / "files" / name))
@@ -79,8 +83,12 @@ def test_epanet_agrees_with_wntr(name, links, shared):
     assert {link.id: (link.start, link.end) for link in network.links} == ends
     assert set(network.sources) == {*model.reservoir_name_list, *model.tank_name_list}
     gallons_a_minute = 3.785411784e-3 / 60
-    demands = {id: node.base_demand / gallons_a_minute for id, node in model.junctions() if node.base_demand}
+    series = {id: node.demand_timeseries_list for id, node in model.junctions() if node.base_demand}
+    hours = range(0, 24 * 3600, 3600)  # Every pattern of these files repeats within a day.
+    demands = {id: sum(map(demand.at, hours)) / 24 / gallons_a_minute for id, demand in series.items()}
     assert network.sinks == pytest.approx(demands)
+    assert {link.id for link in network.links if link.directed} == set(model.pump_name_list)
+    assert round(network.nominal_load) == load_
 
 
 @pytest.mark.filterwarnings("ignore:::matpowercaseframes")
@@ -88,5 +96,7 @@ def test_matpower_agrees_with_matpowercaseframes(shared):
     file = shared / "files" / "case24_ieee_rts.m"
     case, network = pytest.importorskip("matpowercaseframes").CaseFrames(str(file)), load(file)
     assert [link.capacity for link in network.links] == case.branch["RATE_A"].tolist()
+    reactances = case.branch["BR_X"] * case.branch["TAP"].replace(0, 1)
+    assert [link.reactance for link in network.links] == reactances.tolist()
     supplies = case.gen.groupby("GEN_BUS")["PMAX"].sum()
     assert network.sources == {f"bus {bus:g}": supply for bus, supply in supplies.items() if supply}
