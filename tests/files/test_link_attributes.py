@@ -179,8 +179,8 @@ def test_direction_overrides_a_links_own(faults):
 def test_yed_arrowheads_and_geometry(read):
     arrows = [("a", "b", "none", "standard"), ("c", "b", "delta", "none"), ("a", "c", "delta", "standard")]
     edges = "".join(
-        f'<edge source="{a}" target="{b}"><data key="g"><y:ArcEdge><y:Arrows source="{tail}" target="{head}"/>'
-        "</y:ArcEdge></data></edge>"
+        f'<edge source="{a}" target="{b}"><data key="g"><y:ArcEdge><y:Arrows source="{tail}" '
+        f'target="{head}"/></y:ArcEdge></data></edge>'
         for a, b, tail, head in arrows
     )
     box = '<data key="g"><y:ShapeNode><y:Geometry x="0" y="10" width="4" height="2"/></y:ShapeNode></data>'
@@ -202,7 +202,8 @@ def test_yed_arrowheads_and_geometry(read):
 def test_graphml_may_mix_directions(read):
     text = """<graphml><graph edgedefault="undirected"><node id="a"/><node id="b"/><node id="c"/>
     <edge source="a" target="b" directed="true"/><edge source="a" target="c"/>
-    <node id="group"><graph edgedefault="directed"><edge source="b" target="c"/></graph></node></graph></graphml>"""
+    <node id="group"><graph edgedefault="directed"><edge source="b" target="c"/></graph></node>
+    </graph></graphml>"""
     assert ways(read("g.graphml", text, **ENDS)) == ["a>b", "a-c", "b>c"]
 
 
