@@ -1,15 +1,15 @@
 """Reliability block diagrams."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from nnrel.errors import InputError, KeyPath, few, warn
+from nnrel.errors import InputError, KeyPath, few, suggest, warn
 from nnrel.objects.base import Traits
 from nnrel.objects.logic import Gate, LogicObject
-from nnrel.objects.spec import Name
+from nnrel.objects.spec import Name, NonNegative
 
 _TRAITS = frozenset(Traits.model_fields)
 
@@ -82,8 +82,35 @@ class Blocks(LogicObject):
     kind = "blocks"
     structure: Annotated[Block, BeforeValidator(_named)]
     named: dict[Name, Annotated[Block, BeforeValidator(_named)]] = Field(default_factory=dict)
+    evaluated_at: dict[Name, NonNegative] = Field(default_factory=dict)
+    """Elements whose probability holds at one time only, each with that time."""
+
+    @cached_property
+    def _source(self) -> "Callable[[float], Blocks] | None":
+        return None
+
+    def with_source(self, read_at: "Callable[[float], Blocks]") -> Self:
+        """Say how to get this object at another mission time. Like `origin`, that is no data."""
+        self.__dict__["_source"] = read_at
+        return self
+
+    def at_time(self, time: float) -> Self:
+        if set(self.evaluated_at.values()) <= {time}:
+            return self
+        if self._source is None:
+            return self.replace(mission_time=time)  # which refuses it
+        return cast(Self, self._source(time)).with_origin(self.origin)
 
     def _check(self) -> None:
+        for id in self.evaluated_at.keys() - self._reached[0].keys():
+            raise InputError(f"unknown element {id!r}", suggest(id, self.ids), path=("evaluated_at", id))
+        for id, time in self.evaluated_at.items():
+            if self.mission_time not in (None, time):
+                raise InputError(
+                    f"the probability of {id!r} holds only at time {time:g}, not at {self.mission_time:g}",
+                    "Use the Open-PSA file that it came from, or correct the probability and this time.",
+                    path=("evaluated_at", id),
+                )
         used = dict.fromkeys(self._reached[1])
         if idle := [name for name in self.named if name not in used]:
             self._follow(((name, Block(id=name)) for name in idle), used)  # They may hold a loop.

@@ -1,154 +1,69 @@
-"""The tree of a block diagram, machine or tower, from its root on the left to its elements on the right.
+"""The tree of a block diagram, machine or tower. Lengths are in inches, and the figure is sized to fit."""
 
-Lengths are in inches, and the figure takes the size that the tree needs. In a large tree the lowest
-gates are folded into their parents, and then the elements lose their names.
-"""
-
-import math
-import textwrap
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.objects.logic import Gate, LogicObject
-from nnrel.objects.machine import Assembly, Machine
-from nnrel.report.style import GREY
+from nnrel.arrays import Floats
+from nnrel.objects import Blocks
+from nnrel.objects.logic import LogicObject
+from nnrel.objects.machine import Machine
+from nnrel.report.style import COLOURS, GREY
+from nnrel.report.tree_layout import FOLDED, TRANSFER, Layout, layout_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FONT, LETTER = 7.5, 0.062
-ROW, GAP = 0.24, 0.3
-LONGEST_NAME = 24
-ELEMENTS_WIDTH = 5.6
-TALLEST = 13.0
-MOST_NAMED = 400
+FONT, LINE = 7.5, 0.15
 MOST_OUTLINED = 5000
+MOST_CRITICAL, MOST_MARKED = 15, 40
 
 
-@dataclass
-class _Node:
-    """A gate with its caption, or with none a run of elements that share a parent."""
-
-    lines: list[str] = field(default_factory=list)
-    elements: list[int] = field(default_factory=list)
-    children: "list[_Node]" = field(default_factory=list)
-
-    @property
-    def depth(self) -> int:
-        return 1 + max((child.depth for child in self.children), default=-1)
-
-    def walk(self, level: int = 0) -> "Iterator[tuple[int, _Node]]":
-        yield level, self
-        for child in self.children:
-            yield from child.walk(level + 1)
-
-    def folded(self, depth: int) -> "_Node":
-        """The tree with the elements at most `depth` levels down."""
-        if self.depth <= depth:
-            return self
-        if depth > 1:
-            return _Node(self.lines, children=[child.folded(depth - 1) for child in self.children])
-        elements = dict.fromkeys(element for _, node in self.walk() for element in node.elements)
-        return _Node([*self.lines[:-1], f"{self.lines[-1]} …"], children=[_Node(elements=list(elements))])
+def _key(obj: LogicObject, layout: Layout, ranked: bool) -> list[str]:
+    captions = [caption for _, _, caption in layout.captions]
+    lines = ["A gate holds while that many of its branches do."]
+    if isinstance(obj, Machine):
+        lines = ["In brackets: how many spent parts of each type end the assembly's life."]
+    elif isinstance(obj, Blocks) and obj.named:
+        lines[0] += " In a fault tree, “all” is OR and “1 of” is AND."
+    if any(caption.startswith(TRANSFER) for caption in captions):
+        lines.append(f"{TRANSFER}stands for a shared gate that is drawn elsewhere.")
+    if any(caption.endswith(FOLDED) for caption in captions):
+        lines.append("Dots: folded levels, with those of their elements that are not drawn elsewhere.")
+    if ranked and 0 < len(layout.names) < len(obj.ids):
+        lines.append(
+            f"Each square is an element. Names are given for {len(layout.names)} of the highest values."
+        )
+    return lines
 
 
-def _cut(name: str) -> str:
-    name, half = " ".join(name.split()), LONGEST_NAME // 2
-    return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
-
-
-def _branch(lines: list[str], parts: Sequence[Any], node_of: Any) -> _Node:
-    elements = [part for part in parts if isinstance(part, int)]
-    gates = [node_of(part) for part in parts if not isinstance(part, int)]
-    return _Node(lines, children=([_Node(elements=elements)] if elements else []) + gates)
-
-
-def _of_gate(gate: Gate) -> _Node:
-    count = len(gate.children)
-    rule = f"all {count}" if gate.need == count > 1 else f"{gate.need} of {count}"
-    return _branch([_cut(gate.label), rule] if gate.label else [rule], gate.children, _of_gate)
-
-
-def _of_assembly(assembly: Assembly) -> _Node:
-    schemes = " or ".join(str(scheme).replace(" ", "\u00a0") for scheme in assembly.schemes)
-    caption = [_cut(assembly.id), *textwrap.wrap(schemes, LONGEST_NAME, max_lines=3, placeholder=" …")]
-    if len(assembly.groups) == 1:
-        return _branch(caption, assembly.parts, _of_assembly)
-    types = [_branch([_cut(f"type {type}")], parts, _of_assembly) for type, parts in assembly.groups.items()]
-    return _Node(caption, children=types)
-
-
-class _Layout:
-    """Where each caption, link and element of a tree goes. y runs downwards."""
-
-    def __init__(self, root: _Node, names: Sequence[str] | None, count: int) -> None:
-        side = min(ROW, math.sqrt(ELEMENTS_WIDTH * TALLEST / 3 / count))
-        self.cell = (max(map(len, names)) * LETTER + 0.2, ROW) if names else (side, side)
-        self.names = names
-        self.captions: list[tuple[float, float, str]] = []
-        self.links: list[list[tuple[float, float]]] = []
-        self.boxes: list[tuple[float, float, int]] = []
-        widths = np.zeros(root.depth)
-        for level, node in root.walk():
-            for line in node.lines:
-                widths[level] = max(widths[level], len(line) * LETTER + 0.12 + GAP)
-        self.columns = np.concatenate([[0], np.cumsum(widths)])
-        self.height = 0.0
-        self._place(root, 0)
-        self.width = max(x for x, _, _ in self.boxes) + self.cell[0]
-
-    def _place(self, node: _Node, level: int) -> float:
-        """Lay the node out below all before it, and return the height of its middle."""
-        x, top, (width, height) = self.columns[level], self.height, self.cell
-        if node.elements:
-            across = max(1, int(ELEMENTS_WIDTH / width))
-            for place, element in enumerate(node.elements):
-                self.boxes.append((x + place % across * width, top + place // across * height, element))
-            span = math.ceil(len(node.elements) / across) * height
-            self.height += span + 0.06
-            if span > height:
-                self.links.append([(x, top + height / 4), (x, top + span - height / 4)])
-            return top + span / 2
-        margin = max(0.0, 0.065 * len(node.lines) - 0.1) if len(node.children) == 1 else 0.0
-        self.height += margin
-        ends = [self._place(child, level + 1) for child in node.children]
-        self.height += margin
-        y, next_x = (ends[0] + ends[-1]) / 2, self.columns[level + 1]
-        fork = next_x - GAP / 2
-        self.links += [[(x, y), (fork, y), (fork, end), (next_x, end)] for end in ends]
-        self.captions.append((x, y, "\n".join(node.lines)))
-        return y
-
-
-def _layout(obj: LogicObject) -> _Layout:
-    """The most detailed layout that fits the page."""
-    root = _of_assembly(obj.assembly) if isinstance(obj, Machine) else _of_gate(obj.tree())
-    names, count = [_cut(id) for id in obj.ids], len(obj.ids)
-    depths = range(min(root.depth, 9), 0, -1)
-    choices = [(names, depth) for depth in depths if count <= MOST_NAMED and (depth > 1 or root.depth == 1)]
-    for shown, depth in [*choices, *((None, depth) for depth in depths)]:
-        layout = _Layout(root.folded(depth), shown, count)
-        if layout.height <= TALLEST:
-            break
-    return layout
+def _critical(values: Floats, most: int) -> list[int]:
+    """The elements with the highest values, short of the lowest."""
+    known = np.flatnonzero(np.isfinite(values))
+    above = known[values[known] > values[known].min(initial=np.inf)]
+    return above[np.argsort(-values[above], kind="stable")][:most].tolist()
 
 
 def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = None, label: str = "") -> None:
     """Fill an empty figure with the object's tree, and resize it to fit.
 
     `values`, one per element in the order of `obj.ids`, colour the elements; `label` names the colour bar.
+    Values that are all 0 or 1 mark some elements, and `label` says what the mark means.
     """
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
     from matplotlib.collections import LineCollection, PolyCollection
-    from matplotlib.colors import Normalize
+    from matplotlib.colors import Normalize, to_rgba
 
-    layout = _layout(obj)
-    foot = 0.3 if values is None else 0.95
+    numbers = np.zeros(0) if values is None else np.asarray(values, dtype=float)
+    marks = bool(numbers.any() and np.isin(numbers, (0, 1)).all())
+    graded = values is not None and not marks
+    layout = layout_of(
+        obj, None if values is None else _critical(numbers, MOST_MARKED if marks else MOST_CRITICAL)
+    )
+    key = _key(obj, layout, graded)
+    foot = LINE * (len(key) + 1) + (0.65 if graded else 0.25 * marks)
     width, height = max(layout.width + 0.3, 5.4), layout.height + 0.25 + foot
     figure.set_layout_engine("none")
     figure.set_size_inches(width, height)
@@ -156,38 +71,36 @@ def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = Non
     ax.set_axis_off()
 
     colours = np.tile([0.87, 0.93, 0.97, 1.0], (len(obj.ids), 1))
-    if values is not None:
-        numbers = np.ma.masked_invalid(np.asarray(values, dtype=float))
-        low, high = float(numbers.filled(0).min(initial=0)), float(numbers.filled(0).max(initial=0))
+    if marks:
+        colours[numbers == 1] = to_rgba(COLOURS[1])
+        ax.plot(0.07, height - 0.42, "s", color=COLOURS[1], markersize=9)
+        ax.text(0.2, height - 0.42, label, va="center", size=FONT + 1)
+    elif graded:
+        known = np.ma.masked_invalid(numbers)
+        low, high = float(known.filled(0).min(initial=0)), float(known.filled(0).max(initial=0))
         palette = colormaps["viridis_r"].with_extremes(bad="#DDDDDD")
         scale = ScalarMappable(Normalize(low, high if high > low else 1), palette)
-        colours = scale.to_rgba(numbers)
+        colours = scale.to_rgba(known)
         bar = figure.add_axes((0.3 / width, 0.5 / height, 3.6 / width, 0.12 / height))
         figure.colorbar(scale, cax=bar, orientation="horizontal").set_label(label, fontsize=FONT + 1)
         bar.tick_params(labelsize=FONT)
         bar.xaxis.get_offset_text().set_fontsize(FONT)
 
-    cell = np.array(layout.cell)
-    inset = np.minimum(0.02, cell / 12)
-    corners = inset + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * (cell - 2 * inset)
-    shapes: Any = corners + np.array(layout.boxes)[:, None, :2]
-    fills = colours[[element for _, _, element in layout.boxes]]
+    places, cells = np.split(np.array(layout.boxes)[:, None, :4], 2, axis=2)
+    inset = np.minimum(0.02, cells / 12)
+    shapes: Any = places + inset + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * (cells - 2 * inset)
+    fills = colours[[box[-1] for box in layout.boxes]]
     ax.add_collection(LineCollection(layout.links, colors=GREY, linewidths=0.8, zorder=1))
     crowded = len(shapes) > MOST_OUTLINED
     boxes = PolyCollection(shapes, facecolors=fills, edgecolors=GREY, linewidths=0 if crowded else 0.4)
     ax.add_collection(boxes, autolim=False).set(zorder=2, rasterized=crowded)
-    if layout.names:
-        for (x, y, element), fill in zip(layout.boxes, fills, strict=True):
+    for (x, y, across, down, element), fill in zip(layout.boxes, fills, strict=True):
+        if name := layout.names.get(element):
             ink = "black" if fill[:3] @ (0.3, 0.59, 0.11) > 0.5 else "white"
-            centre = (x + cell[0] / 2, y + cell[1] / 2)
-            ax.text(*centre, layout.names[element], ha="center", va="center", size=FONT, color=ink)
+            ax.text(x + across / 2, y + down / 2, name, ha="center", va="center", size=FONT, color=ink)
     frame = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.8}
     for x, y, caption in layout.captions:
-        ax.text(x + 0.03, y, caption, ha="left", va="center", size=FONT, bbox=frame)
-
-    key = "A gate holds while that many of its branches do."
-    if isinstance(obj, Machine):
-        key = "In brackets: how many spent parts of each type end the assembly's life."
-    if any(caption.endswith(" …") for _, _, caption in layout.captions):
-        key += " Dots: folded levels."
-    ax.text(0, layout.height + 0.12, key, va="center", size=FONT, color="#555555")
+        style = frame | {"linestyle": ":"} if caption.startswith(TRANSFER) else frame
+        ax.text(x + 0.03, y, caption, ha="left", va="center", size=FONT, bbox=style)
+    for row, line in enumerate(key):
+        ax.text(0, layout.height + 0.12 + row * LINE, line, va="center", size=FONT, color="#555555")
