@@ -34,11 +34,9 @@ class Estimate:
     @classmethod
     def of_mean(cls, samples: ArrayLike, bounds: tuple[float, float] = (-np.inf, np.inf)) -> Self:
         """The mean of independent samples, with Student's interval cut to `bounds`."""
-        from scipy.special import stdtrit
-
         values = np.asarray(samples, dtype=float)
         mean, count = float(values.mean()), values.size
-        half = stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count) if count > 1 else np.inf
+        half = student(count - 1) * values.std(ddof=1) / np.sqrt(count) if count > 1 else np.inf
         return cls(mean, float(max(mean - half, bounds[0])), float(min(mean + half, bounds[1])))
 
     @classmethod
@@ -48,13 +46,19 @@ class Estimate:
         return cls(hits / trials, float(low), float(high))
 
     @classmethod
-    def of_quantile(cls, samples: ArrayLike, share: float, lowest: float = -np.inf) -> Self:
-        """A quantile, with the order statistics that enclose it whatever the distribution."""
+    def of_quantile(
+        cls, samples: ArrayLike, share: float, lowest: float = -np.inf, worth: float | None = None
+    ) -> Self:
+        """A quantile, with the order statistics that enclose it whatever the distribution.
+
+        Samples that are not independent are `worth` a smaller number of ones that are.
+        """
         from scipy.stats import binom
 
         values = np.concatenate([[lowest], np.sort(samples), [np.inf]])
         count = len(values) - 2
-        below, above = (int(rank) for rank in binom.ppf([0.025, 0.975], count, share))
+        fewer = max(round(worth or count), 1)
+        below, above = (int(rank * count / fewer) for rank in binom.ppf([0.025, 0.975], fewer, share))
         middle = max(int(np.ceil(share * count - 1e-9)), 1)
         return cls(float(values[middle]), float(values[min(below, middle)]), float(values[above + 1]))
 
@@ -78,7 +82,14 @@ class Estimate:
         return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
 
 
-def wilson(share: ArrayLike, trials: int) -> tuple[Floats, Floats]:
+def student(freedom: ArrayLike) -> Floats:
+    """The factor on a standard error that gives a 95 % interval, for these degrees of freedom."""
+    from scipy.special import stdtrit
+
+    return stdtrit(freedom, 0.975)
+
+
+def wilson(share: ArrayLike, trials: float | Floats) -> tuple[Floats, Floats]:
     """Wilson's 95 % interval for proportions. It keeps its width at 0 and at 1."""
     p = np.asarray(share, dtype=float)
     spread = Z95**2 / trials

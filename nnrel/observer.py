@@ -4,9 +4,14 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
+RECOVERY_SERIES = ("accuracy_after_failure", "accuracy_after_retraining", "training_steps")
+
 
 class Observer:
     """Receives events and ignores them. Subclasses show them. An observer never changes a result."""
+
+    records = False
+    """Whether it keeps scalars and histograms. They are not worked out for one that does not."""
 
     def begin(self, task: str, total: int) -> None:
         """A task of `total` units of work starts."""
@@ -29,6 +34,7 @@ class Observers(Observer):
 
     def __init__(self, observers: Sequence[Observer]) -> None:
         self.observers = observers
+        self.records = any(observer.records for observer in observers)
 
     def begin(self, task: str, total: int) -> None:
         for observer in self.observers:

@@ -29,6 +29,19 @@ class Result:
         return plain(self)
 
 
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class StudyResult(Result):
+    """A result that comes from the driver.
+
+    `stride` is the number of elements that failed between two tests. `rule_calls` counts the calls of a
+    user's own rule. `assumptions` are what this study took for granted of an unusual object.
+    """
+
+    stride: int = 1
+    rule_calls: int | None = None
+    assumptions: list[str] = dataclasses.field(default_factory=list)
+
+
 def plain(value: Any) -> Any:
     """Dataclasses, arrays and NumPy scalars as JSON data. A number that is not finite becomes None."""
     if dataclasses.is_dataclass(value):

@@ -4,15 +4,18 @@ import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args, get_origin
 
 from nnrel.errors import InputError, suggest
+from nnrel.numerals import number, words
 
 if TYPE_CHECKING:
     Names = str | Sequence[str]
     Numbers = str | Sequence[float]
 else:  # The command line reads these annotations, and there a list is one text with commas.
     Names = Numbers = str
+
+MOST_MODELS = 1024
 
 
 def listed(value: Any, known: Container[str] = ()) -> list[str]:
@@ -28,14 +31,14 @@ def listed(value: Any, known: Container[str] = ()) -> list[str]:
 
 
 def numbers(name: str, value: Any) -> list[float]:
+    """The numbers of a sequence, or of a text with commas. 50% is refused, since it would not say of what."""
+    example = "A list is numbers with commas between them, as in 1,2.5,4."
     try:
-        found = [float(item) for item in listed(value)]
-    except (ValueError, TypeError):
-        found = []
-    if not found or not all(map(math.isfinite, found)):
-        raise InputError(
-            f"{name} cannot be {value!r}", "Give numbers with commas between them, as in 1,2.5,4."
-        )
+        found = [number(item, name, signed=True, percent=False) for item in words(value, commas=True)]
+    except InputError as error:
+        raise InputError(error.cause, f"{error.remedy} {example}") from None
+    if not found:
+        raise InputError(f"{name} cannot be {value!r}", example)
     return found
 
 
@@ -62,14 +65,14 @@ class ModelSettings:
     Parameters
     ----------
     threshold
-        The object is operable while accuracy is above this. Default: 0.5 for the pattern model; all
-        load cases for the equilibrium model.
+        The object is operable while accuracy is above this. Default: 0.5 for the pattern model and
+        most recognisers; all load cases for the equilibrium model.
     training_budget
         The most training steps after one failure.
     patterns
-        Patterns in one training step of the pattern model.
+        Patterns in one training step of the pattern model or of a recogniser.
     test_patterns
-        Fresh patterns behind each verdict of the pattern model.
+        Fresh patterns behind each verdict of the pattern model or of a recogniser.
     noise
         Noise of a pattern neuron, as a share of its signal.
     unroll
@@ -85,6 +88,8 @@ class ModelSettings:
 
     def __post_init__(self) -> None:
         for field in fields(self):
+            if type(value := getattr(self, field.name)).__module__ == "numpy" and not value.shape:
+                object.__setattr__(self, field.name, value.item())  # else it would make tensors float64
             if get_origin(field.type) is Literal:
                 require_choice(field.name, getattr(self, field.name), get_args(field.type))
         require("threshold", self.threshold, 0, 1)
@@ -103,6 +108,7 @@ class Settings(ModelSettings):
     ----------
     evaluator
         neural: the morphological model. sampled: the object's own rule on the same damage. exact: counting.
+        Default: neural where there is a model; for the chance of failure, exact where that is quick.
     trials
         The number of damage orders. Default: 256.
     seed
@@ -114,24 +120,27 @@ class Settings(ModelSettings):
     model
         The neural model. Default: chosen by the object.
     models
-        Independently trained models that the trials are spread over.
+        Independently trained models that the trials are spread over. Default: enough for the intervals.
+    stride
+        The neurons of a recogniser that die between two tests. Default: about 100 tests a trial at most.
     device
         Where the neural model runs.
     batch
         Trials held in memory at once. Default: chosen to fit.
     workers
-        Spread the trials over this many local processes.
+        Spread the trials over this many local processes. Default: all allowed cores, for a long run.
     scheduler
         Spread the trials over the dask cluster at this address.
     """
 
-    evaluator: Literal["neural", "sampled", "exact"] = "neural"
+    evaluator: Literal["auto", "neural", "sampled", "exact"] = "auto"
     trials: int | None = None
     seed: int = 0
     load: str | float | None = None
     retrain: Literal["each", "never"] = "each"
     model: Literal["auto", "pattern", "equilibrium"] = "auto"
-    models: int = 4
+    models: int | None = None
+    stride: int | None = None
     device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
     batch: int | None = None
     workers: int | None = None
@@ -141,7 +150,8 @@ class Settings(ModelSettings):
         super().__post_init__()
         require("trials", self.trials, 1, 10**9, whole=True)
         require("seed", self.seed, 0, 2**62, whole=True)
-        require("models", self.models, 1, 1024, whole=True)
+        require("models", self.models, 1, MOST_MODELS, whole=True)
+        require("stride", self.stride, 1, whole=True)
         require("batch", self.batch, 1, whole=True)
         require("workers", self.workers, 1, 1024, whole=True)
         if self.workers and self.scheduler:
@@ -150,3 +160,26 @@ class Settings(ModelSettings):
     @property
     def trial_count(self) -> int:
         return self.trials or 256
+
+
+class Keywords(TypedDict, total=False):
+    """The fields of `Settings`, for a type checker."""
+
+    evaluator: Literal["auto", "neural", "sampled", "exact"]
+    trials: int | None
+    seed: int
+    load: str | float | None
+    retrain: Literal["each", "never"]
+    model: Literal["auto", "pattern", "equilibrium"]
+    models: int | None
+    stride: int | None
+    device: Literal["auto", "cpu", "cuda", "mps"]
+    batch: int | None
+    workers: int | None
+    scheduler: str | None
+    threshold: float | None
+    training_budget: int | None
+    patterns: int | None
+    test_patterns: int | None
+    noise: float | None
+    unroll: int | None

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import get_args
 
+import numpy as np
+
 from nnrel.driver.check import Check
 from nnrel.driver.driver import Driver
-from nnrel.driver.run import RunResult, run_object
+from nnrel.driver.run import RunResult, run_with_sampling
 from nnrel.errors import InputError, warn
 from nnrel.estimate import Estimate
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import IndexName, Indices
 from nnrel.indices.formulas import trial_power
+from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.result import Result
+from nnrel.result import StudyResult
 from nnrel.settings import require_choice
 
 FEWEST_TRIALS = 10
@@ -46,7 +49,7 @@ class Difference:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Result):
+class Comparison(StudyResult):
     """Variants, best first: the highest power or logistic index, or the lowest of the two of scatter."""
 
     command = "compare"
@@ -58,15 +61,30 @@ class Comparison(Result):
     differences: list[Difference]
 
 
-def _difference(a: RunResult, b: RunResult, index: str) -> Estimate:
+def _paired(a: RunResult, b: RunResult, of_a: Sampling, of_b: Sampling) -> Estimate:
+    """Variants of one size meet the same orders, so trials are compared in pairs.
+
+    Each variant adds the spread between its own models, and the doubt of its own stride.
+    """
+    gaps, extra, doubt = np.zeros(a.trials or 0), 0.0, 0.0
+    for sign, run, sampling in ((1, a, of_a), (-1, b, of_b)):
+        powers = trial_power(np.asarray(run.failure_steps), run.elements)
+        gaps += sign * powers
+        doubt += sampling.doubt / run.elements
+        if len(powers) > 1:
+            steps = run.sampled_failure_steps
+            half = sampling.half_width(powers, None if steps is None else trial_power(steps, run.elements))
+            extra += max(float(half**2 - Sampling().half_width(powers) ** 2), 0)
+    gap, half = float(gaps.mean()), math.sqrt(Sampling().half_width(gaps) ** 2 + extra) + doubt
+    return Estimate(gap, max(gap - half, -1.0), min(gap + half, 1.0))
+
+
+def _difference(a: RunResult, b: RunResult, index: str, samplings: Sequence[Sampling]) -> Estimate:
     first, second = getattr(a.indices, index), getattr(b.indices, index)
     if first.value is None or second.value is None:
         return Estimate.undefined(f"the {index} index is undefined")
-    if index == "power" and a.failure_steps is not None and b.failure_steps is not None:
-        # Variants of one size meet the same orders, so trials are compared in pairs.
-        return Estimate.of_mean(
-            trial_power(a.failure_steps, a.elements) - trial_power(b.failure_steps, b.elements), (-1, 1)
-        )
+    if index == "power" and a.trials:
+        return _paired(a, b, *samplings)
     gap, half = first.value - second.value, math.hypot(first.half_width, second.half_width)
     return Estimate(gap, gap - half, gap + half)
 
@@ -85,10 +103,9 @@ def compare_variants(
     if len(objects) < 2:
         raise InputError("a comparison needs at least two objects", "Name another, or use `run` for one.")
     warn_if_loads_differ(labels, objects)
-    runs = {
-        label: run_object(driver, obj, name=f"variant-{place}")
-        for place, (label, obj) in enumerate(zip(labels, objects, strict=True), 1)
-    }
+    runs, samplings = {}, {}
+    for place, (label, obj) in enumerate(zip(labels, objects, strict=True), 1):
+        runs[label], samplings[label] = run_with_sampling(driver, obj, name=f"variant-{place}")
 
     def rank(label: str) -> float:
         estimate = getattr(runs[label].indices, index)
@@ -100,7 +117,7 @@ def compare_variants(
     ranked = sorted(runs, key=rank)
     differences = []
     for better, worse in combinations(ranked, 2):
-        gap = _difference(runs[better], runs[worse], index)
+        gap = _difference(runs[better], runs[worse], index, (samplings[better], samplings[worse]))
         distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
         distinct = distinct and (runs[better].trials or FEWEST_TRIALS) >= FEWEST_TRIALS
         differences.append(Difference(better, worse, gap, distinct))

@@ -14,15 +14,18 @@ from nnrel.driver.ageing import Ageing, in_order_of
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
 from nnrel.driver.orders import RandomOrders
-from nnrel.driver.trials import Arrays, failure_steps
+from nnrel.driver.records import Record
+from nnrel.driver.trials import Trials, failure_steps
 from nnrel.errors import InputError, warn
-from nnrel.estimate import Z95, Estimate, wilson
+from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.indices.formulas import trial_power
+from nnrel.indices.sampling import Sampling
+from nnrel.numerals import per_cent, words
 from nnrel.objects import TechnicalObject
 from nnrel.observer import SILENT, Observer
 from nnrel.physics.rule import ranks
-from nnrel.result import Result
+from nnrel.result import StudyResult
 from nnrel.settings import Numbers, numbers, require
 
 
@@ -62,7 +65,9 @@ class ForecastOptions:
 
     def band_ends(self) -> tuple[float, ...]:
         named = isinstance(self.bands, str) and self.bands.strip().isalpha()
-        return band_ends(self.bands if named else numbers("bands", self.bands))
+        if named:
+            return band_ends(self.bands)
+        return band_ends([per_cent(end, "a wear band's end") for end in words(self.bands, commas=True)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +103,7 @@ class ServiceLife:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast(Result):
+class Forecast(StudyResult):
     """The objects in the order given. `mean_index` ranks them: the index averaged over the times."""
 
     command = "forecast"
@@ -109,55 +114,74 @@ class Forecast(Result):
     objects: list[ServiceLife]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lifetimes(Trials):
+    """The times of the failure steps. A trial that never fails has an infinite one."""
+
+    life: Floats
+    last: Floats  # when the last element fails
+    physical_life: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Conditions(Record):
+    """At each time, the power index of a random order of a trial's survivors, and its wear bands."""
+
+    index: Floats  # [trial, time], as is the next
+    physical_index: Floats
+    shares: np.ndarray  # [trial, time, band]
+
+
 @dataclass(frozen=True, eq=False)
 class _Lives:
-    """The failure steps under ageing, with their times. A trial that never fails has an infinite one."""
-
+    gives = Lifetimes
     ageing: Ageing
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Lifetimes:
         lives = self.ageing.lives(trials)
-        found = failure_steps(evaluator, trials, *in_order_of(lives), observer)
+        orders = in_order_of(lives, self.ageing.seed, trials)
+        found = failure_steps(
+            evaluator, trials, orders, np.zeros(len(trials), np.int64), observer, locate=True
+        )
         moments = np.pad(np.sort(lives), ((0, 0), (1, 1)))
         moments[:, -1], rows = np.inf, np.arange(len(trials))
-        found |= {"life": moments[rows, found["steps"]], "last": moments[:, -2]}
-        return found | ({"physical_life": moments[rows, found["physical"]]} if "physical" in found else {})
+        physical = None if found.physical is None else moments[rows, found.physical]
+        return Lifetimes(
+            **found.arrays(), life=moments[rows, found.steps], last=moments[:, -2], physical_life=physical
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class _Condition:
-    """At each time, the wear bands of each trial, and the power index of a random order of its survivors."""
-
+    gives = Conditions
     ageing: Ageing
     time: Floats
     bands: tuple[float, ...]
     steps: Ints  # of all trials: the later of the evaluator's and the rule's
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Conditions:
         lives, size = self.ageing.lives(trials), evaluator.size
-        aged = ranks(np.argsort(lives, axis=1, kind="stable"))
         further = ranks(RandomOrders(size, evaluator.settings.seed)(trials)[0])
-        found = {key: np.zeros((len(trials), len(self.time))) for key in ("index", "physical_index")}
+        index, physical = np.zeros((2, len(trials), len(self.time)))
         shares = np.zeros((len(trials), len(self.time), len(self.bands)), np.float32)
         before = np.full(len(trials), -1)
         for place, time in enumerate(self.time):
-            band = wear_band(100 * time / np.maximum(lives, time * 1e-6), self.bands)
+            down = lives <= time
+            band = wear_band(np.where(down, 100, 100 * time / np.where(down, 1, lives)), self.bands)
             shares[:, place] = (band[..., None] == np.arange(len(self.bands))).mean(axis=1)
-            failures = (lives <= time).sum(axis=1)
-            for series in found.values():
+            failures = down.sum(axis=1)
+            for series in (index, physical):
                 series[:, place] = series[:, place - 1] * (failures == before)
             rows = np.flatnonzero((failures != before) & (failures < self.steps[trials]))
             if len(rows):
-                start = failures[rows]
-                orders = np.argsort(
-                    np.where(aged[rows] < start[:, None], -1, further[rows]), axis=1, kind="stable"
-                )
-                again = failure_steps(evaluator, trials[rows], orders, start, SILENT)
-                found["index"][rows, place] = trial_power(again["steps"], size - start)
-                found["physical_index"][rows, place] = trial_power(again.get("physical", 0), size - start)
+                orders = np.argsort(np.where(down[rows], -1, further[rows]), axis=1, kind="stable")
+                again = failure_steps(evaluator, trials[rows], orders, failures[rows], SILENT)
+                index[rows, place] = trial_power(again.steps, again.left)
+                if again.physical is not None:
+                    physical[rows, place] = trial_power(again.physical, again.left)
             before = failures
             observer.advance(len(trials) / len(self.time))
-        return found | {"shares": shares}
+        return Conditions(index=index, physical_index=physical, shares=shares)
 
 
 def _round_up(time: float) -> float:
@@ -165,21 +189,20 @@ def _round_up(time: float) -> float:
     return next(unit * step for step in (1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10) if unit * step >= time)
 
 
-def _times(options: ForecastOptions, runs: Sequence[Arrays]) -> Floats:
+def _times(options: ForecastOptions, runs: Sequence[Lifetimes]) -> Floats:
     if options.times is not None:
         return np.unique(numbers("times", options.times))
-    ends = (np.where((run["life"] > 0) & (run["life"] < np.inf), run["life"], run["last"]) for run in runs)
-    horizon = options.horizon or _round_up(max(float(np.quantile(end, 0.99)) for end in ends))
+    ends = (np.where((run.life > 0) & (run.life < np.inf), run.life, run.last) for run in runs)
+    horizon = options.horizon or _round_up(max(float(np.quantile(end, 0.99)) for end in ends) or 1.0)
     return np.array([float(f"{time:.12g}") for time in np.linspace(0, horizon, options.points)])
 
 
-def _mean(samples: Floats, most: float) -> tuple[Floats, Floats, Floats]:
+def _mean(samples: Floats, half: Floats, most: float) -> tuple[Floats, Floats, Floats]:
     mean = samples.mean(axis=0)
-    half = Z95 * samples.std(axis=0, ddof=1) / math.sqrt(len(samples)) if len(samples) > 1 else most
     return mean, np.maximum(mean - half, 0), np.minimum(mean + half, most)
 
 
-def _life_until(label: str, lives: Floats, degree: float, design: float) -> Estimate:
+def _life_until(label: str, lives: Floats, degree: float, design: float, worth: float) -> Estimate:
     """The time at which the failure probability reaches `degree` times the design one."""
     share = degree * design
     if share > 1:
@@ -188,25 +211,37 @@ def _life_until(label: str, lives: Floats, degree: float, design: float) -> Esti
         advice = f"it needs at least {math.ceil(10 / share):,} trials"
         warn(f"the time at which {label} reaches the degree {degree:g} cannot be told: {advice}")
         return Estimate.undefined(advice)
-    estimate = Estimate.of_quantile(lives, share, lowest=0.0)
+    estimate = Estimate.of_quantile(lives, share, lowest=0.0, worth=worth)
     return estimate if math.isfinite(float(estimate)) else Estimate.undefined("too many trials never fail")
 
 
 def _service_life(
-    driver: Driver, label: str, evaluator: Evaluator, work: _Condition, run: Arrays, design: float | None
+    driver: Driver, label: str, evaluator: Evaluator, work: _Condition, run: Lifetimes, design: float | None
 ) -> ServiceLife:
-    found, life = driver.map(f"{label}: what is left", work, evaluator), run["life"]
-    operable, checked = life[:, None] > work.time, "physical" in run
-    reliability = operable.mean(axis=0)
-    low, high = wilson(reliability, len(life))
-    left = found["index"] * operable
-    pooled = found["shares"].mean(axis=0, dtype=float)
+    found, life, sampling = (
+        driver.map(f"{label}: what is left", work, evaluator),
+        run.life,
+        evaluator.sampling,
+    )
+    operable = life[:, None] > work.time
+    physical = None if run.physical_life is None else run.physical_life[:, None] > work.time
+    reliability, low, high = sampling.share(operable, physical)
+    left, physical_left = (
+        found.index * operable,
+        None if physical is None else found.physical_index * physical,
+    )
+    per_step = 1 / max(
+        float(np.mean(evaluator.size - run.steps)), 1
+    )  # the survivors of a trial that still works
+    pooled = found.shares.mean(axis=0, dtype=float)
     # The mean surprise of a trial's bands is the entropy, and its spread gives the interval.
-    surprise = (found["shares"] * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2)
+    surprise = (found.shares * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2)
     series: dict[str, Sequence[Floats | None]] = {
         "reliability": (reliability, low, high),
-        "index": _mean(left, 1),
-        "entropy": _mean(surprise, math.log2(len(work.bands))),
+        "index": _mean(
+            left, sampling.half_width(left, physical_left) + sampling.doubt * per_step * reliability, 1
+        ),
+        "entropy": _mean(surprise, Sampling().half_width(surprise), math.log2(len(work.bands))),
         "degree": [(1 - share) / design if design else None for share in (reliability, high, low)],
     }
     keys: dict[str, Any] = {
@@ -214,19 +249,25 @@ def _service_life(
         for key in series
         for end, values in zip(("", "_low", "_high"), series[key], strict=True)
     }
-    physical = run.get("physical_life", life)[:, None] > work.time
-    endless = Estimate.undefined("some trials never fail")
+    mean_life, worth = (
+        Estimate.undefined("some trials never fail"),
+        float(sampling.worth(run.steps, run.physical)),
+    )
+    if np.isfinite(life).all():
+        ends = run.physical_life is not None and np.isfinite(run.physical_life).all()
+        mean_life = sampling.mean(life, (0, np.inf), run.physical_life if ends else None)
+    by_rule = None if physical_left is None else physical_left.mean(axis=1)
     return ServiceLife(
         object=label,
         name=evaluator.obj.title,
         time=work.time,
         **keys,
-        mean_life=Estimate.of_mean(life, (0, np.inf)) if np.isfinite(life).all() else endless,
-        mean_index=Estimate.of_mean(left.mean(axis=1), (0, 1)),
-        safe_life=_life_until(label, life, SAFE_DEGREE, design) if design else None,
-        limit_life=_life_until(label, life, LIMIT_DEGREE, design) if design else None,
-        sampled_reliability=physical.mean(axis=0) if checked else None,
-        sampled_index=(found["physical_index"] * physical).mean(axis=0) if checked else None,
+        mean_life=mean_life,
+        mean_index=sampling.mean(left.mean(axis=1), (0, 1), by_rule, per_step * float(reliability.mean())),
+        safe_life=_life_until(label, life, SAFE_DEGREE, design, worth) if design else None,
+        limit_life=_life_until(label, life, LIMIT_DEGREE, design, worth) if design else None,
+        sampled_reliability=None if physical is None else physical.mean(axis=0),
+        sampled_index=None if physical_left is None else physical_left.mean(axis=0),
         check=check_of(evaluator, [run]),
     )
 
@@ -247,11 +288,12 @@ def forecast_objects(
     ]
     time, lives = _times(options, runs), []
     for label, ageing, evaluator, run in zip(labels, ageings, evaluators, runs, strict=True):
-        work = _Condition(ageing, time, options.band_ends(), np.maximum(run["steps"], run.get("physical", 0)))
+        later = run.steps if run.physical is None else np.maximum(run.steps, run.physical)
+        work = _Condition(ageing, time, options.band_ends(), later)
         driver.announce(evaluator, settings.trial_count * min(len(time), evaluator.size) // 4, again=True)
         lives.append(_service_life(driver, label, evaluator, work, run, options.design_probability))
     return Forecast(
-        settings.evaluator,
+        evaluators[0].name,
         settings.trial_count,
         settings.seed,
         options.design_probability,

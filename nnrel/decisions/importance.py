@@ -9,9 +9,11 @@ from scipy.special import gammaln, xlog1py, xlogy
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
-from nnrel.driver.driver import Driver, announce_seconds
+from nnrel.driver.dispatch import announce_seconds
+from nnrel.driver.driver import Driver
 from nnrel.driver.orders import RandomOrders
-from nnrel.driver.trials import Arrays, failure_steps
+from nnrel.driver.records import Record
+from nnrel.driver.trials import FailureSteps, Trials, failure_steps
 from nnrel.errors import warn
 from nnrel.estimate import Z95, wilson
 from nnrel.evaluators import Evaluator
@@ -20,7 +22,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.observer import Observer
 from nnrel.physics.counting import Enumeration
 from nnrel.physics.rule import ranks
-from nnrel.result import Result
+from nnrel.result import StudyResult
 from nnrel.settings import require
 
 FEW_TRIALS = 20
@@ -41,7 +43,7 @@ class ElementImportance:
 
 
 @dataclass(frozen=True, eq=False)
-class Importance(Result):
+class Importance(StudyResult):
     """The elements, most critical first. Birnbaum importance is for elements of the given `reliability`."""
 
     command = "importance"
@@ -67,39 +69,52 @@ def _birnbaum_weights(size: int, reliability: float) -> Floats:
     return size * np.exp(ways + xlog1py(n, -reliability) + xlogy(size - 1 - n, reliability))
 
 
-def _trials(evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
-    """Failure steps, and the elements whose loss some trial has survived."""
-    orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
-    found = failure_steps(evaluator, trials, orders, start, observer)
-    found["survived"] = (ranks(orders) < found["steps"][:, None] - 1).max(axis=0, keepdims=True)
-    return found
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Survivals(Trials):
+    survived: Bools  # [batch, element]: whether some trial has survived its loss
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class States(Record):
+    holds: Bools
+    physical: Bools  # by the rule, where there is a check
+
+
+class _Survivals:
+    gives = Survivals
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Survivals:
+        orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
+        found = failure_steps(evaluator, trials, orders, start, observer, locate=True)
+        survived = (ranks(orders) < found.steps[:, None] - 1).max(axis=0, keepdims=True)
+        return Survivals(**found.arrays(), survived=survived)
 
 
 @dataclass(frozen=True, eq=False)
 class _LostAlone:
     """Trial i loses `elements[i]` and nothing else."""
 
+    gives = States
     elements: Ints
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> States:
         failed = np.arange(evaluator.size) == self.elements[trials, None]
         holds = evaluator.start(trials, observer).operable(failed, draw=1)
         observer.advance(len(trials))
-        return {
-            "holds": holds,
-            "physical": evaluator.rule.operable(failed) if evaluator.needs_check else holds,
-        }
+        return States(
+            holds=holds, physical=evaluator.checker.rule.operable(failed) if evaluator.checker else holds
+        )
 
 
 def _single_points(driver: Driver, evaluator: Evaluator, survived: Bools) -> Ints:
-    suspects = np.flatnonzero(~survived | (not evaluator.rule.monotone))
+    suspects = np.flatnonzero(~survived | (not evaluator.monotone))
     if not len(suspects):
         return suspects
     found = driver.map("single failures", _LostAlone(suspects), evaluator, range(len(suspects)))
-    if len(disputed := suspects[found["holds"] != found["physical"]]):
+    if len(disputed := suspects[found.holds != found.physical]):
         ids = ", ".join(evaluator.obj.ids[element] for element in disputed[:10])
         warn(f"neural and sampled differ on whether these are single points of failure: {ids}")
-    return suspects[~found["holds"]]
+    return suspects[~found.holds]
 
 
 def _birnbaum(fatal: Ints, steps: Ints, weights: Floats) -> tuple[Floats, Floats, Floats]:
@@ -146,29 +161,31 @@ def rank_elements(driver: Driver, obj: TechnicalObject, reliability: float, agei
     evaluator = driver.evaluator(obj)
     size, check, trials, sampled = evaluator.size, None, None, None
     weights = _birnbaum_weights(size, reliability)
-    if not evaluator.rule.monotone:
+    if not evaluator.monotone:
         warn(
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure"
         )
-    runs = [driver.trials("ageing", evaluator, aged)] if aged else []  # the first gives the shares
+    runs = (
+        [driver.map("ageing", FailureSteps(aged, locate=True), evaluator)] if aged else []
+    )  # the first gives the shares
     if isinstance(evaluator, Exact):
         chances = fatal_chances(evaluator)
         shares, birnbaum = [chances.sum(axis=1)] * 3, [chances @ weights] * 3
         single = np.flatnonzero(chances[:, 0])
     else:
-        runs.append(found := driver.map(obj.title, _trials, evaluator))
-        birnbaum = list(_birnbaum(found["fatal"], found["steps"], weights))
-        works = found["steps"].any()
-        single = _single_points(driver, evaluator, found["survived"].max(axis=0)) if works else np.arange(0)
+        runs.append(found := driver.map(obj.title, _Survivals(), evaluator))
+        birnbaum = list(_birnbaum(found.fatal, found.steps, weights))
+        works = found.steps.any()
+        single = _single_points(driver, evaluator, found.survived.max(axis=0)) if works else np.arange(0)
     if runs:
         trials, check, share = (
-            len(runs[0]["steps"]),
+            len(runs[0].steps),
             check_of(evaluator, runs),
-            fatal_shares(runs[0]["fatal"], size),
+            fatal_shares(runs[0].fatal, size),
         )
         shares = [share, *wilson(share, trials)]
-        sampled = fatal_shares(runs[0]["physical_fatal"], size) if check else None
+        sampled = None if runs[0].physical_fatal is None else fatal_shares(runs[0].physical_fatal, size)
     rows = np.column_stack([*shares, *birnbaum, [None] * size if sampled is None else sampled])
     elements = [
         ElementImportance(obj.ids[i], *rows[i].tolist())

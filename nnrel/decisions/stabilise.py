@@ -7,16 +7,16 @@ from functools import cache, partial
 
 import numpy as np
 
-from nnrel.driver.ageing import Ageing
+from nnrel.driver.ageing import Ageing, in_order_of
 from nnrel.driver.check import Check, check_of, sampled_power
 from nnrel.driver.driver import Driver
 from nnrel.driver.orders import Stream, permutations
-from nnrel.driver.trials import Arrays
+from nnrel.driver.trials import Trials
 from nnrel.errors import InputError
 from nnrel.estimate import Z95, Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.objects import Network, TechnicalObject
-from nnrel.result import Result
+from nnrel.result import StudyResult
 from nnrel.settings import Names, Numbers, listed, numbers, require
 
 MOST_RUNGS = 10_000
@@ -75,7 +75,7 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Stabilisation(Result):
+class Stabilisation(StudyResult):
     """`target` is K0, the intact object's power index at its nominal load. `stopped` says why it ends."""
 
     command = "stabilise"
@@ -96,6 +96,7 @@ class Stabilisation(Result):
 
 def _ladder(obj: TechnicalObject, nominal: float, options: StabiliseOptions) -> list[float]:
     """The loads from the nominal one down."""
+    least = getattr(obj, "least_load", 0)
     if options.ladder is not None:
         loads = numbers("ladder", options.ladder)
         if not any(math.isclose(load, nominal) for load in loads):
@@ -104,19 +105,24 @@ def _ladder(obj: TechnicalObject, nominal: float, options: StabiliseOptions) -> 
             )
         if min(loads) <= 0:
             raise InputError(f"the ladder holds a load of {min(loads):g}", "Give positive loads.")
+        if min(loads) < least:
+            raise InputError(f"the ladder holds a load of {min(loads):g}", f"Give at least {least:g}.")
         return [nominal, *sorted({load for load in loads if load < nominal * (1 - 1e-9)}, reverse=True)]
-    whole = False
+    whole, count = obj.whole_loads, math.ceil(nominal / DEFAULT_RUNGS)
     if isinstance(obj, Network) and not obj.has_demands and nominal <= DEFAULT_RUNGS:
         whole = not any(amount % 1 > 0 for amount in (nominal, *(link.capacity for link in obj.links)))
-    step = options.step or (1.0 if whole else nominal / DEFAULT_RUNGS)
+    step = options.step or (float(count) if whole else nominal / DEFAULT_RUNGS)
+    if obj.whole_loads and step % 1:
+        raise InputError(
+            f"the load of {obj.title!r} is a count, so {step:g} is no step", "Give a whole number."
+        )
     if step > nominal * (1 + 1e-9):
         cause = f"a ladder with a step of {step:g} misses the nominal load of {nominal:g}"
         raise InputError(cause, "Give a step that is no larger than the load.")
     if nominal / step > MOST_RUNGS:
         raise InputError(f"the ladder would have over {MOST_RUNGS:,} loads", "Give a larger step.")
-    return [nominal] + [
-        float(f"{nominal - rung * step:.12g}") for rung in range(1, math.ceil(nominal / step - 1e-9))
-    ]
+    rungs = (float(f"{nominal - rung * step:.12g}") for rung in range(1, math.ceil(nominal / step - 1e-9)))
+    return [nominal, *(load for load in rungs if load >= least)]
 
 
 def _history(
@@ -125,7 +131,9 @@ def _history(
     """The elements that fail, and with ageing the times when they do."""
     if options.ageing:
         lives = Ageing(obj, seed).lives(np.arange(1), Stream.HISTORY)[0]
-        return np.argsort(lives, kind="stable").tolist(), np.sort(lives).tolist()
+        return in_order_of(lives[None], seed, np.arange(1), Stream.HISTORY)[0].tolist(), np.sort(
+            lives
+        ).tolist()
     if options.damage is None:
         return permutations(seed, Stream.HISTORY, np.arange(1), len(obj.elements))[0].tolist(), None
     order = obj.positions(listed(options.damage, obj.ids))
@@ -137,8 +145,10 @@ def _history(
     return order, None
 
 
-def _first_holding(holds: Callable[[int], bool], rung: int, rungs: int) -> int | None:
-    """The index does not fall with the load, so stride down the ladder and then bisect."""
+def _first_holding(holds: Callable[[int], bool], rung: int, rungs: int, monotone: bool) -> int | None:
+    """Where the index does not fall with the load, stride down the ladder and then bisect."""
+    if not monotone:
+        return next(filter(holds, range(rung, rungs)), None)
     fails, stride = rung - 1, 1
     while not holds(rung):
         if rung == rungs - 1:
@@ -154,7 +164,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     if (nominal := obj.nominal_load) is None:
         raise obj.no_load()
     ladder, (order, times) = _ladder(obj, nominal, options), _history(obj, driver.settings.seed, options)
-    runs: list[Arrays] = []
+    runs: list[Trials] = []
 
     @cache
     def evaluator(rung: int) -> Evaluator:
@@ -164,7 +174,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
         label = f"{failures} failed, load {ladder[rung]:g}"
         estimate, found = driver.power(label, evaluator(rung), order[:failures])
-        runs.append(found)
+        runs.extend([found] if found else [])
         return estimate, sampled_power(found)
 
     target = index(0, 0)[0]
@@ -173,18 +183,21 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
             f"{obj.title!r} cannot carry {nominal:g} when intact, so there is no index to hold",
             "Lower --load.",
         )
-    tolerance = target.half_width / Z95 if options.tolerance is None else options.tolerance
+    noise = target.half_width - evaluator(0).sampling.doubt / len(obj.elements)
+    tolerance = max(noise, 0) / Z95 if options.tolerance is None else options.tolerance
 
     def holds(failures: int, rung: int) -> bool:
         return float(index(failures, rung)[0]) >= max(float(target) - tolerance - 1e-9, 1e-12)
 
-    if runs[0]:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
+    if runs:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
         length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
         driver.announce(evaluator(0), 2 * length * driver.settings.trial_count, again=True)
     steps, rung = [], 0
     stopped = "every element has failed" if options.damage is None else "the given damage is used up"
     for failures, element in enumerate(order, 1):
-        chosen = _first_holding(partial(holds, failures), rung, len(ladder))
+        chosen = _first_holding(
+            partial(holds, failures), rung, len(ladder), obj.has_rule and evaluator(0).monotone
+        )
         at_nominal = index(failures, 0)[0]
         held, sampled = (Estimate.undefined(""), None) if chosen is None else index(failures, chosen)
         load, time = None if chosen is None else ladder[chosen], times[failures - 1] if times else None
@@ -198,7 +211,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     return Stabilisation(
         name=obj.title,
         evaluator=evaluator(0).name,
-        trials=driver.settings.trial_count if runs[0] else None,
+        trials=driver.settings.trial_count if runs else None,
         seed=driver.settings.seed,
         nominal_load=nominal,
         ladder=ladder,

@@ -11,9 +11,15 @@ from nnrel.objects import TechnicalObject
 from nnrel.objects.life import Life
 
 
-def in_order_of(lives: Floats) -> tuple[Ints, Ints]:
-    """The damage orders of new objects whose elements have these lives."""
-    return np.argsort(lives, axis=1, kind="stable"), np.zeros(len(lives), np.int64)
+def in_order_of(lives: Floats, seed: int, trials: Ints, stream: int = Stream.LIVES) -> Ints:
+    """The damage orders of elements with these lives. Equal lives end in random order."""
+    orders = np.argsort(lives, axis=1)
+    ordered = np.take_along_axis(lives, orders, axis=1)
+    if (tied := np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1))).size:
+        orders[tied] = np.lexsort(
+            (uniforms(seed, Stream.TIES + stream, trials[tied], lives.shape[1]), lives[tied])
+        )
+    return orders
 
 
 class Ageing:
@@ -35,13 +41,16 @@ class Ageing:
                 self.laws[element.life].append(position)
 
     def lives(self, trials: Ints, stream: int = Stream.LIVES) -> Floats:
-        """`[trial, element]`. Another stream gives new elements under the same operating conditions."""
+        """`[trial, element]`. Another stream gives new elements under the same operating conditions.
+
+        An element whose life is drawn as 0 or less has failed at time 0.
+        """
         lives = uniforms(self.seed, stream, trials, self.size)
         for law, positions in self.laws.items():
             lives[:, positions] = law.distribution().ppf(lives[:, positions])
         if self.severity is not None:
             lives /= self.severity.distribution().ppf(uniforms(self.seed, Stream.SEVERITY, trials, 1))
-        return np.maximum(lives, np.finfo(float).tiny)
+        return np.maximum(lives, 0)
 
     def __call__(self, trials: Ints) -> tuple[Ints, Ints]:
-        return in_order_of(self.lives(trials))
+        return in_order_of(self.lives(trials), self.seed, trials), np.zeros(len(trials), np.int64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.driver.trials import Arrays
+from nnrel.driver.trials import Trials
 from nnrel.errors import warn
 from nnrel.estimate import wilson
 from nnrel.evaluators import Evaluator
@@ -32,17 +32,18 @@ class Check:
     later: int
 
 
-def sampled_power(run: Arrays) -> float | None:
+def sampled_power(run: Trials | None) -> float | None:
     """The power index by the rule, for trials that were checked."""
-    return float(power_of_steps(run["physical"], run["left"])) if "physical" in run else None
+    return None if run is None or run.physical is None else float(power_of_steps(run.physical, run.left))
 
 
-def check_of(evaluator: Evaluator, runs: Sequence[Arrays], warns: bool = True) -> Check | None:
+def check_of(evaluator: Evaluator, runs: Sequence[Trials], warns: bool = True) -> Check | None:
     """The check over all the `runs`, with the power index of the first. Warns when it is poor."""
-    if not evaluator.needs_check:
+    if not runs or runs[0].physical is None:
         return None
-    steps, physical = (np.concatenate([run[key] for run in runs]) for key in ("steps", "physical"))
-    agreement, power = float((steps == physical).mean()), power_of_steps(runs[0]["physical"], runs[0]["left"])
+    steps, physical = np.array([run.steps for run in runs]), np.array([run.physical for run in runs])
+    agreeing, power = steps == physical, power_of_steps(runs[0].physical, runs[0].left)
+    agreement = float(agreeing.mean())
     earlier, later = int((steps < physical).sum()), int((steps > physical).sum())
     if warns and agreement < POOR_AGREEMENT:
         name = evaluator.obj.title
@@ -53,5 +54,10 @@ def check_of(evaluator: Evaluator, runs: Sequence[Arrays], warns: bool = True) -
         else:
             advice = "The model outlives the object. Raise --threshold, or use --evaluator sampled."
         warn(f"neural and sampled agree on only {agreement:.0%} of the trials of {name!r}. {advice}")
-    low, high = map(float, wilson(agreement, len(steps)))
-    return Check(agreement, low, high, float(power), power.low, power.high, len(steps), earlier, later)
+    # The runs of one trial meet much the same damage, so it is their mean that counts as a sample.
+    by_trial = agreeing.mean(axis=0)
+    worth = float(evaluator.sampling.worth(by_trial))
+    if by_trial.var():
+        worth = min(worth * agreement * (1 - agreement) / by_trial.var(), steps.size)
+    low, high = map(float, wilson(agreement, worth))
+    return Check(agreement, low, high, float(power), power.low, power.high, steps.size, earlier, later)

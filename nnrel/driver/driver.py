@@ -1,17 +1,17 @@
-"""The driver: it cuts trials into batches, and runs or recalls each."""
+"""The driver: it runs each task's trials in batches, or recalls them."""
 
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nnrel.driver.checkpoints import Checkpoints
-from nnrel.driver.cluster import Cluster, Work
+from nnrel.driver.checkpoints import AnyRecord, Checkpoints
+from nnrel.driver.dispatch import Dispatcher
 from nnrel.driver.orders import Orders, RandomOrders
-from nnrel.driver.trials import Arrays, FailureSteps
+from nnrel.driver.trials import FailureSteps, Trials
+from nnrel.driver.work import Work
 from nnrel.errors import warn
 from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator, evaluator_for
@@ -20,20 +20,13 @@ from nnrel.indices.estimates import power_of_steps
 from nnrel.indices.formulas import power
 from nnrel.objects import TechnicalObject
 from nnrel.observer import SILENT, Observer
+from nnrel.physics import Rule
 from nnrel.settings import Settings
 
-LONG_RUN_SECONDS = 20
 
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
-def announce_seconds(seconds: float, advice: str = "") -> None:
-    if seconds > LONG_RUN_SECONDS:
-        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.{advice}")
+def _gaps(trials: range, done: Sequence[range]) -> list[range]:
+    edges = [trials.start, *(edge for batch in done for edge in (batch.start, batch.stop)), trials.stop]
+    return [range(first, last) for first, last in zip(edges[::2], edges[1::2], strict=True) if first < last]
 
 
 class Driver:
@@ -42,74 +35,99 @@ class Driver:
     def __init__(self, settings: Settings, observer: Observer = SILENT, folder: Path | None = None) -> None:
         self.settings = settings
         self.observer = observer
+        self.not_monotone: list[str] = []
+        """The titles of the objects met so far that a failure can help."""
+        self.stride = 1
+        """The widest stride so far."""
         self._checkpoints = Checkpoints(folder)
-        self._cluster: Cluster | None = None
+        self._dispatcher = Dispatcher(settings, observer)
+        self.announce = self._dispatcher.announce
+        self._counted: list[Rule] = []
         self._tasks = 0
-        self._announced = False
 
     def evaluator(self, obj: TechnicalObject, name: str | None = "intact", **changes: Any) -> Evaluator:
         """An evaluator ready for trials. Its trained models are kept under `name`."""
         evaluator = evaluator_for(obj, replace(self.settings, **changes), self.observer)
+        rule, self.stride = evaluator.rule, max(self.stride, evaluator.sampling.stride)
+        if rule is not None and rule.calls is not None:
+            self._counted.append(rule)
+        if not evaluator.monotone and obj.title not in self.not_monotone:
+            self.not_monotone.append(obj.title)
         if name:
-            if not evaluator.rule.operable(np.zeros((1, evaluator.size), bool))[0]:
+            if rule is not None and not rule.operable(np.zeros((1, evaluator.size), bool))[0]:
                 load = "" if obj.nominal_load is None else f" of {obj.nominal_load:g}"
-                warn(f"{obj.title!r} cannot carry its load{load} even when intact, so P(0) = 0")
+                found = f"{obj.title!r} cannot carry its load{load} even when intact, so P(0) = 0"
+                warn(f"{found}. {rule.shortfall()}".strip())
             self._checkpoints.save_models(name, evaluator)
         return evaluator
 
-    def announce(self, evaluator: Evaluator, trials: int, again: bool = False) -> None:
-        """Say once how long a long study will take."""
-        if again or not self._announced:
-            self._announced = True
-            quicker = evaluator.needs_check and evaluator.rule.seconds_per_verdict < 1e-4
-            advice = " --evaluator sampled is much quicker here." if quicker else ""
-            announce_seconds(evaluator.seconds_per_trial() * trials / (self.settings.workers or 1), advice)
+    @property
+    def rule_calls(self) -> int | None:
+        """How often a user's own rule has been called, on workers too. None where there is no such rule."""
+        if not self._counted:
+            return None
+        return sum(rule.calls or 0 for rule in self._counted) + self._dispatcher.remote_rule_calls
 
-    def map(self, label: str, work: Work, evaluator: Evaluator, trials: range | None = None) -> Arrays:
-        """The arrays that `work` gives for each batch, joined in the order of the trials."""
-        trials = range(self.settings.trial_count) if trials is None else trials
-        size = self.settings.batch or evaluator.batch_size()
-        batches = [trials[first : first + size] for first in range(0, len(trials), size)]
+    def _next_task(self) -> str:
+        """A study runs its tasks in a fixed order, so their numbers name them."""
         self._tasks += 1
-        done = {b: arrays for b in batches if (arrays := self._checkpoints.load(self._tasks, b)) is not None}
-        if waiting := [batch for batch in batches if batch not in done]:
-            self.announce(evaluator, sum(map(len, waiting)))
-            self.observer.begin(label, sum(map(len, waiting)))
-            for batch, arrays in self._run(work, evaluator, waiting):
-                self._checkpoints.save(self._tasks, batch, arrays)
-                done[batch] = arrays
-        return {
-            key: np.concatenate([done[batch].pop(key) for batch in batches]) for key in list(done[batches[0]])
-        }
+        return f"{self._tasks:04d}"
 
-    def _run(
-        self, work: Work, evaluator: Evaluator, batches: Sequence[range]
-    ) -> Iterator[tuple[range, Arrays]]:
-        if self.settings.workers or self.settings.scheduler:
-            self._cluster = self._cluster or Cluster(self.settings)
-            for batch, arrays in self._cluster.run(work, evaluator, batches):
-                self.observer.advance(len(batch))
-                yield batch, arrays
-        else:
-            for batch in batches:
-                yield batch, work(evaluator, np.arange(batch.start, batch.stop), self.observer)
+    def map(
+        self,
+        label: str,
+        work: Work[AnyRecord],
+        evaluator: Evaluator,
+        trials: range | None = None,
+        *,
+        task: str | None = None,
+        watch: Callable[[range, AnyRecord], None] | None = None,
+    ) -> AnyRecord:
+        """The records that `work` gives for each batch, joined in the order of the trials.
+
+        `task` names the checkpoints in place of the task's number. `watch` sees each batch as it finishes.
+        """
+        trials = range(self.settings.trial_count) if trials is None else trials
+        task = task or self._next_task()
+        done = self._checkpoints.load(task, trials, work.gives)
+        for batch, record in done.items() if watch else ():
+            watch(batch, record)  # type: ignore[misc]
+        if gaps := _gaps(trials, list(done)):
+            self.observer.begin(label, sum(map(len, gaps)))
+            for batch, record in self._dispatcher.run(work, evaluator, gaps):
+                self._checkpoints.save(task, batch, record)
+                done[batch] = record
+                if watch:
+                    watch(batch, record)
+        return work.gives.joined([done[batch] for batch in sorted(done, key=lambda batch: batch.start)])
+
+    def recall(self, kind: type[AnyRecord], trials: range) -> AnyRecord | None:
+        """The next numbered task, if all its trials are stored. Nothing is run."""
+        done = self._checkpoints.load(self._next_task(), trials, kind)
+        return None if _gaps(trials, list(done)) else kind.joined(list(done.values()))
 
     def trials(
-        self, label: str, evaluator: Evaluator, orders: Orders | None = None, trials: range | None = None
-    ) -> Arrays:
-        """The arrays of `FailureSteps`, by default for uniformly random orders."""
+        self,
+        label: str,
+        evaluator: Evaluator,
+        orders: Orders | None = None,
+        trials: range | None = None,
+        watch: Callable[[range, Trials], None] | None = None,
+    ) -> Trials:
+        """The failure steps, by default for uniformly random orders."""
         orders = orders or RandomOrders(evaluator.size, self.settings.seed)
-        return self.map(label, FailureSteps(orders), evaluator, trials)
+        return self.map(label, FailureSteps(orders), evaluator, trials, watch=watch)
 
-    def power(self, label: str, evaluator: Evaluator, failed: Sequence[int]) -> tuple[Estimate, Arrays]:
+    def power(
+        self, label: str, evaluator: Evaluator, failed: Sequence[int]
+    ) -> tuple[Estimate, Trials | None]:
         """The power index of what is left after `failed`, and the trials behind it, if any."""
         if isinstance(evaluator, Exact):
-            return Estimate.exact(power(evaluator.counter.curve(failed))), {}
+            return Estimate.exact(power(evaluator.counter.curve(failed))), None
         orders = RandomOrders(evaluator.size, self.settings.seed, tuple(failed))
         found = self.trials(label, evaluator.after(failed), orders)
-        return power_of_steps(found["steps"], found["left"]), found
+        return power_of_steps(found.steps, found.left, evaluator.sampling, found.physical), found
 
     def close(self) -> None:
         self.observer.close()
-        if self._cluster is not None:
-            self._cluster.close()
+        self._dispatcher.close()

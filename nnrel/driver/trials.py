@@ -1,71 +1,136 @@
 """The statistical driver's loop: one more element fails each step, until the trial is not operable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nnrel.arrays import Floats, Ints
 from nnrel.driver.orders import Orders
+from nnrel.driver.records import SUMMED, Record
+from nnrel.driver.recovery import on_the_way, tally
 from nnrel.evaluators import Batch, Evaluator
 from nnrel.observer import Observer
 from nnrel.physics.rule import ranks
+from nnrel.verdicts import Course, Verdicts
 
-Arrays = dict[str, np.ndarray]
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trials(Record):
+    """An entry per trial. Steps count from the trial's start, and the `physical` ones are the rule's."""
+
+    steps: Ints  # the failure step; with a stride, the middle between the last two tests
+    left: Ints  # the number of elements at the start
+    fatal: Ints  # the element that ended the trial, or -1
+    physical: Ints | None = None
+    physical_fatal: Ints | None = None
+
+    accuracy: Floats | None = field(default=None, metadata=SUMMED)  # [1, N + 1], after each further failure
+    recovery: Floats | None = field(default=None, metadata=SUMMED)  # as `tally` gives it
+    history: Floats | None = None  # of trial 0, a row for each test: the columns of `Verdicts` but the first
+    answers: Ints | None = None  # of trial 0, [test, pattern]
 
 
-def step_through(batch: Batch, orders: Ints, start: Ints, observer: Observer) -> tuple[Ints, Floats]:
-    """Each trial's failure step, and the accuracy after 0, 1, ... further failures, summed over trials."""
+def step_through(
+    batch: Batch,
+    orders: Ints,
+    start: Ints,
+    observer: Observer,
+    stride: int = 1,
+    locate: bool = False,
+    answers: list[Ints] | None = None,
+) -> Course:
+    """Test after every `stride` failures. `answers` gets those of the first trial at each of its tests.
+
+    A trial that fails between two tests is given the middle step, unless we are to `locate` the failure.
+    """
     count, size = orders.shape
-    rank, steps, accuracy = ranks(orders), np.full(count, size + 1), np.zeros(size + 1)
-    running = np.arange(count)
-    for further in range(size + 1):
-        failures = start[running] + further
+    rank, steps, tests = ranks(orders), np.full(count, size + 1), []
+    running, passed = np.arange(count), start - 1
+    for further in range(0, size + stride, stride):
+        failures = np.minimum(start[running] + further, size)
+        earlier = batch.select(np.arange(len(running))) if locate and stride > 1 and further else None
         holds = batch.operable(rank[running] < failures[:, None], draw=further + 1)
-        steps[running[~holds]] = failures[~holds]
-        if batch.accuracy is not None:
-            accuracy[further] = batch.accuracy.sum()
+        ended, low, high = running[~holds], passed[~holds], failures[~holds]
+        if earlier is not None and len(ended):
+            low, high = _bisected(earlier.select(np.flatnonzero(~holds)), rank[ended], low, high, further + 1)
+        steps[ended] = (low + high + 2) // 2
+        if batch.reading is not None:
+            tests.append(Verdicts(running, failures, *batch.reading))
+        if answers is not None and running[0] == 0 and (given := batch.answers()) is not None:
+            answers.append(given)
         go_on = holds & (failures < size)
         observer.advance(int((~go_on).sum()))
         if not go_on.any():
             break
         if not go_on.all():
-            batch, running = batch.select(np.flatnonzero(go_on)), running[go_on]
-    return steps, accuracy
+            batch = batch.select(np.flatnonzero(go_on))
+        running, passed = running[go_on], failures[go_on]
+    return Course(steps, Verdicts.joined(tests) if tests else None)
+
+
+def _bisected(batch: Batch, rank: Ints, low: Ints, high: Ints, draw: int) -> tuple[Ints, Ints]:
+    """Close in on a failure between two tests. Each probe starts from the batch as the first test left it."""
+    while (rows := np.flatnonzero(high - low > 1)).size:
+        probe = (low[rows] + high[rows]) // 2
+        holds = batch.select(rows).operable(rank[rows] < probe[:, None], draw)
+        low[rows[holds]], high[rows[~holds]] = probe[holds], probe[~holds]
+    return low, high
 
 
 def failure_steps(
-    evaluator: Evaluator, trials: Ints, orders: Ints, start: Ints, observer: Observer, readjust: int = 0
-) -> Arrays:
+    evaluator: Evaluator,
+    trials: Ints,
+    orders: Ints,
+    start: Ints,
+    observer: Observer,
+    readjust: int = 0,
+    locate: bool = False,
+) -> Trials:
     """One batch, with `start` elements down already. `readjust` training steps come before the first verdict.
 
-    There is an entry per trial. `steps` is the failure step, counted from the start, `left` the number of
-    elements then, `fatal` the element that ended the trial or -1. `physical` ones come from the rule.
+    With a stride, `fatal` means something only if we `locate` the failures.
     """
-    batch, size = evaluator.start(trials, observer), evaluator.size
+    batch, size, stride = evaluator.start(trials, observer), evaluator.size, evaluator.sampling.stride
     if readjust:
         batch.retrain(ranks(orders) < start[:, None], readjust)
-    arrays: Arrays = {"left": size - start}
-    if (steps := batch.foresee(orders, start)) is None:
-        steps, accuracy = step_through(batch, orders, start, observer)
-        arrays["accuracy"] = accuracy[None]
-    else:
+    answers: list[Ints] | None = [] if trials[0] == 0 else None
+    if stride == 1 and (course := batch.follow(orders, start)) is not None:
         observer.advance(len(trials))
+    else:
+        course = step_through(batch, orders, start, observer, stride, locate, answers)
 
     def fatal(steps: Ints) -> Ints:
         last = orders[np.arange(len(trials)), np.clip(steps - 1, 0, size - 1)]
         return np.where((start < steps) & (steps <= size), last, -1)
 
-    if evaluator.needs_check:
-        physical = evaluator.rule.failure_steps(orders, start)
-        arrays |= {"physical": physical - start, "physical_fatal": fatal(physical)}
-    return arrays | {"steps": steps - start, "fatal": fatal(steps)}
+    steps, physical, sums, history = course.steps, None, None, None
+    if evaluator.checker is not None:
+        physical = evaluator.checker.failure_steps(orders, start, steps.copy(), course.proof)
+    if course.verdicts is not None:
+        verdicts = on_the_way(course.verdicts, steps + stride - 1)
+        sums = tally(verdicts, start, size)
+        if trials[0] == 0:
+            history = np.column_stack(verdicts[1:])[verdicts.row == 0]
+    return Trials(
+        steps=steps - start,
+        left=size - start,
+        fatal=fatal(steps),
+        physical=None if physical is None else physical - start,
+        physical_fatal=None if physical is None else fatal(physical),
+        accuracy=None if sums is None else sums[2:3],
+        recovery=sums,
+        history=history,
+        answers=np.array(answers) if answers else None,
+    )
 
 
 @dataclass(frozen=True)
 class FailureSteps:
     """`failure_steps` for the given orders, as work that can be sent to another process."""
 
+    gives = Trials
     orders: Orders
+    locate: bool = False
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
-        return failure_steps(evaluator, trials, *self.orders(trials), observer)
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
+        return failure_steps(evaluator, trials, *self.orders(trials), observer, locate=self.locate)

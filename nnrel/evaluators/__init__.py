@@ -1,5 +1,8 @@
 """Evaluators: the neural model, the object's own rule, and counting."""
 
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from pkgutil import resolve_name
 
 from nnrel.evaluators.base import Batch, Evaluator
@@ -7,7 +10,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.observer import SILENT, Observer
 from nnrel.settings import Settings
 
-__all__ = ["Batch", "Evaluator", "evaluator_for"]
+__all__ = ["Batch", "Evaluator", "evaluator_for", "with_evaluator"]
 
 EVALUATORS = {  # by name, so that only a neural run imports torch
     "neural": "nnrel.evaluators.neural:Neural",
@@ -16,5 +19,19 @@ EVALUATORS = {  # by name, so that only a neural run imports torch
 }
 
 
+def with_evaluator(settings: Settings, objects: Sequence[TechnicalObject]) -> Settings:
+    """The settings with `auto` made `neural`, or `sampled` where an object has no neural model."""
+    if settings.evaluator != "auto":
+        return settings
+    for obj in objects:
+        if not obj.has_model:
+            logging.getLogger(__name__).info(
+                f"{obj.title!r} has no neural model, so the evaluator is sampled."
+            )
+            return replace(settings, evaluator="sampled")
+    return replace(settings, evaluator="neural")
+
+
 def evaluator_for(obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> Evaluator:
+    settings = with_evaluator(settings, [obj])
     return resolve_name(EVALUATORS[settings.evaluator])(obj, settings, observer)

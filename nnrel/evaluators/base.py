@@ -2,14 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.errors import InputError
+from nnrel.indices.sampling import INDEPENDENT, Sampling
 from nnrel.objects import TechnicalObject
 from nnrel.observer import Observer
-from nnrel.physics import rule_for
+from nnrel.physics import Rule, rule_for
 from nnrel.settings import Settings
+from nnrel.verdicts import Course
+
+if TYPE_CHECKING:
+    from nnrel.physics.proofs import Checker
+
+
+class Reading(NamedTuple):
+    """What a neural model measured for a verdict, with an entry per trial."""
+
+    before: Floats  # the accuracy just after the failure
+    after: Floats  # the accuracy after retraining
+    training_steps: Ints
 
 
 class Batch(ABC):
@@ -18,8 +32,8 @@ class Batch(ABC):
     `draw` numbers the moment in the trials' history, and with the seed it fixes any randomness.
     """
 
-    accuracy: Floats | None = None
-    """Each trial's recognition accuracy at the last verdict, where there is such a thing."""
+    reading: Reading | None = None
+    """That of the last verdict, where there is such a thing."""
 
     @abstractmethod
     def operable(self, failed: Bools, draw: int) -> Bools:
@@ -33,8 +47,12 @@ class Batch(ABC):
         """Bring the trials to this damage, and readjust them to it."""
         raise InputError("only a neural model can be retrained", "Use --evaluator neural.")
 
-    def foresee(self, orders: Ints, start: Ints) -> Ints | None:
-        """The failure steps of whole orders, for a batch that need not go through them one by one."""
+    def follow(self, orders: Ints, start: Ints) -> Course | None:
+        """Whole trials, for a batch that need not be taken through them one failure at a time."""
+        return None
+
+    def answers(self) -> Ints | None:
+        """The classes that the first trial now gives to a few patterns, for a recogniser."""
         return None
 
 
@@ -42,11 +60,19 @@ class Evaluator(ABC):
     """Answers which trials of an object are operable under a given damage."""
 
     name: ClassVar[str]
-    needs_check: ClassVar[bool] = False
-    """Whether its verdicts are to be shown beside those of the object's own rule."""
+    neural: ClassVar[bool] = False
+
+    rule: Rule | None
+    """None for a recogniser, which has no physics of its own."""
+
+    sampling: Sampling = INDEPENDENT
+    """What an interval over its trials must allow for."""
 
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer) -> None:
-        self.rule = rule_for(obj)
+        if obj.has_rule and (settings.stride or 1) > 1:
+            cause = f"a stride is for recognisers, and {obj.title!r} is of kind {obj.kind}"
+            raise InputError(cause, "Leave out --stride.")
+        self.rule = rule_for(obj) if obj.has_rule else None
         self.obj = obj
         self.settings = settings
         self.size = len(obj.elements)
@@ -61,7 +87,25 @@ class Evaluator(ABC):
 
     @abstractmethod
     def seconds_per_trial(self) -> float:
-        """A rough figure, for telling the user of a long run."""
+        """A rough figure for one core, from sizes alone."""
+
+    @property
+    def on_cpu(self) -> bool:
+        return True
+
+    @property
+    def monotone(self) -> bool:
+        """Whether an object that has failed stays failed. A recogniser is taken to."""
+        return self.rule is None or self.rule.monotone
+
+    @cached_property
+    def checker(self) -> "Checker | None":
+        """The object's own physics, where verdicts are to be shown beside it."""
+        if not self.neural or self.rule is None:
+            return None
+        from nnrel.physics.proofs import Checker
+
+        return Checker(self.obj, self.rule)
 
     def after(self, failed: Sequence[int]) -> Self:
         """An evaluator whose trials all start from these failures."""

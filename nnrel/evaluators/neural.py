@@ -1,7 +1,7 @@
 """Verdicts from a morphological model. The object's rule has no say in any of them."""
 
 import copy
-import time
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -9,133 +9,134 @@ import numpy as np
 import torch
 
 from nnrel.arrays import Bools, Ints
-from nnrel.errors import InputError
-from nnrel.evaluators.base import Batch, Evaluator
-from nnrel.models.base import MorphologicalModel, TrainingLog
-from nnrel.models.choice import build_model
+from nnrel.errors import InputError, warn
+from nnrel.evaluators.base import Batch, Evaluator, Reading
+from nnrel.indices.sampling import Sampling
+from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
+from nnrel.models.choice import model_class
 from nnrel.models.devices import device_for, memory_budget
 from nnrel.models.storage import serialise
 from nnrel.objects import TechnicalObject
 from nnrel.observer import SILENT, Observer
 from nnrel.settings import Settings
+from nnrel.verdicts import Course
 
-SHARED_BUDGET = 400
-LARGEST_BATCH = {"cpu": 256, "cuda": 4096, "mps": 1024}
+MOST_TESTS = 100
+"""The tests in one trial of a recogniser, by default."""
+
+SECONDS_PER_BATCH = 10
 
 
-def _log(observer: Observer, phase: str) -> TrainingLog:
+def _log(observer: Observer) -> TrainingLog | None:
     def log(loss: float, accuracy: float) -> None:
-        observer.scalar(f"{phase}/loss", loss)
-        observer.scalar(f"{phase}/accuracy", accuracy)
+        observer.scalar("training/loss", loss)
+        observer.scalar("training/accuracy", accuracy)
 
-    return log
+    return log if observer.records else None
 
 
-def _histograms(observer: Observer, phase: str, model: MorphologicalModel, step: int) -> None:
-    for name, weights in model.named_parameters() if observer is not SILENT else ():
-        observer.histogram(f"{phase}/{name}", weights.detach()[:16].cpu().numpy(), step)
+def _histograms(observer: Observer, model: MorphologicalModel, step: int) -> None:
+    for name, weights in list(model.named_parameters())[:16] if observer.records else ():
+        observer.histogram(
+            f"weights/{name}", weights.detach().flatten()[:100_000].float().cpu().numpy(), step
+        )
 
 
 class NeuralBatch(Batch):
-    def __init__(self, model: MorphologicalModel, adapts: bool, observer: Observer) -> None:
+    def __init__(self, model: MorphologicalModel, adapts: bool) -> None:
         self.model = model
         self.adapts = adapts
-        self.observer = observer
 
     def operable(self, failed: Bools, draw: int) -> Bools:
         model = self.model
         model.set_damage(torch.from_numpy(failed))
-        accuracy = model.fit(draw=draw, log=self._log()) if self.adapts else model.accuracy(draw)
-        self.accuracy = accuracy.cpu().numpy().astype(float)
-        return model.operable(accuracy).cpu().numpy()
+        if self.adapts:
+            found = model.recover(draw)
+        else:
+            found = Recovery(accuracy := model.accuracy(draw), accuracy, torch.zeros_like(accuracy))
+        parts = torch.stack([part.detach().float() for part in (*found, model.operable(found.after))])
+        before, after, steps, holds = parts.cpu().numpy().astype(float)  # the one wait for the device
+        self.reading = Reading(before, after, steps.astype(np.int64))
+        return holds > 0
+
+    def follow(self, orders: Ints, start: Ints) -> Course | None:
+        return self.model.follow(orders, start, self.adapts)
 
     def retrain(self, failed: Bools, steps: int) -> None:
         self.model.set_damage(torch.from_numpy(failed))
-        self.model.fit(steps, log=self._log())
+        self.model.fit(steps)
 
     def select(self, rows: Ints) -> Self:
-        return type(self)(self.model.select(torch.from_numpy(rows)), self.adapts, self.observer)
+        return type(self)(self.model.select(torch.from_numpy(rows)), self.adapts)
 
-    def _log(self) -> TrainingLog | None:
-        return None if self.observer is SILENT else _log(self.observer, "retraining")
+    def answers(self) -> Ints | None:
+        answers = self.model.answers()
+        return None if answers is None else answers.cpu().numpy()
 
 
 class Neural(Evaluator):
-    """Trains `settings.models` intact models. Trial i starts as a copy of model i modulo their number."""
+    """Trains some intact models. Trial i starts as a copy of model i modulo their number."""
 
     name = "neural"
-    needs_check = True
+    neural = True
 
-    def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer) -> None:
+    def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> None:
+        if not obj.has_model:
+            cause = f"{obj.title!r} is only a rule, with no structure for a neural model to follow"
+            raise InputError(cause, "Use the evaluator sampled or exact.")
         super().__init__(obj, settings, observer)
-        self.device = device_for(settings.device)
-        model = build_model(obj, settings).to(self.device)
-        _histograms(observer, "weights", model, 0)
-        accuracy = model.fit(model.intact_budget, log=_log(observer, "training"))
-        _histograms(observer, "weights", model, 1)
+        self.device, self.adapts = device_for(settings.device), settings.retrain == "each"
+        kind = model_class(obj, settings)
+        copies = settings.models or kind.usual_copies(obj, self.adapts, settings.trial_count)
+        model = kind(obj, settings, copies=copies, seed=settings.seed).to(self.device)
+        _histograms(observer, model, 0)
+        accuracy = model.fit(model.intact_budget, log=_log(observer))
+        _histograms(observer, model, 1)
         self.intact = model.cpu()
         # An object that cannot carry its load is a result. A model that cannot learn a sound one is not.
-        learnt = model.operable(accuracy)
-        if not learnt.all() and self.rule.operable(np.zeros((1, self.size), bool))[0]:
-            raise InputError(
-                f"the intact {model.name} model did not learn, although {obj.title!r} carries its load: "
-                f"{int((~learnt).sum())} of {model.copies} models stayed at or under the threshold "
-                f"{model.threshold:g}, the worst at accuracy {float(accuracy.min()):.2f}. "
-                "This says nothing about the object",
-                f"{model.learning_advice()} --evaluator sampled needs no model.",
+        learnt = model.operable(accuracy).all()
+        if not learnt and (self.rule is None or self.rule.operable(np.zeros((1, self.size), bool))[0]):
+            raise model.not_learnt(accuracy)
+        stride = 1 if obj.has_rule else min(settings.stride or math.ceil(self.size / MOST_TESTS), self.size)
+        self.sampling = Sampling(1 if model.alike else model.copies, self.adapts and obj.has_rule, stride)
+        if model.copies == 1 and not (model.alike or self.sampling.follows_rule):
+            warn(
+                f"all trials of {obj.title!r} start from one intact model, so the intervals hold for that "
+                "model alone. Another seed may give quite another result. Leave out --models, or raise it"
             )
 
     def start(self, trials: Ints, observer: Observer) -> Batch:
         copies = self.intact.select(torch.from_numpy(trials % self.intact.copies))
         # Looked up again, because a worker may have other hardware than the machine that trained the model.
-        device = device_for(self.settings.device)
-        return NeuralBatch(copies.to(device), self.settings.retrain == "each", observer)
+        return NeuralBatch(copies.to(device_for(self.settings.device)), self.adapts)
 
     def after(self, failed: Sequence[int]) -> Self:
         """Retrains the few models once, which spares every trial the same work."""
-        if not failed or self.settings.retrain == "never":
+        if not failed or not self.adapts:
             return self
         model = self.intact.select(torch.arange(self.intact.copies)).to(self.device)
         model.kill(self.obj.ids[element] for element in failed)
         given = self.settings.training_budget
-        model.fit(SHARED_BUDGET if given is None else given)
+        model.fit(model.shared_budget if given is None else given)
         damaged = copy.copy(self)
         damaged.intact = model.cpu()
         return damaged
 
-    def _least_seconds(self) -> float:
-        """For a trial on a CPU that needs no retraining. It rests on sizes alone, so that batches repeat."""
-        return 1e-10 * self.intact.bytes_per_copy() * self.size
+    @property
+    def on_cpu(self) -> bool:
+        return self.device.type == "cpu"
 
     def batch_size(self) -> int:
-        """A slow model gets small batches, which keeps checkpoints frequent and all workers busy."""
+        """A slow model gets small batches, which keeps checkpoints frequent."""
         fits = memory_budget(self.device) // self.intact.bytes_per_copy()
-        brisk = max(int(10 / self._least_seconds()), 32) if self.device.type == "cpu" else fits
-        return max(min(fits, brisk, LARGEST_BATCH[self.device.type]), 1)
+        brisk = max(int(SECONDS_PER_BATCH / self.seconds_per_trial()), 32) if self.on_cpu else fits
+        return max(min(fits, brisk, self.intact.largest_batch(self.device)), 1)
 
     def seconds_per_trial(self) -> float:
-        """Times a few verdicts on a large model. The rule only tells how many a trial will need."""
-        if self._least_seconds() * self.settings.trial_count < 0.1:
-            return self._least_seconds()
-        count = min(self.batch_size(), max(self.settings.trial_count // 16, 4))
-        generator = np.random.default_rng(0)
-        orders = generator.permuted(np.tile(np.arange(self.size), (count, 1)), axis=1)
-        steps = self.rule.failure_steps(orders, np.zeros(count, int))
-        batch, rank, seconds = self.start(np.arange(count), SILENT), np.argsort(orders, axis=1), []
-        for before_the_end in (3, 2, 1, 0):
-            began = time.perf_counter()
-            batch.operable(rank < (steps - before_the_end)[:, None], 1)
-            seconds.append((time.perf_counter() - began) / count)
-        return min(seconds[1:3]) * float(steps.mean()) + seconds[3]
+        return max(self.intact.seconds_per_trial(), 1e-9)
 
     def description(self) -> dict[str, object]:
-        model = self.intact
-        return {
-            "name": model.name,
-            "device": self.device.type,
-            "threshold": model.threshold,
-            "diagram": model.diagram(),
-        }
+        return self.intact.description() | {"device": self.device.type, "models": self.intact.copies}
 
-    def models(self) -> bytes:
-        return serialise(self.intact)
+    def models(self) -> bytes | None:
+        return serialise(self.intact) if self.intact.storable else None

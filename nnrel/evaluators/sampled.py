@@ -5,9 +5,13 @@ from typing import Self
 import numpy as np
 
 from nnrel.arrays import Bools, Ints
+from nnrel.errors import InputError
 from nnrel.evaluators.base import Batch, Evaluator
+from nnrel.objects import TechnicalObject
 from nnrel.observer import Observer
 from nnrel.physics import Rule
+from nnrel.settings import Settings
+from nnrel.verdicts import Course
 
 CELLS_PER_BATCH = 1 << 20
 SECONDS_PER_BATCH = 5
@@ -25,12 +29,22 @@ class RuleBatch(Batch):
     def select(self, rows: Ints) -> Self:
         return self
 
-    def foresee(self, orders: Ints, start: Ints) -> Ints:
-        return self.rule.failure_steps(orders, start)
+    def follow(self, orders: Ints, start: Ints) -> Course:
+        return Course(self.rule.failure_steps(orders, start))
 
 
 class Sampled(Evaluator):
     name = "sampled"
+    rule: Rule
+
+    def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer) -> None:
+        if not obj.has_rule:
+            raise InputError(
+                f"{obj.title!r} is itself a neural network, and has no rule of its own for {self.name} to "
+                "apply: only its answers to patterns tell whether it works",
+                "Use --evaluator neural.",
+            )
+        super().__init__(obj, settings, observer)
 
     def start(self, trials: Ints, observer: Observer) -> Batch:
         return RuleBatch(self.rule)
@@ -39,5 +53,8 @@ class Sampled(Evaluator):
         return max(min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial())), 1)
 
     def seconds_per_trial(self) -> float:
-        searches = type(self.rule).failure_steps is Rule.failure_steps
-        return self.rule.seconds_per_verdict * (float(np.log2(self.size + 2)) if searches else 1)
+        if type(self.rule).failure_steps is not Rule.failure_steps:
+            return self.rule.seconds_per_verdict
+        return self.rule.seconds_per_verdict * (
+            float(np.log2(self.size + 2)) if self.monotone else self.size / 4
+        )

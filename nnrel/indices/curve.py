@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from nnrel.arrays import Floats, Ints
-from nnrel.estimate import wilson
+from nnrel.indices.sampling import INDEPENDENT, Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +20,8 @@ class Curve:
         return cls(p, p, p)
 
     @classmethod
-    def of_shares(cls, p: Floats, trials: int) -> Self:
-        return cls(p, *wilson(p, trials))
-
-    @classmethod
-    def of_steps(cls, steps: Ints, size: int) -> Self:
+    def of_steps(
+        cls, steps: Ints, size: int, sampling: Sampling = INDEPENDENT, physical: Ints | None = None
+    ) -> Self:
         """From each trial's failure step, which is N + 1 for a trial that never fails."""
-        return cls.of_shares(surviving(np.bincount(steps, minlength=size + 2)), len(steps))
-
-
-def surviving(histogram: Ints) -> Floats:
-    """P(0..N) from the number of trials that fail at each of the steps 0..N + 1."""
-    return (histogram.sum() - np.cumsum(histogram[:-1])) / histogram.sum()
+        return cls(*sampling.survival(steps, size, physical))

@@ -1,6 +1,6 @@
 """The four indices with their intervals and their undefined cases."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -8,11 +8,10 @@ import numpy as np
 from nnrel.arrays import Floats, Ints
 from nnrel.estimate import Z95, Estimate
 from nnrel.indices import formulas
-from nnrel.indices.curve import surviving
+from nnrel.indices.sampling import INDEPENDENT, Sampling
 
 IndexName = Literal["power", "logistic", "logarithmic", "entropy"]
 RESAMPLES = 200
-FIT_POINTS = 400
 
 NO_FIT = "equals the power index: fewer than two values of P lie between 0 and 1, so no curve can be fitted"
 FAR_TAIL = "is ruled by the far tail and grows with the trials: compare it only at equal trial counts"
@@ -44,33 +43,53 @@ class Indices:
         )
 
     @classmethod
-    def of_steps(cls, steps: Ints, size: int) -> Self:
-        """The power index has Student's interval. The others span 1.96 bootstrap standard errors."""
-        histogram = np.bincount(steps, minlength=size + 2)
-        p = surviving(histogram)
-        generator = np.random.default_rng(0)
-        coarse = np.linspace(0, size, min(size + 1, FIT_POINTS)).round().astype(int)
-        spread = np.empty((RESAMPLES, 3))
-        for row in spread:
-            again = surviving(generator.multinomial(len(steps), histogram / len(steps)))
-            fitted = formulas.logistic(again[coarse], tolerance=1e-4)
-            row[:] = fitted, formulas.logarithmic(again) or 0.0, formulas.entropy(again)
-        half = Z95 * spread.std(axis=0, ddof=1)
+    def of_steps(
+        cls, steps: Ints, size: int, sampling: Sampling = INDEPENDENT, physical: Ints | None = None
+    ) -> Self:
+        """Power has Student's interval, logistic that of its linear part, and the others a bootstrap's."""
+        p = (len(steps) - np.bincount(steps, minlength=size + 2).cumsum()[:-1]) / len(steps)
+        power = power_of_steps(steps, size, sampling, physical)
+        logistic = Estimate(power.value, power.low, power.high, NO_FIT)
+        if formulas.has_logistic_fit(p):
+            area, gradient = formulas.logistic_fit(p)
+            effect = np.append(0, gradient.cumsum()) + area - gradient @ p  # of a trial, by its failure step
+            by_rule = None if physical is None else effect[physical]
+            logistic = replace(sampling.mean(effect[steps], (0, 1), by_rule, 1 / size), value=area)
 
-        def around(value: float, column: int, low: float, high: float, note: str | None = None) -> Estimate:
-            width = float(half[column])
-            return Estimate(value, max(value - width, low), min(value + width, high), note)
+        widening = Z95 * np.sqrt(len(steps) / sampling.worth(steps, physical))
 
-        power = power_of_steps(steps, size)
-        no_fit = Estimate(power.value, power.low, power.high, NO_FIT)
-        logarithmic = formulas.logarithmic(p)
+        def around(value: float, again: Floats, low: float, high: float, note: str | None = None) -> Estimate:
+            # A sample misses the far tail by about as much as its resamples miss its own.
+            half, missed = widening * again.std(ddof=1), max(value - again.mean(), 0)
+            half += sampling.doubt
+            return Estimate(
+                value, float(max(value - half, low)), float(min(value + half + missed, high)), note
+            )
+
+        logarithmic, (logarithms, entropies) = formulas.logarithmic(p), _resampled(steps, size)
         return cls(
             power,
-            around(formulas.logistic(p), 0, 0.0, 1.0) if formulas.has_logistic_fit(p) else no_fit,
-            _no_zone(p) if logarithmic is None else around(logarithmic, 1, -np.inf, np.inf, FAR_TAIL),
-            around(formulas.entropy(p), 2, 0.0, size + 1.0),
+            logistic,
+            _no_zone(p)
+            if logarithmic is None
+            else around(logarithmic, logarithms, -np.inf, np.inf, FAR_TAIL),
+            around(formulas.entropy(p), entropies, 0.0, size + 1.0),
         )
 
 
-def power_of_steps(steps: Ints, size: int | Ints) -> Estimate:
-    return Estimate.of_mean(formulas.trial_power(steps, size), bounds=(0, 1))
+def _resampled(steps: Ints, size: int) -> tuple[Floats, Floats]:
+    """The logarithmic and entropy indices of bootstrap samples. P is constant between two failure steps."""
+    histogram = np.bincount(steps)
+    ends = np.flatnonzero(histogram)
+    drawn = np.random.default_rng(0).multinomial(len(steps), histogram[ends] / len(steps), RESAMPLES)
+    p, lengths = 1 - drawn.cumsum(axis=1) / len(steps), np.diff(ends, append=size + 1)
+    zone = ((p > 0) & (p < 1)) * lengths
+    logarithms = -(zone * np.log2(np.maximum(p, 1e-300))).sum(axis=1) - np.log2(zone.sum(axis=1).clip(min=1))
+    return logarithms, formulas.binary_entropies(p) @ lengths
+
+
+def power_of_steps(
+    steps: Ints, size: int | Ints, sampling: Sampling = INDEPENDENT, physical: Ints | None = None
+) -> Estimate:
+    by_rule = None if physical is None else formulas.trial_power(physical, size)
+    return sampling.mean(formulas.trial_power(steps, size), (0, 1), by_rule, 1 / max(np.min(size), 1))

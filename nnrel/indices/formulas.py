@@ -1,9 +1,10 @@
-"""The four K_cp indices of a curve P(0..N). n* is the last n with P = 1, and n** the last with P > 0."""
+"""The four K_cp indices of a curve P(0..N). n* is the last n with P = 1, and n** the last with P > 0.
+
+NumPy alone serves, since importing SciPy's optimiser would take longer than a small study does.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import leastsq
-from scipy.special import entr, expit, logit
 
 from nnrel.arrays import Floats
 
@@ -28,32 +29,37 @@ def has_logistic_fit(p: Floats) -> bool:
     return int(np.count_nonzero((p > 0) & (p < 1))) >= 2
 
 
-def logistic(p: Floats, tolerance: float = 1e-12) -> float:
-    """The area under 1 / (1 + a1 exp(a2 n)), fitted to P by least squares, over N.
+def _falling(exponent: Floats) -> Floats:
+    return np.exp(-np.logaddexp(0, exponent))
 
-    Where the fit has no minimum this is the power index.
-    """
-    if not has_logistic_fit(p):
-        return power(p)
-    share = np.linspace(0, 1, len(p))
+
+def logistic_fit(p: Floats) -> tuple[float, Floats]:
+    """The area under 1 / (1 + a1 exp(a2 n)), fitted to P by least squares, over N, and its gradient by P."""
     width = float(np.mean(p * (1 - p)))  # for a logistic curve, 1 / slope
-    scaled = (share - power(p)) / width
-    design = np.column_stack([np.ones_like(p), scaled])
+    design = np.column_stack([np.ones_like(p), (np.linspace(0, 1, len(p)) - power(p)) / width])
+    x = np.array([0.0, 1.0])
+    for _ in range(500):  # Gauss-Newton, halving a step until it lowers the error
+        fitted = _falling(design @ x)
+        response = np.linalg.pinv((fitted * (fitted - 1))[:, None] * design)
+        step, error = response @ (p - fitted), np.square(p - fitted).sum()
+        while np.square(p - _falling(design @ (x + step))).sum() > error:
+            step /= 2
+        x += step
+        if np.abs(step).max() < 1e-9:
+            break
 
-    def residuals(x: Floats) -> Floats:
-        return expit(-(x[0] + x[1] * scaled)) - p
+    def area(x: Floats) -> float:
+        first, last = design[[0, -1]] @ x
+        if abs(last - first) < 1e-6:
+            return float(_falling(first))
+        return float((np.logaddexp(0, -first) - np.logaddexp(0, -last)) / (last - first))
 
-    def jacobian(x: Floats) -> Floats:
-        fitted = expit(-(x[0] + x[1] * scaled))
-        return (fitted * (fitted - 1))[:, None] * design
+    return area(x), np.array([area(x + h) - area(x - h) for h in 1e-4 * np.eye(2)]) / 2e-4 @ response
 
-    offset, slope = leastsq(
-        residuals, [0.0, 1.0], Dfun=jacobian, full_output=True, xtol=tolerance, ftol=tolerance
-    )[0]
-    first, last = offset + slope * scaled[[0, -1]]
-    if abs(last - first) < 1e-6:
-        return float(expit(-first))
-    return float((np.logaddexp(0, -first) - np.logaddexp(0, -last)) / (last - first))
+
+def logistic(p: Floats) -> float:
+    """The area of `logistic_fit`. Where the fit has no minimum this is the power index."""
+    return logistic_fit(p)[0] if has_logistic_fit(p) else power(p)
 
 
 def logarithmic(p: Floats, log_odds: Floats | None = None) -> float | None:
@@ -61,13 +67,18 @@ def logarithmic(p: Floats, log_odds: Floats | None = None) -> float | None:
 
     `log_odds` keeps the ends of the zone where P itself rounds to 0 or 1.
     """
-    odds = logit(p) if log_odds is None else log_odds
+    with np.errstate(divide="ignore"):
+        odds = np.log(p) - np.log1p(-p) if log_odds is None else log_odds
     zone = odds[np.isfinite(odds)]
     if not len(zone) or odds[0] < np.inf:
         return None
     return float(np.logaddexp(0, -zone).sum() / np.log(2) - np.log2(len(zone)))
 
 
+def binary_entropies(p: Floats) -> Floats:
+    return -(p * np.log2(np.maximum(p, 1e-300)) + (1 - p) * np.log2(np.maximum(1 - p, 1e-300)))
+
+
 def entropy(p: Floats) -> float:
     """The sum of the binary entropies of P(n), in bits."""
-    return float((entr(p) + entr(1 - p)).sum() / np.log(2))
+    return abs(float(binary_entropies(p).sum()))

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from nnrel.arrays import Ints
+from nnrel.errors import InputError
 from nnrel.objects import TechnicalObject
 from nnrel.settings import ModelSettings
 from nnrel.verdicts import Course
@@ -42,6 +43,12 @@ class MorphologicalModel(nn.Module, ABC):
 
     alike: bool = False
     """Whether all intact copies come out the same, so that one serves every trial."""
+
+    storable: bool = True
+    """Whether a file can hold all that is needed to build the model again."""
+
+    shared_budget: ClassVar[int | None] = 400
+    """Training steps after damage that all trials of a study start from. None trains as after any failure."""
 
     failed: Tensor  # [copies, elements]
 
@@ -108,6 +115,29 @@ class MorphologicalModel(nn.Module, ABC):
     def learning_advice(self) -> str:
         """What a user can do when the intact model does not learn."""
         return "Lower the threshold, or try a load further from the object's limit."
+
+    def not_learnt(self, accuracy: Tensor) -> InputError:
+        """The error for intact copies of which some are not operable."""
+        found = (
+            f"{int((~self.operable(accuracy)).sum())} of {self.copies} models stayed at or under the "
+            f"threshold {self.threshold:g}, the worst at accuracy {float(accuracy.min()):.2f}"
+        )
+        if not self.obj.has_rule:
+            cause = f"the intact {self.obj.title!r} does not recognise its patterns: {found}"
+            return InputError(cause, self.learning_advice())
+        return InputError(
+            f"the intact {self.name} model did not learn, although {self.obj.title!r} carries its load: "
+            f"{found}. This says nothing about the object",
+            f"{self.learning_advice()} --evaluator sampled needs no model.",
+        )
+
+    def seconds_per_trial(self) -> float:
+        """A rough figure for one CPU core. It rests on sizes alone, so that batches repeat."""
+        return 1e-10 * self.bytes_per_copy() * min(len(self.obj.elements), 100)
+
+    def largest_batch(self, device: torch.device) -> int:
+        """The most copies that it pays to hold at once, memory aside."""
+        return {"cpu": 256, "cuda": 4096, "mps": 1024}[device.type]
 
     @property
     def copies(self) -> int:

@@ -1,6 +1,5 @@
 """Which morphological model serves an object."""
 
-from nnrel.models.base import MorphologicalModel
 from nnrel.models.circuit import suits_pattern_model
 from nnrel.models.equilibrium import EquilibriumModel
 from nnrel.models.pattern import PatternModel
@@ -13,8 +12,8 @@ MODELS: dict[str, type[PatternModel | EquilibriumModel]] = {
 }
 
 
-def build_model(obj: TechnicalObject, settings: Settings) -> MorphologicalModel:
+def model_class(obj: TechnicalObject, settings: Settings) -> type[PatternModel | EquilibriumModel]:
     name: str = settings.model
     if name == "auto":
         name = "pattern" if suits_pattern_model(obj) else "equilibrium"
-    return MODELS[name](obj, settings, copies=settings.models, seed=settings.seed)
+    return MODELS[name]

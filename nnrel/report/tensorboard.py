@@ -22,6 +22,8 @@ from nnrel.observer import Observer
 class TensorBoard(Observer):
     """Writes each event through at once, so that a run can be watched live and a kill loses nothing."""
 
+    records = True
+
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         name = f"events.out.tfevents.{time.time():.6f}.{socket.gethostname()}.{os.getpid()}"

@@ -5,8 +5,8 @@ it writes a run folder, and with `resume` it goes on from the trials that are fi
 """
 
 import os
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Literal, Unpack
 
 from nnrel.decisions.compare import Comparison, compare_variants
 from nnrel.decisions.forecast import Forecast, ForecastOptions, forecast_objects
@@ -17,16 +17,18 @@ from nnrel.driver.run import RunResult, run_object
 from nnrel.errors import InputError
 from nnrel.indices.estimates import IndexName
 from nnrel.objects import TechnicalObject
+from nnrel.settings import Keywords, Settings
+from nnrel.signatures import described, spelt_out
 from nnrel.studies.conduct import Out, Source, conduct, distinct, study
 
 __all__ = ["compare", "forecast", "importance", "repair", "run", "stabilise"]
 
-Sources = Source | Sequence[Source] | dict[str, Source]
+Sources = Source | Sequence[Source] | Mapping[str, Source]
 
 
 def _labelled(objects: Sources) -> tuple[list[str], list[Source]]:
     """A mapping's keys are the labels. Otherwise a file is labelled as given, and an object by its name."""
-    if isinstance(objects, dict):
+    if isinstance(objects, Mapping):
         labels, sources = list(map(str, objects)), list(objects.values())
     else:
         sources = [objects] if isinstance(objects, TechnicalObject | str | os.PathLike) else list(objects)
@@ -36,8 +38,14 @@ def _labelled(objects: Sources) -> tuple[list[str], list[Source]]:
     return distinct(labels), sources
 
 
+@spelt_out(Settings)
 def run(
-    obj: Source, *, precision: float | None = None, out: Out = None, resume: bool = False, **settings: Any
+    obj: Source,
+    *,
+    precision: float | None = None,
+    out: Out = None,
+    resume: bool = False,
+    **settings: Unpack[Keywords],
 ) -> RunResult:
     """P(n) and the four indices. With `precision`, trials are added until the power index's 95 % interval is
     no wider than that.
@@ -49,8 +57,14 @@ def run(
     return conduct(job, lambda driver: run_object(driver, job.objects[0], precision), out, resume)
 
 
+@spelt_out(Settings)
 def compare(
-    objects: Sources, *, index: IndexName = "power", out: Out = None, resume: bool = False, **settings: Any
+    objects: Sources,
+    *,
+    index: IndexName = "power",
+    out: Out = None,
+    resume: bool = False,
+    **settings: Unpack[Keywords],
 ) -> Comparison:
     """Rank variants by an index, and say which cannot be told apart."""
     labels, sources = _labelled(objects)
@@ -58,6 +72,7 @@ def compare(
     return conduct(job, lambda driver: compare_variants(driver, labels, job.objects, index), out, resume)
 
 
+@spelt_out(Settings)
 def importance(
     obj: Source,
     *,
@@ -65,7 +80,7 @@ def importance(
     ageing: bool = False,
     out: Out = None,
     resume: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Importance:
     """Barlow-Proschan and Birnbaum importance, and the single points of failure."""
     job = study("importance", [obj], settings, reliability=reliability, ageing=ageing)
@@ -74,6 +89,8 @@ def importance(
     )
 
 
+@spelt_out(Settings)
+@described(StabiliseOptions)
 def stabilise(
     obj: Source,
     *,
@@ -84,14 +101,16 @@ def stabilise(
     tolerance: float | None = None,
     out: Out = None,
     resume: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Stabilisation:
-    """After each failure, the highest load at which the power index holds. See `StabiliseOptions`."""
+    """After each failure, the highest load at which the power index holds."""
     options = StabiliseOptions(step=step, ladder=ladder, damage=damage, ageing=ageing, tolerance=tolerance)
     job = study("stabilise", [obj], settings, **vars(options))
     return conduct(job, lambda driver: stabilise_load(driver, job.objects[0], options), out, resume)
 
 
+@spelt_out(Settings)
+@described(RepairOptions)
 def repair(
     obj: Source,
     *,
@@ -107,9 +126,9 @@ def repair(
     ageing: bool = False,
     out: Out = None,
     resume: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> RepairResult:
-    """The repair plan with the largest total index. See `RepairOptions`."""
+    """The repair plan with the largest total index."""
     options = RepairOptions(
         kind=kind,
         moment=moment,
@@ -126,6 +145,8 @@ def repair(
     return conduct(job, lambda driver: plan_repairs(driver, job.objects[0], options), out, resume)
 
 
+@spelt_out(Settings)
+@described(ForecastOptions)
 def forecast(
     objects: Sources,
     *,
@@ -136,9 +157,9 @@ def forecast(
     bands: str | Sequence[float] = "industrial",
     out: Out = None,
     resume: bool = False,
-    **settings: Any,
+    **settings: Unpack[Keywords],
 ) -> Forecast:
-    """Reliability, fault tolerance and condition over the service life. See `ForecastOptions`."""
+    """Reliability, fault tolerance and condition over the service life."""
     options = ForecastOptions(
         horizon=horizon, points=points, times=times, design_probability=design_probability, bands=bands
     )

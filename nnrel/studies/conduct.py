@@ -4,26 +4,29 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from importlib.metadata import version
 from os import PathLike
 from typing import Any, NamedTuple, TypeVar
 
 from nnrel.driver.driver import Driver
 from nnrel.errors import InputError, collected_warnings, require_known, warn
+from nnrel.evaluators import with_evaluator
 from nnrel.files import load
-from nnrel.objects import TechnicalObject
+from nnrel.objects import Network, TechnicalObject
 from nnrel.observer import Observers
 from nnrel.physics import at_load
 from nnrel.report.folder import FORMAT, RunFolder, object_files, read_record, write_record
 from nnrel.report.progress import progress
-from nnrel.result import Json, Result, plain
+from nnrel.result import Json, StudyResult, plain
 from nnrel.settings import Settings
+from nnrel.studies.assumptions import assumptions
 
 Source = TechnicalObject | str | PathLike[str]
 Out = RunFolder | str | PathLike[str] | None
-AnyResult = TypeVar("AnyResult", bound=Result)
+AnyResult = TypeVar("AnyResult", bound=StudyResult)
 
 FREE_TO_CHANGE = ("batch", "workers", "scheduler", "device")
 """Settings that say only where the trials run."""
@@ -38,7 +41,7 @@ class Study(NamedTuple):
     options: dict[str, Any]
 
 
-def study(command: str, sources: Sequence[Source], keywords: dict[str, Any], **options: Any) -> Study:
+def study(command: str, sources: Sequence[Source], keywords: Mapping[str, Any], **options: Any) -> Study:
     """Check the settings, read the objects and put them under their load."""
     require_known("setting", keywords, Settings, options)
     settings, objects = Settings(**keywords), []
@@ -49,6 +52,8 @@ def study(command: str, sources: Sequence[Source], keywords: dict[str, Any], **o
         objects.append(
             at_load(source if isinstance(source, TechnicalObject) else load(source), settings.load)
         )
+    if command != "reliability":  # which finds out for itself whether counting is quick
+        settings = with_evaluator(settings, objects)
     return Study(command, objects, settings, options)
 
 
@@ -61,6 +66,21 @@ def distinct(labels: Sequence[str]) -> list[str]:
 
 def _settings(study: Study) -> Json:
     return plain(study.settings) | plain(study.options)
+
+
+def _essence(obj: TechnicalObject) -> Json:
+    """An object's data, less what no trial depends on."""
+    data = dict(obj.to_dict())
+    if isinstance(obj, Network):
+        unused = {"position"} | ({"reactance"} if obj.flow == "transport" else set())
+        nodes = {name: _without(node, unused) for name, node in data.pop("nodes", {}).items()}
+        data["links"] = [_without(link, unused) for link in data["links"]]
+        data["nodes"] = [(name, nodes.get(name, {})) for name in obj.node_names]
+    return data
+
+
+def _without(data: Json, keys: set[str]) -> Json:
+    return {key: value for key, value in data.items() if key not in keys}
 
 
 def _differences(study: Study, folder: RunFolder, record: Json) -> list[str]:
@@ -76,15 +96,18 @@ def _differences(study: Study, folder: RunFolder, record: Json) -> list[str]:
     if record.get("objects") != len(study.objects):
         return [*found, f"there were {record.get('objects')} objects, and are now {len(study.objects)}"]
     for obj, name in zip(study.objects, object_files(len(study.objects)), strict=True):
-        old, new = load(folder.path / name).to_dict(), obj.to_dict()
+        old, new = _essence(load(folder.path / name)), _essence(obj)
         if keys := [key for key in {**old, **new} if old.get(key) != new.get(key)]:
             found.append(f"the object differs from {name} in: {', '.join(keys)}")
     return found
 
 
-def _open(study: Study, folder: RunFolder, resume: bool) -> None:
+def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
     if resume and (folder.path / "study.json").is_file():
         record = read_record(folder.path / "study.json")
+        if study.settings.models is None:  # version 0.1 stored its default number
+            models = record.get("settings", {}).get("models")
+            study = study._replace(settings=replace(study.settings, models=models))
         if found := _differences(study, folder, record):
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
@@ -92,7 +115,7 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> None:
             warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
         for partial in folder.path.rglob(".*.partial"):
             partial.unlink()
-        return
+        return study
     folder.require_unused()
     if resume:
         logging.getLogger(__name__).info(f"{folder.path} holds no run to resume, so one starts there.")
@@ -106,6 +129,7 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> None:
         for name in object_files(len(study.objects)):
             (folder.path / name).unlink(missing_ok=True)
         raise
+    return study
 
 
 def _clear(folder: RunFolder, made: bool) -> None:
@@ -119,6 +143,13 @@ def _clear(folder: RunFolder, made: bool) -> None:
         folder.path.rmdir()
 
 
+def _perform(study: Study, work: Callable[[Driver], AnyResult], driver: Driver) -> AnyResult:
+    with closing(driver):
+        result = work(driver)
+    notes = [*result.assumptions, *assumptions(study.command, driver)]
+    return replace(result, stride=driver.stride, rule_calls=driver.rule_calls, assumptions=notes)
+
+
 def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume: bool) -> AnyResult:
     """Run `work` with a driver, and store its result in `out`, if given."""
     if out is None and resume:
@@ -126,14 +157,12 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
     folder = out if isinstance(out, RunFolder | None) else RunFolder(out)
     with collected_warnings() as warnings:
         if folder is None:
-            with closing(Driver(study.settings, progress())) as driver:
-                return work(driver)
+            return _perform(study, work, Driver(study.settings, progress()))
         made, begun = not folder.path.exists(), (folder.path / "study.json").exists()
-        _open(study, folder, resume)
+        study = _open(study, folder, resume)
         try:
             observers = Observers([progress(), folder.board])
-            with closing(Driver(study.settings, observers, folder.path)) as driver:
-                result = work(driver)
+            result = _perform(study, work, Driver(study.settings, observers, folder.path))
             folder.store(result, _settings(study), warnings)
         except InputError:
             if not begun and not (folder.path / "checkpoints").exists():

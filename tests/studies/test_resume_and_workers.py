@@ -11,7 +11,7 @@ import pytest
 
 import nnrel
 from nnrel.driver import checkpoints
-from nnrel.driver.cluster import worker_environments
+from nnrel.driver.pool import worker_environments
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 RUN = ["run", "capacities", "--trials", "12", "--batch", "3", "--json"]

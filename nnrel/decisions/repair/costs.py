@@ -1,18 +1,22 @@
 """What a repair plan costs."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from nnrel.arrays import Floats
 from nnrel.decisions.repair.histories import Histories
-from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
+from nnrel.decisions.repair.options import Plan, RepairOptions
 from nnrel.errors import InputError, warn
+from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 
 MOST_REPAIRS = 50
-AGEING_TRIALS = 512
+
+HISTORIES = (1024, 16_384)
+"""The histories behind a cost, and those behind one that is close to the budget. Large objects get fewer."""
+
+CELLS_PER_HISTORY = 100
 
 
 def element_prices(obj: TechnicalObject, options: RepairOptions) -> Floats:
@@ -29,34 +33,55 @@ def element_prices(obj: TechnicalObject, options: RepairOptions) -> Floats:
     return np.array([usual if cost is None else cost for cost in own])
 
 
-def plan_costs(histories: Histories, prices: Floats) -> Callable[[Plan], float]:
-    """A plan's expected cost. Where prices differ, it depends on which elements tend to be restored.
+class Costs:
+    """What a plan's histories spend on all its repairs. They need no evaluator, so they can be many.
 
-    Each repair is priced as a first one with as many elements down would be.
+    `counted` gives the mean price of the elements that a plan restores, where that is known exactly.
     """
-    size, options = histories.size, histories.options
 
-    @cache
-    def elements(down: int, depth: int) -> float:
-        if np.ptp(prices) and histories.ageing:
-            restored = histories.after((Repair(down, depth),), np.arange(AGEING_TRIALS))[2]
-            return float(restored.mean(axis=0) @ prices)
-        if np.ptp(prices) and histories.priority is not None and depth < down:
-            from scipy.stats import hypergeom
+    def __init__(
+        self,
+        histories: Histories,
+        prices: Floats,
+        trials: int,
+        counted: Callable[[Plan], float] | None = None,
+    ) -> None:
+        self.histories, self.prices, self.counted = histories, prices, counted
+        self.budget = np.inf if histories.options.budget is None else histories.options.budget * (1 + 1e-9)
+        share = min(CELLS_PER_HISTORY / histories.size, 1)
+        self._counts = [max(int(count * share), trials) for count in HISTORIES]
+        self._known: dict[Plan, Estimate] = {}
 
-            # An element is restored if it is down, and fewer than `depth` more critical ones are.
-            return float(
-                down / size * hypergeom.cdf(depth - 1, size - 1, histories.priority, down - 1) @ prices
+    def _bounds(self, plan: Plan) -> tuple[float, float]:
+        fixed, restored = len(plan) * self.histories.options.repair_cost, sum(depth for _, depth in plan)
+        return fixed + restored * self.prices.min(), fixed + restored * self.prices.max()
+
+    def _estimate(self, plan: Plan) -> Estimate:
+        histories, fixed = self.histories, len(plan) * self.histories.options.repair_cost
+        if not np.ptp(self.prices) or (histories.ageing is None and histories.priority is None):
+            # Equal lives and a blind choice make every element as likely to be restored as any other.
+            return Estimate.exact(fixed + sum(depth for _, depth in plan) * self.prices.mean())
+        if self.counted:
+            return Estimate.exact(fixed + self.counted(plan))
+        for count in self._counts:
+            parts = np.array_split(np.arange(count), 1 + count * histories.size // (1 << 21))
+            spent = np.concatenate(
+                [self.prices[histories.after(plan, part)[2]].sum(axis=1) for part in parts]
             )
-        return float(depth * prices.mean())
+            cost = Estimate.of_mean(fixed + spent, self._bounds(plan))
+            if abs(float(cost) - self.budget) > 2 * cost.half_width or not cost.half_width:
+                break
+        return cost
 
-    def cost(plan: Plan) -> float:
-        total, restored = len(plan) * options.repair_cost, 0
-        for moment, depth in plan if options.kind == "replace" else ():
-            total, restored = total + elements(moment - restored, depth), restored + depth
-        return float(total)
+    def __call__(self, plan: Plan) -> Estimate:
+        if plan not in self._known:
+            self._known[plan] = self._estimate(plan)
+        return self._known[plan]
 
-    return cost
+    def affordable(self, plan: Plan) -> bool:
+        """The whole interval of the cost must be within the budget."""
+        least, most = self._bounds(plan)
+        return most <= self.budget or (least <= self.budget and (self(plan).high or 0) <= self.budget)
 
 
 def affordable_repairs(options: RepairOptions, prices: Floats) -> int:

@@ -7,15 +7,15 @@ import numpy as np
 
 from nnrel.arrays import Floats, Ints
 from nnrel.decisions.repair.options import Plan, RepairOptions
-from nnrel.driver.ageing import Ageing
+from nnrel.driver.ageing import Ageing, in_order_of
 from nnrel.driver.orders import RandomOrders, Stream, uniforms
 from nnrel.physics.rule import ranks
 
 
-@lru_cache(maxsize=8)
-def _aged(ageing: Ageing, trials: tuple[int, ...], stream: int) -> Floats:
+@lru_cache(maxsize=16)
+def _aged(ageing: Ageing, trials: bytes, stream: int) -> Floats:
     """Every plan meets the same lives, and drawing them takes longer than all the rest."""
-    return ageing.lives(np.array(trials), stream)
+    return ageing.lives(np.frombuffer(trials, np.int64), stream)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,29 +34,33 @@ class Histories:
 
     def _lives(self, trials: Ints, stream: int) -> Floats:
         if self.ageing:
-            return _aged(self.ageing, tuple(trials.tolist()), stream).copy()
+            return _aged(self.ageing, trials.astype(np.int64).tobytes(), stream).copy()
         return -np.log(uniforms(self.seed, stream, trials, self.size))
 
     def after(self, plan: Plan, trials: Ints) -> tuple[Ints, Ints, Ints]:
-        """After the plan's last repair: the orders, how many at their head are down, and how often each
-        element has been restored."""
+        """After the plan's last repair: the orders, how many at their head are down, and the elements that
+        have been restored, each as often as it was."""
         ends, down, moment = self._lives(trials, Stream.LIVES), 0, 0
-        if not self.ageing:  # the same orders as in any other study with this seed
-            ends = np.take_along_axis(np.sort(ends), ranks(RandomOrders(self.size, self.seed)(trials)[0]), 1)
-        restored = np.zeros(ends.shape, np.int64)
+        if self.ageing:
+            orders = in_order_of(ends, self.seed, trials)
+        else:  # the same orders as in any other study with this seed
+            orders = RandomOrders(self.size, self.seed)(trials)[0]
+            ends = np.take_along_axis(np.sort(ends), ranks(orders), 1)
+        rows, restored = np.arange(len(trials))[:, None], [orders[:, :0]]
         for number, repair in enumerate(plan):
             down, moment = down + repair.moment - moment, repair.moment
             if self.options.kind == "retrain":
                 continue
-            stream, failed = Stream.REPAIR + 2 * number, np.argsort(ends, axis=1, kind="stable")[:, :down]
-            now = np.take_along_axis(ends, failed[:, -1:], 1)
+            stream, failed = Stream.REPAIR + 2 * number, orders[:, :down]
+            now = ends[rows, failed[:, -1:]]
+            ends[rows, failed] = np.arange(-down, 0)  # they keep their order, ahead of any life that ends now
             if self.options.choose == "random":
-                keys = np.take_along_axis(uniforms(self.seed, stream, trials, self.size), failed, 1)
-                failed = np.take_along_axis(failed, np.argsort(keys), 1)
+                failed = failed[
+                    rows, np.argsort(uniforms(self.seed, stream, trials, self.size)[rows, failed])
+                ]
             elif self.priority is not None:
-                failed = np.take_along_axis(failed, np.argsort(self.priority[failed]), 1)
-            chosen = np.arange(len(trials))[:, None], failed[:, : repair.depth]
-            ends[chosen] = np.nextafter(now + self._lives(trials, stream + 1)[chosen], np.inf)
-            restored[chosen] += 1
-            down -= repair.depth
-        return np.argsort(ends, axis=1, kind="stable"), np.full(len(trials), down), restored
+                failed = failed[rows, np.argsort(self.priority[failed])]
+            restored.append(chosen := failed[:, : repair.depth])
+            ends[rows, chosen] = now + self._lives(trials, stream + 1)[rows, chosen]
+            orders, down = in_order_of(ends, self.seed, trials, stream), down - repair.depth
+        return orders, np.full(len(trials), down), np.hstack(restored)

@@ -6,10 +6,11 @@ import numpy as np
 
 from nnrel.arrays import Floats
 from nnrel.decisions.importance import fatal_chances, fatal_shares
-from nnrel.decisions.repair.costs import affordable_repairs, element_prices, plan_costs
+from nnrel.decisions.repair.costs import Costs, affordable_repairs, element_prices
+from nnrel.decisions.repair.exact import exact_prices, exact_scorer
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
-from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, exact_scorer
+from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, seconds_per_stretch
 from nnrel.decisions.repair.search import Space, search
 from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
@@ -20,12 +21,15 @@ from nnrel.evaluators import Evaluator
 from nnrel.evaluators.exact import Exact
 from nnrel.objects import TechnicalObject
 from nnrel.physics.rule import ranks
-from nnrel.result import Result
+from nnrel.result import StudyResult
 
 
 @dataclass(frozen=True)
 class ScoredPlan:
-    """`moment` and `depth` are those of the first of the `repairs`. `index` is the total index."""
+    """`moment` and `depth` are those of the first of the `repairs`. `index` is the total index.
+
+    `cost` is the mean of what the plan's histories spend, with its 95 % limits.
+    """
 
     moment: int
     depth: int
@@ -34,10 +38,12 @@ class ScoredPlan:
     high: float | None
     cost: float
     repairs: list[dict[str, int]]
+    cost_low: float | None = None
+    cost_high: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class RepairResult(Result):
+class RepairResult(StudyResult):
     """`plans` are those tried, best first, with their scores in the search.
 
     Where the search had a choice and ran trials, `best`, `baseline`, `gain` and the curves come from fresh
@@ -72,22 +78,14 @@ def _effort(evaluator: Evaluator, counted: bool) -> int:
     """About how many plans to try. It rests on sizes, never on a clock, so that a search repeats."""
     if counted:
         return 5000 if evaluator.size <= 12 else 1500
-    if evaluator.needs_check:
+    if evaluator.neural:
         return 80 if evaluator.size <= 20 else 36
-    return int(
-        np.clip(
-            20 / (evaluator.settings.trial_count * (evaluator.seconds_per_trial() + 2e-7 * evaluator.size)),
-            36,
-            5000,
-        )
-    )
+    return int(np.clip(20 / seconds_per_stretch(evaluator), 36, 5000))
 
 
 def _check_input(driver: Driver, obj: TechnicalObject, options: RepairOptions) -> None:
-    if options.kind == "retrain" and driver.settings.evaluator != "neural":
-        cause = (
-            f"retraining is for neural models only, and {driver.settings.evaluator} has nothing to retrain"
-        )
+    if options.kind == "retrain" and (evaluator := driver.settings.evaluator) not in ("neural", "auto"):
+        cause = f"retraining is for neural models only, and {evaluator} has nothing to retrain"
         raise InputError(cause, "Use --evaluator neural, or --kind replace.")
     size = len(obj.elements)
     for name, value in (("moment", options.moment), ("depth", options.kind == "replace" and options.depth)):
@@ -97,9 +95,11 @@ def _check_input(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
             )
 
 
-def _scored(plan: Plan, total: Estimate, cost: float) -> ScoredPlan:
+def _scored(plan: Plan, total: Estimate, cost: Estimate) -> ScoredPlan:
     repairs = [repair._asdict() for repair in plan]
-    return ScoredPlan(*plan[0], float(total), total.low, total.high, cost, repairs)
+    return ScoredPlan(
+        *plan[0], float(total), total.low, total.high, float(cost), repairs, cost.low, cost.high
+    )
 
 
 def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -> RepairResult:
@@ -112,51 +112,43 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     evaluator = driver.evaluator(obj, retrain="never" if options.kind == "retrain" else settings.retrain)
 
     scorer: Scorer
+    plain_prices = not np.ptp(prices)
     if isinstance(evaluator, Exact) and not options.ageing:
         if options.choose == "critical":
             histories = _by_importance(histories, fatal_chances(evaluator).sum(axis=1))
         scorer = exact_scorer(evaluator, histories, several=most_repairs > 1)
     else:
-        scorer = TrialScorer(driver, evaluator, histories, range(count))
+        scorer = TrialScorer(driver, evaluator, histories, range(count), plain_prices)
         scorer.run([()])
         if options.choose == "critical":
             scorer.histories = histories = _by_importance(
-                histories, fatal_shares(scorer.runs[()]["fatal"], size)
+                histories, fatal_shares(scorer.runs[()].fatal, size)
             )
 
-    space = Space(size, options, most_repairs, plan_costs(histories, prices))
+    space = Space(size, options, most_repairs, Costs(histories, prices, count, exact_prices(scorer, prices)))
     last = size if options.kind == "retrain" else min(int(np.count_nonzero(scorer.curve(()).p)) + 1, size)
     scores, exhaustive = search(
         space, scorer.totals, _effort(evaluator, not isinstance(scorer, TrialScorer)), last
     )
     if not scores:
         depth = options.depth or 1
-        least = space.cost((Repair(options.moment or depth, depth),))
-        cause = f"the budget of {options.budget:g} pays for no repair: the cheapest costs {least:g}"
+        moments = [options.moment] if options.moment else range(depth, size + 1, max(size // 20, 1))
+        least = min((space.cost((Repair(moment, depth),)) for moment in moments), key=float)
+        cause = f"the budget of {options.budget:g} pays for no repair: the cheapest costs {least}"
         raise InputError(cause, "Raise the budget, or lower the costs or the depth.")
 
     best, rescored = next(iter(scores)), isinstance(scorer, TrialScorer) and len(scores) > 1
     if rescored:
-        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count))
+        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count), plain_prices)
     baseline, total = scorer.totals([(), best])
-    gain, trials, check, sampled_index, sampled_curve = (
-        Estimate.exact(float(total) - float(baseline)),
-        None,
-        None,
-        None,
-        None,
-    )
+    gain = Estimate.exact(float(total) - float(baseline))
+    trials = check = sampled_index = sampled_curve = None
     if isinstance(scorer, TrialScorer):
-        gain, trials = (
-            Estimate.of_mean(scorer.per_trial(best) - scorer.per_trial(()), (-1, len(best) + 1)),
-            count,
-        )
+        gain, trials = scorer.gain(best), count
         runs = [scorer.runs[before] for before, _, _ in scorer.stretches(best)]
         if check := check_of(evaluator, runs, warns=options.kind == "replace"):
-            sampled_index, sampled_curve = (
-                float(scorer.per_trial(best, "physical").mean()),
-                scorer.curve(best, "physical"),
-            )
+            sampled_index = float(scorer.per_trial(best, by_rule=True).mean())
+            sampled_curve = scorer.curve(best, by_rule=True)
     return RepairResult(
         name=obj.title,
         kind=options.kind,

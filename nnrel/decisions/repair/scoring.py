@@ -4,9 +4,11 @@ A plan cuts a history into stretches. What happens in one depends only on the re
 that begin alike share that work, and the stretch before the first repair is run once for all.
 """
 
+import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,15 +16,14 @@ from nnrel.arrays import Floats, Ints
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan
 from nnrel.driver.driver import Driver
-from nnrel.driver.trials import Arrays, failure_steps
-from nnrel.errors import InputError
-from nnrel.estimate import Estimate, wilson
+from nnrel.driver.trials import Trials, failure_steps
+from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
-from nnrel.evaluators.exact import Exact
+from nnrel.indices.sampling import INDEPENDENT
 from nnrel.observer import SILENT, Observer
-from nnrel.physics.counting import Enumeration
 
-MOST_ENUMERATED = 16
+SECONDS_PER_TASK = 2
+"""Quick stretches are run, and stored, several at a time. A neural one is a task of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,148 +57,111 @@ class Scorer(ABC):
     def curve(self, plan: Plan) -> PlanCurve: ...
 
 
+def seconds_per_stretch(evaluator: Evaluator) -> float:
+    """For the object's own rule. It rests on sizes, never on a clock, so that a search repeats."""
+    return evaluator.settings.trial_count * (evaluator.seconds_per_trial() + 2e-7 * evaluator.size)
+
+
 @dataclass(frozen=True, eq=False)
 class _Stretches:
-    """For each trial and each beginning of a plan, the further failures that stop the object."""
+    """For each trial, and in a column for each beginning of a plan, the further failures that stop it."""
 
+    gives = Trials
     histories: Histories
     beginnings: Sequence[Plan]
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Arrays:
-        runs, retrains = [], self.histories.options.kind == "retrain"
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
+        runs, options = [], self.histories.options
         for plan in self.beginnings:
             orders, start, _ = self.histories.after(plan, trials)
-            readjust = plan[-1].depth if plan and retrains else 0
+            readjust = plan[-1].depth if plan and options.kind == "retrain" else 0
             watcher = observer if len(self.beginnings) == 1 else SILENT
-            runs.append(failure_steps(evaluator, trials, orders, start, watcher, readjust))
+            locate = not plan and options.choose == "critical"
+            runs.append(failure_steps(evaluator, trials, orders, start, watcher, readjust, locate).arrays())
             if watcher is SILENT:
                 observer.advance(len(trials) / len(self.beginnings))
         keys = runs[0].keys() & {"steps", "physical", "left", "fatal"}
-        return {key: np.column_stack([run[key] for run in runs]).astype(np.int32) for key in keys}
+        return Trials.of_arrays(
+            {key: np.column_stack([run[key] for run in runs]).astype(np.int32) for key in keys}
+        )
 
 
 class TrialScorer(Scorer):
-    def __init__(self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range) -> None:
+    """`by_rule` asks a method for the values by the object's own rule, in a study that has a check."""
+
+    def __init__(
+        self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range, plain_prices: bool
+    ) -> None:
         super().__init__(histories)
         self.driver, self.evaluator, self.trials = driver, evaluator, trials
-        self.runs: dict[Plan, Arrays] = {}
+        self.runs: dict[Plan, Trials] = {}
+        self._numbered = plain_prices and not histories.ageing
+
+    def _keep(self, beginnings: Sequence[Plan], found: Trials) -> None:
+        for column, plan in enumerate(beginnings):
+            self.runs[plan] = Trials.of_arrays(
+                {key: array[:, column] for key, array in found.arrays().items()}
+            )
 
     def run(self, plans: Sequence[Plan]) -> None:
+        """Checkpoints are named after their plans, so a search that is resumed finds those it had scored."""
         beginnings = dict.fromkeys(plan[:done] for plan in plans for done in range(len(plan) + 1))
-        if new := [plan for plan in beginnings if plan not in self.runs]:
-            label = "no repair" if new == [()] else f"{len(plans)} plan(s)"
-            self.driver.announce(self.evaluator, len(new) * len(self.trials), again=len(new) > 8)
-            found = self.driver.map(label, _Stretches(self.histories, new), self.evaluator, self.trials)
-            self.runs |= {plan: {key: found[key][:, i] for key in found} for i, plan in enumerate(new)}
+        if not (new := [plan for plan in beginnings if plan not in self.runs]):
+            return
+        # Folders of version 0.1 hold a whole round under its number. With plain prices it has these plans.
+        whole = self.driver.recall(Trials, self.trials)
+        if self._numbered and whole is not None and whole.steps.shape[1:] == (len(new),):
+            self._keep(new, whole)
+            return
+        self.driver.announce(self.evaluator, len(new) * len(self.trials), again=len(new) > 8)
+        size = (
+            1
+            if self.evaluator.neural
+            else max(int(SECONDS_PER_TASK / seconds_per_stretch(self.evaluator)), 1)
+        )
+        for first in range(0, len(new), size):
+            some = new[first : first + size]
+            label = "no repair" if new == [()] else f"plan {first + len(some):,} of {len(new):,}"
+            name = str([[[int(value) for value in repair] for repair in plan] for plan in some])
+            task = f"plans-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+            work = _Stretches(self.histories, some)
+            self._keep(some, self.driver.map(label, work, self.evaluator, self.trials, task=task))
 
-    def _lasting(self, plan: Plan, key: str) -> Iterator[tuple[Ints, int]]:
+    def _lasting(self, plan: Plan, by_rule: bool) -> Iterator[tuple[Ints, int]]:
         """For each stretch the trials' failure steps in it, and its length."""
         self.run([plan])
         standing = np.ones(len(self.trials), bool)
         for before, first, last in self.stretches(plan):
-            steps = self.runs[before][key] * standing
+            run = self.runs[before]
+            steps = (run.physical if by_rule and run.physical is not None else run.steps) * standing
             yield steps, last - first
             standing &= (steps > last - first) | (not self.final)
 
-    def per_trial(self, plan: Plan, key: str = "steps") -> Floats:
-        return (
-            np.sum([np.clip(steps - 0.5, 0, span) for steps, span in self._lasting(plan, key)], 0) / self.size
-        )
+    def per_trial(self, plan: Plan, by_rule: bool = False) -> Floats:
+        areas = [np.clip(steps - 0.5, 0, span) for steps, span in self._lasting(plan, by_rule)]
+        return np.sum(areas, 0) / self.size
+
+    def _mean(
+        self, values: Callable[[bool], Floats], bounds: tuple[float, float], stretches: int
+    ) -> Estimate:
+        sampling = self.evaluator.sampling
+        physical = values(True) if sampling.follows_rule else None
+        return sampling.mean(values(False), bounds, physical, stretches / self.size)
 
     def totals(self, plans: Sequence[Plan]) -> list[Estimate]:
         self.run(plans)
-        return [Estimate.of_mean(self.per_trial(plan), (0, len(plan) + 1)) for plan in plans]
-
-    def curve(self, plan: Plan, key: str = "steps") -> PlanCurve:
-        stopped = (
-            np.bincount(steps, minlength=span + 1).cumsum()[: span + 1]
-            for steps, span in self._lasting(plan, key)
-        )
-        p = 1 - np.concatenate(list(stopped)) / len(self.trials)
-        return PlanCurve(self._counts(plan), p, *wilson(p, len(self.trials)))
-
-
-class _ExactScorer(Scorer):
-    @abstractmethod
-    def _stretch(self, before: Plan) -> Floats:
-        """P after these repairs and 0, 1, ... further failures."""
-
-    def curve(self, plan: Plan) -> PlanCurve:
-        p = np.concatenate(
-            [self._stretch(before)[: last - first + 1] for before, first, last in self.stretches(plan)]
-        )
-        return PlanCurve(self._counts(plan), p, p, p)
-
-    def totals(self, plans: Sequence[Plan]) -> list[Estimate]:
         return [
-            Estimate.exact(float(np.trapezoid(curve.p, curve.n)) / self.size)
-            for curve in map(self.curve, plans)
+            self._mean(partial(self.per_trial, plan), (0, len(plan) + 1), len(plan) + 1) for plan in plans
         ]
 
+    def gain(self, plan: Plan) -> Estimate:
+        def gains(by_rule: bool) -> Floats:
+            return self.per_trial(plan, by_rule) - self.per_trial((), by_rule)
 
-class _UniformScorer(_ExactScorer):
-    """Blind repairs leave the failed set uniformly random, so each just steps back along P(n)."""
+        return self._mean(gains, (-1, len(plan) + 1), len(plan) + 1)
 
-    def __init__(self, p: Floats, histories: Histories) -> None:
-        super().__init__(histories)
-        self.p = p
-
-    def _stretch(self, before: Plan) -> Floats:
-        return self.p[before[-1].moment - sum(repair.depth for repair in before) :] if before else self.p
-
-
-class _SetScorer(_ExactScorer):
-    """Follows the distribution over the sets of failed elements."""
-
-    def __init__(self, counter: Enumeration, histories: Histories) -> None:
-        super().__init__(histories)
-        self.counter = counter
-        self._curves: dict[Plan, Floats] = {}
-        self._paths: dict[Plan, list[tuple[Ints, Floats]]] = {}
-
-    def _start(self, before: Plan) -> tuple[Ints, Floats]:
-        if not before:
-            return np.zeros(1, np.int64), np.ones(1)
-        earlier, (moment, depth) = before[:-1], before[-1]
-        if earlier not in self._paths:  # only the last few are kept: the search takes plans in order
-            self._paths = dict(list(self._paths.items())[-32:]) | {earlier: self._follow(earlier, self.final)}
-        codes, mass = self._paths[earlier][moment - (earlier[-1].moment if earlier else 0)]
-        if self.histories.priority is None:
-            for _ in range(depth):
-                codes, mass = self.counter.flip(codes, mass, failed=False)
-            return codes, mass
-        wanted = np.full(len(codes), depth)
-        for element in np.argsort(self.histories.priority):
-            takes = (codes >> element & 1) * (wanted > 0)
-            codes, wanted = codes ^ takes << element, wanted - takes
-        codes, merged = np.unique(codes, return_inverse=True)
-        return codes, np.bincount(merged, mass, len(codes)).astype(float)
-
-    def _follow(self, before: Plan, standing: bool) -> list[tuple[Ints, Floats]]:
-        """The distribution after each further failure: of all trials, or of those still standing."""
-        codes, mass = self._start(before)
-        down = before[-1].moment - sum(repair.depth for repair in before) if before else 0
-        path = []
-        for _ in range(self.size - down + 1):
-            keep = self.counter.operable(codes) | (not standing)
-            path.append((codes[keep], mass[keep]))
-            codes, mass = self.counter.flip(*path[-1], failed=True) if keep.any() else path[-1]
-        return path
-
-    def _stretch(self, before: Plan) -> Floats:
-        if before not in self._curves:
-            self._curves[before] = np.array([mass.sum() for _, mass in self._follow(before, standing=True)])
-        return self._curves[before]
-
-
-def exact_scorer(evaluator: Exact, histories: Histories, several: bool) -> Scorer:
-    options = histories.options
-    if options.choose != "critical" and not options.final and evaluator.rule.monotone:
-        return _UniformScorer(evaluator.counter.curve(), histories)
-    # Before the first repair all orders of a failed set are equally likely, so its oldest are random ones.
-    if options.choose == "oldest" and (several or not evaluator.rule.monotone):
-        raise InputError("exact keeps no ages, which these plans depend on", "Use --evaluator sampled.")
-    if evaluator.size > MOST_ENUMERATED:
-        cause = f"exact follows such repairs for up to {MOST_ENUMERATED} elements, not {evaluator.size}"
-        raise InputError(cause, "Use --evaluator sampled.")
-    return _SetScorer(Enumeration(evaluator.rule, evaluator.size), histories)
+    def curve(self, plan: Plan, by_rule: bool = False) -> PlanCurve:
+        sampling = INDEPENDENT if by_rule else self.evaluator.sampling
+        both = zip(self._lasting(plan, by_rule), self._lasting(plan, True), strict=True)
+        parts = [sampling.survival(steps, span, physical) for (steps, span), (physical, _) in both]
+        return PlanCurve(self._counts(plan), *map(np.concatenate, zip(*parts, strict=True)))

@@ -7,6 +7,7 @@ from itertools import accumulate, islice
 
 import numpy as np
 
+from nnrel.decisions.repair.costs import Costs
 from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
 from nnrel.estimate import Estimate
 
@@ -20,7 +21,7 @@ class Space:
     size: int
     options: RepairOptions
     most_repairs: int
-    cost: Callable[[Plan], float]
+    cost: Costs
 
     def _restored(self, plan: Plan) -> int:
         return sum(repair.depth for repair in plan) if self.options.kind == "replace" else 0
@@ -37,20 +38,16 @@ class Space:
         down = moment - self._restored(before)
         return range(given or 1, min(given or down, down) + 1)
 
-    def affordable(self, plan: Plan) -> bool:
-        budget = self.options.budget
-        return budget is None or self.cost(plan) <= budget * (1 + 1e-9)
-
     def allows(self, plan: Plan) -> bool:
         possible = (
             m in self._moments(plan[:i]) and d in self._depths(plan[:i], m) for i, (m, d) in enumerate(plan)
         )
-        return 0 < len(plan) <= self.most_repairs and all(possible) and self.affordable(plan)
+        return 0 < len(plan) <= self.most_repairs and all(possible) and self.cost.affordable(plan)
 
     def every_plan(self, before: Plan = ()) -> Iterator[Plan]:
         for moment in self._moments(before):
             for depth in self._depths(before, moment):
-                if not self.affordable(plan := (*before, Repair(moment, depth))):
+                if not self.cost.affordable(plan := (*before, Repair(moment, depth))):
                     break
                 yield plan
                 if len(plan) < self.most_repairs:
@@ -70,7 +67,7 @@ class Space:
         moments = [first] if first else _spread(range(1, last + 1), points)
         for moment in {*moments, max(moments[0], given or 1)}:
             depths = self._depths((), moment)
-            paid = _while(depths, lambda depth, moment=moment: self.affordable((Repair(moment, depth),)))
+            paid = _while(depths, lambda depth, moment=moment: self.cost.affordable((Repair(moment, depth),)))
             yield from ((Repair(moment, depth),) for depth in _spread(paid, points // 2))
         for count in _spread(range(2, self.most_repairs + 1), 2 * points):
             if self.options.kind == "retrain":
@@ -129,7 +126,7 @@ def search(
 
     def rank(plan: Plan) -> tuple:
         depth = sum(repair.depth for repair in plan)
-        return -round(float(scores[plan]), 11), round(space.cost(plan), 9), len(plan), depth, plan
+        return -round(float(scores[plan]), 11), round(float(space.cost(plan)), 9), len(plan), depth, plan
 
     def score(plans: Iterator[Plan] | list[Plan]) -> None:
         new = sorted({plan for plan in plans if plan not in scores and space.allows(plan)})

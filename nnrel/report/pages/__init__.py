@@ -7,6 +7,7 @@ matplotlib only inside `draw` functions.
 import importlib
 import pkgutil
 from collections.abc import Sequence
+from dataclasses import replace
 
 from nnrel.errors import InputError
 from nnrel.objects import TechnicalObject
@@ -17,4 +18,8 @@ from nnrel.result import Json
 def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if command not in {module.name for module in pkgutil.iter_modules(__path__)}:
         raise InputError(f"unknown kind of result {command!r}", "Upgrade nnrel to the version that made it.")
-    return importlib.import_module(f"{__name__}.{command}").page(result, objects)
+    page = importlib.import_module(f"{__name__}.{command}").page(result, objects)
+    calls = (
+        [f"The rule was called {count:,} time(s)."] if (count := result.get("rule_calls")) is not None else []
+    )
+    return replace(page, notes=[*page.notes, *result.get("assumptions", ()), *calls])
