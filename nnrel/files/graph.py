@@ -121,7 +121,7 @@ class Graph:
             links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
             self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
         known = self.nodes.keys() | self.labelled.keys()
-        keys = {
+        keys: dict[str, Any] = {
             "name": name,
             "sources": {names[id]: supply for id, supply in self.sources.items()},
             "sinks": {names[id]: demand for id, demand in self.sinks.items()},
