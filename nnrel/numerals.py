@@ -140,7 +140,7 @@ def probability(value: Any, name: str, *, strict: bool = False) -> tuple[float, 
     pair = float(figure), float(exact(near_one[1], name) if near_one else _EXACT.subtract(1, figure))
     if min(pair) < 0 or (strict and min(pair) == 0):
         span = "strictly between 0 and 1" if strict else "from 0 to 1"
-        raise InputError(f"{name} cannot be {value}", f"Give a probability {span}, such as 0.99 or 99%.")
+        raise InputError(f"{name} cannot be {value}", f"A probability lies {span}, such as 0.99 or 99%.")
     return pair
 
 

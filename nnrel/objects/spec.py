@@ -8,7 +8,6 @@ from functools import cache
 from typing import Annotated, Any
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -58,14 +57,6 @@ def _number(value: Any, info: ValidationInfo) -> Any:
     return str(exact(value, "the number"))
 
 
-def _probability(value: float) -> float:
-    if not 0 <= value <= 1:
-        raise InputError(
-            f"{value:.15g} is not a probability", "A probability lies from 0 to 1, as 0.99 or 99%."
-        )
-    return value
-
-
 def is_absent(value: Any) -> bool:
     """Whether a value is one of YAML's ways to say nothing."""
     return value is None or (type(value) is str and value in _ABSENT)
@@ -79,7 +70,6 @@ Name = Annotated[str, Field(min_length=1)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
-Probability = Annotated[float, BeforeValidator(_number), AfterValidator(_probability)]
 Capacity = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 AnyCase = BeforeValidator(_word)
 """Annotation for a `Literal` of lower-case words that users may type in any case."""

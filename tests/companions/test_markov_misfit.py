@@ -70,3 +70,12 @@ def test_ids_that_differ_only_in_spelling_are_pointed_out(cli, faults):
     assert (outcome.json["elements"], outcome.json["goodness_of_fit"]["fits"]) == (4, None)
     with pytest.warns(NnrelWarning, match="'07' and '7.0'"):
         markov.fit(["07", "07", "7.0", "7.0"], [0, 1, 0, 1], [1, 1, 1, 2])
+
+
+def test_records_without_their_uneventful_visits_raise_no_alarm():
+    ids, times, states = visits(0)
+    same = (np.diff(ids) == 0) & (np.diff(states) == 0)
+    kept = ~(np.append(False, same) & np.append(same, False))
+    thinned = markov.fit(ids[kept], times[kept], states[kept])
+    assert thinned.rates == pytest.approx(markov.fit(ids, times, states).rates, rel=1e-5)
+    assert thinned.goodness_of_fit.fits is not False

@@ -4,16 +4,15 @@ import math
 
 import pytest
 
-from nnrel import InputError, Network
+from nnrel import Blocks, InputError, Network
 from nnrel.companions import figures
 from nnrel.files import cells
 from nnrel.numerals import number, probability, words
-from nnrel.objects.spec import Capacity, Probability, Spec, input_errors
+from nnrel.objects.spec import Capacity, Spec, input_errors
 
 
 class Sample(Spec):
     capacity: Capacity = 0
-    chance: Probability = 0
 
 
 def sample(**keys):
@@ -74,10 +73,10 @@ def test_lists():
 def test_probabilities():
     assert probability("1-1e-80", "it") == (1, 1e-80)
     assert probability("99.9999999999 %", "it") == (0.999999999999, 1e-12)
-    assert sample(chance="0,1 %").chance == 0.001
-    for wrong in (1.5, "-0.1", "120%", "nan"):
-        with pytest.raises(InputError, match="lies from 0 to 1"):
-            sample(chance=wrong)
+    assert Blocks(structure={"series": ["a"]}, failure_probability="0,1 %").failure_probability == 0.001
+    for wrong in (1.5, "-0.1", "120%"):
+        with pytest.raises(InputError, match="probability lies from 0 to 1"):
+            Blocks(structure={"series": ["a"]}, reliability=wrong)
 
 
 def test_a_load_of_90_per_cent_is_never_taken_for_0_9():

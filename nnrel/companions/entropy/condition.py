@@ -121,7 +121,7 @@ def of_counts(counts: Figures, *, names: Sequence[str] | None = None, signals: i
     return _entropy(weights, names, signals, counted=True)
 
 
-def _weights(counts: Figures, size: int) -> Floats:
+def _weights(counts: Figures | None, size: int) -> Floats:
     weights = np.ones(size) if counts is None else numbers(counts, "a count")
     if len(weights) != size or not size:
         raise InputError(

@@ -172,7 +172,8 @@ def fit(
     stayed = (moments - moments[entered])[:-1][used]
     goodness = goodness_of_fit(before, after, spans[used], stayed, likelihood.chances(rates), order)
     if goodness.fits is False:
-        warn(str(goodness))
+        seen = "; ".join(map(str, goodness.worst))
+        warn(f"{goodness.verdict}: {seen}. The rates are rough averages, and their intervals too narrow.")
     observed = np.zeros(expected.shape, dtype=np.int64)
     np.add.at(observed, (before, after), 1)
     return FittedRates(

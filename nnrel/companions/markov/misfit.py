@@ -54,16 +54,13 @@ class GoodnessOfFit:
     degrees_of_freedom: int | None
     worst: list[Moves]
 
-    def __str__(self) -> str:
+    @property
+    def verdict(self) -> str:
         if self.fits is None:
             return "the visits are too few or too alike to test whether the chain fits"
         p = "p < 0.0001" if (self.p_value or 0) < 1e-4 else f"p = {self.p_value:.2g}"
-        if self.fits:
-            return f"the observed moves agree with the expected ones ({p})"
-        return (
-            f"the chain does not fit the visits ({p}): {'; '.join(map(str, self.worst))}. "
-            "The rates are then rough averages, and their intervals are too narrow"
-        )
+        finding = "the observed moves agree with the expected ones"
+        return f"{finding if self.fits else 'the chain does not fit the visits'} ({p})"
 
 
 def _pooled(expected: Floats) -> list[list[int]]:
@@ -100,11 +97,12 @@ def goodness_of_fit(
     from scipy.special import chdtrc
 
     tests, rates = [], len(np.unique(before[(before < after)]))
-    for values, what in (
-        (None, ""),
-        (spans, "in intervals of {}"),
-        (stayed, "after a time of {} in that state"),
-    ):
+    ways: list[tuple[Floats | None, str]] = [(None, "")]
+    # Records that keep only the first and last visit in each state give the same rates. But which intervals
+    # they hold depends on what happened next, so groups of them would accuse a true chain.
+    if not stayed.any() or (before == after)[stayed > 0].any():
+        ways += [(spans, "in intervals of {}"), (stayed, "after a time of {} in that state")]
+    for values, what in ways:
         cells: list[Moves] = []
         freedom, divided = 0, values is None
         for state in np.unique(before).tolist():

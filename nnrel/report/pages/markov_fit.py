@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from nnrel.companions import markov
 from nnrel.companions.markov.fitting import RULES
-from nnrel.companions.markov.misfit import GoodnessOfFit, Moves
+from nnrel.companions.markov.misfit import GoodnessOfFit
 from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Page, Table
@@ -79,7 +79,7 @@ def _draw_moves(moves: list[list[Any]], figure: "Figure") -> None:
 def _verdict(result: Json) -> str:
     if not (test := result.get("goodness_of_fit")):  # Older run folders have none.
         return ""
-    sentence = str(GoodnessOfFit(**test | {"worst": [Moves(**moves) for moves in test["worst"]]}))
+    sentence = GoodnessOfFit(**test | {"worst": []}).verdict
     return f" {sentence[0].upper()}{sentence[1:]}."
 
 
