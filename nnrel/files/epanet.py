@@ -150,7 +150,7 @@ def _valve_type(row: Row) -> str:
 def _statuses(sections: Sections) -> dict[str, str]:
     """The word or setting with which a link starts, where the file gives one."""
     ids = dict.fromkeys(row.cells[0] for section in _LINKS for row in sections[section])
-    statuses = {}
+    statuses, pumps = {}, {row.cells[0] for row in sections["PUMPS"]}
     for line, (id, *values) in sections["PIPES"]:
         if words := [word.upper() for word in values[5:] if word.isalpha()]:
             if not words[0].startswith(("OPEN", "CLOSED", "CV")):
@@ -160,6 +160,8 @@ def _statuses(sections: Sections) -> dict[str, str]:
     for line, cells in sections["STATUS"]:
         if len(cells) != 2 or cells[0] not in ids:
             warn(f"line {line}: this row under [STATUS] is not one link and its status, and was skipped")
+        elif cells[0] in pumps and re.fullmatch(r"0+([.,]0*)?", cells[1]):  # A speed of 0.
+            statuses[cells[0]] = "CLOSED"
         elif statuses.get(cells[0]) != "CV":
             statuses[cells[0]] = cells[1].upper()
     return statuses

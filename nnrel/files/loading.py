@@ -17,6 +17,7 @@ from nnrel.files.options import ObjectKeywords, ObjectOptions
 from nnrel.files.origin import tell, tell_origin
 from nnrel.files.text import decode, read_bytes
 from nnrel.objects import TechnicalObject
+from nnrel.signatures import spelt_out
 
 if TYPE_CHECKING:
     from nnrel.files.graph import Graph
@@ -157,12 +158,13 @@ def _read(path: Path, options: ObjectOptions) -> "tuple[TechnicalObject | Graph,
     return graph, source, graph.notes
 
 
+@spelt_out(ObjectOptions)
 def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> TechnicalObject:
     """The object in a file, or the example of that name.
 
     The file is an object file (YAML, JSON), GraphML, GML, an edge list (CSV, TSV, XLSX), EPANET, MATPOWER
-    or Open-PSA. `options` are those of the command line, such as `source`, `sink`, `capacity_column` and
-    `encoding`. The object's `origin` says what was read, and what was not used.
+    or Open-PSA. The keywords are the command line's options for reading. The object's `origin` says what
+    was read, and what was not used.
 
     >>> len(load("bridge").elements)
     5

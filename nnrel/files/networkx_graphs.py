@@ -1,15 +1,15 @@
 """Networks from networkx graphs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import make_dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from nnrel.errors import InputError, collected_warnings, warn
-from nnrel.files.attributes import Attributes, lower_keys
 from nnrel.files.graph import VERTEX_NAMES, Edge, Graph, Vertex, vertex
 from nnrel.files.options import ObjectOptions
 from nnrel.files.origin import tell_origin
-from nnrel.files.traits import take_attributes
 from nnrel.objects import Network
+from nnrel.signatures import spelt_out
 
 if TYPE_CHECKING:
     import networkx
@@ -43,6 +43,9 @@ class GraphKeywords(TypedDict, total=False):
 
 
 def _read(graph: "networkx.Graph", options: ObjectOptions) -> Graph:
+    from nnrel.files.attributes import Attributes, lower_keys
+    from nnrel.files.traits import take_attributes
+
     read, nodes, links = Graph(directed=graph.is_directed()), [], []
     for node, held in graph.nodes(data=True):
         nodes.append(lower_keys(held))
@@ -63,6 +66,7 @@ def _read(graph: "networkx.Graph", options: ObjectOptions) -> Graph:
     return read
 
 
+@spelt_out(make_dataclass("Unset", [(key, Any, None) for key in GraphKeywords.__annotations__]))
 def from_networkx(
     graph: "networkx.Graph",
     *,
@@ -93,10 +97,10 @@ def from_networkx(
     """
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"a {type(graph).__name__} is not a networkx graph", "Give a Graph or a DiGraph.")
-    given: dict[str, Any] = dict(keys)
+    given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
     reading = {
         key: given.pop(key)
-        for key in keys
+        for key in list(given)
         if key.endswith("_column") and key in GraphKeywords.__annotations__
     }
     reading |= {key: str(given[key]).lower() for key in ("failing", "flow") if given.get(key)}

@@ -46,6 +46,8 @@ def take_attributes(
 ) -> None:
     """Give the graph's edges and nodes, which are in the order of `links` and `nodes`, all that those say."""
     nodes = nodes or Attributes([])
+    named = (options.capacity_column, options.id_column, options.reactance_column)
+    links.used |= {links.named(option) for option in named if option and links.has(option)}  # No other use.
     leave_out_of_service(graph, links, nodes, options)
     capacity = links.chosen(options.capacity_column, links.capacity_names)
     if capacity:

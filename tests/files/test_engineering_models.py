@@ -56,6 +56,7 @@ def test_which_links_carry_one_way(more, one_way, read):
     [
         ("[VALVES]\nX A B 1 FCV 5", "flow control valves.*X"),
         ("[STATUS]\nQ Closed", "no control opens them.*Q"),
+        ("[PUMPS]\nU R B\n[STATUS]\nU 0", "no control opens them.*U"),
         ("[STATUS]\nZ Closed", "line 13.*STATUS"),
         ("[OPTIONS]\nPattern night", "default pattern 'night'"),
         ("[END]\n[PIPES]\nX A B", r"line 13.*after \[END\]"),

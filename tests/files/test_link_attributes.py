@@ -1,5 +1,6 @@
 """Columns and attributes mean the same in every format, and through networkx."""
 
+import inspect
 import warnings
 from dataclasses import fields
 
@@ -75,6 +76,11 @@ def test_links_out_of_service(column, through):
 def test_a_doubtful_status_drops_nothing(values, through):
     with pytest.warns(NnrelWarning, match="may mean in service or out"):
         assert len(through(triangle(status=values)).ids) == 3
+
+
+def test_a_column_that_an_option_names_has_no_other_use(read):
+    network = read("e.csv", "from,to,available\na,b,0\na,c,1", capacity_column="available", **ENDS)
+    assert [link.capacity for link in network.links] == [0, 1]
 
 
 def test_what_is_not_used_is_named(through):
@@ -248,5 +254,7 @@ def test_type_checkers_see_every_keyword():
     assert set(ObjectKeywords.__annotations__) == {field.name for field in fields(ObjectOptions)}
     keys = {field.alias or name for name, field in Network.model_fields.items()}
     typed = set(GraphKeywords.__annotations__)
+    assert typed < set(inspect.signature(from_networkx).parameters)
+    assert inspect.signature(load).parameters["no_tank_supply"].default is False
     assert keys - typed == {"sources", "sinks", "nodes", "links"}
     assert typed - keys < set(ObjectKeywords.__annotations__)
