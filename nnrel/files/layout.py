@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence, Set
 from itertools import groupby
 from pathlib import Path
-from statistics import mode
+from statistics import mode, multimode
 
 from nnrel.errors import few, warn
 from nnrel.files.cells import ERRORS, Uncomputed, is_amount
@@ -36,6 +36,20 @@ Recogniser = Callable[[Sequence[str]], int]
 def _letters(column: int) -> str:
     """A column, from 0, as a spreadsheet calls it."""
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def captions(rows: list[Row]) -> set[int]:
+    """The first lines that read as `Project: Mains` does, or are set off and far wider than all below."""
+    filled = [[cell for cell in row.cells if cell] for row in rows[:SAMPLE]]
+    return {
+        rows[place].line
+        for place, cells in enumerate(filled[:-1])
+        if [cell.endswith(":") for cell in cells[:2]] == [True, False]
+        or (
+            rows[place + 1].line > rows[place].line + 1
+            and len(cells) > max(map(len, filled[place + 1 :])) + 1
+        )
+    }
 
 
 def _fill_across(rows: list[Row], sheet: Sheet) -> None:
@@ -95,7 +109,10 @@ def _table_columns(
         return (shifts or not has_names) and any(is_amount(row.cells[place]) for row in rows)
 
     kept = [place for place in main if is_data(place)]
-    for block in (block for block in blocks if block is not main):
+    if not has_names:  # In a matrix a blank is 0, so an empty column divides nothing.
+        ends = kept + [p for p in shown if any(is_amount(row.cells[p]) for row in rows)]
+        kept = [place for place in shown if min(ends) <= place <= max(ends)]
+    for block in (block for block in blocks if block[0] not in kept and block is not main):
         named = [place for place in block if header[place]]
         repeats = {header[p].casefold() for p in named} & {header[p].casefold() for p in kept}
         own = set().union(*(lines[place] for place in named))
@@ -148,7 +165,9 @@ def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
     its row, or it is a short row of text set off by a blank line, with no whole row after it.
     """
     sizes = [len(row.cells) - row.cells.count("") for row in body]
-    usual = min(mode(sizes[:SAMPLE]), width)
+    usual = min(max(multimode(sizes[:SAMPLE])), width)
+    if min(sizes) >= usual > 1 and body[-1].line - body[0].line < len(body):
+        return set()
     last_whole = max((place for place, size in enumerate(sizes) if size >= usual), default=0)
     starts = Counter(next(filter(None, row.cells)) for row in body)
     notes: set[int] = set()
@@ -217,6 +236,6 @@ def whole_rows(
         elif place == len(body) - 1 and _is_total(row, kept):
             left_out.append((line, "totals"))
         else:
-            kept.append(Row(line, row if len(row) == width else row[:width]))
+            kept.append(body[place] if len(body[place].cells) == width else Row(line, row[:width]))
     names = [name or f"column {number}" for number, name in enumerate(header.cells[:width], 1)]
     return names, kept, left_out

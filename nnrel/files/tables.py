@@ -18,7 +18,7 @@ import numpy as np
 from nnrel.arrays import Floats
 from nnrel.errors import InputError, few, suggest, warn
 from nnrel.files import cells
-from nnrel.files.layout import HIDDEN, SAMPLE, Recogniser, whole_rows, without_margins
+from nnrel.files.layout import HIDDEN, SAMPLE, Recogniser, captions, whole_rows, without_margins
 from nnrel.files.limits import MOST_COLUMNS, MOST_VALUES
 from nnrel.files.options import TableOptions
 from nnrel.files.rows import Merge, Row, Sheet, delimited_rows
@@ -169,11 +169,13 @@ def parse_table(
         raise InputError(
             "this line holds no column names", "Correct --header-line.", file=file, line=options.header_line
         )
-    line = rows[start].line
+    line, above = rows[start].line, captions(rows)
     rows, aside = without_margins(rows, start, sheet, recognise, file, shifts=separator is not None)
     start = next(place for place, row in enumerate(rows) if row.line >= line)
     if options.header_line == 0 or (options.header_line is None and is_data(rows[start:])):
         while start and all(rows[start - 1].cells) and len(rows[start - 1].cells) == len(rows[start].cells):
+            if rows[start - 1].line in above:
+                break
             start -= 1
         header = Row(0, [str(number + 1) for number in range(mode(len(row.cells) for row in rows[start:]))])
         body, form = rows[start:], f"{form}, no header"
@@ -294,6 +296,8 @@ def _header_place(
     hits = [recognise(row[:MOST_COLUMNS]) for row in sample]
     filled = [1 + sum(map(bool, row[1:])) for row in sample]  # An index column has no name.
     usual = max(Counter(filled).items(), key=lambda item: item[::-1])[0]
+    above = captions(rows)
+    filled = [0 if row.line in above else count for row, count in zip(rows, filled, strict=False)]
     place = max(range(len(sample)), key=lambda place: (hits[place], min(filled[place], usual)))
     bottom = max((merge.bottom for merge in merges if merge.top <= rows[place].line), default=0)
     while place + 1 < len(sample) and rows[place + 1].line <= bottom and hits[place + 1] == hits[place]:

@@ -78,4 +78,4 @@ def test_records_without_their_uneventful_visits_raise_no_alarm():
     kept = ~(np.append(False, same) & np.append(same, False))
     thinned = markov.fit(ids[kept], times[kept], states[kept])
     assert thinned.rates == pytest.approx(markov.fit(ids, times, states).rates, rel=1e-5)
-    assert thinned.goodness_of_fit.fits is not False
+    assert thinned.goodness_of_fit.fits is None

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 from nnrel import InputError, NnrelWarning, load
+from nnrel.companions import markov
 from nnrel.files import TableOptions
 from nnrel.files.tables import read_table
 
@@ -121,6 +122,21 @@ def test_notes_above_and_to_the_left(book):
     assert links(book(rows, A4="see map", A9="2023")) == READ
     survey = book([["Wear"], ["building", "wear"], ["A", 12]])
     assert read_table(survey, columns=["wear"]).column("wear") == ["12"]
+
+
+@pytest.mark.parametrize("caption", [[["Project", "Mains", "Date", "May"], []], [["Project:", "Mains"]]])
+def test_a_caption_of_several_cells_is_no_link(book, caption):
+    assert len(links(book([*caption, *(row[:2] for row in LINKS)]))) == 3
+
+
+def test_headings_among_the_rows(book):
+    assert links(book([HEADER, ["North district"], LINKS[0], ["South district"], LINKS[1]])) == READ[:2]
+
+
+@pytest.mark.parametrize("ending", [".xlsx", ".csv"])
+def test_an_empty_column_of_a_matrix_is_zeros(book, ending):
+    path = book([[0.9, None, 0.1], [None, None, 1], [None, None, 1]], ending=ending, E2="checked")
+    assert markov.states(path, 1).probabilities.tolist() == [[0.9, 0, 0.1]]
 
 
 def test_a_note_below_is_no_state(book):

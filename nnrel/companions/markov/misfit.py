@@ -42,7 +42,7 @@ class Moves:
 
 @dataclass(frozen=True)
 class GoodnessOfFit:
-    """`fits` is None where the visits are too few or too alike to tell. `worst` are the largest misfits.
+    """`fits` is None where the visits cannot tell. `worst` are the largest misfits.
 
     `chi_square` and `degrees_of_freedom` are of the least favourable way of counting, and `p_value` allows
     for the choice among them. No degree is taken off for the fitted rates, so it errs on the high side.
@@ -57,7 +57,7 @@ class GoodnessOfFit:
     @property
     def verdict(self) -> str:
         if self.fits is None:
-            return "the visits are too few or too alike to test whether the chain fits"
+            return "the fit cannot be tested: the visits are too few, or only those around a change of state"
         p = "p < 0.0001" if (self.p_value or 0) < 1e-4 else f"p = {self.p_value:.2g}"
         finding = "the observed moves agree with the expected ones"
         return f"{finding if self.fits else 'the chain does not fit the visits'} ({p})"
@@ -97,11 +97,11 @@ def goodness_of_fit(
     from scipy.special import chdtrc
 
     tests, rates = [], len(np.unique(before[(before < after)]))
-    ways: list[tuple[Floats | None, str]] = [(None, "")]
     # Records that keep only the first and last visit in each state give the same rates. But which intervals
-    # they hold depends on what happened next, so groups of them would accuse a true chain.
-    if not stayed.any() or (before == after)[stayed > 0].any():
-        ways += [(spans, "in intervals of {}"), (stayed, "after a time of {} in that state")]
+    # they hold depends on what happened next, so their counts would accuse a true chain.
+    if stayed.any() and not (before == after)[stayed > 0].any():
+        return GoodnessOfFit(None, None, None, None, [])
+    ways = ((None, ""), (spans, "in intervals of {}"), (stayed, "after a time of {} in that state"))
     for values, what in ways:
         cells: list[Moves] = []
         freedom, divided = 0, values is None
