@@ -1,0 +1,31 @@
+"""The convolutional network."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from torch import Tensor, nn
+
+from nnrel.models.recognisers.network import KnownNetwork
+
+
+class Convolutional(KnownNetwork):
+    """Rectified convolutions of width 3, each of which halves the sides, trained by backpropagation.
+
+    `shape` is the channels and then one to three sides. A neuron is a whole channel.
+    """
+
+    def __init__(self, shape: Sequence[int], layers: Sequence[int], classes: int) -> None:
+        super().__init__(shape, layers, classes)
+        channels, *sides = shape
+        convolution = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[len(sides) - 1]
+        self.hidden = nn.ModuleList(
+            convolution(*sizes, kernel_size=3, stride=2, padding=1) for sizes in pairwise([channels, *layers])
+        )
+        places = math.prod(math.ceil(side / 2 ** len(layers)) for side in sides)
+        self.output = nn.Linear(layers[-1] * places, classes)
+
+    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
+        for layer, mask in zip(self.hidden, self.masks(x, alive), strict=True):
+            x = layer(x).relu() * mask.view(-1, *[1] * (x.dim() - 2))
+        return self.output(x.flatten(1))

@@ -1,0 +1,158 @@
+"""Many copies of one module, each with its own weights and damage, run together by `vmap`."""
+
+import copy
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor, nn
+from torch.func import functional_call, vmap
+
+from nnrel.models.devices import MEGABYTE, memory_budget
+from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.samples import Inputs, leaves, mapped
+
+Module = TypeVar("Module", bound=nn.Module)
+
+CPU_GROUP_BYTES = 12 * MEGABYTE
+"""Copies run in groups of about this size. A larger group falls out of the cache, and is slower."""
+CHUNK_BYTES = 512 * MEGABYTE
+MOST_IN_CHUNK = 512
+ROW = 64
+"""A copy's weights are padded to a multiple of this, so that its place in a batch never changes a rounding."""
+
+_running = threading.RLock()
+"""A call swaps a module's weights for the time that it runs, so threads must take turns."""
+
+
+def clone(module: Module, share_weights: bool = False) -> Module:
+    """A deep copy, also of a module that keeps computed tensors, as pruning and `weight_norm` do."""
+    memo: dict[int, Any] = {id(weight): weight for weight in module.parameters()} if share_weights else {}
+    for part in module.modules():
+        kept = (value for value in vars(part).values() if isinstance(value, Tensor) and not value.is_leaf)
+        memo |= {id(value): value.detach().clone() for value in kept}
+    return copy.deepcopy(module, memo)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with _running, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "There is a performance drop")  # vmap loops over some operations
+        yield
+
+
+def _work_per_pattern(network: nn.Module, inputs: Inputs, neurons: int) -> tuple[int, int]:
+    """Roughly the bytes of all that a network computes from one pattern, and its multiplications."""
+    products = [0]
+    sizes = [4 * 4 * neurons * len(leaves(inputs)[0]), *(leaf.nbytes for leaf in leaves(inputs))]
+
+    def note(module: nn.Module, given: Any, output: Any) -> None:
+        parts = output if isinstance(output, tuple) else (output,)
+        sizes.extend(part.nbytes for part in parts if isinstance(part, Tensor) and not part.is_nested)
+        weight = getattr(module, "weight", None)
+        if isinstance(output, Tensor) and isinstance(weight, Tensor) and weight.dim() > 1:
+            products.append(output.numel() * weight[0].numel())
+
+    network = clone(network, share_weights=True)
+    for part in network.modules():
+        if isinstance(part, nn.MultiheadAttention) or next(part.children(), None) is None:
+            part.register_forward_hook(note)
+    with torch.no_grad():
+        network(mapped(torch.clone, inputs), torch.ones(neurons))
+    count = len(leaves(inputs)[0])
+    return sum(sizes) // count, sum(products) // count
+
+
+class Ensemble:
+    """Runs `network(inputs, alive)` for copies whose trainable weights are the rows of one matrix.
+
+    The network itself never runs and never changes: each device has a working copy of it.
+    """
+
+    def __init__(self, network: nn.Module, example: Inputs, neurons: int) -> None:
+        self.network = network
+        self.pattern_bytes, products = _work_per_pattern(network, example, neurons)
+        self.pattern_seconds = 4e-10 * self.pattern_bytes + 2e-11 * products  # on one core
+        self.chunk = min(max(CHUNK_BYTES // self.pattern_bytes, 1), MOST_IN_CHUNK)
+        trainable = {
+            name: weight
+            for name, weight in network.named_parameters()
+            if weight.requires_grad and weight.is_floating_point()
+        }
+        first_name = {id(weight): name for name, weight in trainable.items()}
+        self._forms = {name: (weight.shape, weight.dtype) for name, weight in trainable.items()}
+        self._places = {  # A tied weight stands in several.
+            place: first_name[id(weight)]
+            for prefix, part in network.named_modules()
+            for place, weight in part.named_parameters(prefix, recurse=False, remove_duplicate=False)
+            if id(weight) in first_name
+        }
+        sizes = [weight.numel() for weight in trainable.values()]
+        self.trainable, self._sizes = sum(sizes), [*sizes, -sum(sizes) % ROW]
+        is_double = any(weight.dtype == torch.float64 for weight in trainable.values())
+        self.dtype = torch.float64 if is_double else torch.float32
+        self.weight_bytes = sum(self._sizes) * self.dtype.itemsize
+        self._working: dict[torch.device, nn.Module] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_working": {}}
+
+    def working(self, device: torch.device) -> nn.Module:
+        if device not in self._working:
+            self._working[device] = clone(self.network, share_weights=device.type == "cpu").to(device)
+        return self._working[device]
+
+    def row_of(self, network: nn.Module) -> Tensor:
+        """The trainable weights of a network like this one."""
+        parts = [network.get_parameter(name).detach().flatten().to(self.dtype) for name in self._forms]
+        return torch.cat([*parts, torch.zeros(self._sizes[-1], dtype=self.dtype)])
+
+    def split(self, rows: Tensor) -> Weights:
+        """Views of rows of weights by name, each with the copies on its first axis."""
+        parts = zip(self._forms.items(), rows.split(self._sizes, 1), strict=False)
+        return {name: part.view(len(rows), *shape) for (name, (shape, _)), part in parts}
+
+    def group(self, patterns: int, device: torch.device, weights: int = 1) -> int:
+        """How many copies to run at once, if each holds so many patterns and sets of weights."""
+        room = CPU_GROUP_BYTES if device.type == "cpu" else memory_budget(device) // 8
+        return max(room // (patterns * self.pattern_bytes + weights * self.weight_bytes), 1)
+
+    def outputs(self, weights: Weights, alive: Tensor, inputs: Inputs) -> Tensor:
+        """Of one copy, which has the network's own weights if it is given none."""
+        network, inputs = self.working(alive.device), mapped(torch.clone, inputs)  # It may work in place.
+        if not weights:
+            return network(inputs, alive)
+        placed = {place: weights[name].to(self._forms[name][1]) for place, name in self._places.items()}
+        return functional_call(network, placed, (inputs, alive), tie_weights=False)
+
+    def each(
+        self, function: Callable[..., Any], rows: Tensor | None, alive: Tensor, *data: Any, batched: bool,
+        own_data: bool = False,
+    ) -> Any:  # fmt: skip
+        """`function(weights, alive, *data)` for each copy. With `own_data`, copies are its first axis too."""
+        weights = {} if rows is None else self.split(rows)
+        self.working(alive.device)
+        with _quietly():
+            if batched:
+                axes = (0, 0, *[0 if own_data else None] * len(data))
+                return vmap(function, axes)(weights, alive, *data)
+            results = []
+            for number in range(len(alive)):
+                own = mapped(
+                    lambda tensor, row=number: tensor[row], (weights, alive, data if own_data else ())
+                )
+                results.append(function(*own[:2], *(own[2] or data)))
+            return mapped(lambda *parts: torch.stack(parts), *results)
+
+    def can_batch(self, attempt: Callable[[bool], Tensor]) -> bool:
+        """Whether `attempt(batched=True)` runs, and gives what it gives one copy at a time."""
+        alone = attempt(False)
+        try:
+            together = attempt(True)
+        except Exception:  # vmap refuses in many ways: recurrent layers, branches on values, numpy, ...
+            self._working.clear()
+            return False
+        return bool((together - alone).abs().max() <= 1e-2 * alone.abs().max())

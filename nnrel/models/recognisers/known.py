@@ -1,0 +1,153 @@
+"""From a recogniser's file to its task: the patterns, split and scaled, and its untrained networks."""
+
+import logging
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nnrel.errors import InputError, few, warn
+from nnrel.models.recognisers.convolutional import Convolutional
+from nnrel.models.recognisers.ensemble import Ensemble
+from nnrel.models.recognisers.glyphs import glyphs
+from nnrel.models.recognisers.hopfield import Hopfield
+from nnrel.models.recognisers.kohonen import Kohonen
+from nnrel.models.recognisers.network import KnownNetwork
+from nnrel.models.recognisers.perceptron import Perceptron
+from nnrel.models.recognisers.radial_basis import RadialBasis
+from nnrel.models.recognisers.samples import Sample, generator_for
+from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.task import Task, usual_rate
+from nnrel.objects.recogniser import GLYPHS, Recogniser
+from nnrel.settings import ModelSettings
+
+NETWORKS: dict[str, type[KnownNetwork]] = {
+    "perceptron": Perceptron,
+    "convolutional": Convolutional,
+    "radial-basis": RadialBasis,
+    "kohonen": Kohonen,
+    "hopfield": Hopfield,
+}
+TRAINING_GLYPHS, TEST_GLYPHS = 2000, 400
+TEST_SHARE, MOST_TESTED = 0.3, 1000
+FEW_TESTED = 30
+CUE_NOISE = 0.1
+PATTERNS, WEIGHTS = 1, 2
+"""Independent uses of the seed."""
+
+
+def _drawn(load: int, count: int, generator: np.random.Generator) -> Sample:
+    digits = np.arange(math.ceil(count / load) * load) % load
+    return Sample(torch.from_numpy(glyphs(digits, generator)), torch.from_numpy(digits))
+
+
+def _cues(sample: Sample, count: int, noise: float, generator: torch.Generator) -> Sample:
+    """Noisy copies of the patterns: each value is mirrored, high for low, with the chance `noise`."""
+    x = sample.inputs
+    copies = sample[torch.arange(math.ceil(count / len(sample)) * len(sample)) % len(sample)]
+    flipped = torch.rand(copies.inputs.shape, generator=generator) < noise
+    return Sample(torch.where(flipped, x.min() + x.max() - copies.inputs, copies.inputs), copies.labels)
+
+
+def _held_out(sample: Sample, generator: torch.Generator) -> Tensor:
+    """A share of each class, of which there is more than one pattern. Equal patterns stay together."""
+    keys, chosen = sample.keys(), set()
+    share = min(TEST_SHARE, MOST_TESTED / len(sample))
+    classes: dict[int, dict[bytes, None]] = {}
+    for key, label in zip(keys, sample.labels.tolist(), strict=True):
+        classes.setdefault(label, {})[key] = None
+    for members in map(list, classes.values()):
+        count = min(max(round(share * len(members)), 1), len(members) - 1)
+        chosen |= {members[i] for i in torch.randperm(len(members), generator=generator)[:count].tolist()}
+    return torch.tensor([key in chosen for key in keys])
+
+
+def _from_file(obj: Recogniser, load: int, settings: ModelSettings, seed: int) -> tuple[Sample, Sample]:
+    found, generator = obj.file_patterns, generator_for(seed, PATTERNS)
+    within = torch.from_numpy(found.y < load)
+    sample = Sample(torch.from_numpy(found.x), torch.from_numpy(found.y))
+    if found.is_test is not None:
+        is_test = torch.from_numpy(found.is_test)
+        train, test = sample[within & ~is_test], sample[within & is_test]
+        given, train = len(train), train.apart_from(test)
+        if len(train) < given:
+            warn(f"{given - len(train):,} pattern(s) of x_train are in x_test too, and are not trained on")
+    elif obj.architecture == "hopfield" and len(set(sample.keys())) <= len(found.names):
+        noise = CUE_NOISE if settings.noise is None else settings.noise
+        train = sample[within]
+        test = _cues(train, settings.test_patterns or TEST_GLYPHS, noise, generator).apart_from(train)
+        if not len(test):
+            raise InputError(f"with a noise of {noise:g} no cue differs from its memory", "Raise --noise.")
+        return train, test
+    else:
+        is_test = _held_out(sample, generator)
+        train, test = sample[within & ~is_test], sample[within & is_test]
+    for part, word in ((train, "train on"), (test, "test on")):
+        if lacking := [found.names[label] for label in sorted(set(range(load)) - set(part.labels.tolist()))]:
+            cause = f"there is no pattern to {word} for the class(es) {few(lacking, 6)}"
+            remedy = (
+                "Give each class at least two different patterns, and check which column holds the classes."
+            )
+            if 2 * len(lacking) >= load:
+                raise InputError(cause, remedy, file=obj.patterns)
+            warn(f"{obj.patterns}: {cause}")
+    return train, test.at_most(settings.test_patterns or MOST_TESTED, generator)
+
+
+def _channels_first(x: Tensor, is_given: bool) -> Tensor:
+    """Patterns as [patterns, channels, *sides]. The channels are the shorter end of at most 4 values."""
+    shape = x.shape[1:]
+    if len(shape) == 1 and not is_given and (side := math.isqrt(shape[0])) >= 4 and side**2 == shape[0]:
+        remedy = f"For a signal, write shape: [{shape[0]}]."
+        logging.getLogger(__name__).info(f"The patterns are taken as pictures of {side} × {side}. {remedy}")
+        return x.view(len(x), 1, side, side)
+    if len(shape) > 4:
+        raise InputError(f"a pattern has {len(shape)} axes", "Give `shape`: channels and up to three sides.")
+    if len(shape) == 1 or (len(shape) < 4 and min(shape[0], shape[-1]) > 4):
+        return x[:, None]
+    return x.movedim(-1, 1).contiguous() if shape[-1] < shape[0] else x
+
+
+def _scaled(obj: Recogniser, train: Sample, test: Sample) -> tuple[Sample, Sample]:
+    """Mean 0 and variance 1 over the training patterns. A table's columns first get the same range."""
+    x = torch.cat([train.inputs, test.inputs])
+    x = x.reshape(len(x), *obj.shape) if obj.shape else x
+    if obj.architecture == "convolutional":
+        x = _channels_first(x, is_given=bool(obj.shape))
+    seen = x[: len(train)]
+    if obj.architecture == "hopfield" and len(seen.unique()) == 2:
+        x = x - (seen.min() + seen.max()) / 2
+    elif x.dim() == 2:
+        span = seen.amax(0) - seen.amin(0)
+        x = (x - seen.mean(0)) / torch.where(span > 0, span, torch.inf)
+    else:
+        x = x - seen.mean()
+    x = x / x[: len(train)].std().clamp_min(1e-30)
+    return Sample(x[: len(train)], train.labels), Sample(x[len(train) :], test.labels)
+
+
+def untrained(obj: Recogniser, train: Sample, seed: int, number: int) -> KnownNetwork:
+    """One of the intact networks, with its first weights."""
+    options = {"storage": obj.storage} if obj.storage else {}
+    with torch.random.fork_rng(devices=[]):
+        torch.set_rng_state(generator_for(seed, WEIGHTS, number).get_state())
+        sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
+        network = NETWORKS[obj.architecture](train.inputs.shape[1:], sizes, load, **options)
+        network.start(train.inputs, train.labels)
+    return network
+
+
+def known_task(obj: Recogniser, settings: ModelSettings, seed: int) -> Task:
+    load = int(obj.load or obj.full_load)
+    if obj.patterns == GLYPHS:
+        generator, names = np.random.default_rng([seed, PATTERNS]), tuple(map(str, range(load)))
+        train = _drawn(load, TRAINING_GLYPHS, generator)
+        test = _drawn(load, settings.test_patterns or TEST_GLYPHS, generator)
+    else:
+        (train, test), names = _from_file(obj, load, settings, seed), obj.file_patterns.names[:load]
+        if len(test) < FEW_TESTED:
+            warn(f"each verdict rests on only {len(test)} test patterns, and the intervals do not cover that")
+    train, test = _scaled(obj, train, test)
+    ensemble = Ensemble(untrained(obj, train, seed, 0), test[:2].inputs, len(obj.elements))
+    return Task(ensemble, Judge(load), train, test, names, usual_rate(ensemble.trainable))

@@ -1,0 +1,93 @@
+"""How outputs are scored, and how high a score must be."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from nnrel.errors import InputError
+
+THRESHOLD = 0.5
+HIGH_GUESS = 0.4
+_RULED_OUT = -1e4
+
+
+class Guessable(InputError):
+    """The threshold can be passed with no network at all."""
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Cross-entropy and accuracy, unless `loss` and `metric` replace them.
+
+    `load` is the number of classes among which the network chooses, or None if it gives no class scores.
+    """
+
+    load: int | None
+    loss: Callable[[Tensor, Tensor], Tensor] | None = None
+    metric: Callable[[Tensor, Tensor], Any] | None = None
+    gives_probabilities: bool = False
+
+    def to(self, device: torch.device) -> Self:
+        def moved(function: Any) -> Any:
+            return copy.deepcopy(function).to(device) if isinstance(function, nn.Module) else function
+
+        return replace(self, loss=moved(self.loss), metric=moved(self.metric))
+
+    def _among_the_load(self, outputs: Tensor) -> Tensor:
+        """A user's function still gets a column for every class."""
+        if self.load is None or self.load == outputs.shape[-1]:
+            return outputs
+        beyond = torch.arange(outputs.shape[-1], device=outputs.device) >= self.load
+        return outputs.masked_fill(beyond, 0 if self.gives_probabilities else _RULED_OUT)
+
+    def error(self, outputs: Tensor, labels: Tensor) -> Tensor:
+        """The loss of one copy."""
+        if self.loss is not None:
+            return self.loss(self._among_the_load(outputs), labels).mean()
+        scores = outputs[:, : self.load]
+        scores = (scores + 1e-12).log() if self.gives_probabilities else scores
+        # With the classes before the patterns, the CPU's softmax works on whole vectors.
+        return -scores.T.log_softmax(0).gather(0, labels[None]).mean()
+
+    def answers(self, outputs: Tensor) -> Tensor:
+        return outputs[..., : self.load].argmax(-1)
+
+    def kept(self, outputs: Tensor) -> Tensor:
+        """As much of the outputs as `scores` needs."""
+        return self.answers(outputs) if self.metric is None else self._among_the_load(outputs)
+
+    def scores(self, kept: Tensor, labels: Tensor) -> Tensor:
+        """Each copy's accuracy or metric, from `kept` for all the patterns. Shape [copies]."""
+        if self.metric is None:
+            return (kept == labels).sum(1) / len(labels)
+        values = [float(torch.as_tensor(self.metric(one, labels)).float().mean()) for one in kept]
+        return torch.tensor([value if math.isfinite(value) else 0.0 for value in values], device=kept.device)
+
+    def guess(self, mean_output: Tensor, labels: Tensor) -> float:
+        """The score of always naming the commonest class. With no classes, of always giving the mean output."""
+        if self.load is not None:
+            mean_output = torch.zeros_like(mean_output)
+            mean_output[labels.bincount().argmax()] = 1
+        outputs = mean_output.expand(1, len(labels), *mean_output.shape).clone()
+        return float(self.scores(self.kept(outputs), labels))
+
+
+def require_above_guess(threshold: float | None, guess: float, load: int | None) -> None:
+    how = "a constant output" if load is None else f"guessing the commonest of {load} classes"
+    if guess >= 1:
+        remedy = "Give test patterns of at least two classes within the load."
+        raise Guessable(f"{how} is always right on the test patterns", remedy)
+    if threshold is not None and guess > threshold + 1e-7:
+        raise Guessable(
+            f"the threshold {threshold:g} tells nothing: {how} scores {guess:.3g}, which passes it",
+            f"Give a threshold above {guess:.3g}, or leave it to the default.",
+        )
+
+
+def default_threshold(guess: float, intact: float) -> float:
+    return THRESHOLD if guess <= HIGH_GUESS + 1e-7 else (guess + max(intact, guess)) / 2

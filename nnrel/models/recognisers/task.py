@@ -1,0 +1,132 @@
+"""A network with all that it is trained and judged on."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from nnrel.models.devices import memory_budget
+from nnrel.models.recognisers.ensemble import Ensemble
+from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.samples import Inputs, Sample, generator_for
+from nnrel.models.recognisers.scoring import Judge
+
+WATCHED = 256
+RATE = 0.01
+SMALL_NETWORK = 20_000
+
+
+def usual_rate(weights: int) -> float:
+    """Adam moves every weight by about its rate at once, so a large network needs a smaller one."""
+    return RATE * min(SMALL_NETWORK / max(weights, 1), 1) ** 0.5
+
+
+@dataclass(eq=False)
+class Task:
+    """`test` gives the verdicts and serves nothing else. `train` holds none of its patterns."""
+
+    ensemble: Ensemble
+    judge: Judge
+    train: Sample | None
+    test: Sample
+    names: tuple[str, ...]
+    rate: float
+    runs_batched: bool = True
+    trains_batched: bool = True
+    fault: str = ""
+    """What went wrong when a training step was tried."""
+    _moved: dict[torch.device, Self] = field(default_factory=dict, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_moved": {}}
+
+    def on(self, device: torch.device) -> Self:
+        """The task with its patterns on a device. They are moved there once, for all batches."""
+        if device == self.test.labels.device:
+            return self
+        if device not in self._moved:
+            train = None if self.train is None else self.train.to(device)
+            self._moved[device] = replace(
+                self, judge=self.judge.to(device), train=train, test=self.test.to(device)
+            )
+        return self._moved[device]
+
+    @cached_property
+    def watched(self) -> Sample:
+        """The training patterns that decide when a copy is retrained, and for how long."""
+        assert self.train is not None
+        return self.train.at_most(WATCHED, generator_for(0))
+
+    def outputs(self, rows: Tensor | None, alive: Tensor, inputs: Inputs) -> Tensor:
+        """[copies, patterns, ...]. `rows` are the copies' weights, and None stands for the network's own."""
+        return self.ensemble.each(self.ensemble.outputs, rows, alive, inputs, batched=self.runs_batched)
+
+    @torch.no_grad()
+    def scores(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Tensor:
+        """Each copy's accuracy on a sample."""
+        ensemble, found = self.ensemble, []
+        group = ensemble.group(min(len(sample), ensemble.chunk), alive.device)
+        for first in range(0, len(alive), group):
+            some = slice(first, first + group)
+            kept = [
+                self.judge.kept(self.outputs(None if rows is None else rows[some], alive[some], chunk.inputs))
+                for chunk in sample.chunks(ensemble.chunk)
+            ]
+            found.append(self.judge.scores(torch.cat(kept, 1), sample.labels))
+        return torch.cat(found) if found else alive.new_zeros(0)
+
+    def gradient(
+        self, rows: Tensor, alive: Tensor, lesson: Sample, own: bool = False
+    ) -> tuple[Tensor, Tensor]:
+        """Each copy's loss and its gradient. With `own`, each copy has its own row of the lesson."""
+
+        def error(weights: Weights, alive: Tensor, inputs: Inputs, labels: Tensor) -> Tensor:
+            return self.judge.error(self.ensemble.outputs(weights, alive, inputs), labels)
+
+        with torch.enable_grad():
+            rows = rows.detach().requires_grad_()
+            data = (lesson.inputs, lesson.labels)
+            losses = self.ensemble.each(error, rows, alive, *data, batched=self.trains_batched, own_data=own)
+            return losses.detach(), torch.autograd.grad(losses.sum(), rows)[0]
+
+    def obstacle(self) -> tuple[str, str] | None:
+        """Why the network cannot be retrained, and the remedy."""
+        if self.train is None:
+            return "retraining needs training patterns", "Give from_torch train="
+        if not len(self.train):
+            cause = "train holds only patterns of test, and no verdict may use one that training has seen"
+            return cause, "Give train and test different patterns"
+        if not self.ensemble.trainable:
+            return "all the module's weights are frozen", "Call module.requires_grad_(True) before from_torch"
+        if self.judge.load is None and self.judge.loss is None:
+            cause = "the output is not class scores, so cross-entropy cannot retrain it"
+            return cause, "Give from_torch loss=, such as torch.nn.MSELoss()"
+        return (
+            (f"a training step fails: {self.fault}", "Correct the loss or the module") if self.fault else None
+        )
+
+    def try_batching(self, neurons: int) -> None:
+        """Find out what `vmap` takes, on two damaged copies. A large network gains nothing from it."""
+        ensemble, cpu = self.ensemble, torch.device("cpu")
+        alive = (torch.rand(2, neurons, generator=generator_for(0)) > 0.2).float()
+        is_small = ensemble.weight_bytes < memory_budget(cpu) // 16 and ensemble.chunk >= WATCHED
+        self.runs_batched = self.trains_batched = False
+        rows = ensemble.row_of(ensemble.network).repeat(2, 1) if is_small else None
+
+        @torch.no_grad()
+        def run(batched: bool) -> Tensor:
+            task, inputs = replace(self, runs_batched=batched), self.test[:3].inputs
+            return torch.cat([task.outputs(own, alive, inputs) for own in (None, rows)]).float()
+
+        def train(batched: bool) -> Tensor:
+            assert rows is not None and self.train is not None
+            return replace(self, trains_batched=batched).gradient(rows, alive, self.train[:3])[1]
+
+        self.runs_batched = is_small and ensemble.can_batch(run)
+        if is_small and self.obstacle() is None:
+            try:
+                self.trains_batched = ensemble.can_batch(train) and self.runs_batched
+            except Exception as error:  # the user's own code, and of no matter unless it is retrained
+                self.fault = str(error)

@@ -1,0 +1,127 @@
+"""Training copies of a recogniser in rounds. Within a round nothing waits for the device."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from nnrel.models.base import TrainingLog
+from nnrel.models.recognisers.network import OwnRuleNetwork
+from nnrel.models.recognisers.samples import Sample, mapped
+from nnrel.models.recognisers.task import Task
+
+ROUND = 10
+"""Steps between two looks at the watched patterns."""
+BETAS = (0.9, 0.999)
+
+
+class Lessons(NamedTuple):
+    """Which training patterns each step takes. One generator serves all copies, or each has its own."""
+
+    generators: list[torch.Generator]
+    patterns: int
+    own: bool = False
+
+    def rounds(self, steps: int, train: Sample) -> Iterator[tuple[int, Tensor]]:
+        """The steps done before each round, and its rows of `train`: [generators, steps, patterns]."""
+        for done in range(0, steps, ROUND):
+            shape = (min(ROUND, steps - done), self.patterns)
+            rows = [torch.randint(len(train), shape, generator=generator) for generator in self.generators]
+            yield done, torch.stack(rows).to(train.labels.device)
+
+
+class Learners:
+    """The copies that are in training, with Adam's state. Their weights are their own to change."""
+
+    def __init__(self, task: Task, rows: Tensor, alive: Tensor) -> None:
+        self.task, self.rows, self.alive = task, rows, alive
+        self.has_own_rule = isinstance(task.ensemble.network, OwnRuleNetwork)
+        self.moments = rows.new_zeros(2, len(rows), 0 if self.has_own_rule else rows.shape[1])
+
+    def keep(self, chosen: Tensor) -> None:
+        self.rows, self.alive, self.moments = self.rows[chosen], self.alive[chosen], self.moments[:, chosen]
+
+    @torch.no_grad()
+    def round(self, lesson: Tensor, own: bool, done: int, progress: float = 1.0) -> Tensor | None:
+        """Take the steps of one round, and return their mean loss where the rule has one."""
+        train, ensemble, losses = self.task.train, self.task.ensemble, []
+        assert train is not None
+        patterns = lesson[0].numel() if self.has_own_rule else lesson.shape[2]
+        group = ensemble.group(patterns, self.rows.device, weights=4)
+        for first in range(0, len(self.rows), group):
+            some = slice(first, first + group)
+            chosen = lesson[some] if own else lesson[0]
+            if self.has_own_rule:
+                self._apply_rule(some, train[chosen.flatten(-2)], own, progress)
+            else:
+                for step, rows in enumerate(chosen.unbind(-2), done + 1):
+                    losses.append(self._descend(some, train[rows], own, step))
+        return torch.cat(losses).mean() if losses else None
+
+    def _descend(self, some: slice, lesson: Sample, own: bool, step: int) -> Tensor:
+        """One step of Adam. A dead neuron's weights have no gradient, so they stay as they were."""
+        rows, (mean, square) = self.rows[some], self.moments[:, some]
+        losses, gradient = self.task.gradient(rows, self.alive[some], lesson, own)
+        mean.lerp_(gradient, 1 - BETAS[0])
+        square.lerp_(gradient.square_(), 1 - BETAS[1])
+        unbiased = (1 - BETAS[1] ** step) ** 0.5
+        spread = torch.add(square, 1e-16 * unbiased**2, out=gradient).rsqrt_()
+        rows.addcmul_(mean, spread, value=-self.task.rate * unbiased / (1 - BETAS[0] ** step))
+        return losses
+
+    def _apply_rule(self, some: slice, lesson: Sample, own: bool, progress: float) -> None:
+        ensemble, rows = self.task.ensemble, self.rows[some]
+        network = ensemble.working(rows.device)
+        assert isinstance(network, OwnRuleNetwork)
+        learnt = ensemble.each(
+            lambda weights, alive, x, y: network.learn(weights, x, y, alive, progress),
+            rows, self.alive[some], lesson.inputs, lesson.labels, batched=True, own_data=own,
+        )  # fmt: skip
+        mapped(lambda new, old: old.copy_(new), learnt, ensemble.split(rows))
+
+
+def _tell(log: TrainingLog, loss: Tensor | None, accuracy: Tensor) -> None:
+    """A rule with no loss of its own reports its share of errors."""
+    mean = float(accuracy.mean())
+    log(1 - mean if loss is None else float(loss), mean)
+
+
+def teach(
+    task: Task, rows: Tensor, alive: Tensor, steps: int, lessons: Lessons, log: TrainingLog | None
+) -> None:
+    """Train the weights in place, for all the steps."""
+    assert task.train is not None
+    learners = Learners(task, rows, alive)
+    for done, lesson in lessons.rounds(steps, task.train):
+        loss = learners.round(lesson, lessons.own, done, min(1.25 * (done + ROUND) / steps, 1))
+        if log:
+            _tell(log, loss, task.scores(rows, alive, task.watched))
+
+
+def retrain(
+    task: Task, rows: Tensor, alive: Tensor, score: Tensor, goal: Tensor, steps: int, lessons: Lessons,
+    log: TrainingLog | None,
+) -> Tensor:  # fmt: skip
+    """Train each copy until its score on the watched patterns reaches its goal, and return the steps taken.
+
+    `rows` and `score` are changed in place, to the best that each copy has reached: training never harms.
+    """
+    assert task.train is not None
+    active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
+    learners = Learners(task, rows.clone(), alive)
+    for done, lesson in lessons.rounds(steps, task.train):
+        loss = learners.round(lesson, False, done)
+        now = task.scores(learners.rows, learners.alive, task.watched)
+        if log:
+            _tell(log, loss, now)
+        taken[active] += lesson.shape[1]
+        better = (now >= score[active]) & learners.rows.sum(1).isfinite()
+        rows[active[better]], score[active[better]] = learners.rows[better], now[better]
+        short = (now < goal[active]).nonzero()[:, 0]
+        if not len(short):
+            break
+        if len(short) < len(active):
+            active = active[short]
+            learners.keep(short)
+    return taken

@@ -1,0 +1,237 @@
+"""`from_torch`: a user's trained module, with its data, as an object."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from nnrel.errors import InputError, warn
+from nnrel.models.recognisers.data import read_data
+from nnrel.models.recognisers.ensemble import Ensemble, clone
+from nnrel.models.recognisers.layers import chosen_layers, require_effect
+from nnrel.models.recognisers.lesions import Lesioned, Repeatable, caller, scores_in
+from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, leaves, mapped, raw_bytes
+from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.targets import class_labels, require_metric, unlabelled
+from nnrel.models.recognisers.task import Task, usual_rate
+from nnrel.objects.module import TorchObject
+from nnrel.settings import ModelSettings, require
+
+PROBE = 3
+"""Patterns on which a module is tried."""
+
+
+def _own_copy(module: Any) -> nn.Module:
+    if not isinstance(module, nn.Module):
+        remedy = "Give the module itself. Load stored weights into it with load_state_dict."
+        raise InputError(f"a {type(module).__name__} is not a torch.nn.Module", remedy)
+    module = getattr(module, "_orig_mod", module)  # of torch.compile
+    if isinstance(module, torch.jit.ScriptModule):
+        raise InputError("the neurons of a TorchScript module cannot be killed", "Give the original module.")
+    try:
+        module = clone(module).cpu().eval()
+    except (RuntimeError, TypeError) as error:
+        cause = f"the module cannot be copied, and nnrel damages only a copy ({error})"
+        raise InputError(cause, "Make copy.deepcopy(module) work.") from error
+    module.zero_grad()
+    return module
+
+
+def _first_output(module: nn.Module, inputs: Inputs) -> tuple[Tensor, bool]:
+    """The output for a few patterns, and whether the inputs are spread over the module's arguments."""
+    ways = [False] if isinstance(inputs, Tensor) else [True, False]
+    try:
+        bind = inspect.signature(module.forward).bind
+        caller(bind, ways[0])(inputs)
+    except TypeError:
+        ways.reverse()
+    errors = []
+    for spread in ways:
+        try:
+            with torch.no_grad():
+                output = caller(clone(module, share_weights=True), spread)(mapped(torch.clone, inputs))
+        except Exception as error:  # the user's own code
+            errors.append(error)
+            continue
+        scores, count = scores_in(output), len(leaves(inputs)[0])
+        if not isinstance(scores, Tensor) or not scores.dim() or len(scores) != count:
+            what = f"has the shape {tuple(scores.shape)}" if isinstance(scores, Tensor) else "holds no tensor"
+            cause = f"the module's output for {count} patterns {what}, so it is not class scores"
+            raise InputError(
+                cause, "Return a tensor with a row for each pattern, and give metric= if need be."
+            )
+        return scores, spread
+    forms = ", ".join(f"{tuple(leaf.shape[1:])} of {leaf.dtype}" for leaf in leaves(inputs))
+    raise InputError(
+        f"the module fails on patterns of the shape {forms}: {errors[0]}",
+        "Give the patterns as its `forward` takes them. Several inputs with no labels are ((a, b), None).",
+    ) from errors[0]
+
+
+def _fingerprint(tensors: Iterable[Tensor], *words: object) -> str:
+    digest = hashlib.sha256(repr(words).encode())
+    for tensor in tensors:
+        digest.update(f"{tuple(tensor.shape)}{tensor.dtype}".encode())
+        digest.update(raw_bytes(tensor).data)
+    return f"sha256:{digest.hexdigest()[:16]}"
+
+
+def _of_data(inputs: Inputs, labels: Tensor | None) -> str:
+    keys = list(inputs) if isinstance(inputs, dict) else []
+    return _fingerprint([*leaves(inputs), *([] if labels is None else [labels])], *keys)
+
+
+def _of_module(module: nn.Module) -> str:
+    kinds = [(name, type(part).__name__) for name, part in module.named_modules()]
+    frozen = [name for name, weight in module.named_parameters() if not weight.requires_grad]
+    return _fingerprint([*module.parameters(), *module.buffers()], kinds, frozen)
+
+
+def _title(function: Any) -> str | None:
+    """A function's name, with a fingerprint of its code: all lambdas have the same name."""
+    if function is None:
+        return None
+    name = getattr(function, "__name__", type(function).__name__)
+    if isinstance(function, nn.Module):
+        facts = sorted((key, v) for key, v in vars(function).items() if isinstance(v, int | float | str))
+        return f"{name}, {_fingerprint(function.buffers(), facts)}"
+    if code := getattr(function, "__code__", None):
+        constants = [value for value in code.co_consts if isinstance(value, int | float)]
+        return f"{name}, {_fingerprint([], code.co_code, code.co_names, constants)}"
+    return str(name)
+
+
+def _class_names(module: nn.Module, classes: int) -> tuple[str, ...]:
+    """A model from `transformers` knows them."""
+    names = getattr(getattr(module, "config", None), "id2label", None)
+    return tuple(
+        str(names.get(label, label) if isinstance(names, Mapping) else label) for label in range(classes)
+    )
+
+
+def from_torch(
+    module: nn.Module,
+    train: Any = None,
+    test: Any = None,
+    *,
+    layers: str | Sequence[str] | None = None,
+    loss: Callable[[Tensor, Tensor], Tensor] | None = None,
+    metric: Callable[[Tensor, Tensor], Any] | None = None,
+    learning_rate: float | None = None,
+    load: int | None = None,
+    name: str | None = None,
+    **traits: Any,
+) -> TorchObject:
+    """A trained module as an object whose elements are its neurons. The module and the data are copied.
+
+    Parameters
+    ----------
+    train, test
+        Pairs (patterns, labels) of tensors or arrays, `Dataset`s or `DataLoader`s. Patterns may be tuples or
+        mappings. Without labels, the intact module's answers are the truth. Only retraining needs `train`.
+    layers
+        The layers to damage, as `named_modules` calls them. Default: every `Linear` and convolution but the
+        last to run.
+    loss, metric
+        Functions of (outputs, labels) in place of cross-entropy and accuracy. A metric is 1 at best.
+    learning_rate
+        Of Adam. Default: 0.01, and less for a module of over 20,000 trainable weights.
+    load
+        How many of the classes it must recognise. Default: all.
+    traits
+        `life`, `cost`, `types` (by layer), `elements` and the like, as in an object file.
+
+    >>> module = nn.Sequential(nn.Linear(4, 3), nn.ReLU(), nn.Linear(3, 2))
+    >>> from_torch(module, test=torch.randn(100, 4)).ids
+    ('0:0', '0:1', '0:2')
+    """
+    module = _own_copy(module)
+    if test is None:
+        remedy = "Give test=(x, y), with patterns that the module was not trained on."
+        raise InputError("there are no test patterns, on which every verdict rests", remedy)
+    for word, function in (("loss", loss), ("metric", metric)):
+        if function is not None and (not callable(function) or isinstance(function, type)):
+            raise InputError(f"{word} cannot be {function!r}", "Give a function of (outputs, labels).")
+    require("learning_rate", learning_rate, 1e-12)
+    dtype = next((w.dtype for w in module.parameters() if w.is_floating_point()), torch.float32)
+    data = {
+        key: read_data(part, key, dtype)
+        for key, part in (("test", test), ("train", train))
+        if part is not None
+    }
+
+    example = mapped(lambda tensor: tensor[:PROBE], data["test"][0])
+    with torch.random.fork_rng(devices=[]):
+        state = torch.get_rng_state()
+        output, spread = _first_output(module, example)
+        if is_random := not torch.equal(state, torch.get_rng_state()):
+            warn("the module draws random numbers in evaluation mode. It gets the same ones at every call")
+        if "train" in data:
+            _first_output(module, mapped(lambda tensor: tensor[:PROBE], data["train"][0]))
+        sizes = chosen_layers(module, layers, example, spread)
+    record = {
+        "name": name or type(module).__name__,
+        "layers": sizes,
+        "weights_fingerprint": _of_module(module),
+        **{f"{key}_data_fingerprint": _of_data(*part) for key, part in data.items()},
+        "loss": _title(loss),
+        "metric": _title(metric),
+        "learning_rate": learning_rate,
+        "load": load,
+    }
+    network = (Repeatable if is_random else Lesioned)(module, sizes, spread)
+    ensemble, intact = Ensemble(network, example, sum(sizes.values())), torch.ones(sum(sizes.values()))
+
+    @torch.no_grad()
+    def outputs(inputs: Inputs) -> Tensor:
+        chunks = Sample(inputs, leaves(inputs)[0]).chunks(ensemble.chunk)
+        return torch.cat([ensemble.outputs({}, intact, chunk.inputs) for chunk in chunks])
+
+    if not output.isfinite().any(-1).all():
+        raise InputError("the intact module's output is NaN or infinite", "Check its weights.")
+    samples, is_classes = {}, []
+    for key, (inputs, labels) in data.items():
+        labels = unlabelled(outputs(inputs), metric) if labels is None else labels
+        classes = class_labels(output, labels, key, has_metric=metric is not None)
+        samples[key] = Sample(
+            inputs,
+            classes if classes is not None else labels.to(dtype) if labels.is_floating_point() else labels,
+        )
+        is_classes.append(classes is not None)
+    count = output.shape[1] if all(is_classes) else None
+    if metric is not None:
+        require_metric(metric, outputs(samples["test"].inputs), samples["test"].labels)
+    if layers is not None:
+        require_effect(network, samples["test"])
+    is_shares = bool((output >= 0).all()) and torch.allclose(
+        output.float().sum(-1), torch.ones(()), atol=1e-3
+    )
+    judge = Judge(count, loss, metric, gives_probabilities=count is not None and is_shares)
+    task = Task(ensemble, judge, samples.get("train"), samples["test"], _class_names(module, count or 0), 0.0)
+    if task.train is not None:
+        given, task.train = len(task.train), task.train.apart_from(task.test)
+        if 0 < len(task.train) < given:
+            warn(f"{given - len(task.train):,} pattern(s) of train are in test too, and are not trained on")
+    return TorchObject(**record, classes=count, **traits).holding(task)
+
+
+def user_task(obj: TorchObject, settings: ModelSettings, seed: int) -> Task:
+    """The module's task at the object's load."""
+    task: Task = obj.contents()
+    train, test, load = task.train, task.test, obj.load or obj.classes
+    if load is not None and load != obj.classes:
+        train, test = None if train is None else train[train.labels < load], test[test.labels < load]
+        if not len(test):
+            raise InputError(f"no test pattern is of the first {load} classes", "Raise the load.")
+    return replace(
+        task,
+        judge=replace(task.judge, load=load),
+        train=train,
+        test=test.at_most(settings.test_patterns, generator_for(seed)),
+        names=task.names[:load],
+        rate=obj.learning_rate or usual_rate(task.ensemble.trainable),
+    )
