@@ -166,3 +166,11 @@ def test_the_orders_race_and_too_large_a_diagram_is_refused(monkeypatch):
     with pytest.raises(nnrel.InputError, match="minimal cut sets outgrows"):
         diagram.cut_set_counts()
     assert diagram.failure_probability(q) == pytest.approx(right)
+
+
+def test_a_large_vote_whose_inputs_share_supplies():
+    """Half of 300 pumps must run, and each supply feeds half of them."""
+    tree = Gate(150, tuple(series(300 + pump % 2, pump) for pump in range(300)))
+    q = np.append(np.full(300, 0.4), [0.1, 0.1])
+    right = 0.81 * binom.sf(149, 300, 0.6) + 0.18 * 0.6**150
+    assert Diagram(tree, 302).probabilities(q)[1] == pytest.approx(right, rel=1e-12)

@@ -130,9 +130,12 @@ def _exported(root: Any, levels: int) -> Nodes:
 def _steps(manager: BDDManager, module: Module, order: Sequence[int]) -> Generator[None, None, BDDFunction]:
     """Build the diagram, pausing after each input of each gate."""
     made = {node: manager.var(level) for level, node in enumerate(order)}
+    first = {node: level for level, node in enumerate(order)}
+    last = dict(first)
     for gate, vote in module.votes.items():
-        # Taken from the bottom up, an input goes on top of what is there.
-        inputs = sorted((made[node] for node in vote.inputs), key=lambda each: -(each.node_level() or 0))
+        first[gate], last[gate] = min(first[n] for n in vote.inputs), max(last[n] for n in vote.inputs)
+        # Taken from the bottom up, an input goes on top of what is there and leaves most of it as it is.
+        inputs = [made[node] for node in sorted(vote.inputs, key=lambda node: -first[node] - last[node])]
         at_least = [manager.true()] + [manager.false()] * vote.least
         for seen, each in enumerate(inputs, 1):
             for n in range(min(seen, vote.least), max(vote.least - len(inputs) + seen, 1) - 1, -1):
@@ -154,8 +157,9 @@ class _Attempt:
 
     def advance(self, budget: int) -> bool:
         """Go on until it is done or has made `budget` nodes. False once it is out of memory."""
+        every = 8 + len(self.order) // 100  # Counting the nodes takes a pass through the levels.
         try:
-            while self.progress % 8 or self.manager.num_inner_nodes() - self._before < budget:
+            while self.progress % every or self.manager.num_inner_nodes() - self._before < budget:
                 next(self._steps)
                 self.progress += 1
         except StopIteration as end:
@@ -196,7 +200,7 @@ class Builder:
 
     def _shared(self, kind: type, levels: int) -> Any:
         if (manager := self._small.get(kind)) is None or manager.num_vars() < levels:
-            manager = self._small[kind] = _manager(kind, 4 * FIRST_TRY + 4 * levels, 2 * levels)
+            manager = self._small[kind] = _manager(kind, 4 * FIRST_TRY + 20 * levels, 2 * levels)
         elif manager.num_inner_nodes() > FIRST_TRY:
             manager.gc()
         return manager
@@ -211,7 +215,7 @@ class Builder:
         def build() -> tuple[Sequence[int], Nodes]:
             candidates = orders(module)
             attempt = _Attempt(module, next(candidates), self._shared(BDDManager, levels))
-            attempt.advance(FIRST_TRY)
+            attempt.advance(FIRST_TRY + 10 * levels)
             if attempt.root is None:
                 attempt = _race(module, chain([attempt.order], candidates))
             return attempt.order, _exported(attempt.root, levels)

@@ -9,6 +9,8 @@ from typing import Any
 from nnrel.physics.counting.diagram.modules import Module, depth_first
 
 MOST_WEIGHINGS = 3_000_000
+MOST_BITS = 4096
+"""Gates with more inputs below them than this look equally large."""
 
 
 def _walked(module: Module, key: Callable[[int], Any]) -> tuple[int, ...]:
@@ -43,11 +45,11 @@ def orders(module: Module) -> Iterator[tuple[int, ...]]:
     """Several orders from the top of the diagram down, each made when it is asked for."""
     votes = module.votes
     uses = Counter(node for vote in votes.values() for node in vote.inputs)
-    below = {node: 1 << place for place, node in enumerate(module.inputs)}  # inputs as bits
+    place = {node: index % MOST_BITS for index, node in enumerate(module.inputs)}
+    below: dict[int, int] = {}  # the inputs under each gate, as bits
     for gate, vote in votes.items():
-        below[gate] = reduce(or_, (below[node] for node in vote.inputs))
-    sizes = {node: bits.bit_count() for node, bits in below.items()}
-    del below
+        below[gate] = reduce(or_, (below.get(node) or 1 << place[node] for node in vote.inputs))
+    sizes = dict.fromkeys(place, 1) | {gate: bits.bit_count() for gate, bits in below.items()}
     yield _walked(module, lambda node: (sizes[node], -uses[node]))
     yield _walked(module, lambda node: (node not in votes, -uses[node]))
     yield module.inputs
