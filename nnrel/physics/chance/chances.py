@@ -93,6 +93,8 @@ class Chances:
 
     def of_more_than(self, count: int) -> float:
         """The chance that more than `count` elements are down."""
+        if count < 0:
+            return 1.0
         exactly, more = np.zeros((count + 1, len(self.weights))), np.zeros(len(self.weights))
         exactly[0] = 1
         for q, p in zip(self.q.T, self.p.T, strict=True):

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from nnrel.arrays import Bools, Floats, Ints
-from nnrel.compiled import compiled
 from nnrel.physics.chance.chances import Cut
 
 CELLS = 1 << 22
@@ -28,39 +27,6 @@ def states_of(cuts: Sequence[Cut], size: int) -> Bools:
 
 def cuts_of(states: Bools) -> list[Cut]:
     return [tuple(np.flatnonzero(state).tolist()) for state in states]
-
-
-@compiled()
-def _contained(states: Bools, ends: Ints, members: Ints, heads: Ints, listed: Ints, values: Floats) -> Floats:
-    sums = np.zeros(len(states))
-    for row in range(len(states)):
-        state = states[row]
-        for element in range(len(state)):
-            if state[element]:
-                for cut in listed[heads[element] : heads[element + 1]]:
-                    place = ends[cut] + 1
-                    while place < ends[cut + 1] and state[members[place]]:
-                        place += 1
-                    if place == ends[cut + 1]:
-                        sums[row] += values[cut]
-    return sums
-
-
-@compiled()
-def _allowed(orders: Ints, sizes: Ints, heads: Ints, listed: Ints) -> Bools:
-    allowed = np.ones(orders.shape, np.bool_)
-    for row in range(len(orders)):
-        missing = sizes.copy()
-        for place in range(orders.shape[1]):
-            own = listed[heads[orders[row, place]] : heads[orders[row, place] + 1]]
-            for cut in own:
-                if missing[cut] == 1:
-                    allowed[row, place] = False
-                    break
-            if allowed[row, place]:
-                for cut in own:
-                    missing[cut] -= 1
-    return allowed
 
 
 class CutSets:
@@ -99,12 +65,16 @@ class CutSets:
 
     def within(self, states: Bools, values: Floats | None = None) -> Floats:
         """For each state, how many of the sets are wholly down, or the sum of their `values`."""
+        from nnrel.physics.chance.cut_kernels import contained
+
         values = np.ones(len(self)) if values is None else values
-        return _contained(np.ascontiguousarray(states), self._ends, self._members, *self._by_first, values)
+        return contained(np.ascontiguousarray(states), self._ends, self._members, *self._by_first, values)
 
     def avoided(self, orders: Ints) -> tuple[Ints, Ints]:
         """The orders, with each element that would complete a set moved to the end, and how many stay."""
-        allowed = _allowed(np.ascontiguousarray(orders), self.sizes, *self._by_member)
+        from nnrel.physics.chance.cut_kernels import allowed_in
+
+        allowed = allowed_in(np.ascontiguousarray(orders), self.sizes, *self._by_member)
         return np.take_along_axis(orders, np.argsort(~allowed, axis=1, kind="stable"), 1), allowed.sum(axis=1)
 
     def minimal(self) -> "CutSets":

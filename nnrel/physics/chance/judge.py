@@ -21,7 +21,10 @@ class Judge(ABC):
 
     Only where `monotone` is set may a verdict be inferred from another. `effort` is the number of verdicts
     that a stage of the work may ask for. A neural object has several `models`, whose verdicts can differ.
+    It is `unruly` if they follow no common rule, so that an interval must allow for their spread.
     """
+
+    unruly = False
 
     def __init__(self, size: int, monotone: bool, effort: int, models: int = 1) -> None:
         self.size, self.monotone, self.effort, self.models = size, monotone, effort, models

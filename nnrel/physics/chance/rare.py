@@ -5,22 +5,23 @@ Pilot rounds look for cut sets and fit the mixture. The estimate then comes from
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from nnrel.arrays import Bools, Floats, Ints
-from nnrel.estimate import Z95, Estimate
+from nnrel.estimate import Estimate
 from nnrel.physics.chance.chances import TINY, Chances, Cut, log_sum
 from nnrel.physics.chance.cuts import blocks, states_of
 from nnrel.physics.chance.judge import Judge
 from nnrel.physics.chance.mixture import FORCED, PLAIN, RAISED, Mixture, ladder
 from nnrel.physics.chance.search import Search
+from nnrel.physics.chance.tally import FEW_FAILURES, Tally
 
+USUAL_PRECISION = 0.04
 MOST_ROUNDS = 40
 FITTING_ROUNDS = 5
-FEW_FAILURES = 30
-"""With fewer effective failures than this, their scatter says little about the error."""
 
 HEAVY = 30
 """A draw that weighs this many times the mean moves the estimate by about half its standard error."""
@@ -28,44 +29,8 @@ HEAVY = 30
 PLAIN_SHARE, LADDER_SHARE = 0.05, 0.3
 """What the mixture keeps, whatever the pilots show, for failures that they did not show."""
 
-Witness = Callable[[Bools, Mixture], None]
-"""Is shown each block of the draws that count, and what they were drawn from."""
-
-
-@dataclass
-class Tally:
-    """The log weights of the draws that count, among `draws`."""
-
-    logs: Floats
-    draws: int = 0
-
-    @classmethod
-    def empty(cls) -> "Tally":
-        return cls(np.zeros(0))
-
-    def add(self, logs: Floats, draws: int) -> None:
-        self.logs, self.draws = np.append(self.logs, logs), self.draws + draws
-
-    @property
-    def log_mean(self) -> float:
-        return float(log_sum(self.logs)) - math.log(self.draws)
-
-    @property
-    def effective(self) -> float:
-        """The number of equal weights that would tell as much."""
-        return math.exp(2 * log_sum(self.logs) - log_sum(2 * self.logs)) if len(self.logs) else 0.0
-
-    @property
-    def error(self) -> float:
-        """The standard error as a share of the mean."""
-        return math.sqrt(max(1 / self.effective - 1 / self.draws, 0)) if len(self.logs) else math.inf
-
-    def estimate(self) -> Estimate:
-        """The mean, with an interval that is symmetric in its logarithm."""
-        if not len(self.logs):
-            return Estimate(0.0, 0.0, 1.0)
-        value, spread = math.exp(min(self.log_mean, 0)), math.exp(Z95 * self.error)
-        return Estimate(value, value / spread, min(max(value * spread, TINY), 1))
+Witness = Callable[[Bools, Ints, Mixture], None]
+"""Is shown each block of the draws that count, their models, and what they were drawn from."""
 
 
 class Sampler:
@@ -77,6 +42,7 @@ class Sampler:
         self.search = Search(judge, chances, self.generator)
         self.settled = True
         self.drawn = 0
+        self.more_than = cache(chances.of_more_than)
         self.raised, self.shares = chances.mean[None], np.array([1.0, 0.0, 0.0])
 
     def mixture(self) -> Mixture:
@@ -87,11 +53,12 @@ class Sampler:
         self.drawn += count
         return np.arange(self.drawn - count, self.drawn) % self.judge.models
 
-    def draws(self, mixture: Mixture, count: int) -> Iterator[tuple[Bools, Bools]]:
-        """Blocks of states, and which of them fail."""
+    def draws(self, mixture: Mixture, count: int) -> Iterator[tuple[Bools, Ints, Bools]]:
+        """Blocks of states, their models, and which of them fail."""
         for rows in blocks(count, max(self.judge.size, len(self.chances.weights))):
             states = mixture.draw(self.generator, rows.stop - rows.start)
-            yield states, self.judge.fails(states, self.search.cuts, self.models(len(states)))
+            models = self.models(len(states))
+            yield states, models, self.judge.fails(states, self.search.cuts, models)
 
     def _rungs(self) -> Floats:
         """Raised probabilities, up to where failure is the rule."""
@@ -146,7 +113,7 @@ class Sampler:
         search.list_likeliest(1)
         for round in range(1, MOST_ROUNDS + 1):
             mixture, spent = self.mixture(), judge.verdicts
-            failed = np.vstack([states[fails] for states, fails in self.draws(mixture, count)])
+            failed = np.vstack([states[fails] for states, _, fails in self.draws(mixture, count)])
             pilot = Tally(mixture.log_weights(failed), count)
             heavy = failed[np.argsort(-pilot.logs, kind="stable")]
             fresh = search.explain(heavy[search.cuts.within(heavy) == 0][: probes // 2])
@@ -164,19 +131,16 @@ class Sampler:
                 probes = min(2 * probes, 4096)
         return pilot
 
-    def ceiling(self, tally: Tally) -> float:
+    def _ceiling(self, tally: Tally, plain: float, known: float, forced: int) -> float:
         """An upper limit that does not rest on the scatter of the weights.
 
-        A failure holds a known cut set, or has more failed elements than the listing reached. And what the
-        plain part of the mixture has never drawn is not common.
+        What the plain part of the mixture has never drawn is not common. And a failure holds a known cut
+        set, or has more failed elements than the listing reached.
         """
-        search, limit = (
-            self.search,
-            math.exp(min(tally.log_mean, 0)) + 3.7 / (self.shares[PLAIN] * tally.draws),
-        )
+        search, limit = self.search, tally.mean + 3.7 / (plain * tally.draws)
         if self.judge.models == 1 and not search.fails_intact:
-            rest = 0.0 if search.exhausted else self.chances.of_more_than(search.complete)
-            limit = min(limit, float(np.exp(search.log_chances()).sum()) + rest)
+            rest = 0.0 if search.exhausted else self.more_than(search.complete - forced)
+            limit = min(limit, known + rest)
         return min(max(limit, TINY), 1.0)
 
     def _certain(self) -> Estimate | None:
@@ -193,29 +157,45 @@ class Sampler:
             return Estimate.exact(0, "no loss of the elements that can fail stops it")
         return None
 
-    def estimate(self, precision: float, most: int, witness: Witness | None = None) -> tuple[Estimate, int]:
-        """The chance of failure, to a width of `precision` times its value or from `most` draws."""
+    def estimate(
+        self, precision: float, most: int | None = None, witness: Witness | None = None
+    ) -> tuple[Estimate, int]:
+        """The chance of failure, to a width of `precision` times its value, and the number of draws.
+
+        Without `most` draws it sets its own limit, and gives up early where that is far too low.
+        """
         if certain := self._certain():
             return certain, 0
-        pilot = self.prepare(precision)
-        common = math.exp(min(pilot.log_mean, 0))
-        if plain := common > 0.5 or common > pilot.effective / pilot.draws > 0:
-            self.shares = np.eye(len(self.shares))[PLAIN]
-        mixture, tally, count = self.mixture(), Tally.empty(), min(max(self.judge.effort, 200), 2000, most)
+        judge, pilot = self.judge, self.prepare(precision)
+        mixture, tally = self.mixture(), Tally()
+        if pilot.mean > 0.5 or pilot.mean > pilot.effective / pilot.draws > 0:
+            mixture = replace(mixture, shares=np.eye(len(self.shares))[PLAIN])
+        limit = most or int(max(30 * judge.effort, 1000) * max(USUAL_PRECISION / precision, 1) ** 2)
+        count = min(max(judge.effort, 200), 2000, limit)
         while count > 0:
-            for states, fails in self.draws(mixture, count):
-                tally.add(mixture.log_weights(states[fails]), len(states))
+            for states, models, fails in self.draws(mixture, count):
+                tally.add(mixture.log_weights(states[fails]), len(states), models[fails])
                 if witness:
-                    witness(states, mixture)
-            found = Estimate.of_share(len(tally.logs), tally.draws) if plain else tally.estimate()
-            width = 2 * found.half_width / (float(found) or TINY)
-            if (width <= precision and tally.effective >= FEW_FAILURES) or 0 < found.half_width < TINY:
+                    witness(states, models, mixture)
+            found = tally.estimate()
+            lack = min(2 * found.half_width / (precision * (float(found) or TINY)), 1e9) ** 2
+            if lack <= 1 and tally.effective >= FEW_FAILURES:
                 break
-            wanted = tally.draws * min(max(1.1 * min(width / precision, 10) ** 2, 1.2), 4)
-            count = min(int(wanted), most) - tally.draws
-        if not plain and (tally.effective < FEW_FAILURES or not self.settled):
-            cause = "few draws failed" if self.settled else "the search was still finding likely cut sets"
-            note = f"{cause}, so the upper limit is a bound"
-            high = max(self.ceiling(tally), (found.high or 0) if len(tally.logs) else 0)
-            found = Estimate(found.value, found.low if tally.effective >= FEW_FAILURES else 0.0, high, note)
-        return found, tally.draws
+            if not most and tally.draws > limit / 10 and tally.draws * lack > 30 * limit:
+                break
+            count = min(int(tally.draws * min(max(1.1 * lack, 1.2), 4)), limit) - tally.draws
+        known = float(np.exp(self.search.log_chances()).sum())
+        return self.honest(tally, mixture, known, settled=self.settled), tally.draws
+
+    def honest(self, tally: Tally, mixture: Mixture, known: float, forced: int = 0, settled: bool = True) -> Estimate:
+        """The tally's estimate, with bounds in place of its interval where that cannot be trusted.
+
+        `known` is the sum of the chances of the known cut sets, and `forced` counts elements that are held down.
+        """
+        found = tally.estimate(self.judge.models if self.judge.unruly else 1)
+        few = tally.effective < FEW_FAILURES
+        if mixture.shares[PLAIN] == 1 or (settled and not few):
+            return found
+        cause = "few draws failed" if few else "the search was still finding likely cut sets"
+        high = max(self._ceiling(tally, mixture.shares[PLAIN], known, forced), (found.high or 0) * bool(len(tally.logs)))
+        return Estimate(found.value, 0.0 if few else found.low, high, f"{cause}, so the upper limit is a bound")

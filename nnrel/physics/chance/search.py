@@ -151,6 +151,13 @@ class Search:
         order = np.lexsort((self.cuts.sizes, -logs.round(9)))[:count]
         return [self.cuts.cuts[cut] for cut in order if logs[cut] > -np.inf]
 
+    def gather(self, count: int) -> Findings:
+        """The findings of a search that no sampling goes with."""
+        self.list_small()
+        for _ in range(3):
+            self.explore(int(np.clip(self.judge.effort // 200, 2, 64)))
+        return self.findings(count)
+
     def findings(self, count: int) -> Findings:
         if self.fails_intact:
             return Findings([()][:count], min(count, 1), [], 1)
