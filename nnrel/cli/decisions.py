@@ -1,4 +1,4 @@
-"""`nnrel compare`, `importance`, `stabilise`, `repair` and `forecast`."""
+"""`nnrel compare`, `stabilise`, `repair` and `forecast`."""
 
 from typing import Annotated
 
@@ -29,30 +29,6 @@ def compare(
         The index to rank by. Power and logistic rank the highest first, the other two the lowest.
     """
     perform("compare", objects, reading, settings, output, index=index)
-
-
-def importance(
-    object: str,
-    /,
-    *,
-    reliability: float = 0.5,
-    ageing: bool = False,
-    settings: Trials = Settings(),
-    reading: Reading = ObjectOptions(),
-    output: Written = StudyOutput(),
-) -> None:
-    """Find the critical elements.
-
-    Parameters
-    ----------
-    object
-        A file, or the name of an example.
-    reliability
-        The reliability of every element, for Birnbaum importance. Default: 0.5.
-    ageing
-        For Barlow-Proschan importance, let elements fail by their life laws instead of at random.
-    """
-    perform("importance", [object], reading, settings, output, reliability=reliability, ageing=ageing)
 
 
 def stabilise(

@@ -68,6 +68,8 @@ class TechnicalObject(Spec):
     """Whether it has physics of its own, for `sampled`, `exact` and the check."""
     has_model: ClassVar[bool] = True
     """Whether it has a neural model."""
+    least_load: ClassVar[int] = 0
+    """The lowest load that means anything."""
 
     name: str = ""
     life: Life | None = None

@@ -26,13 +26,13 @@ def check_one_given(failure_probability: object, reliability: object) -> None:
         raise InputError(cause, "Keep one: each is 1 minus the other.")
 
 
-def _kept(name: str, value: Any) -> Figure:
-    """A probability with more nines than a float holds stays text."""
+def checked(name: str, value: Any) -> Figure:
+    """A probability as a float, or as text if it has more nines than a float holds."""
     number, rest = probability(value, name)
     return (
         abs(number) if math.isclose(rest, with_complement(number)[1], rel_tol=1e-12) else str(value).strip()
     )
 
 
-FailureProbability = Annotated[Figure, PlainValidator(partial(_kept, "the failure probability"))]
-Reliability = Annotated[Figure, PlainValidator(partial(_kept, "the reliability"))]
+FailureProbability = Annotated[Figure, PlainValidator(partial(checked, "the failure probability"))]
+Reliability = Annotated[Figure, PlainValidator(partial(checked, "the reliability"))]

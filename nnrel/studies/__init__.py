@@ -10,7 +10,6 @@ from typing import Literal, Unpack
 
 from nnrel.decisions.compare import Comparison, compare_variants
 from nnrel.decisions.forecast import Forecast, ForecastOptions, forecast_objects
-from nnrel.decisions.importance import Importance, rank_elements
 from nnrel.decisions.repair import RepairOptions, RepairResult, plan_repairs
 from nnrel.decisions.stabilise import Stabilisation, StabiliseOptions, stabilise_load
 from nnrel.driver.run import RunResult, run_object
@@ -19,9 +18,10 @@ from nnrel.indices.estimates import IndexName
 from nnrel.objects import TechnicalObject
 from nnrel.settings import Keywords, Settings
 from nnrel.signatures import described, spelt_out
+from nnrel.studies.chance import importance, reliability
 from nnrel.studies.conduct import Out, Source, conduct, distinct, study
 
-__all__ = ["compare", "forecast", "importance", "repair", "run", "stabilise"]
+__all__ = ["compare", "forecast", "importance", "reliability", "repair", "run", "stabilise"]
 
 Sources = Source | Sequence[Source] | Mapping[str, Source]
 
@@ -70,23 +70,6 @@ def compare(
     labels, sources = _labelled(objects)
     job = study("compare", sources, settings, index=index)
     return conduct(job, lambda driver: compare_variants(driver, labels, job.objects, index), out, resume)
-
-
-@spelt_out(Settings)
-def importance(
-    obj: Source,
-    *,
-    reliability: float = 0.5,
-    ageing: bool = False,
-    out: Out = None,
-    resume: bool = False,
-    **settings: Unpack[Keywords],
-) -> Importance:
-    """Barlow-Proschan and Birnbaum importance, and the single points of failure."""
-    job = study("importance", [obj], settings, reliability=reliability, ageing=ageing)
-    return conduct(
-        job, lambda driver: rank_elements(driver, job.objects[0], reliability, ageing), out, resume
-    )
 
 
 @spelt_out(Settings)

@@ -35,10 +35,11 @@ def _diagram(moves: Iterable[Move], size: int, most: int) -> Diagram:
     return Diagram.of_layers(layers, size)
 
 
-def structural_diagram(rule: Rule, size: int, quick: bool) -> Diagram | None:
+def structural_diagram(rule: Rule, size: int, patient: bool, last_resort: bool = False) -> Diagram | None:
     """The diagram from the object's gates or its network, or None if it has neither.
 
-    Raises `InputError` if that outgrows its limit, which is lower where the answer should be `quick`.
+    Raises `TooLarge` if that outgrows its limit, which is higher for the `patient`. The sweep over
+    capacities seldom gains by patience, so it gets that limit only as the `last_resort`.
     """
     if isinstance(rule, LogicRule):
         return Diagram(rule.tree, size)
@@ -49,9 +50,11 @@ def structural_diagram(rule: Rule, size: int, quick: bool) -> Diagram | None:
     from nnrel.physics.chance.capacities import capacity_moves
     from nnrel.physics.counting.frontier import Frontier
 
-    most = QUICK_STATES if quick else MOST_STATES
-    moves = Frontier(rule.graph).moves() if rule.two_way_paths else capacity_moves(rule.graph, 4 * most)
-    return _diagram(moves, size, most)
+    if rule.two_way_paths:
+        most = MOST_STATES if patient else QUICK_STATES
+        return None if last_resort else _diagram(Frontier(rule.graph).moves(), size, most)
+    most = MOST_STATES if last_resort else QUICK_STATES
+    return _diagram(capacity_moves(rule.graph, 4 * most), size, most)
 
 
 def enumerated_diagram(judge: Judge, budget: int) -> Diagram:

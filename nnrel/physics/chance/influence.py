@@ -38,7 +38,7 @@ def exact_influence(diagram: Diagram, chances: Chances) -> Influence:
     return Influence(*(np.tile(row, (3, 1)) for row in sums))
 
 
-def fatal_shares(diagram: Diagram, size: int) -> Floats:
+def exact_shares(diagram: Diagram, size: int) -> Floats:
     """Barlow-Proschan importance of a monotone object: Birnbaum's, integrated over a common probability.
 
     That is a polynomial, whose narrowest peak needs far fewer of Gauss's nodes than its degree does.

@@ -7,7 +7,7 @@ import numpy as np
 
 from nnrel.arrays import Bools, Ints
 from nnrel.physics.chance.cuts import CutSets
-from nnrel.physics.rule import ranks
+from nnrel.physics.rule import Rule, ranks
 
 
 def effort_for(seconds_per_verdict: float, size: int) -> int:
@@ -64,6 +64,16 @@ class Judge(ABC):
         cuts, verdicts = self._shrink(orders, lengths, min(max(self.effort // 8, 48), 800))
         self.verdicts += int(verdicts.sum())
         return cuts[cuts.any(axis=1)]
+
+
+class JudgedRule(Rule):
+    """A judge in the place of a rule, for a method that can use the verdicts which it already has."""
+
+    def __init__(self, judge: Judge) -> None:
+        self.judge, self.monotone = judge, judge.monotone
+
+    def operable(self, failed: Bools) -> Bools:
+        return ~self.judge.fails(failed)
 
 
 def keys_of(states: Bools, models: Ints) -> list[bytes]:

@@ -187,7 +187,9 @@ class Sampler:
         known = float(np.exp(self.search.log_chances()).sum())
         return self.honest(tally, mixture, known, settled=self.settled), tally.draws
 
-    def honest(self, tally: Tally, mixture: Mixture, known: float, forced: int = 0, settled: bool = True) -> Estimate:
+    def honest(
+        self, tally: Tally, mixture: Mixture, known: float, forced: int = 0, settled: bool = True
+    ) -> Estimate:
         """The tally's estimate, with bounds in place of its interval where that cannot be trusted.
 
         `known` is the sum of the chances of the known cut sets, and `forced` counts elements that are held down.
@@ -197,5 +199,10 @@ class Sampler:
         if mixture.shares[PLAIN] == 1 or (settled and not few):
             return found
         cause = "few draws failed" if few else "the search was still finding likely cut sets"
-        high = max(self._ceiling(tally, mixture.shares[PLAIN], known, forced), (found.high or 0) * bool(len(tally.logs)))
-        return Estimate(found.value, 0.0 if few else found.low, high, f"{cause}, so the upper limit is a bound")
+        high = max(
+            self._ceiling(tally, mixture.shares[PLAIN], known, forced),
+            (found.high or 0) * bool(len(tally.logs)),
+        )
+        return Estimate(
+            found.value, 0.0 if few else found.low, high, f"{cause}, so the upper limit is a bound"
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,11 @@ class Search:
         self.judge, self.chances, self.generator = judge, chances, generator
         self.cuts = CutSets(judge.size)
         self.complete = 0
-        self.fails_intact = bool(judge.fails(np.zeros((1, judge.size), bool))[0])
+        self._listed = False
+
+    @cached_property
+    def fails_intact(self) -> bool:
+        return bool(self.judge.fails(np.zeros((1, self.judge.size), bool))[0])
 
     @property
     def exhausted(self) -> bool:
@@ -49,7 +54,9 @@ class Search:
 
     def list_small(self) -> None:
         """List size after size while that is affordable. The smallest cut sets are worth four times more."""
-        judge, began = self.judge, self.judge.verdicts
+        if self._listed:
+            return
+        judge, began, self._listed = self.judge, self.judge.verdicts, True
         while not self.exhausted and self.complete < LARGEST_LISTED:
             budget = judge.effort * (1 if self.cuts else 4) + judge.effort // 2 - (judge.verdicts - began)
             listed = of_size(judge, self.cuts, self.complete + 1, self.chances.mean, budget)

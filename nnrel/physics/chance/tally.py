@@ -55,5 +55,9 @@ class Tally:
         low, high = value / factor, min(max(value * factor, TINY), 1)
         if not self.logs.any():
             plain = Estimate.of_share(len(self.logs), self.draws)
-            return plain if models == 1 else Estimate(value, min(low, plain.low or 0), max(high, plain.high or 0))
+            return (
+                plain
+                if models == 1
+                else Estimate(value, min(low, plain.low or 0), max(high, plain.high or 0))
+            )
         return Estimate(value, low, high)

@@ -25,8 +25,12 @@ class Move(NamedTuple):
     states: int
 
 
-def too_large(cause: str) -> InputError:
-    return InputError(f"too large to count exactly: {cause}", "Use --evaluator sampled.")
+class TooLarge(InputError):
+    """An exact method's refusal, after which another may be tried."""
+
+
+def too_large(cause: str) -> TooLarge:
+    return TooLarge(f"too large to count exactly: {cause}", "Use --evaluator sampled.")
 
 
 def survival(log_odds: Floats) -> Floats:

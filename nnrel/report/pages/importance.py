@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nnrel.errors import few
+from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.trials import agreement, at_load, check_metrics, check_table, method, ranged
 from nnrel.result import Json
@@ -17,84 +19,142 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_BARS = 20
-MEASURES = ("barlow_proschan", "birnbaum")
+RATIOS = {
+    "criticality": "criticality",
+    "achievement_worth": "achievement worth",
+    "reduction_worth": "reduction worth",
+}
 
 
-def _draw_bars(figure: "Figure", result: Json, labels: Sequence[str]) -> None:
-    shown = result["elements"][:MOST_BARS]
-    rows, panels = np.arange(len(shown)), figure.subplots(1, 2, sharey=True)
-    for axes, key, label in zip(panels, MEASURES, labels, strict=True):
-        value, low, high = (
-            np.array([element[key + end] for element in shown]) for end in ("", "_low", "_high")
-        )
-        errors = {"xerr": [value - low, high - value], "ecolor": "#333333"} if result["trials"] else {}
-        axes.barh(rows, value, 0.65, color=COLOURS[5], **errors)
-        axes.set_xlabel(label)
-    if result["check"]:
-        sampled = [element["sampled_barlow_proschan"] for element in shown]
-        panels[0].plot(sampled, rows, "x", color=COLOURS[1], label="sampled, same damage", zorder=5)
+def _bars(axes: Any, entries: Sequence[Json], key: str, label: str) -> None:
+    value, low, high = (
+        np.array([entry[key + end] for entry in entries], float) for end in ("", "_low", "_high")
+    )
+    errors = {"xerr": np.maximum([value - low, high - value], 0), "ecolor": "#333333"}
+    axes.barh(
+        np.arange(len(entries)), value, 0.65, color=COLOURS[5], **(errors if (low < high).any() else {})
+    )
+    axes.set_xlabel(label)
+    axes.locator_params(axis="x", nbins=4)
+    axes.set_ylim(len(entries) - 0.5, -0.5)
+
+
+def _draw_bars(
+    figure: "Figure", entries: Sequence[Json], names: Sequence[str], labels: dict[str, str]
+) -> None:
+    panels = dict(zip(labels, figure.subplots(1, len(labels), sharey=True), strict=True))
+    for key, axes in panels.items():
+        _bars(axes, entries, key, labels[key])
+    axes, rows = panels["barlow_proschan"], np.arange(len(entries))
+    if entries[0].get("sampled_barlow_proschan") is not None:
+        sampled = [entry["sampled_barlow_proschan"] for entry in entries]
+        axes.plot(sampled, rows, "x", color=COLOURS[1], label="sampled, same damage", zorder=5)
         figure.legend(loc="outside lower center")
-    panels[0].set_yticks(rows, [shortened(element["id"], 28) for element in shown])
-    panels[0].set_ylim(len(shown) - 0.5, -0.5)
+    axes.set_yticks(rows, [shortened(name, 28) for name in names])
+
+
+def _ratio(element: Json, key: str) -> Cell:
+    """JSON has no infinity: a missing ratio is that, unless the object cannot fail at all."""
+    if element[key] is None and element["criticality"] is not None:
+        return Estimate(np.inf, element[f"{key}_low"] or np.inf, np.inf) if element[f"{key}_low"] else "inf"
+    return ranged(element, key)
+
+
+def _answer(result: Json, key: str) -> str:
+    (first, *others), single = result["elements"], result["single_points_of_failure"]
+    if not first[key]:
+        return "No failure is the fatal one: the object is not operable when intact, or never stops."
+    peers = sum(element[f"{key}_high"] >= first[key] - 1e-12 for element in others)
+    estimated = first[f"{key}_low"] < first[f"{key}_high"]
+    alike = f" {peers} other(s) {'may be' if estimated else 'are'} as critical." if peers else ""
+    why = f"its failure is the fatal one in a share of {ranged(first, key)} of the histories"
+    if key == "criticality":
+        why = (
+            f"if it never failed, the chance of failure, {estimate(result['failure_probability'])}, "
+            f"would fall by a share of {ranged(first, key)}"
+        )
+    return f"The most critical element is {first['id']}: {why}.{alike} " + (
+        f"Single points of failure: {few(single)}." if single else "There is no single point of failure."
+    )
+
+
+def _by_type(result: Json, labels: dict[str, str]) -> tuple[list[Table], list[Chart]]:
+    if len(types := result.get("types", [])) < 2:
+        return [], []
+    word, names = "layer" if result["layers"] else "type", [entry["type"] or "(none)" for entry in types]
+    rows: list[list[Cell]] = [
+        [name, entry["elements"], *(ranged(entry, key) for key in labels)]
+        for name, entry in zip(names, types, strict=True)
+    ]
+    table = Table("types", f"Sums by {word}", [word, "elements", *labels.values()], rows)
+    shown = types[: 2 * MOST_BARS]
+    draw = partial(_draw_bars, entries=shown, names=names[: len(shown)], labels=labels)
+    return [table], [Chart("types", f"Importance summed by {word}.", draw, (7, 1.5 + 0.24 * len(shown)))]
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     elements, single, check = result["elements"], result["single_points_of_failure"], result["check"]
-    labels = ["Barlow–Proschan", f"Birnbaum at {result['reliability']:g}"]
-    first, alone = elements[0], set(single)
-    answer = "No failure is the fatal one: the object is not operable when intact, or never stops."
-    if first["barlow_proschan"]:
-        peers = sum(
-            element["barlow_proschan_high"] >= first["barlow_proschan"] - 1e-12 for element in elements[1:]
-        )
-        alike = f" {peers} other(s) {'may be' if result['trials'] else 'are'} as critical." if peers else ""
-        named = ", ".join(single[:12]) + (f" and {len(single) - 12} more" if len(single) > 12 else "")
-        answer = (
-            f"The most critical element is {first['id']}: its failure is the fatal one in a share of "
-            f"{ranged(first, 'barlow_proschan')} of the histories.{alike} "
-            + (f"Single points of failure: {named}." if single else "There is no single point of failure.")
-        )
+    first, alone, key = elements[0], set(single), result.get("ranked_by", "barlow_proschan")
+    common = "" if result["reliability"] is None else f" at {result['reliability']:.12g}"
+    labels = {"barlow_proschan": "Barlow–Proschan", "birnbaum": f"Birnbaum{common}"}
+    ratios = RATIOS if "criticality" in first else {}
+    own = ["failure_probability"] * (result["reliability"] is None)
     rows = [
         [
             element["id"],
-            *(ranged(element, key) for key in MEASURES),
+            *(element[name] for name in own),
+            *(ranged(element, name) for name in labels),
+            *(_ratio(element, name) for name in ratios),
             "yes" if element["id"] in alone else "no",
         ]
         + ([round(element["sampled_barlow_proschan"], 5)] if check else [])
         for element in elements
     ]
-    columns = ["element", *labels, "fatal alone"] + ["Barlow–Proschan by sampled"] * bool(check)
-    shares = {element["id"]: element["barlow_proschan"] for element in elements}
+    columns = ["element", *["probability"] * len(own), *labels.values(), *ratios.values(), "fatal alone"]
+    columns += ["Barlow–Proschan by sampled"] * bool(check)
+    shares = {element["id"]: max(element[key], 0) for element in elements}
     values = np.array([shares[id] for id in objects[0].ids])
     notes = []
     if result["ageing"]:
         notes.append("For Barlow–Proschan importance, the elements fail by their life laws.")
     elif len({element.life for element in objects[0].elements}) > 1:
-        notes.append("Every order of failures counts alike here. --ageing uses the elements' life laws.")
-    bars = min(len(elements), MOST_BARS)
+        notes.append("Barlow–Proschan importance counts every order alike. --ageing uses the life laws.")
+    elif own:
+        notes.append("Barlow–Proschan importance counts every order alike, whatever the probabilities.")
+    shown, by_criticality = elements[:MOST_BARS], key == "criticality"
+    panels = ({"criticality": "criticality"} if by_criticality else {}) | labels
+    type_tables, type_charts = _by_type(result, labels)
+    when = "" if result.get("time") is None else f" at time {result['time']:g}"
     return Page(
-        title=f"Critical elements of {result['name']}{at_load(result['load'])} ({method(result)})",
-        answer=answer + agreement(check),
+        title=f"Critical elements of {result['name']}{at_load(result['load'])}{when} ({method(result)})",
+        answer=_answer(result, key) + agreement(check),
         tables=[
             Table("importance", "Elements, most critical first", columns, rows),
+            *type_tables,
             *check_table({result["name"]: check}, power=not result["ageing"]),
         ],
         charts=[
             Chart(
                 "object",
-                "The object, coloured by the share of histories that each element ends.",
-                partial(draw_object, obj=objects[0], values=values, label="Barlow–Proschan importance"),
+                "The object, coloured by the share of "
+                + (
+                    "its failures that each element causes."
+                    if by_criticality
+                    else "histories that each element ends."
+                ),
+                partial(draw_object, obj=objects[0], values=values, label=f"{panels[key]} importance"),
                 (7, 5),
             ),
             Chart(
                 "importance",
-                f"The {bars} most critical elements.",
-                partial(_draw_bars, result=result, labels=labels),
-                (7, 1.5 + 0.24 * bars),
+                f"The {len(shown)} most critical elements.",
+                partial(_draw_bars, entries=shown, names=[entry["id"] for entry in shown], labels=panels),
+                (7, 1.5 + 0.24 * len(shown)),
             ),
+            *type_charts,
         ],
         notes=notes,
-        series={f"by_rank/{key}": [element[key] for element in elements] for key in MEASURES},
-        metrics={"importance/highest": first["barlow_proschan"], "importance/single_points": len(single)}
+        series={f"by_rank/{name}": [element[name] for element in elements] for name in panels},
+        metrics={"importance/highest": first[key], "importance/single_points": len(single)}
         | check_metrics(check),
     )

@@ -1,0 +1,159 @@
+"""Importance from damage orders, for elements that are all alike: who ends a trial, and after how many."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtrc, gammaln, xlogy
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.driver.dispatch import announce_seconds
+from nnrel.driver.driver import Driver
+from nnrel.driver.orders import RandomOrders
+from nnrel.driver.records import Record
+from nnrel.driver.trials import Trials, failure_steps
+from nnrel.errors import warn
+from nnrel.estimate import Z95, wilson
+from nnrel.evaluators import Evaluator
+from nnrel.evaluators.exact import Exact
+from nnrel.indices.sampling import Sampling
+from nnrel.observer import Observer
+from nnrel.physics.chance.cuts import blocks
+from nnrel.physics.counting import Enumeration
+from nnrel.physics.rule import ranks
+
+FEW_TRIALS = 20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Survivals(Trials):
+    survived: Bools  # [batch, element]: whether some trial has survived its loss
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class States(Record):
+    holds: Bools
+    physical: Bools  # by the rule, where there is a check
+
+
+class RandomDamage:
+    gives = Survivals
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Survivals:
+        orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
+        found = failure_steps(evaluator, trials, orders, start, observer, locate=True)
+        survived = (ranks(orders) < found.steps[:, None] - 1).max(axis=0, keepdims=True)
+        return Survivals(**found.arrays(), survived=survived)
+
+
+@dataclass(frozen=True, eq=False)
+class _Lost:
+    """Trial i loses the i-th run of `width` of the `elements`, and nothing else."""
+
+    gives = States
+    elements: Ints
+    width: int
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> States:
+        run = np.full(evaluator.size, -1)
+        run[self.elements] = np.arange(len(self.elements)) // self.width
+        failed = run == trials[:, None]
+        holds = evaluator.start(trials, observer).operable(failed, draw=1)
+        observer.advance(len(trials))
+        checker = evaluator.checker
+        return States(holds=holds, physical=checker.rule.operable(failed) if checker else holds)
+
+
+def single_points(driver: Driver, evaluator: Evaluator, survived: Bools) -> Ints:
+    """Those whose loss no trial has survived are tried: a stride at a time, and then in ever smaller runs."""
+    suspects, width = np.flatnonzero(~survived | (not evaluator.monotone)), evaluator.sampling.stride
+    while len(suspects) and width:
+        runs = range(-(-len(suspects) // width))
+        found = driver.map("single failures", _Lost(suspects, width), evaluator, runs)
+        if width == 1 and len(disputed := suspects[found.holds != found.physical]):
+            ids = ", ".join(evaluator.obj.ids[element] for element in disputed[:10])
+            warn(f"neural and sampled differ on whether these are single points of failure: {ids}")
+        suspects = suspects[~found.holds[np.arange(len(suspects)) // width]]
+        width = 0 if width == 1 else max(width // 8, 1)
+    return suspects
+
+
+def birnbaum_weights(size: int, q: float, p: float) -> Floats:
+    """N times the chance that n of the other elements are down.
+
+    Birnbaum importance is the sum, over n, of this times the chance of being fatal after n others.
+    """
+    n = np.arange(size)
+    ways = gammaln(size) - gammaln(n + 1) - gammaln(size - n)
+    return size * np.exp(ways + xlogy(n, q) + xlogy(size - 1 - n, p))
+
+
+def at_least(size: int, q: float) -> Floats:
+    """The chance that n or more elements are down, for n from 0 to N + 1."""
+    return np.concatenate([[1.0], bdtrc(np.arange(size), size, q), [0.0]])
+
+
+def _gains(run: Trials, weights: Floats, physical: bool = False) -> Floats:
+    fatal, steps = (run.physical_fatal, run.physical) if physical else (run.fatal, run.steps)
+    return np.where(np.asarray(fatal) >= 0, weights[np.clip(np.asarray(steps) - 1, 0, len(weights) - 1)], 0)
+
+
+def telling_trials(run: Trials, weights: Floats) -> float:
+    """How many trials of equal weight would say as much about Birnbaum importance."""
+    gains = _gains(run, weights)
+    return float(gains.sum() ** 2 / max((gains**2).sum(), 1e-300))
+
+
+def _worth(run: Trials, weights: Floats, group: Ints, sampling: Sampling) -> Floats:
+    """For each group of elements, the independent trials that would tell the mean of its gains as well."""
+    worth = np.full(group.max() + 1, float(len(run.steps)))
+    hit = np.unique(group[run.fatal[run.fatal >= 0]])
+    for span in blocks(len(hit) * (sampling.models > 1), len(run.steps)):
+        own = (group[run.fatal, None] == hit[span]) * _gains(run, weights)[:, None]
+        physical = None
+        if run.physical_fatal is not None:
+            physical = (group[run.physical_fatal, None] == hit[span]) * _gains(run, weights, True)[:, None]
+        worth[hit[span]] = sampling.worth(own, physical)
+    return worth
+
+
+def fatal_shares(fatal: Ints, size: int) -> Floats:
+    """Barlow-Proschan importance from each trial's fatal element, or -1."""
+    return np.bincount(fatal[fatal >= 0], minlength=size) / len(fatal)
+
+
+def sampled_shares(run: Trials, group: Ints, sampling: Sampling) -> Floats:
+    """`[3, group]`: the share of trials that one of each group of elements ends, and its limits."""
+    share = fatal_shares(np.where(run.fatal >= 0, group[run.fatal], -1), group.max() + 1)
+    return np.array([share, *wilson(share, _worth(run, np.ones(len(group)), group, sampling))])
+
+
+def sampled_birnbaum(run: Trials, weights: Floats, group: Ints, sampling: Sampling) -> Floats:
+    """`[3, group]`, summed over each group of elements.
+
+    The limits are a score interval, as Wilson's is: a group that was never fatal still gets an upper one.
+    """
+    gains, most, trials = _gains(run, weights), np.bincount(group), _worth(run, weights, group, sampling)
+    mean, square = (np.bincount(group[run.fatal], gains**power, len(most)) / len(gains) for power in (1, 2))
+    # Where no trial ends at a likely number of failures, the weight of a missed one is unknown.
+    told = telling_trials(run, weights) >= FEW_TRIALS
+    typical = (gains**2).sum() / gains.sum() if told else weights.max()
+
+    def limit(weight: Floats, side: int) -> Floats:
+        shift = Z95**2 * weight / (2 * trials)
+        return mean + shift + side * np.sqrt(Z95**2 * np.maximum(square - mean**2, 0) / trials + shift**2)
+
+    # The trials that it did end set an element's lower limit. Those that it might have, its upper one.
+    own, value = square / np.maximum(mean, 1e-300), np.minimum(mean, most)
+    return np.array(
+        [value, np.clip(limit(own, -1), 0, value), np.minimum(limit(np.maximum(own, typical), 1), most)]
+    )
+
+
+def fatal_chances(evaluator: Exact) -> Floats:
+    """`Counter.fatal`, which takes a count for each element."""
+    began = time.perf_counter()
+    if not isinstance(evaluator.counter, Enumeration):
+        evaluator.counter.curve()
+        announce_seconds((time.perf_counter() - began) * evaluator.size)
+    return evaluator.counter.fatal()

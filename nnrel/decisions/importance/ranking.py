@@ -1,0 +1,259 @@
+"""The elements, ranked by how often they end a history and by what they add to the chance of failure."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from nnrel.arrays import Floats, Ints
+from nnrel.decisions.importance import orders
+from nnrel.decisions.importance.measures import exactly, measures, summed
+from nnrel.decisions.reliability.assessment import assumptions, sampled_failure
+from nnrel.decisions.reliability.options import Probabilities
+from nnrel.decisions.reliability.solving import Solver
+from nnrel.driver.ageing import Ageing
+from nnrel.driver.check import Check, check_of
+from nnrel.driver.driver import Driver
+from nnrel.driver.trials import FailureSteps, Trials
+from nnrel.errors import warn
+from nnrel.estimate import Estimate
+from nnrel.evaluators import Evaluator
+from nnrel.evaluators.exact import Exact
+from nnrel.objects import TechnicalObject
+from nnrel.physics.chance.exact import probabilities
+from nnrel.physics.chance.influence import Influence, exact_influence, exact_shares, sampled_influence
+from nnrel.physics.chance.judge import JudgedRule
+from nnrel.physics.chance.rare import USUAL_PRECISION
+from nnrel.physics.counting import Enumeration
+from nnrel.result import StudyResult
+
+
+@dataclass(frozen=True)
+class ElementImportance:
+    """`sampled_barlow_proschan` is the share by the object's own rule, in a neural study.
+
+    `reduction_worth` is infinite where the object cannot fail while the element works.
+    """
+
+    id: str
+    barlow_proschan: float
+    barlow_proschan_low: float
+    barlow_proschan_high: float
+    birnbaum: float
+    birnbaum_low: float
+    birnbaum_high: float
+    sampled_barlow_proschan: float | None
+    failure_probability: float
+    criticality: float
+    criticality_low: float
+    criticality_high: float
+    achievement_worth: float
+    achievement_worth_low: float
+    achievement_worth_high: float
+    reduction_worth: float
+    reduction_worth_low: float
+    reduction_worth_high: float
+
+
+@dataclass(frozen=True)
+class TypeImportance:
+    """The sums over the `elements` of one type. The type None holds those that have none."""
+
+    type: str | None
+    elements: int
+    barlow_proschan: float
+    barlow_proschan_low: float
+    barlow_proschan_high: float
+    birnbaum: float
+    birnbaum_low: float
+    birnbaum_high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Importance(StudyResult):
+    """The elements, highest first in the measure `ranked_by`.
+
+    `reliability` is that of every element, or None where they differ. `failure_probability` is the
+    object's. A recogniser's `layers` are its `types`.
+    """
+
+    command = "importance"
+    name: str
+    load: float | None
+    evaluator: str
+    trials: int | None
+    seed: int
+    reliability: float | None
+    ageing: bool
+    elements: list[ElementImportance]
+    single_points_of_failure: list[str]
+    check: Check | None
+    time: float | None
+    failure_probability: Estimate
+    ranked_by: str
+    types: list[TypeImportance]
+    layers: list[TypeImportance] | None
+
+
+class _Histories(NamedTuple):
+    """Random damage, as trials or else exactly: `shares` by element, and `fatal` as `Counter.fatal` has it."""
+
+    single: Ints
+    run: Trials | None = None
+    shares: Floats | None = None
+    fatal: Floats | None = None
+
+
+class _Blame(NamedTuple):
+    failure: Estimate
+    influence: Influence
+    by_type: Floats
+
+
+def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _Histories:
+    if solver and solver.diagram and evaluator.monotone:
+        alone = solver.diagram.birnbaum(np.zeros(evaluator.size))
+        return _Histories(np.flatnonzero(alone > 0.5), shares=exact_shares(solver.diagram, evaluator.size))
+    if solver and solver.diagram:
+        fatal = Enumeration(JudgedRule(solver.judge), evaluator.size).fatal()
+    elif isinstance(evaluator, Exact):
+        fatal = orders.fatal_chances(evaluator)
+    else:
+        run = driver.map(evaluator.obj.title, orders.RandomDamage(), evaluator)
+        works = run.steps.any()
+        return _Histories(
+            orders.single_points(driver, evaluator, run.survived.max(axis=0)) if works else np.arange(0), run
+        )
+    return _Histories(np.flatnonzero(fatal[:, 0]), shares=fatal.sum(axis=1), fatal=fatal)
+
+
+def _from_histories(found: _Histories, evaluator: Evaluator, q: float, p: float, types: Ints) -> _Blame:
+    size, sampling = evaluator.size, evaluator.sampling
+    weights, reached = orders.birnbaum_weights(size, q, p), orders.at_least(size, q)
+    if found.fatal is not None:
+        birnbaum = exactly(found.fatal @ weights)
+        broken = evaluator.rule and not evaluator.rule.operable(np.zeros((1, size), bool))[0]
+        failure = Estimate.exact(1.0 if broken else min(found.fatal.sum(axis=0) @ reached[1:-1], 1.0))
+        return _Blame(failure, Influence(birnbaum, q * birnbaum), summed(birnbaum, types))
+    run = cast(Trials, found.run)
+    birnbaum, by_type = (
+        orders.sampled_birnbaum(run, weights, group, sampling) for group in (np.arange(size), types)
+    )
+    physical = None if run.physical is None else reached[run.physical]
+    failure = sampling.mean(reached[run.steps], (0, 1), physical)
+    return _Blame(failure, Influence(birnbaum, q * birnbaum), by_type)
+
+
+def _from_solver(solver: Solver, trials: int | None, types: Ints) -> _Blame:
+    if solver.diagram:
+        failure = Estimate.exact(probabilities(solver.diagram, solver.chances)[0])
+        influence = exact_influence(solver.diagram, solver.chances)
+    else:
+        failure, _ = sampled_failure(solver, USUAL_PRECISION, None)
+        usual = int(np.clip(10 * solver.judge.effort // solver.judge.size, 16, 2000))
+        influence = sampled_influence(solver.sampler, max(trials or 0, usual))
+        solver.judge.check(failure, solver.chances)
+    return _Blame(failure, influence, summed(influence.birnbaum, types))
+
+
+def _rests_on_few(run: Trials | None, q: float, p: float, size: int) -> float | None:
+    """The number of trials that tell of Birnbaum importance, if that is too few."""
+    if run is None or len(set(run.steps.tolist())) == 1:
+        return None
+    telling = orders.telling_trials(run, orders.birnbaum_weights(size, q, p))
+    return telling if telling < orders.FEW_TRIALS else None
+
+
+def _columns(figures: dict[str, Floats], place: int) -> dict[str, Any]:
+    ends = ("", "_low", "_high")
+    return {
+        key + end: float(row[place])
+        for key, rows in figures.items()
+        for end, row in zip(ends, rows, strict=True)
+    }
+
+
+def by_orders(obj: TechnicalObject, given: Probabilities) -> bool:
+    """Whether all measures come from damage orders, as they do with no probabilities or one `reliability`."""
+    return given.reliability is not None or not given.any_for(obj)
+
+
+def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, ageing: bool) -> Importance:
+    aged, solver = Ageing(obj, driver.settings.seed) if ageing else None, None
+    if plain := by_orders(obj, given):
+        evaluator = driver.evaluator(obj)
+    else:
+        solver = Solver(driver, obj, given)
+        solver.solve(needs_diagram=True)
+        evaluator = solver.evaluator
+    size, (q, p) = evaluator.size, given.common or (0.5, 0.5)
+    names = {
+        name: place for place, name in enumerate(dict.fromkeys(element.type for element in obj.elements))
+    }
+    types = np.array([names[element.type] for element in obj.elements])
+    if plain and not evaluator.monotone:
+        warn(
+            f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
+            "damage that is reached without an earlier failure. --failure-probability counts every state"
+        )
+    runs = [driver.map("ageing", FailureSteps(aged, locate=True), evaluator)] if aged else []
+    found = _histories(driver, evaluator, solver)
+    runs += [found.run] if found.run else []  # the first gives the shares
+    if plain and (telling := _rests_on_few(found.run, q, p, size)) is not None:
+        warn(
+            f"Birnbaum importance rests on about {telling:.0f} trial(s), since few end at a number of "
+            "failures that is likely at this reliability. Add trials, or give --failure-probability, which "
+            "is exact or aims its draws at rare failures"
+        )
+    blame = (
+        _from_solver(solver, driver.settings.trials, types)
+        if solver
+        else _from_histories(found, evaluator, q, p, types)
+    )
+
+    if runs:
+        shares, type_shares = (
+            orders.sampled_shares(runs[0], group, evaluator.sampling) for group in (np.arange(size), types)
+        )
+    else:
+        type_shares = summed(shares := exactly(np.asarray(found.shares)), types)
+    figures = {"barlow_proschan": shares, "birnbaum": blame.influence.birnbaum}
+    figures |= measures(blame.influence, blame.failure)
+    physical = runs[0].physical_fatal if runs else None
+    sampled = [None] * size if physical is None else orders.fatal_shares(physical, size).tolist()
+    own = solver.chances.mean if solver else np.full(size, q)
+    keys = ["birnbaum", "barlow_proschan"] + ["criticality"] * bool(solver and blame.failure.value)
+    elements = [
+        ElementImportance(
+            id=obj.ids[i],
+            sampled_barlow_proschan=sampled[i],
+            failure_probability=float(own[i]),
+            **_columns(figures, i),
+        )
+        for i in np.lexsort([-figures[key][0].round(12) for key in keys])
+    ]
+    sums, counts = {"barlow_proschan": type_shares, "birnbaum": blame.by_type}, np.bincount(types).tolist()
+    by_type = [
+        TypeImportance(name, counts[i], **_columns(sums, i)) for name, i in names.items() if any(names)
+    ]
+    if solver:
+        p = float(solver.chances.weights @ solver.chances.p[:, 0])
+    return Importance(
+        name=obj.title,
+        load=obj.nominal_load,
+        evaluator=solver.name if solver else evaluator.name,
+        trials=len(runs[0].steps) if runs else None,
+        seed=driver.settings.seed,
+        reliability=p if (own == own[0]).all() else None,
+        ageing=ageing,
+        elements=elements,
+        single_points_of_failure=[obj.ids[element] for element in found.single],
+        check=check_of(evaluator, runs),
+        time=given.time_for(obj),
+        failure_probability=blame.failure,
+        ranked_by=keys[-1],
+        types=by_type,
+        layers=None if obj.has_rule else by_type,
+        assumptions=assumptions(solver) if solver else [],
+        subjects=(obj,),
+    )
