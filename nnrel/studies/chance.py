@@ -63,4 +63,6 @@ def importance(
     if by_orders(job.objects[0], given):
         options = job.options | {"reliability": 0.5 if given.reliability is None else given.reliability}
         job = job._replace(settings=with_evaluator(job.settings, job.objects), options=options)
+    else:
+        job = job._replace(settings=Settings(**settings))
     return conduct(job, lambda driver: rank_elements(driver, job.objects[0], given, ageing), out, resume)

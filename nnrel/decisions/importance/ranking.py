@@ -96,7 +96,7 @@ class Importance(StudyResult):
 
 
 class _Histories(NamedTuple):
-    """Random damage, as trials or else exactly: `shares` by element, and `fatal` as `Counter.fatal` has it."""
+    """Random damage, as trials or else exactly: `shares` by element, and `fatal` as in `Counter.fatal`."""
 
     single: Ints
     run: Trials | None = None

@@ -151,7 +151,7 @@ class DrivenJudge(Judge):
                 advice = "Without retraining the model measures another thing: an object that cannot adapt."
             warn(
                 f"neural and sampled differ on {self._earlier + len(missed):,} of {trials:,} states of "
-                f"{self.evaluator.obj.title!r}, which moves the chance of failure by about {gap:.2g}. {advice}"
+                f"{self.evaluator.obj.title!r}, which moves its chance of failure by {gap:.2g}. {advice}"
             )
         low, high = map(float, wilson(agreement, trials))
         return StateCheck(agreement, low, high, trials, self._earlier, len(missed), by_rule)

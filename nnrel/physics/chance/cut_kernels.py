@@ -1,4 +1,4 @@
-"""Which cut sets lie within a damage. The sets that an element leads to are `listed[heads[e]:heads[e + 1]]`."""
+"""Which cut sets lie within a damage. Those of the element e are `listed[heads[e]:heads[e + 1]]`."""
 
 import numpy as np
 

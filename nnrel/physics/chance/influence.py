@@ -111,7 +111,7 @@ def _mean(sampler: Sampler, pairs: _Pairs, logs: Floats, counted: Bools, known: 
 
 
 def _added(sampler: Sampler, pairs: _Pairs, logs: Floats, through: float, others: float) -> Floats:
-    """The harm of the element's failure, less the relief. The sums over cut sets bound the one and the other."""
+    """The harm of the element's failure, less the relief. The two sums over cut sets bound them."""
     harm = _mean(sampler, pairs, logs, pairs.down & ~pairs.up, through, 1)
     if not (helped := pairs.up & ~pairs.down).any():
         return harm

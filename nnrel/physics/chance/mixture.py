@@ -64,7 +64,7 @@ class Mixture:
 
     @cached_property
     def _boosts(self) -> tuple[Floats, float]:
-        """How much likelier a forced draw makes the states that hold each cut set, and the log of its unit."""
+        """How much likelier a forced draw makes a state with each cut set, and the log of its unit."""
         possible = self.picks > -np.inf
         logs = self.picks[possible] - log_sum(self._joint[possible])
         boosts = np.zeros(len(possible))

@@ -192,7 +192,7 @@ class Sampler:
     ) -> Estimate:
         """The tally's estimate, with bounds in place of its interval where that cannot be trusted.
 
-        `known` is the sum of the chances of the known cut sets, and `forced` counts elements that are held down.
+        `known` sums the chances of the known cut sets, and `forced` counts the elements that are held down.
         """
         found = tally.estimate(self.judge.models if self.judge.unruly else 1)
         few = tally.effective < FEW_FAILURES

@@ -129,8 +129,9 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     ]
     counts: list[list[Cell]] = [[size, count] for size, count in enumerate(result["cut_set_counts"], 1)]
     first = next((place for place, row in enumerate(counts) if row[1]), len(counts))
+    subject = f"{result['name']}{at_load(result['load'])}{given}"
     return Page(
-        title=f"Chance of failure of {result['name']}{at_load(result['load'])}{given} ({result['evaluator']}, {how})",
+        title=f"Chance of failure of {subject} ({result['evaluator']}, {how})",
         answer=answer,
         tables=[
             Table(
