@@ -1,5 +1,7 @@
 """Entropy of condition, from probabilities, counts, states or wear percentages."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

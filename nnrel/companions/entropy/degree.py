@@ -1,5 +1,7 @@
 """The survivability degree of an object, and the entropy of its distribution over a stock."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from itertools import pairwise

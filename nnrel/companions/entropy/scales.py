@@ -1,5 +1,7 @@
 """Entropy in bits, and the standard scales of wear and of the survivability degree."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 

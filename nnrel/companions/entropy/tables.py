@@ -1,5 +1,7 @@
 """The entropy and the survivability degree of the objects in a user's table."""
 
+from __future__ import annotations
+
 import logging
 import math
 from collections.abc import Iterable

@@ -1,5 +1,7 @@
 """State probabilities of a Markov chain: dP/dt = P·E, or p(k) = p(k − 1)·P."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

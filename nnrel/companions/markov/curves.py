@@ -1,5 +1,7 @@
 """Residual life of a bridge element from one inspection, by the curves of A. Lantukh-Liashchenko."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cache

@@ -1,5 +1,7 @@
 """The Palmgren–Miner sum of fatigue damage."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar

@@ -1,5 +1,7 @@
 """Rates of deterioration from repeated inspections."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The Markov methods on users' tables: matrices, inspections, visits and stress levels."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
