@@ -2,8 +2,6 @@
 
 from typing import Self
 
-import numpy as np
-
 from nnrel.arrays import Bools, Ints
 from nnrel.errors import InputError
 from nnrel.evaluators.base import Batch, Evaluator
@@ -53,8 +51,4 @@ class Sampled(Evaluator):
         return max(min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial())), 1)
 
     def seconds_per_trial(self) -> float:
-        if type(self.rule).failure_steps is not Rule.failure_steps:
-            return self.rule.seconds_per_verdict
-        return self.rule.seconds_per_verdict * (
-            float(np.log2(self.size + 2)) if self.monotone else self.size / 4
-        )
+        return self.rule.seconds_per_order(self.size)

@@ -1,6 +1,8 @@
 """The rule of networks under DC power flow: one linear programme for each state."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,10 @@ from nnrel.arrays import Bools, Floats, Ints
 from nnrel.objects.grid import Grid, grid_of
 from nnrel.objects.network import Network
 from nnrel.physics.programme import AMPLE, Programme
-from nnrel.physics.rule import Rule
+from nnrel.physics.rule import Rule, ranks
+
+AT_ONCE = 16
+"""The bounds of so many states are built together."""
 
 
 class Dispatch(NamedTuple):
@@ -83,28 +88,41 @@ class DCRule(Rule):
     def __init__(self, network: Network) -> None:
         self.network, self.grid = network, grid_of(network)
         self.equations = Equations(self.grid)
-        self.seconds_per_verdict = len(self.grid.demand) * (2e-4 + 4e-6 * len(self.grid.start))
+        self.seconds_per_verdict = len(self.grid.demand) * (1e-4 + 2e-6 * len(self.grid.start))
 
     @cached_property
     def _programmes(self) -> list[Programme]:
         equations, cases = self.equations, range(len(self.grid.demand))
         return [Programme(equations.matrix, equations.loads(case), self.network.title) for case in cases]
 
+    def _verdicts(self, failed: Bools) -> Iterator[bool]:
+        for first in range(0, len(failed), AT_ONCE):
+            for bounds in zip(*self.equations.bounds(failed[first : first + AT_ONCE]), strict=True):
+                yield all(programme.carries(*bounds) for programme in self._programmes)
+
     def operable(self, failed: Bools) -> Bools:
-        holds = np.zeros(len(failed), bool)
-        for first in range(0, len(failed), 64):
-            for row, bounds in enumerate(
-                zip(*self.equations.bounds(failed[first : first + 64]), strict=True), first
-            ):
-                holds[row] = all(programme.carries(*bounds) for programme in self._programmes)
-        return holds
+        return np.fromiter(self._verdicts(failed), bool, len(failed))
+
+    def failure_steps(self, orders: Ints, start: Ints) -> Ints:
+        """Every step is solved. Trials go one after another, so that a solve starts one failure away."""
+        steps, size = start.copy(), orders.shape[1]
+        for row, rank in enumerate(ranks(orders)):
+            for first in range(start[row], size + 1, AT_ONCE):
+                counts = np.arange(first, min(first + AT_ONCE, size + 1))
+                steps[row] += sum(takewhile(bool, self._verdicts(rank < counts[:, None])))
+                if steps[row] <= counts[-1]:
+                    break
+        return steps
+
+    def seconds_per_order(self, size: int) -> float:
+        return self.seconds_per_verdict * (1 + np.sqrt(size))
 
     def dispatch(self, failed: Bools, case: int = 0, most: float = np.inf) -> Dispatch:
         """The largest load, up to `most` times the grid's own, that it serves after `failed[element]`."""
         grid, equations, lines = self.grid, self.equations, len(self.grid.start)
         programme = Programme(equations.matrix, equations.loads(case), self.network.title, most)
         factor = programme.limit(*(bound[0] for bound in equations.bounds(failed[None], np.inf)))
-        values, gains = programme.solution()
+        values, gains = programme.values(), programme.gains()
         flows, supplies, _ = np.split(values * equations.unit, [lines, lines + len(grid.supply)])
         binding = (np.abs(gains[:lines]) > 1e-9) & grid.working(failed[None])[0][0]
         return Dispatch(factor * grid.load, flows, supplies, binding)

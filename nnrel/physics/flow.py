@@ -38,7 +38,7 @@ class FlowRule(Rule):
             self._method = Paths(graph, worth, float(len(graph.targets)), links_alone)
         else:
             self._method = _by_demands(graph) or MaxFlow(graph)
-        searches = 1 if isinstance(self._method, Paths) else 5 * len(graph.targets)
+        searches = 1 if isinstance(self._method, Paths) else 10 * len(graph.targets)
         self.seconds_per_verdict = 1e-8 * len(graph.tail) * searches
 
     def _first_steps(self, orders: Ints) -> Ints:

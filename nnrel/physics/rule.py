@@ -1,10 +1,14 @@
 """An object's own rule of operability: paths, flow, logic or statics."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from nnrel.arrays import Bools, Ints
+
+SLACK = 1e-7
+"""Equilibrium and capacities hold to this relative error, so a load equal to the limit is carried."""
 
 
 class Rule(ABC):
@@ -23,6 +27,12 @@ class Rule(ABC):
     def operable(self, failed: Bools) -> Bools:
         """For damage `failed[trial, element]`, whether each trial is operable."""
 
+    def seconds_per_order(self, size: int) -> float:
+        """A rough cost of one row of `failure_steps`, for `size` elements. It sizes the batches."""
+        if type(self).failure_steps is not Rule.failure_steps:
+            return self.seconds_per_verdict
+        return self.seconds_per_verdict * (math.log2(size + 2) if self.monotone else 1 + size / 4)
+
     def full_load(self) -> float:
         """The load that `100%` stands for."""
         return 1.0
@@ -32,7 +42,10 @@ class Rule(ABC):
         return self._search(ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1))
 
     def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
-        """The same as `failure_steps`. Two verdicts settle a monotone trial if `claimed` is right."""
+        """The same as `failure_steps`. Two verdicts settle a monotone trial if `claimed` is right.
+
+        A rule with a `failure_steps` of its own is taken to be quicker by that, unless it overrides this too.
+        """
         if not self.monotone or type(self).failure_steps is not Rule.failure_steps:
             return self.failure_steps(orders, start)
         rank, low, high = ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1)

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from nnrel.arrays import Bools, Floats
 from nnrel.objects.truss import Truss
+from nnrel.physics.rule import SLACK
 
 SINGULAR = 1e-8
 """A movement that stretches the members by less than this share of itself is a mechanism."""
@@ -19,11 +20,8 @@ DAMPING = SINGULAR / 100
 CONTRAST = 1e9
 """A member this much stiffer or softer than the usual one is as good as rigid, or as absent."""
 
-LARGEST_STACKED = 130
-"""Up to this many members and free axes, dense solves of many trials at once beat sparse ones."""
-
-SLACK = 1e-7
-"""Equilibrium and capacities hold to this relative error, so a load equal to the limit is carried."""
+LARGEST_DENSE = 1500
+"""The most members for which the states of self-stress are held as a dense matrix."""
 
 
 class ElasticState(NamedTuple):
@@ -80,7 +78,7 @@ class TrussSystem:
         ]
         return sparse.block_array(blocks, format="csc")
 
-    def _solver(self, weights: Floats, damping: float) -> Callable[[Floats], Floats]:
+    def solver(self, weights: Floats, damping: float) -> Callable[[Floats], Floats]:
         """Solves with [[d·I, Bᵀ], [B, −d·I]], where B = matrix·diag(weights) and d is the damping.
 
         Unlike the stiffness matrix B·Bᵀ this is regular for a mechanism, and keeps the condition of B.
@@ -100,7 +98,7 @@ class TrussSystem:
 
     def moving_axes(self, working: Bools) -> Bools:
         """The free axes that can move without stretching or shortening a working member."""
-        solve = self._solver(working.astype(float), SINGULAR)
+        solve = self.solver(working.astype(float), SINGULAR)
         movement = np.random.default_rng(0).standard_normal((self.freedoms, 2))
         # A pass keeps the mechanisms in a movement, and scales the rest by (SINGULAR / singular value)².
         for _ in range(3):
@@ -120,29 +118,12 @@ class TrussSystem:
         dense = part[:, np.unique(part.indices)].toarray()
         return len(dense) - (int(np.linalg.matrix_rank(dense, tol=SINGULAR)) if dense.size else 0)
 
-    def least_forces(self, weights: Floats, loads: Floats) -> tuple[Floats, Floats]:
-        """The forces of least Σ(force / weight)², and the share of the load that they leave unbalanced.
-
-        With `weights[trial, member]` these are [trial, case, member] and [trial, case].
-        """
-        right, size = np.vstack([np.zeros((self.members, len(loads))), loads.T]), self.members + self.freedoms
-        if size <= LARGEST_STACKED:
-            scale = np.hstack([weights, np.ones((len(weights), self.freedoms))])
-            saddles = scale[:, :, None] * self._saddle.toarray() * scale[:, None, :]
-            saddles[:, range(size), range(size)] = DAMPING * self._saddle.diagonal()
-            states = np.linalg.solve(saddles, right[None])
-        else:
-            states = np.array([self._solver(row, DAMPING)(right) for row in weights])
-        forces = weights[:, None] * states[:, : self.members].transpose(0, 2, 1)
-        left = (forces.reshape(-1, self.members) @ self.matrix.T).reshape(-1, *loads.shape) - loads
-        return forces, np.abs(left).max(axis=2) / np.abs(loads).max(axis=1)
-
     def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
         """The forces of least complementary energy, with no tension-only member in compression."""
         stiffness = self.stiffness if stiffness is None else stiffness
-        usual, loads = np.quantile(stiffness, 0.5, method="lower"), load * self.loads.T
-        weights = working * np.sqrt((stiffness / usual).clip(1 / CONTRAST, CONTRAST))
-        solve = self._solver(weights, DAMPING)
+        (weights, usual), loads = stiffness_weights(stiffness), load * self.loads.T
+        weights *= working
+        solve = self.solver(weights, DAMPING)
         state = solve(np.vstack([np.zeros((self.members, loads.shape[1])), loads]))
         if (cables := np.flatnonzero(self.cables & working)).size:
             gaps = np.zeros((len(state), cables.size))
@@ -159,6 +140,12 @@ class TrussSystem:
     def utilisation(self, forces: Floats) -> Floats:
         """Each force as a share of the member's capacity in that sense."""
         return np.abs(forces) / np.where(forces < 0, self.compression, self.tension)
+
+
+def stiffness_weights(stiffness: Floats) -> tuple[Floats, float]:
+    """Elastic forces have the least Σ(force / weight)². A weight of 1 stands for the stiffness returned."""
+    usual = float(np.sort(stiffness)[(len(stiffness) - 1) // 2])
+    return np.sqrt((stiffness / usual).clip(1 / CONTRAST, CONTRAST)), usual
 
 
 def _slackness(forces: Floats, response: Floats, cables: np.ndarray) -> Floats:

@@ -7,7 +7,7 @@ from truss_samples import equilibrium_matrix, in_metres_and_newtons, limit_facto
 
 import nnrel
 from nnrel import NnrelWarning, Truss
-from nnrel.physics import rule_for, statics, truss_system
+from nnrel.physics import plastic, rule_for, statics
 from nnrel.physics.truss_system import TrussSystem
 
 
@@ -16,9 +16,9 @@ def damage(truss, count, share):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("stacked", [0, 10**9])
-def test_plastic_verdicts_equal_a_plain_linear_programme(seed, stacked, monkeypatch):
-    monkeypatch.setattr(truss_system, "LARGEST_STACKED", stacked)
+@pytest.mark.parametrize("screened_from", [0, 10**9])
+def test_plastic_verdicts_equal_a_plain_linear_programme(seed, screened_from, monkeypatch):
+    monkeypatch.setattr(plastic, "WORTH_SCREENING", screened_from)
     truss = random_truss(seed, cables=0.4 * (seed > 1))
     failed = damage(truss, 14, 0.12)
     truth = [limit_factor(truss, ~row) >= truss.load for row in failed]
@@ -125,7 +125,7 @@ def test_verdicts_do_not_depend_on_units(criterion):
     inches, metres = (
         trials_of(t, evaluator="sampled", trials=24) for t in (truss, in_metres_and_newtons(truss))
     )
-    assert inches["steps"].tolist() == metres["steps"].tolist()
+    assert inches.steps.tolist() == metres.steps.tolist()
 
 
 def test_an_intact_mechanism_is_named():

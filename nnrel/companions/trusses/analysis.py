@@ -10,7 +10,8 @@ from nnrel.errors import InputError, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.physics import at_load
-from nnrel.physics.statics import RULES, limit_factors
+from nnrel.physics.plastic import limit_factors
+from nnrel.physics.statics import RULES
 from nnrel.physics.truss_system import ElasticState, TrussSystem, name_nodes
 from nnrel.result import Result
 
@@ -81,19 +82,6 @@ def _elastic(system: TrussSystem, indeterminacy: int) -> ElasticState:
     return ElasticState(system.elastic(intact, truss.load, stiffness).forces, blank.displacements)
 
 
-def _limits(system: TrussSystem, working: Bools) -> Floats:
-    """The limit load factor [trial, case]. It is infinite for a case that goes straight to the supports."""
-    factors = np.full((len(working), len(system.loads)), np.inf)
-    lower, upper = working * -system.compression, working * system.tension
-    for case in np.flatnonzero(system.loads.any(axis=1)):
-        # Brought to the size of a weak member, so that the solver's absolute tolerances are relative ones.
-        unit = np.quantile(system.tension, 0.25, method="lower") / np.abs(system.loads[case]).max()
-        loads = np.broadcast_to(unit * system.loads[case], (len(working), system.freedoms))
-        found = limit_factors(system, loads, lower, upper, 1e12, ample=1e12)
-        factors[:, case] = unit * np.where(found < 1e-9, 0, found)
-    return factors
-
-
 def _refuse_or_warn(system: TrussSystem, moving: list[str]) -> None:
     """Names the nodes that a mechanism, or slack tension-only members, leave free."""
     truss = system.truss
@@ -144,9 +132,9 @@ def analyse(truss: TechnicalObject, load: float | str | None = None) -> TrussAna
     critical = np.flatnonzero(~rule.operable(losses) if operable else [])
     limits, after_loss = np.full(len(truss.loads), np.nan), None
     if system.loads.any() and np.isfinite(system.tension + system.compression).all():
-        limits = _limits(system, np.ones((1, system.members), dtype=bool))[0]
+        limits = limit_factors(system, np.ones((1, system.members), dtype=bool))[0]
         if system.members**2 * len(truss.loads) <= MOST_RESERVE_WORK:
-            least = _limits(system, system.working(losses)).min(axis=1)
+            least = limit_factors(system, system.working(losses)).min(axis=1)
             after_loss = dict(zip(truss.ids, least.tolist(), strict=True))
 
     return TrussAnalysis(
