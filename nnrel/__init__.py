@@ -6,6 +6,8 @@ The names below and the modules of `nnrel.companions` are the public API. Each i
 from importlib import import_module
 from typing import Any
 
+__version__ = "0.2.0"
+
 _HOMES = {
     "errors": ("InputError", "NnrelWarning"),
     "estimate": ("Estimate",),

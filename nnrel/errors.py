@@ -41,6 +41,10 @@ class InputError(ValueError):
         return f"{place}: {message}" if place else message
 
 
+class LoadTooLow(InputError):
+    """A load so low that no verdict at it would mean anything. A ladder of loads ends above it."""
+
+
 class NnrelWarning(UserWarning):
     """The result stands, but its reader should know something about it."""
 

@@ -9,14 +9,17 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
+from nnrel import __version__
 from nnrel.cli.output import ARGUMENTS
+from nnrel.cli.streams import tolerant_streams
 from nnrel.errors import InputError, NnrelWarning, collected_warnings
 from nnrel.report.terminal import printable
 
 COMMANDS = {
     "run": ("run:run", "P(n) and the four fault-tolerance indices of an object."),
     "compare": ("decisions:compare", "Rank variants by an index."),
-    "importance": ("decisions:importance", "Find the critical elements."),
+    "reliability": ("chance:reliability", "The chance of failure, and the likeliest minimal cut sets."),
+    "importance": ("chance:importance", "Find the critical elements."),
     "stabilise": ("decisions:stabilise", "Lower the load as damage grows."),
     "repair": ("decisions:repair", "Plan repairs."),
     "forecast": ("decisions:forecast", "Reliability, fault tolerance and condition over the service life."),
@@ -36,6 +39,7 @@ COMMANDS = {
 def _app() -> App:
     app = App(
         name="nnrel",
+        version=__version__,
         help="Structural reliability from neural models, checked against the object's own physics.",
         default_parameter=Parameter(negative=(), show_default=False),
         result_action="return_value",
@@ -74,22 +78,17 @@ def _messages_on_stderr() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 2 for bad input, 1 for a fault of the system, 130 after Ctrl-C."""
-    tokens = list(sys.argv[1:] if arguments is None else arguments)
-    ARGUMENTS.set(tokens)
+def _status(tokens: list[str]) -> int:
     try:
         with _messages_on_stderr():
             _app()(tokens, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
     except CycloptsError as error:
         _say(f"error: {error} See --help.")
         return 2
     except InputError as error:
         _say(f"error: {error}")
         return 2
-    except BrokenPipeError:
-        sys.stdout = None  # The reader has gone: keep the flush at exit quiet too.
-        return 0
     except OSError as error:
         _say(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
         _say("\n".join(getattr(error, "__notes__", ["Check the path, its permissions and the free space."])))
@@ -98,3 +97,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say("\n".join(["interrupted", *getattr(interrupt, "__notes__", [])]))
         return 130
     return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input, 1 for a fault of the system, 130 after Ctrl-C."""
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    ARGUMENTS.set(tokens)
+    with tolerant_streams():
+        return _status(tokens)

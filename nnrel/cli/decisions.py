@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-from nnrel.cli.chance import importance  # noqa: F401
 from nnrel.cli.output import flags
 from nnrel.cli.run import Reading, StudyOutput, Trials, Written, perform
 from nnrel.decisions.forecast import ForecastOptions

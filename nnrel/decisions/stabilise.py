@@ -12,7 +12,7 @@ from nnrel.driver.check import Check, check_of, sampled_power
 from nnrel.driver.driver import Driver
 from nnrel.driver.orders import Stream, permutations
 from nnrel.driver.trials import Trials
-from nnrel.errors import InputError
+from nnrel.errors import InputError, LoadTooLow, warn
 from nnrel.estimate import Z95, Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.objects import Network, TechnicalObject
@@ -96,7 +96,7 @@ class Stabilisation(StudyResult):
 
 def _ladder(obj: TechnicalObject, nominal: float, options: StabiliseOptions) -> list[float]:
     """The loads from the nominal one down."""
-    least = getattr(obj, "least_load", 0)
+    least = obj.least_load
     if options.ladder is not None:
         loads = numbers("ladder", options.ladder)
         if not any(math.isclose(load, nominal) for load in loads):
@@ -185,9 +185,15 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         )
     noise = target.half_width - evaluator(0).sampling.doubt / len(obj.elements)
     tolerance = max(noise, 0) / Z95 if options.tolerance is None else options.tolerance
+    least_index = max(float(target) - tolerance - 1e-9, 1e-12)
 
     def holds(failures: int, rung: int) -> bool:
-        return float(index(failures, rung)[0]) >= max(float(target) - tolerance - 1e-9, 1e-12)
+        try:
+            return rung < len(ladder) and float(index(failures, rung)[0]) >= least_index
+        except LoadTooLow as error:
+            warn(f"the ladder ends above the load {ladder[rung]:g}: {error.cause}")
+            del ladder[rung:]
+            return False
 
     if runs:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
         length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))

@@ -58,7 +58,7 @@ class Sampling:
     ) -> Estimate:
         """The mean over the trials. `per_step` is what one more failure survived adds to a sample."""
         mean = float(np.mean(np.asarray(samples)))
-        half = float(self.half_width(samples, physical)) + self.doubt * per_step
+        half = float(self.half_width(samples, physical)) + float(self.doubt * per_step)
         return Estimate(mean, max(mean - half, float(bounds[0])), min(mean + half, float(bounds[1])))
 
     @property

@@ -9,7 +9,7 @@ from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.truss import Truss
 from nnrel.report.network_drawing import draw_network
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree
 from nnrel.report.truss_drawing import draw_truss, figure_size
 
@@ -31,6 +31,30 @@ def draw_object(
     elif isinstance(obj, Truss):
         figure.set_size_inches(figure_size(obj))
         draw_truss(figure, obj, values, label)
+    elif not obj.has_rule:
+        from nnrel.report.recogniser_drawing import draw_recogniser
+
+        draw_recogniser(figure, obj, values, label)
+    else:
+        _draw_elements(figure, obj, values, label)
+
+
+def _draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None, label: str) -> None:
+    """An object that is only a rule has no structure to show, so its elements stand in rows."""
+    count = len(obj.ids)
+    across = int(np.ceil(np.sqrt(2 * count))) if count > 8 else count
+    down, along = np.divmod(np.arange(count), across)
+    figure.set_size_inches(7, float(np.clip(1.2 + 0.55 * (down[-1] + 1), 2, 5)))
+    axes = figure.add_subplot()
+    dots = axes.scatter(along, -down, s=min(300, 20_000 / count), c=COLOURS[0] if values is None else values)
+    if values is not None:
+        figure.colorbar(dots, label=label)
+    critical = range(count) if count <= 40 else [] if values is None else np.argsort(-values)[:8]
+    for element in critical:
+        name, place = shortened(obj.ids[element], 12), (along[element], -down[element])
+        axes.annotate(name, place, (0, -11), textcoords="offset points", ha="center", va="top", size=8)
+    axes.set(xlim=(-0.6, across - 0.4), ylim=(-down[-1] - 0.8, 0.5))
+    axes.set_axis_off()
 
 
 def draw_pair(figure: "Figure", obj: TechnicalObject, diagram: dict[str, list]) -> None:

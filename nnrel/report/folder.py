@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nnrel import __version__
 from nnrel.atomic import write_atomically
 from nnrel.errors import InputError
 from nnrel.files import load, save_object
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from nnrel.report.tensorboard import TensorBoard
 
 FORMAT = 1
-LIBRARIES = ("nnrel", "torch", "numpy", "scipy", "numba", "networkx")
+LIBRARIES = ("torch", "numpy", "scipy", "numba", "networkx")
 
 
 def object_files(count: int) -> list[str]:
@@ -83,7 +84,8 @@ class RunFolder:
             "command": result.command,
             "command_line": self.command_line,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+            "versions": {"python": platform.python_version(), "nnrel": __version__}
+            | {name: version(name) for name in LIBRARIES},
             "settings": settings or {},
             "object_files": object_files(len(result.subjects)),
             "warnings": list(warnings),

@@ -6,7 +6,7 @@ from nnrel.errors import few
 NOT_MONOTONE = {
     "run": "P(n) is the chance of getting through all of the first n failures.",
     "compare": "The indices are for getting through every failure on the way.",
-    "importance": "Only damage that is reached without an earlier failure counts.",
+    "importance": "Barlow-Proschan importance counts only the damage that is reached before then.",
     "stabilise": "Each index starts from the damage so far, and every load of the ladder is tried in turn.",
     "repair": "An object that has stopped stays so until a repair, and restoring an element can stop it.",
     "forecast": "The life ends there too.",

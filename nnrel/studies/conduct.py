@@ -7,10 +7,10 @@ import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from importlib.metadata import version
 from os import PathLike
 from typing import Any, NamedTuple, TypeVar
 
+from nnrel import __version__
 from nnrel.driver.driver import Driver
 from nnrel.errors import InputError, collected_warnings, require_known, warn
 from nnrel.evaluators import with_evaluator
@@ -30,6 +30,9 @@ AnyResult = TypeVar("AnyResult", bound=StudyResult)
 
 FREE_TO_CHANGE = ("batch", "workers", "scheduler", "device")
 """Settings that say only where the trials run."""
+
+CHOOSE_FOR_THEMSELVES = ("reliability", "importance")
+"""Studies that use the elements' probabilities. They find out whether counting is quick."""
 
 
 class Study(NamedTuple):
@@ -52,7 +55,7 @@ def study(command: str, sources: Sequence[Source], keywords: Mapping[str, Any], 
         objects.append(
             at_load(source if isinstance(source, TechnicalObject) else load(source), settings.load)
         )
-    if command != "reliability":  # which finds out for itself whether counting is quick
+    if command not in CHOOSE_FOR_THEMSELVES:
         settings = with_evaluator(settings, objects)
     return Study(command, objects, settings, options)
 
@@ -68,11 +71,13 @@ def _settings(study: Study) -> Json:
     return plain(study.settings) | plain(study.options)
 
 
-def _essence(obj: TechnicalObject) -> Json:
+def _essence(obj: TechnicalObject, command: str) -> Json:
     """An object's data, less what no trial depends on."""
     data = dict(obj.to_dict())
     if isinstance(obj, Network):
         unused = {"position"} | ({"reactance"} if obj.flow == "transport" else set())
+        if command not in CHOOSE_FOR_THEMSELVES:
+            unused |= {"failure_probability", "reliability"}
         nodes = {name: _without(node, unused) for name, node in data.pop("nodes", {}).items()}
         data["links"] = [_without(link, unused) for link in data["links"]]
         data["nodes"] = [(name, nodes.get(name, {})) for name in obj.node_names]
@@ -96,7 +101,7 @@ def _differences(study: Study, folder: RunFolder, record: Json) -> list[str]:
     if record.get("objects") != len(study.objects):
         return [*found, f"there were {record.get('objects')} objects, and are now {len(study.objects)}"]
     for obj, name in zip(study.objects, object_files(len(study.objects)), strict=True):
-        old, new = _essence(load(folder.path / name)), _essence(obj)
+        old, new = (_essence(each, study.command) for each in (load(folder.path / name), obj))
         if keys := [key for key in {**old, **new} if old.get(key) != new.get(key)]:
             found.append(f"the object differs from {name} in: {', '.join(keys)}")
     return found
@@ -111,7 +116,7 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
         if found := _differences(study, folder, record):
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
-        if (made_by := record.get("nnrel")) != version("nnrel"):
+        if (made_by := record.get("nnrel")) != __version__:
             warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
         for partial in folder.path.rglob(".*.partial"):
             partial.unlink()
@@ -119,7 +124,7 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
     folder.require_unused()
     if resume:
         logging.getLogger(__name__).info(f"{folder.path} holds no run to resume, so one starts there.")
-    record = {"format": FORMAT, "command": study.command, "nnrel": version("nnrel")}
+    record = {"format": FORMAT, "command": study.command, "nnrel": __version__}
     try:
         folder.store_objects(study.objects)
         write_record(
@@ -164,12 +169,12 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
             observers = Observers([progress(), folder.board])
             result = _perform(study, work, Driver(study.settings, observers, folder.path))
             folder.store(result, _settings(study), warnings)
-        except InputError:
-            if not begun and not (folder.path / "checkpoints").exists():
+        except BaseException as error:
+            if isinstance(error, InputError) and not begun and not (folder.path / "checkpoints").exists():
                 _clear(folder, made)
-            raise
-        except (KeyboardInterrupt, OSError) as error:
-            error.add_note(f"Finished trials are kept. To go on, add: --out {folder.path} --resume")
+            elif not isinstance(error, InputError):
+                again = f"--out {folder.path} --resume" if folder.command_line else "resume=True"
+                error.add_note(f"Finished trials are kept. To go on, add: {again}")
             raise
         finally:
             folder.close()

@@ -7,10 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nnrel
-from nnrel.driver import checkpoints
+from nnrel.driver import checkpoints, pool
 from nnrel.driver.pool import worker_environments
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -118,3 +119,87 @@ def test_a_worker_is_killed_in_mid_run(monkeypatch):
 
 def test_workers_take_the_gpus_in_turn():
     assert [env["CUDA_VISIBLE_DEVICES"] for env in worker_environments(3, ["4", "7"])] == ["4", "7", "4"]
+
+
+def test_workers_keep_to_the_cores_allowed_and_leave_the_environment_alone(monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 64)
+    monkeypatch.delitem(sys.modules, "torch", raising=False)
+    for name in pool.THREAD_SETTINGS:
+        monkeypatch.delenv(name, raising=False)
+    for name, value, each in (("SLURM_CPUS_PER_TASK", "16", "8"), ("OMP_NUM_THREADS", "6", "3")):
+        monkeypatch.setenv(name, value)
+        assert [env["OMP_NUM_THREADS"] for env in worker_environments(2, [])] == [each] * 2
+    monkeypatch.undo()
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    before = dict(os.environ)
+    nnrel.run("nested-voting", evaluator="sampled", workers=1)
+    assert dict(os.environ) == before
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="there is no taskset here")
+def test_taskset_limits_the_cores():
+    code = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]);"
+        "from nnrel.driver.pool import allowed_cores; raise SystemExit(allowed_cores())"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], env=os.environ | {"OMP_NUM_THREADS": ""}).returncode == 1
+    )
+
+
+def test_a_long_run_takes_all_cores_by_itself_and_outlives_a_lost_worker(monkeypatch):
+    settings = {"evaluator": "sampled", "trials": 4000}
+    alone, submit, killed = nnrel.run("nested-voting", **settings), pool.Pool._submit, []
+
+    def submit_and_kill(self, worker, job, trials):
+        future = submit(self, worker, job, trials)
+        if not killed:
+            killed.extend(self._executors[worker]._processes)
+            os.kill(killed[0], signal.SIGKILL)
+        return future
+
+    monkeypatch.setattr(pool.Pool, "_submit", submit_and_kill)
+    for name, value in (("LONG_RUN_SECONDS", 0), ("WORTH_TIMING", 0), ("usual_workers", lambda: 2)):
+        monkeypatch.setattr(f"nnrel.driver.dispatch.{name}", value)
+    assert nnrel.run("nested-voting", **settings).to_dict() == alone.to_dict()
+    assert killed
+
+
+def test_batches_of_another_size_are_resumed(tmp_path, monkeypatch):
+    settings = {"evaluator": "sampled", "trials": 20, "out": tmp_path}
+    first = nnrel.run("bridge", batch=4, **settings)
+    (tmp_path / "checkpoints" / "0001-8-12.npz").unlink()
+    saved = count_batches(monkeypatch)
+    assert nnrel.run("bridge", batch=3, resume=True, **settings).to_dict() == first.to_dict()
+    assert saved == [range(8, 11), range(11, 12)]
+
+
+def test_a_killed_repair_search_goes_on_from_the_plans_it_had_scored(tmp_path, monkeypatch):
+    from nnrel.decisions.repair import scoring
+
+    settings, original, ran = {"trials": 8, "depth": 1}, scoring.failure_steps, []
+
+    def failure_steps(*arguments):
+        if len(ran) == stop:
+            raise KeyboardInterrupt
+        ran.append(1)
+        return original(*arguments)
+
+    monkeypatch.setattr(scoring, "failure_steps", failure_steps)
+    stop = None
+    unbroken, whole, stop = nnrel.repair("bridge", **settings), len(ran), len(ran) + 4
+    with pytest.raises(KeyboardInterrupt):
+        nnrel.repair("bridge", out=tmp_path, **settings)
+    stop = None
+    assert nnrel.repair("bridge", out=tmp_path, resume=True, **settings).to_dict() == unbroken.to_dict()
+    assert len(ran) == 2 * whole
+
+
+def test_numpy_scalars_as_settings_become_plain_numbers():
+    settings = nnrel.ModelSettings(noise=np.float64(0.01), patterns=np.int64(16), threshold=np.float32(0.5))
+    assert [type(value) for value in (settings.noise, settings.patterns, settings.threshold)] == [
+        float,
+        int,
+        float,
+    ]
+    assert nnrel.PatternModel(nnrel.load("bridge"), settings).fit().dtype.itemsize == 4

@@ -42,12 +42,11 @@ def test_a_neural_run_folder_holds_everything(cli):
         assert b"<svg" in (folder / f"{name}.svg").read_bytes()
 
     events = EventAccumulator(str(folder)).Reload()
-    phases = {f"{phase}/{name}" for phase in ("training", "retraining") for name in ("loss", "accuracy")}
-    assert phases | {"curve/accuracy", "indices/power"} <= set(events.Tags()["scalars"])
+    assert {"training/accuracy", "curve/accuracy", "indices/power"} <= set(events.Tags()["scalars"])
     assert [event.value for event in events.Scalars("curve/P")] == printed["curve"]["p"]
     assert events.Scalars("training/loss")[-1].value < events.Scalars("training/loss")[0].value
     assert "weights/weight" in events.Tags()["histograms"]
-    assert set(events.Tags()["images"]) == {"figures/curve", "figures/object"}
+    assert set(events.Tags()["images"]) == {"figures/curve", "figures/recovery", "figures/object"}
     start = events.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     assert metadata.parse_session_start_info_plugin_data(start).hparams["seed"].number_value == 3
 

@@ -60,12 +60,16 @@ def _total(plan: Json) -> Estimate:
     return Estimate(plan["index"], plan["low"], plan["high"])
 
 
+def _cost(plan: Json) -> Estimate:
+    return Estimate(plan["cost"], plan.get("cost_low", plan["cost"]), plan.get("cost_high", plan["cost"]))
+
+
 def _in_words(result: Json) -> str:
     best = result["best"]
     action = "restore {depth} element(s)" if result["kind"] == "replace" else "retrain for {depth} steps"
     steps = [f"{action} after failure {{moment}}".format(**repair) for repair in best["repairs"]]
     steps = steps if len(steps) <= 5 else [*steps[:4], f"{len(steps) - 4} more repairs"]
-    return ", then ".join(steps) + (f", at a cost of {best['cost']:g}" if best["cost"] else "")
+    return ", then ".join(steps) + (f", at a cost of {_cost(best)}" if best["cost"] else "")
 
 
 def _notes(result: Json) -> list[str]:
@@ -88,7 +92,14 @@ def _notes(result: Json) -> list[str]:
         notes.append(
             "With no budget a deeper repair is never worse. Give costs and --budget for a real plan."
         )
-    if result["kind"] == "retrain":
+    if _cost(result["best"]).half_width > 0:
+        within = " A plan is within the budget only if its whole interval is." * (
+            result["budget"] is not None
+        )
+        notes.append(
+            f"A cost is the mean of what the plan's histories spend. One history may spend more.{within}"
+        )
+    if result["kind"] == "retrain" and result["check"]:
         notes.append(
             "The network adapts only at a repair and sampled always does, so they are not meant to agree."
         )
@@ -114,7 +125,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     rows = [
         [
             *(" ".join(str(r[key]) for r in plan["repairs"]) for key in ("moment", "depth")),
-            plan["cost"],
+            _cost(plan),
             _total(plan),
         ]
         for plan in plans

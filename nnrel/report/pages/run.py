@@ -10,6 +10,7 @@ from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object, draw_pair
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.recovery import recovery_charts, recovery_series
 from nnrel.report.trials import (
     INDICES,
     agreement,
@@ -82,8 +83,10 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     columns = {"P": curve["p"], "low": curve["low"], "high": curve["high"]}
     series = {"curve/P": curve["p"]}
     if check:
-        columns |= {"P by sampled": result["sampled_curve"]["p"], "accuracy": result["accuracy"]}
-        series |= {"curve/P_sampled": result["sampled_curve"]["p"], "curve/accuracy": result["accuracy"]}
+        columns["P by sampled"] = series["curve/P_sampled"] = result["sampled_curve"]["p"]
+    if result["accuracy"]:
+        columns["accuracy"] = series["curve/accuracy"] = result["accuracy"]
+    if check:
         caption = f"The object, and the {result['model']['name']} model of the same structure."
         picture = Chart(
             "object",
@@ -109,6 +112,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             Chart(
                 "curve", f"The chance of surviving n failures{interval}.", partial(_draw_curve, result=result)
             ),
+            *recovery_charts(result),
             picture,
         ],
         notes=[
@@ -116,6 +120,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             for name, value in indices.items()
             if value.note
         ],
-        series=series,
+        series=series | recovery_series(result),
         metrics={f"indices/{name}": value.value for name, value in indices.items()} | check_metrics(check),
     )
