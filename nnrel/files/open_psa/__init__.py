@@ -89,7 +89,8 @@ def read_open_psa(data: bytes, path: Path, options: ObjectOptions) -> tuple[Bloc
     named, events = formulas.in_use()
     keys, chance_notes = _chances(model, events, options.mission_time)
     name = path.stem if tops == [top] else f"{path.stem}: {top.id}"
-    obj = Blocks(**keys | {"name": name, "structure": top.id, "named": named})
+    keys.update(name=name, structure=top.id, named=named)
+    obj = Blocks(**keys)
     if obj.evaluated_at:
         obj.with_source(partial(_read_at, data, path, options))
 

@@ -12,7 +12,7 @@ from operator import mul
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.arrays import Bools, Floats
 from nnrel.objects.logic import Gate
 from nnrel.physics.counting.base import too_large
 from nnrel.physics.counting.diagram.building import Builder, Nodes
@@ -59,9 +59,9 @@ def _tallies(q: Chances, p: Chances, most: int) -> list[Floats]:
     return tiers
 
 
-def _given(tiers: list[Floats], outcome: Floats) -> Floats:
-    """`[event, happens]`: the mean of `outcome[number of events]`, given whether one event happens."""
-    means = outcome[None]
+def _given(tiers: list[Floats], outcome: Bools) -> Floats:
+    """`[event, happens]`: the chance of `outcome[number of events]`, given whether one event happens."""
+    means = outcome[None].astype(float)
     for rows in tiers[-2::-1]:
         width = rows.shape[1]
         means = np.pad(means[: len(rows) // 2], ((0, 0), (0, 2 * width - 1 - means.shape[1])), "edge")
@@ -106,11 +106,11 @@ class Threshold:
         number = np.arange(most + 1)
         if self.least <= self.need:
             tiers = _tallies(q, p, most)
-            working = _given(tiers, 1.0 * (number == most))[: len(q), 0]
+            working = _given(tiers, number == most)[: len(q), 0]
         else:
             tiers = _tallies(p, q, most)
-            working = _given(tiers, 1.0 * (number < most))[: len(q), 1]
-        return working.tolist(), _given(tiers, 1.0 * (number == most - 1))[: len(q), 0].tolist()
+            working = _given(tiers, number < most)[: len(q), 1]
+        return working.tolist(), _given(tiers, number == most - 1)[: len(q), 0].tolist()
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ class Decided:
         nodes, holds = self.nodes, self._below(q, p, 0)
 
         def by_level(values: Floats) -> Floats:
-            return np.bincount(nodes.level, reach * values)[:-1]
+            return np.bincount(nodes.level, reach * values)[:-1].astype(float)
 
         failing, holding = (each[nodes.high] + each[nodes.low] for each in (fails, holds))
         gaps = np.where(
