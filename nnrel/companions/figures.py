@@ -1,10 +1,9 @@
 """Numbers as they are typed on a command line or passed from Python."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from nnrel.arrays import Floats
 from nnrel.errors import InputError
@@ -12,7 +11,7 @@ from nnrel.numerals import Figure, number, probability, words
 
 __all__ = ["Figure", "Figures", "number", "numbers", "probability", "words"]
 
-Figures = Figure | Iterable[Figure] | ArrayLike
+Figures = Figure | SupportsFloat | Iterable[Any]
 """One figure or several: a list, an array, or text such as "1/4, 25%, 0.5"."""
 
 

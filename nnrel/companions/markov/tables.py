@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from nnrel.arrays import Floats
 from nnrel.companions.columns import Columns, File
@@ -27,7 +26,7 @@ from nnrel.files.rows import Row
 from nnrel.files.tables import column_key, parse_table
 from nnrel.files.text import read_bytes
 
-MatrixLike = ArrayLike | Sequence[Figures] | File
+MatrixLike = Iterable[Any] | File
 """Rows of numbers, text such as "0.9 0.1; 0 1", or a table's path."""
 
 
