@@ -14,6 +14,9 @@ from nnrel.verdicts import Course
 CELLS_PER_BATCH = 1 << 20
 SECONDS_PER_BATCH = 5
 
+BATCHES_OF_A_FUNCTION = 32
+"""A user's function may raise an exception, or be far slower than its first calls. Either costs one batch."""
+
 
 class RuleBatch(Batch):
     """A rule has no memory, so the batch needs no state."""
@@ -48,7 +51,10 @@ class Sampled(Evaluator):
         return RuleBatch(self.rule)
 
     def batch_size(self) -> int:
-        return max(min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial())), 1)
+        size = min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial()))
+        if self.rule.calls is not None:
+            size = min(size, self.settings.trial_count // BATCHES_OF_A_FUNCTION)
+        return max(size, 1)
 
     def seconds_per_trial(self) -> float:
         return self.rule.seconds_per_order(self.size)

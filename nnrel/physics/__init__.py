@@ -5,6 +5,7 @@ import math
 from nnrel.errors import InputError
 from nnrel.numerals import is_percentage, number, per_cent
 from nnrel.objects import Network, TechnicalObject
+from nnrel.objects.function import RuleObject
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.truss import Truss
 from nnrel.physics.rule import Rule
@@ -29,6 +30,10 @@ def rule_for(obj: TechnicalObject) -> Rule:
         from nnrel.physics.statics import truss_rule
 
         return truss_rule(obj)
+    if isinstance(obj, RuleObject):
+        from nnrel.physics.function import FunctionRule
+
+        return FunctionRule(obj)
     raise InputError(f"{obj!r} is not a technical object", "Build one, or read one with nnrel.load.")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import takewhile
+from itertools import compress, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,10 @@ from scipy import sparse
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.objects.grid import Grid, grid_of
 from nnrel.objects.network import Network
+from nnrel.physics.flow import FlowRule
 from nnrel.physics.programme import AMPLE, Programme
-from nnrel.physics.rule import Rule, ranks
+from nnrel.physics.rule import SLACK, Rule, ranks
+from nnrel.physics.shortfall import carried, named, remedies, transport_limit, transport_shortfall
 
 AT_ONCE = 16
 """The bounds of so many states are built together."""
@@ -127,7 +129,29 @@ class DCRule(Rule):
         binding = (np.abs(gains[:lines]) > 1e-9) & grid.working(failed[None])[0][0]
         return Dispatch(factor * grid.load, flows, supplies, binding)
 
+    def _weakest(self) -> tuple[int, Dispatch]:
+        """The case in which the intact grid serves least."""
+        found = [
+            self.dispatch(np.zeros(self.grid.elements, bool), case) for case in range(len(self.grid.demand))
+        ]
+        return min(enumerate(found), key=lambda pair: pair[1].load)
+
     def full_load(self) -> float:
         """The total demand, else the most that the intact grid can carry."""
-        intact, cases = np.zeros(self.grid.elements, bool), range(len(self.grid.demand))
-        return self.network.total_demand or min(self.dispatch(intact, case).load for case in cases)
+        return self.network.total_demand or self._weakest()[1].load
+
+    def shortfall(self) -> str:
+        network, (case, most) = self.network, self._weakest()
+
+        def most_shed(shedding: Network) -> float:
+            return DCRule(shedding)._weakest()[1].load
+
+        routed = FlowRule(network).operable(np.zeros((1, self.grid.elements), bool))[0]
+        if not routed and transport_limit(network).load <= most.load * (1 + SLACK):
+            return transport_shortfall(network, most_shed)
+        sink = f" on the way to {list(network.sinks)[case]!r}" if len(self.grid.demand) > 1 else ""
+        full = named("link", list(compress(network.link_ids, most.binding)))
+        said = [carried(network, most.load), f"Flow follows reactance, and fills {full}{sink}."]
+        if routed:
+            said.append("--flow transport, which lets it take any route, carries the load.")
+        return " ".join([*said, *remedies(network, most.load, most_shed)])

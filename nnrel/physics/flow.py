@@ -8,6 +8,7 @@ from nnrel.objects.network import Network
 from nnrel.physics.max_flow import MaxFlow
 from nnrel.physics.paths import Paths
 from nnrel.physics.rule import Rule
+from nnrel.physics.shortfall import transport_shortfall
 
 
 def _by_demands(graph: FlowGraph) -> Paths | None:
@@ -56,3 +57,6 @@ class FlowRule(Rule):
             return self.network.total_demand
         flows = MaxFlow(flow_graph(self.network))
         return min(flows.maximum(target)[0] for target in flows.graph.targets)
+
+    def shortfall(self) -> str:
+        return transport_shortfall(self.network)

@@ -10,6 +10,7 @@ from nnrel.arrays import Bools, Floats, Ints
 from nnrel.physics.programme import AMPLE, CLOSE, Programme
 from nnrel.physics.redistribution import MOST_LOSSES, Redistribution
 from nnrel.physics.rule import Rule
+from nnrel.physics.shortfall import at_most, lighter, named
 from nnrel.physics.truss_system import TrussSystem
 
 REMEMBERED = 64
@@ -27,7 +28,7 @@ def _bounds(system: TrussSystem, unit: float, ample: float) -> tuple[Floats, Flo
 
 
 def _collapses(system: TrussSystem, case: int, working: Bools) -> Iterator[tuple[float, Programme]]:
-    """For each row of `working`, the limit load factor of a case as written, and the programme that found it."""
+    """For each row of `working`, the limit load factor of a case as written, and its programme."""
     # In units of a weak member, so that the solver's absolute tolerances are relative ones.
     unit, size = np.quantile(system.tension, 0.25, method="lower"), np.abs(system.loads[case]).max()
     programme = Programme(system.matrix, system.loads[case] / size, system.truss.title, most=1e12)
@@ -164,3 +165,16 @@ class PlasticRule(Rule):
 
     def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
         return self._steps(orders, start, claimed)
+
+    def shortfall(self) -> str:
+        system, intact = self.system, np.ones((1, self.system.members), bool)
+        case = int(limit_factors(system, intact)[0].argmin())
+        (limit, programme), name = next(_collapses(system, case, intact)), list(system.truss.loads)[case]
+        if not limit:
+            return f"It can carry none of the load case {name!r}: {system.mechanism()}."
+        work = programme.gains() * programme.values()
+        yielding = [system.truss.member_ids[at] for at in np.argsort(-work, kind="stable")]
+        return (
+            f"It can carry at most {at_most(limit)} times the load case {name!r}, and then collapses at "
+            f"{named('member', yielding[: (work > 1e-9 * work.max()).sum()])}. {lighter(limit)}"
+        )

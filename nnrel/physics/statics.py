@@ -9,10 +9,11 @@ from scipy import linalg, sparse
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.errors import warn
 from nnrel.objects.truss import Truss
-from nnrel.physics.plastic import PlasticRule
+from nnrel.physics.plastic import PlasticRule, limit_factors
 from nnrel.physics.programme import Programme
 from nnrel.physics.redistribution import Damaged, Redistribution
 from nnrel.physics.rule import SLACK, Rule, ranks
+from nnrel.physics.shortfall import at_most, lighter, named
 from nnrel.physics.truss_system import LARGEST_DENSE, SINGULAR, TrussSystem, name_nodes, stiffness_weights
 
 
@@ -69,6 +70,25 @@ class ElasticRule(Rule):
                 state.lose(members[rows, n])
         return steps
 
+    def shortfall(self) -> str:
+        system, truss, intact = self.system, self.system.truss, np.ones(self.system.members, bool)
+        forces = system.elastic(intact, 1.0).forces
+        used = system.utilisation(forces)
+        case = int(used.max(axis=1).argmax())  # NaN counts as the largest
+        name, worst = list(truss.loads)[case], used[case].max()
+        if np.isnan(worst):
+            return f"It can carry none of the load case {name!r}: {system.mechanism()}."
+        first = np.flatnonzero(used[case] > worst * (1 - 1e-6))
+        members = named("member", [truss.member_ids[at] for at in first])
+        senses = sorted({"tension" if force > 0 else "compression" for force in forces[case, first]})
+        said = (
+            f"It can carry at most {at_most(1 / worst)} times the load case {name!r}, which uses up the "
+            f"capacity of {members} in {' and '.join(senses)}. "
+        ) + lighter(1 / worst)
+        if limit_factors(system, intact[None]).min() >= truss.load * (1 - SLACK):
+            said += " With `criterion: plastic`, which lets members yield, it carries the load."
+        return said
+
 
 class RigidRule(Rule):
     """No movement leaves all bars at their length and all tension-only members unstretched."""
@@ -118,6 +138,12 @@ class RigidRule(Rule):
         if self.system.cables.any():
             holds[holds] = [self._taut(row) for row in working[holds]]
         return holds
+
+    def shortfall(self) -> str:
+        said = f"It is not rigid: {self.system.mechanism()}."
+        if self.system.loads.any():
+            said += " `criterion: plastic` asks only whether it carries its own load cases."
+        return said
 
 
 RULES: dict[str, Callable[[TrussSystem], Rule]] = {

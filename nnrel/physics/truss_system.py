@@ -137,6 +137,17 @@ class TrussSystem:
         displacements = -state[self.members :] / (DAMPING * usual)
         return ElasticState(*(np.where(balanced, part, np.nan).T for part in (forces, displacements)))
 
+    def mechanism(self) -> str:
+        """In words, what can move in the intact truss, or else what can once its cables go slack."""
+        if moving := self.nodes_of(self.moving_axes(np.ones(self.members, bool))):
+            return f"it is a mechanism, in which {name_nodes(moving)} can move. Add members or supports there"
+        if moving := self.nodes_of(self.moving_axes(~self.cables)):
+            return (
+                f"its tension-only members go slack, and {name_nodes(moving)} can then move. Add members or "
+                "supports there, or let those members take compression"
+            )
+        return "it is all but a mechanism. Check the coordinates, and add members or supports"
+
     def utilisation(self, forces: Floats) -> Floats:
         """Each force as a share of the member's capacity in that sense."""
         return np.abs(forces) / np.where(forces < 0, self.compression, self.tension)

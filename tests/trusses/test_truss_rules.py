@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from truss_samples import equilibrium_matrix, in_metres_and_newtons, limit_facto
 
 import nnrel
 from nnrel import NnrelWarning, Truss
-from nnrel.physics import plastic, rule_for, statics
+from nnrel.physics import plastic, redistribution, rule_for, statics
 from nnrel.physics.truss_system import TrussSystem
 
 
@@ -132,3 +133,35 @@ def test_an_intact_mechanism_is_named():
     truss = hanger("plastic", 1)
     with pytest.warns(NnrelWarning, match="mechanism: node 'o' can move"):
         rule_for(truss.replace(members=truss.members[1:2]))
+
+
+def orders_of(truss, count):
+    return np.random.default_rng(1).permuted(np.tile(np.arange(len(truss.ids)), (count, 1)), axis=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_plastic_failure_steps_depend_on_no_history_and_no_claim(seed):
+    truss = random_truss(seed, cables=0.4 * (seed > 1))
+    rule, orders, start = rule_for(truss), orders_of(truss, 30), np.arange(30) % 3
+    steps = rule.failure_steps(orders, start)
+    for order, first, step in zip(orders[:5], start, steps, strict=False):
+        assert limit_factor(truss, np.argsort(order) >= step) < truss.load
+        assert step == first or limit_factor(truss, np.argsort(order) >= step - 1) >= truss.load
+    copy = pickle.loads(pickle.dumps(rule))
+    assert [copy.failure_steps(orders[[row]], start[[row]])[0] for row in range(30)] == steps.tolist()
+    for claimed in (steps, steps - 1, steps + 2, 0 * steps, 0 * steps + orders.shape[1] + 1):
+        assert (rule_for(truss).confirm(orders, start, claimed) == steps).all()
+
+
+@pytest.mark.parametrize(("seed", "load"), [(0, 0.5), (1, 1e-6), (2, 0.3), (3, 0.01), ("bar-72", 0.3)])
+@pytest.mark.parametrize("dense", [0, 10**9])
+def test_elastic_updates_give_the_verdicts_of_full_solves(seed, load, dense, monkeypatch):
+    monkeypatch.setattr(redistribution, "LARGEST_DENSE", dense)
+    truss = nnrel.load(seed) if seed == "bar-72" else random_truss(seed, "elastic", cables=0.2 * (seed == 2))
+    truss = truss.replace(criterion="elastic", load=load * truss.load)
+    rule, orders, start = pickle.loads(pickle.dumps(rule_for(truss))), orders_of(truss, 10), np.arange(10) % 3
+    steps, ranks = rule.failure_steps(orders, start), np.argsort(orders)
+    assert len(set(steps)) > 2
+    for rank, first, step in zip(ranks, start, steps, strict=True):
+        failed, truth = rank < np.arange(first, step + 1)[:, None], [True] * (step - first) + [False]
+        assert [rule._solved(row) for row in failed] == rule.operable(failed).tolist() == truth
