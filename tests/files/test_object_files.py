@@ -10,6 +10,7 @@ import yaml
 
 from nnrel import Blocks, InputError, Network, NnrelWarning, load, save_object
 from nnrel.files.loading import example_files
+from nnrel.objects import KINDS
 
 NETWORK = """\
 kind: network
@@ -47,7 +48,7 @@ def test_every_example_round_trips(name, ending, tmp_path):
 
 
 def test_examples_cover_every_kind():
-    assert {load(name).kind for name in example_files()} == {"network", "blocks", "machine", "tower", "truss"}
+    assert {load(name).kind for name in example_files()} == set(KINDS)
 
 
 @pytest.mark.filterwarnings("ignore:.*are different nodes")
