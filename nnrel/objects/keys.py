@@ -1,0 +1,140 @@
+"""The keys of each kind of object, as a type checker and `help()` see them.
+
+They are looser than the fields, since a constructor takes what a file may hold: a pair for a link, a list
+for the terminals, a mapping for a life law.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+
+class TraitKeys(TypedDict, total=False):
+    """What every object may give its elements."""
+
+    life: Any
+    cost: float | None
+    failure_probability: float | str | None
+    reliability: float | str | None
+    mission_time: float | None
+    types: Mapping[Any, Any]
+
+
+class NamedKeys(TraitKeys, total=False):
+    name: str
+
+
+class ObjectKeys(NamedKeys, total=False):
+    elements: Mapping[Any, Any]
+
+
+class NetworkKeys(ObjectKeys, total=False):
+    links: Iterable[Any]
+    sources: Any
+    sinks: Any
+    load: float | None
+    serve: Literal["total", "each"] | None
+    directed: bool
+    flow: Literal["transport", "dc"]
+    failing: Literal["links", "nodes", "both"]
+    terminals_fail: bool
+    nodes: Iterable[Any]
+    generators: Iterable[Any]
+
+
+class BlocksKeys(ObjectKeys, total=False):
+    structure: Any
+    named: Mapping[Any, Any]
+    evaluated_at: Mapping[Any, float]
+
+
+class MachineKeys(ObjectKeys, total=False):
+    schemes: Iterable[Any]
+    parts: Iterable[Any]
+    severity: Any
+
+
+class TowerKeys(ObjectKeys, total=False):
+    faces: int | str | None
+    lattice: str | None
+    sections: int | Iterable[Any]
+
+
+class TrussKeys(ObjectKeys, total=False):
+    nodes: Iterable[Any]
+    supports: Mapping[Any, Any]
+    members: Iterable[Any]
+    loads: Mapping[Any, Any]
+    load: float | None
+    criterion: Literal["plastic", "elastic", "rigid"]
+    material: Any
+    materials: Mapping[Any, Any]
+
+
+class RecogniserKeys(ObjectKeys, total=False):
+    architecture: str
+    layers: int | Sequence[int] | None
+    patterns: str | PathLike[str]
+    shape: int | Sequence[int] | None
+    storage: Literal["projection", "hebb"] | None
+    load: float | None
+    classes: int | None
+    patterns_fingerprint: str | None
+
+
+class AnyKeys(NetworkKeys, BlocksKeys, MachineKeys, TowerKeys, TrussKeys, RecogniserKeys, total=False):
+    """The keys of all kinds, since a type checker cannot know which kind a file holds."""
+
+    monotone: bool
+    learning_rate: float | None
+
+
+class LifeKeys(TypedDict, total=False):
+    law: str
+    mean: float | None
+    median: float | None
+    survival: float | str | None
+    at: float | None
+    scale: float | None
+    rate: float | None
+    mu: float | None
+    cv: float | str | None
+    sd: float | None
+    shape: float | None
+    sigma: float | None
+    location: float | None
+    name: str | None
+    parameters: Mapping[str, float] | None
+    times: Iterable[float] | None
+    survivals: Iterable[float] | None
+
+
+def _with_keys(method: Callable[..., Any], defaults: Mapping[str, Any], keys: type) -> Callable[..., Any]:
+    @wraps(method)
+    def shown(self: Any, /, **given: Any) -> Any:
+        return method(self, **given)
+
+    word, types = inspect.Parameter, keys.__annotations__
+    spelt = [
+        word(key, word.KEYWORD_ONLY, default=default, annotation=types.get(key, word.empty))
+        for key, default in defaults.items()
+    ]
+    vars(shown)["__signature__"] = inspect.Signature([word("self", word.POSITIONAL_ONLY), *spelt])
+    return shown
+
+
+def show_keys(model: Any, keys: type = AnyKeys) -> None:
+    """Give the constructor of a pydantic class, and its `replace`, the signature of its own keys."""
+    defaults = {
+        field.alias or name: inspect.Parameter.empty
+        if field.is_required()
+        else field.get_default(call_default_factory=True)
+        for name, field in sorted(model.model_fields.items(), key=lambda item: not item[1].is_required())
+    }
+    model.__init__ = _with_keys(model.__init__, defaults, keys)
+    _, *spelt = inspect.signature(model.__init__).parameters.values()
+    model.__signature__ = inspect.Signature(spelt)
+    if hasattr(model, "replace"):
+        model.replace = _with_keys(model.replace, dict.fromkeys(defaults, ...), keys)
