@@ -3,7 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from nnrel.settings import Settings
 LONG_RUN_SECONDS = 20
 
 WORTH_TIMING = 1.0
-"""A task that may take this many seconds begins with a small batch, which tells how long it will take."""
+"""A task of fewer seconds is neither timed first nor spread."""
 
 
 def duration(seconds: float) -> str:
@@ -33,10 +34,6 @@ def announce_seconds(seconds: float, advice: str = "") -> None:
         logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.{advice}")
 
 
-def _cut(gaps: Sequence[range], size: int) -> list[range]:
-    return [gap[first : first + size] for gap in gaps for first in range(0, len(gap), size)]
-
-
 class Dispatcher:
     """The clock decides only where trials run and in which batches. Their results depend on neither."""
 
@@ -44,20 +41,25 @@ class Dispatcher:
         self.settings, self.observer = settings, observer
         self.remote_rule_calls = 0
         self._remote: Pool | Cluster | None = None
-        self._pace: float | None = None  # seconds for a trial on one core, as last measured
+        self._paces: dict[Hashable, list[float]] = defaultdict(list)
+        """For each kind of task, the seconds for a trial in its batches so far."""
+        self._pace: float | None = None  # the latest that a second batch has borne out
         self._foreseen = 0.0  # seconds on one core: those spent, or more where more are announced
         self._announced = False
 
     def announce(self, evaluator: Evaluator, trials: int, again: bool = False) -> None:
         """Say once how long a long study will take."""
         seconds = trials * (self._pace or evaluator.seconds_per_trial())
-        self._foreseen = max(self._foreseen, seconds) if self._pace else self._foreseen
+        if self._pace:
+            self._foreseen = max(self._foreseen, seconds)
         if seconds > LONG_RUN_SECONDS and (again or not self._announced):
             self._announced, workers = True, self.settings.workers or self._spare_workers(evaluator)
             quicker = evaluator.neural and evaluator.rule and evaluator.rule.seconds_per_verdict < 1e-4
             advice = " --evaluator sampled is much quicker here." if quicker else ""
-            cores = f" It runs in {workers} processes." if workers > 1 else ""
-            announce_seconds(max(seconds / workers, LONG_RUN_SECONDS + 1e-9), cores + advice)
+            cores = f" in {workers} processes" if workers > 1 else ""
+            logging.getLogger(__name__).info(
+                f"This will take roughly {duration(seconds / workers)}{cores}.{advice}"
+            )
 
     def _spare_workers(self, evaluator: Evaluator) -> int:
         """A user's own code may not bear being run side by side, so for that we wait to be told."""
@@ -67,37 +69,55 @@ class Dispatcher:
         self, work: Work[Given], evaluator: Evaluator, gaps: list[range]
     ) -> Iterator[tuple[range, Given]]:
         """The trials in `gaps`, batch by batch as they finish."""
-        settings, left = self.settings, sum(map(len, gaps))
-        size, timed = settings.batch or evaluator.batch_size(), 0
-        if self._pace is None and (settings.workers or settings.scheduler or not evaluator.on_cpu):
+        given, left = self.settings, sum(map(len, gaps))
+        paces = self._paces[type(work), evaluator.name, evaluator.size]
+        self._pace = paces[-1] if len(paces) > 1 else None
+        if given.workers or given.scheduler or given.batch or not evaluator.on_cpu:
             self.announce(evaluator, left)
-        while left and not (settings.workers or settings.scheduler):
-            ahead = left * (self._pace or evaluator.seconds_per_trial())
-            long = self._pace and ahead > WORTH_TIMING and max(ahead, self._foreseen) > LONG_RUN_SECONDS
-            # The first batch may have waited for the compiler, so a second one must bear it out.
-            pilot = ahead > WORTH_TIMING if self._pace is None else long and timed == 1
-            if self._pace and not pilot:
-                self.announce(evaluator, left)
-                if long and left > 1 and self._spare_workers(evaluator) > 1:
-                    break
-            small = pilot and evaluator.on_cpu and not settings.batch
-            batch = gaps[0][: min(size, math.ceil(left / 16)) if small else size]
+        while left and not (given.workers or given.scheduler or self._worth_spreading(evaluator, left)):
+            batch = gaps[0][: self._next_size(evaluator, paces, left)]
             began = time.perf_counter()
             record = work(evaluator, np.arange(batch.start, batch.stop), self.observer)
-            seconds = time.perf_counter() - began
-            timed = timed + 1 if self._pace is None or timed else 0
-            self._pace, self._foreseen = seconds / len(batch), self._foreseen + seconds * (timed != 1)
+            paces.append((time.perf_counter() - began) / len(batch))
+            if len(paces) > 1:  # the first batch may have waited for the compiler
+                self._pace, self._foreseen = paces[-1], self._foreseen + paces[-1] * len(batch)
             gaps, left = [gap for gap in (gaps[0][len(batch) :], *gaps[1:]) if gap], left - len(batch)
             yield batch, record
         if left:
-            remote = self._remote = self._remote or self._start(evaluator)
-            even = math.ceil(left / remote.workers / math.ceil(left / remote.workers / size))
-            for batch, done in remote.run(work, evaluator, _cut(gaps, settings.batch or even)):
-                self.observer.advance(len(batch))
-                self.remote_rule_calls += done.rule_calls
-                for message in done.warnings:
-                    warn(message)
-                yield batch, done.record
+            yield from self._spread(work, evaluator, gaps)
+
+    def _next_size(self, evaluator: Evaluator, paces: list[float], left: int) -> int:
+        """A task that may be long begins with small batches, which tell how long it is."""
+        if self.settings.batch:
+            return self.settings.batch
+        unknown = (
+            left * paces[0] > LONG_RUN_SECONDS
+            if paces
+            else left * evaluator.seconds_per_trial() > WORTH_TIMING
+        )
+        pilot = len(paces) < 2 and unknown and evaluator.on_cpu
+        return min(evaluator.batch_size(), math.ceil(left / 16) if pilot else left)
+
+    def _worth_spreading(self, evaluator: Evaluator, left: int) -> bool:
+        if self._pace is None:
+            return False
+        self.announce(evaluator, left)
+        long = self._foreseen > LONG_RUN_SECONDS and left * self._pace > WORTH_TIMING and left > 1
+        return long and self._spare_workers(evaluator) > 1
+
+    def _spread(
+        self, work: Work[Given], evaluator: Evaluator, gaps: list[range]
+    ) -> Iterator[tuple[range, Given]]:
+        remote = self._remote = self._remote or self._start(evaluator)
+        each = sum(map(len, gaps)) / remote.workers
+        size = self.settings.batch or math.ceil(each / math.ceil(each / evaluator.batch_size()))
+        batches = [gap[first : first + size] for gap in gaps for first in range(0, len(gap), size)]
+        for batch, done in remote.run(work, evaluator, batches):
+            self.observer.advance(len(batch))
+            self.remote_rule_calls += done.rule_calls
+            for message in done.warnings:
+                warn(message)
+            yield batch, done.record
 
     def _start(self, evaluator: Evaluator) -> Pool | Cluster:
         if self.settings.scheduler:

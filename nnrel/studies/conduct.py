@@ -1,6 +1,5 @@
 """What happens around every study: the run folder, the observers, and going on after a kill."""
 
-import json
 import logging
 import os
 import shutil
@@ -15,24 +14,20 @@ from nnrel.driver.driver import Driver
 from nnrel.errors import InputError, collected_warnings, require_known, warn
 from nnrel.evaluators import with_evaluator
 from nnrel.files import load
-from nnrel.objects import Network, TechnicalObject
+from nnrel.objects import TechnicalObject
 from nnrel.observer import Observers
 from nnrel.physics import at_load
+from nnrel.physics.function import RuleError
 from nnrel.report.folder import FORMAT, RunFolder, object_files, read_record, write_record
 from nnrel.report.progress import progress
 from nnrel.result import Json, StudyResult, plain
 from nnrel.settings import Settings
 from nnrel.studies.assumptions import assumptions
+from nnrel.studies.resuming import RULE_ERROR, WITH_PROBABILITIES, differences
 
 Source = TechnicalObject | str | PathLike[str]
 Out = RunFolder | str | PathLike[str] | None
 AnyResult = TypeVar("AnyResult", bound=StudyResult)
-
-FREE_TO_CHANGE = ("batch", "workers", "scheduler", "device")
-"""Settings that say only where the trials run."""
-
-CHOOSE_FOR_THEMSELVES = ("reliability", "importance")
-"""Studies that use the elements' probabilities. They find out whether counting is quick."""
 
 
 class Study(NamedTuple):
@@ -55,7 +50,7 @@ def study(command: str, sources: Sequence[Source], keywords: Mapping[str, Any], 
         objects.append(
             at_load(source if isinstance(source, TechnicalObject) else load(source), settings.load)
         )
-    if command not in CHOOSE_FOR_THEMSELVES:
+    if command not in WITH_PROBABILITIES:  # those find out whether counting is quick
         settings = with_evaluator(settings, objects)
     return Study(command, objects, settings, options)
 
@@ -71,49 +66,17 @@ def _settings(study: Study) -> Json:
     return plain(study.settings) | plain(study.options)
 
 
-def _essence(obj: TechnicalObject, command: str) -> Json:
-    """An object's data, less what no trial depends on."""
-    data = dict(obj.to_dict())
-    if isinstance(obj, Network):
-        unused = {"position"} | ({"reactance"} if obj.flow == "transport" else set())
-        if command not in CHOOSE_FOR_THEMSELVES:
-            unused |= {"failure_probability", "reliability"}
-        nodes = {name: _without(node, unused) for name, node in data.pop("nodes", {}).items()}
-        data["links"] = [_without(link, unused) for link in data["links"]]
-        data["nodes"] = [(name, nodes.get(name, {})) for name in obj.node_names]
-    return data
-
-
-def _without(data: Json, keys: set[str]) -> Json:
-    return {key: value for key, value in data.items() if key not in keys}
-
-
-def _differences(study: Study, folder: RunFolder, record: Json) -> list[str]:
-    """How a study differs from the one that was begun in the folder."""
-    if record.get("command") != study.command:
-        return [f"the command was {record.get('command')}, and is now {study.command}"]
-    now = _settings(study)
-    found = [
-        f"{key} was {json.dumps(was)}, and is now {json.dumps(now[key])}"
-        for key, was in record.get("settings", {}).items()
-        if key not in FREE_TO_CHANGE and now.get(key, was) != was
-    ]
-    if record.get("objects") != len(study.objects):
-        return [*found, f"there were {record.get('objects')} objects, and are now {len(study.objects)}"]
-    for obj, name in zip(study.objects, object_files(len(study.objects)), strict=True):
-        old, new = (_essence(each, study.command) for each in (load(folder.path / name), obj))
-        if keys := [key for key in {**old, **new} if old.get(key) != new.get(key)]:
-            found.append(f"the object differs from {name} in: {', '.join(keys)}")
-    return found
-
-
 def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
     if resume and (folder.path / "study.json").is_file():
         record = read_record(folder.path / "study.json")
-        if study.settings.models is None:  # version 0.1 stored its default number
-            models = record.get("settings", {}).get("models")
-            study = study._replace(settings=replace(study.settings, models=models))
-        if found := _differences(study, folder, record):
+        # Version 0.1 stored the defaults that are now left open.
+        stored, settings = record.get("settings", {}), study.settings
+        if settings.models is None and record.get("nnrel") == "0.1.0":
+            settings = replace(settings, models=stored.get("models"))
+        if settings.evaluator == "auto":
+            settings = replace(settings, evaluator=stored.get("evaluator", "auto"))
+        study = study._replace(settings=settings)
+        if found := differences(study.command, _settings(study), study.objects, folder.path, record):
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
         if (made_by := record.get("nnrel")) != __version__:
@@ -172,7 +135,9 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
         except BaseException as error:
             if isinstance(error, InputError) and not begun and not (folder.path / "checkpoints").exists():
                 _clear(folder, made)
-            elif not isinstance(error, InputError):
+            elif isinstance(error, RuleError) or not isinstance(error, InputError):
+                if isinstance(error, RuleError):
+                    (folder.path / RULE_ERROR).write_text(str(error), "utf-8")
                 again = f"--out {folder.path} --resume" if folder.command_line else "resume=True"
                 error.add_note(f"Finished trials are kept. To go on, add: {again}")
             raise
