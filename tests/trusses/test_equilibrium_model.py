@@ -1,9 +1,9 @@
 import pickle
 
+import networkx as nx
 import numpy as np
 import pytest
 import torch
-from torch._subclasses.fake_tensor import FakeTensorMode
 from truss_samples import (
     in_metres_and_newtons,
     limit_factor,
@@ -16,13 +16,17 @@ from truss_samples import (
 import nnrel
 from nnrel import EquilibriumModel, InputError, ModelSettings, Network, NnrelWarning
 from nnrel.companions.trusses import tower_truss
+from nnrel.driver.orders import RandomOrders
+from nnrel.driver.trials import step_through
+from nnrel.evaluators.neural import NeuralBatch
+from nnrel.observer import SILENT
 from nnrel.physics import Rule, at_load, rule_for
 
 
 def agreement(obj, trials, **settings):
     found = trials_of(obj, trials=trials, model="equilibrium", **settings)
-    assert found["physical"].min() > 0
-    return np.mean(found["steps"] == found["physical"])
+    assert found.physical.min() > 0
+    return np.mean(found.steps == found.physical)
 
 
 def trained(obj, copies=1, **settings):
@@ -78,7 +82,9 @@ def test_the_power_system_at_a_lower_load(serve, power):
     assert (result.indices.power.value, result.check.power) == pytest.approx((power, power), abs=margin)
 
 
-@pytest.mark.parametrize(("share", "accuracy"), [(0.999, 1.0), (1.0, 1.0), (1.001, 0.5)])
+@pytest.mark.parametrize(
+    ("share", "accuracy"), [(0.999, 1.0), (1.0, 1.0), (1 + 5e-8, 1.0), (1 + 1e-6, 0.5), (1.001, 0.5)]
+)
 def test_the_model_finds_the_plastic_limit(share, accuracy):
     truss = nnrel.load("bar-25")
     assert trained(truss.replace(load=share * limit_factor(truss))).accuracy().item() == accuracy
@@ -115,14 +121,14 @@ def test_damage_may_jump_and_be_undone(name):
 def test_more_training_recovers_more():
     model = trained(nnrel.load("bar-25").replace(load=1.5), copies=40)
     model.set_damage(torch.from_numpy(np.random.default_rng(2).random((40, 25)) < 0.12))
-    recovered = [model.select(torch.arange(40)).fit(steps).mean().item() for steps in (0, 2, 6, 200)]
+    recovered = [model.select(torch.arange(40)).fit(steps).mean().item() for steps in (0, 1, 2, 200)]
     assert recovered[0] == model.accuracy().mean().item()
     assert all(np.diff(recovered) > 0)
 
 
 def test_a_batch_gives_what_its_copies_give_alone():
     truss = nnrel.load("bar-25")
-    together, alone = (trials_of(truss, trials=12, batch=batch)["steps"] for batch in (12, 1))
+    together, alone = (trials_of(truss, trials=12, batch=batch).steps for batch in (12, 1))
     assert together.tolist() == alone.tolist()
 
 
@@ -148,15 +154,6 @@ def test_single_steps_lower_the_loss():
     model.kill(["7", "14"])
     losses = [model.step().item() for _ in range(10)]
     assert losses[-1] < losses[0] / 4
-
-
-@pytest.mark.parametrize("name", ["bar-25", "rts-24"])
-def test_a_step_stays_on_its_device(name):
-    model = EquilibriumModel(nnrel.load(name), copies=3).to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        results = model.step(), model.accuracy(), model()
-    assert {(result.device.type, result.dtype) for result in results} == {("meta", torch.float32)}
-    assert all(buffer.dtype != torch.float64 for buffer in model.buffers())
 
 
 def test_a_model_is_stored_and_pickled(tmp_path):
@@ -199,14 +196,96 @@ def test_settings_of_the_pattern_model_are_not_dropped_in_silence():
 @pytest.mark.parametrize(
     ("build", "words"),
     [
-        (lambda: nnrel.load("bar-25").replace(criterion="elastic"), "elastic.*--evaluator sampled"),
+        (lambda: random_truss(0, "elastic", cables=0.4), "goes slack.*--evaluator sampled"),
         (lambda: nnrel.load("tower-5"), "kind tower.*--model pattern"),
         (
-            lambda: Network(links=[(n, n + 1) for n in range(4001)], sources=[0], sinks=[9]),
-            "neurons.*sampled",
+            lambda: Network(
+                links=[(n, n + 1) for n in range(3300)], sources=[0], sinks=range(1, 3300), serve="each"
+            ),
+            "weights for its 3,299 patterns.*sampled",
         ),
     ],
 )
 def test_refusals_give_a_remedy(build, words):
     with pytest.raises(InputError, match=words):
         EquilibriumModel(build())
+
+
+def test_a_factor_that_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("nnrel.models.equilibrium.equations.MOST_ENTRIES", 5000)
+    links = list(nx.random_regular_graph(6, 300, seed=0).edges)
+    with pytest.raises(InputError, match=r"densely interwoven.*--evaluator sampled"):
+        EquilibriumModel(Network(links=links, sources=[0], sinks=[1]))
+
+
+def test_one_way_pumps(shared):
+    water = at_load(nnrel.load(shared / "files" / "Net3.inp", serve="total"), "90%")
+    assert any(link.directed for link in water.links)
+    assert agreement(water, 256) >= 0.99
+
+
+def test_twenty_thousand_elements():
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(101, 101))
+    sinks = dict.fromkeys(range(50, 10_201, 101), 0.6)
+    mesh = Network(links=list(graph.edges), sources=range(0, 10_201, 101), sinks=sinks)
+    assert len(mesh.elements) > 20_000
+    assert agreement(mesh, 1) == 1
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: random_truss(1, cables=0.3),
+        lambda: random_truss(2, "rigid", cables=0.4),
+        lambda: random_network(4),
+        lambda: random_network(5),
+        lambda: nnrel.load("bar-25").replace(load=3),
+        lambda: Network(links=[("s", "t"), ("t", "u")], sources={"s": 1, "t": 1}, sinks={"t": 0.5}),
+    ],
+    ids=["plastic", "rigid", "demands", "sinks", "overloaded", "never fails"],
+)
+def test_leaps_end_where_single_failures_do(build):
+    obj = build()
+    orders = RandomOrders(len(obj.elements), 3)(np.arange(24))[0]
+    start, models = np.arange(24) * len(obj.elements) // 23 // (1 + np.arange(24) % 4), trained(obj, 24)
+    leaps = models.select(torch.arange(24)).follow(orders, start, True)
+    single = step_through(NeuralBatch(models, True), orders, start, SILENT)
+    assert leaps.steps.tolist() == single.steps.tolist()
+    made, every = (
+        dict(zip(zip(*c.verdicts[:2], strict=True), c.verdicts.after, strict=True)) for c in (leaps, single)
+    )
+    assert made.items() <= every.items()
+
+
+@pytest.mark.parametrize("settings", [{"threshold": 0.4}, {"training_budget": 2}, {"adapts": False}])
+def test_no_leaps_where_the_verdict_depends_on_the_way(settings):
+    settings = dict(settings)
+    adapts, orders = settings.pop("adapts", True), np.arange(25)[None]
+    assert trained(nnrel.load("bar-25"), **settings).follow(orders, np.zeros(1, int), adapts) is None
+
+
+def test_weights_are_the_same_on_any_number_of_threads_and_in_any_batch():
+    failed, threads = (
+        torch.from_numpy(np.random.default_rng(4).random((16, 72)) < 0.2),
+        torch.get_num_threads(),
+    )
+
+    def weights(rows, threads):
+        torch.set_num_threads(threads)
+        model = trained(nnrel.load("bar-72"), copies=len(rows))
+        model.set_damage(failed[rows])
+        model.fit()
+        return model.weight
+
+    try:
+        assert torch.equal(weights(list(range(16)), 1)[[11, 5]], weights([11, 5], 8))
+    finally:
+        torch.set_num_threads(threads)
+
+
+def test_a_near_miss_is_not_taken_for_the_target():
+    links = [("s", "t", 1), ("s", "t", 1e-6)]
+    model = trained(Network(links=links, sources=["s"], sinks=["t"], load=1 + 1e-6))
+    assert model.accuracy().item() == 1
+    model.kill("s-t#2")
+    assert (model.fit().item(), model.accuracy().item()) == (0, 0)

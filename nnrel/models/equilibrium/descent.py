@@ -1,9 +1,27 @@
-"""The optimiser of the equilibrium model: conjugate gradients through saturating neurons."""
+"""Training in torch, for GPUs: conjugate gradients through the saturating neurons, in float32."""
 
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import torch
 from torch import Tensor
+
+if TYPE_CHECKING:
+    from nnrel.models.equilibrium.layer import Layer
+
+BUDGET = 4000
+"""The most steps after a failure. Only a pattern within a hair of the limit takes more than a few hundred."""
+
+HEADROOM = 5e6
+"""A neuron saturates at this many tolerances at the latest: beyond, rounding would swamp the output."""
+
+ROUND = 8
+"""Steps between two looks, made on the device, at which patterns still need training."""
+
+LONGEST_RUN = 64
+"""The most steps between two waits for the host, which drops the patterns that are done."""
+
+FIRST_RESTART = 48
+"""The optimiser starts afresh after this many steps, and each time their number doubles."""
 
 TINY = 1e-30
 
@@ -25,12 +43,20 @@ def _norm(a: Tensor) -> Tensor:
     return torch.linalg.vector_norm(a, dim=1, keepdim=True)
 
 
+class Trained(NamedTuple):
+    """How training went for each pattern of each copy."""
+
+    before: Tensor  # whether it was recognised at first
+    after: Tensor
+    loss: Tensor  # the squared error at the end
+    steps: Tensor
+
+
 class Descent(NamedTuple):
     """Training in progress. A row is one pattern of one copy, and no row affects another.
 
-    The output error goes back through the output layer, and straight through the saturation. For a truss
-    `travel` is then a movement of the nodes, the weights follow the members' elongations, and a member
-    that is stretched past its capacity yields. This is ascent on the dual of a convex problem.
+    This is the same ascent as in `newton`, with the curvature of the intact network throughout. `travel` is
+    the sum of its steps, which for a truss is a movement of the nodes.
     """
 
     weight: Tensor  # [rows, neurons], as are the next three
@@ -45,8 +71,8 @@ class Descent(NamedTuple):
     slope: Tensor  # [rows, 1], the error along the direction
 
     @classmethod
-    def start(cls, layer: Tensor, activity: Tensor, lower: Tensor, upper: Tensor, target: Tensor) -> Self:
-        error = torch.addmm(target, activity, layer.T, alpha=-1)
+    def start(cls, layer: "Layer", activity: Tensor, lower: Tensor, upper: Tensor, target: Tensor) -> Self:
+        error = target - layer(activity)
         travel, loss = torch.zeros_like(error), _dot(error, error)
         return cls(activity, activity, lower, upper, target, error, error, travel, loss, loss)
 
@@ -58,13 +84,13 @@ class Descent(NamedTuple):
     def rows(self, chosen: Tensor) -> "Descent":
         return Descent(*(part.index_select(0, chosen) for part in self))
 
-    def step(self, layer: Tensor) -> "Descent":
+    def step(self, layer: "Layer") -> "Descent":
         """One Polak-Ribière step. Its length comes from a Newton guess and one secant correction.
 
         A direction that leads uphill gets no step, which clears the momentum.
         """
         weight, activity, lower, upper, target, error, direction, travel, loss, slope = self
-        change = torch.mm(direction, layer)
+        change = layer.back(direction)
         free = activity.clone().eq_(weight).mul_(change)
         curvature = torch.maximum(_norm(free), _norm(direction).mul_(LEAST_FREE)).square_()
         length = slope / curvature.clamp_(min=TINY)
@@ -74,19 +100,46 @@ class Descent(NamedTuple):
         weight = torch.addcmul(weight, length, change)
         travel = torch.addcmul(travel, length, direction)
         activity = weight.clamp(lower, upper)
-        new_error = torch.addmm(target, activity, layer.T, alpha=-1)
+        new_error = target - layer(activity)
         new_loss = _norm(new_error).square_()
         momentum = (new_loss - _dot(new_error, error)).div_(loss.clamp(min=TINY)).clamp_(0, MOST_MOMENTUM)
         direction = torch.addcmul(new_error, momentum, direction)
         slope = _dot(direction, new_error)
         return Descent(weight, activity, lower, upper, target, new_error, direction, travel, new_loss, slope)
 
-    def least_error(self, layer: Tensor) -> Tensor:
+    def least_error(self, layer: "Layer") -> Tensor:
         """A floor under the error of any weights, from the gradients so far. Shape [rows, 1].
 
         In the direction of `travel` the output gets no further than with every neuron saturated that way.
         """
         along = self.travel / _norm(self.travel).clamp_(min=TINY)
-        change = torch.nn.functional.softshrink(torch.mm(along, layer), ROUNDING)
+        change = torch.nn.functional.softshrink(layer.back(along), ROUNDING)
         reach = torch.maximum(change * self.lower, change * self.upper).sum(dim=1, keepdim=True)
         return _dot(along, self.target) - reach
+
+
+def train(
+    state: Descent, layer: "Layer", tolerance: float, budget: int, restarts: bool
+) -> tuple[Tensor, Trained]:
+    """Each row's best weights. A row is done once it is recognised, or shown to be out of reach."""
+    weight, loss = state.activity.clone(), state.loss.view(-1).clone()
+    before, steps = loss <= tolerance**2, torch.zeros_like(loss)
+    rows, go_on = torch.arange(len(loss), device=loss.device), ~before
+    done, restart = 0, FIRST_RESTART if restarts else budget
+    while done < budget and len(left := go_on.nonzero().view(-1)):  # the only wait for the host
+        state, rows = state.rows(left), rows[left]
+        best, least, taken, go_on = weight[rows], loss[rows], steps[rows], go_on[left]
+        wait = min(done + min(max(done, 2 * ROUND), LONGEST_RUN), budget)
+        while done < wait:
+            if done >= restart:
+                state, restart = state.restarted(), 2 * done
+            count = min(ROUND, wait - done)
+            for _ in range(count):
+                state = state.step(layer)
+            now, done = state.loss.view(-1), done + count
+            better = go_on & (now < least)  # the error does not fall at every step
+            best, least = torch.where(better[:, None], state.activity, best), torch.where(better, now, least)
+            taken = taken + count * go_on
+            go_on = go_on & (now > tolerance**2) & (state.least_error(layer).view(-1) <= tolerance)
+        weight[rows], loss[rows], steps[rows] = best, least, taken
+    return weight, Trained(before, loss <= tolerance**2, loss, steps.long())

@@ -1,0 +1,230 @@
+"""Training on the CPU: second-order steps through the saturating neurons, in float64.
+
+The output error goes back through the output layer, and straight through the saturation. For a truss the
+`direction` is then a movement of the nodes, the weights follow the members' elongations, and a member that
+is stretched past its capacity yields. This is ascent on the dual of a convex problem. Each step is scaled by
+the curvature of the network as it stands, in which a neuron counts the less the deeper it is saturated.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nnrel.arrays import Bools, Floats, Ints
+from nnrel.models.equilibrium.cholesky import Factor, Lines, inner, kernel, refresh, whiten, whiten_back
+from nnrel.models.equilibrium.equations import Equations
+
+SETTLED = 1e-11
+"""Training ends at this error, relative to the largest load, or where rounding allows no less."""
+
+ROUNDING = 1e-14
+
+OUT_OF_REACH = 1e-9
+"""A pattern is given up once its gradients show that every output misses it by more than this."""
+
+FLOAT32 = 2.0**-23
+
+MOST_STEPS = 300
+"""Training seldom takes more than 20 of these steps."""
+
+RESTART = 60
+"""After this many steps a pattern forgets how far its neurons have yielded."""
+
+CAUTION = 3e-4
+"""At first a neuron counts a quarter once it is saturated by this share of the error."""
+
+LONGEST_STEP = 64.0
+
+CARRIED, HOPELESS, UNDECIDED = 0, 1, 2
+
+
+class Bench(NamedTuple):
+    """The working memory for training one pattern at a time."""
+
+    first: Floats  # [neurons], the weights before training; the next six have its shape
+    weight: Floats
+    activity: Floats
+    lower: Floats
+    upper: Floats
+    slopes: Floats
+    change: Floats  # of the weights, along the direction
+    error: Floats  # [outputs], as are the next three
+    direction: Floats
+    work: Floats
+    stale: Bools
+    unsaturated: Factor  # serves every first step, so that all patterns share it
+    curvature: Factor
+
+    @classmethod
+    def of(cls, equations: Equations) -> "Bench":
+        neurons, outputs = equations.lower.shape[1], equations.loads.shape[1]
+        factors = (Factor(equations.whitening.copy(), np.ones(neurons)) for _ in range(2))
+        return cls(*np.zeros((7, neurons)), *np.zeros((3, outputs)), np.zeros(outputs, bool), *factors)
+
+
+@inner
+def multiply(lines: Lines, vector: Floats, product: Floats) -> None:
+    for line in range(len(product)):
+        total = 0.0
+        for place in range(lines.start[line], lines.start[line + 1]):
+            total += lines.value[place] * vector[lines.index[place]]
+        product[line] = total
+
+
+@inner
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for place in range(len(a)):
+        total += a[place] * b[place]
+    return total
+
+
+@inner
+def copy(source: Floats, target: Floats) -> float:
+    """Returns how far that moves the target. A slice assignment would take a second to compile."""
+    moved = 0.0
+    for place in range(len(source)):
+        moved += (source[place] - target[place]) ** 2
+        target[place] = source[place]
+    return np.sqrt(moved)
+
+
+@inner
+def prepare(equations: Equations, bench: Bench, pattern: int, live: Bools, weight: Floats) -> None:
+    """Put a pattern on the bench. A neuron that is not live saturates at 0."""
+    for neuron in range(len(live)):
+        bench.lower[neuron] = lower = equations.lower[pattern, neuron] * live[neuron]
+        bench.upper[neuron] = upper = equations.upper[pattern, neuron] * live[neuron]
+        bench.weight[neuron] = bench.activity[neuron] = min(max(weight[neuron], lower), upper)
+
+
+@inner
+def _miss(rows: Lines, load: Floats, activity: Floats, error: Floats) -> float:
+    """Find the error before whitening, and return its squared length."""
+    multiply(rows, activity, error)
+    for output in range(len(error)):
+        error[output] = load[output] - error[output]
+    return dot(error, error)
+
+
+@inner
+def loss(equations: Equations, bench: Bench, pattern: int) -> float:
+    """The squared distance of the output from its target."""
+    _miss(equations.rows, equations.loads[pattern], bench.activity, bench.error)
+    return whiten(equations.plan.start, equations.plan.row, equations.whitening, bench.error)
+
+
+@inner
+def reach(change: Floats, lower: Floats, upper: Floats) -> float:
+    """How far the output gets along a direction, with every neuron saturated that way."""
+    total = 0.0
+    for neuron in range(len(change)):
+        total += max(change[neuron] * lower[neuron], change[neuron] * upper[neuron])
+    return total
+
+
+@inner
+def _step_length(bench: Bench, slope: float) -> float:
+    """About where the error along the direction, which is `slope` at first, has fallen to 0."""
+    weight, activity, change = bench.weight, bench.activity, bench.change
+    length, short, long = 1.0, 0.0, 0.0  # the answer lies between the last two
+    for _ in range(60):
+        left, curvature = slope, 0.0
+        for neuron in range(len(change)):
+            moved = weight[neuron] + length * change[neuron]
+            output = min(max(moved, bench.lower[neuron]), bench.upper[neuron])
+            left -= change[neuron] * (output - activity[neuron])
+            curvature += change[neuron] * change[neuron] if output == moved else 0.0
+        if abs(left) <= 0.1 * slope or (left > 0 and length >= LONGEST_STEP):
+            return length
+        short, long = (length, long) if left > 0 else (short, length)
+        length += left / max(curvature, 1e-100)
+        if long == 0:
+            length = min(length, 8 * short)
+        elif not 1.01 * short < length < 0.99 * long:
+            length = np.sqrt(short * long) if short else long / 32
+    return short
+
+
+@inner
+def train(equations: Equations, bench: Bench, pattern: int, budget: int) -> tuple[int, int]:
+    """Train the pattern on the bench. Returns how that ended, and the steps taken.
+
+    After HOPELESS, `direction` and `change` are those that showed it.
+    """
+    weight, activity, change, slopes = bench.weight, bench.activity, bench.change, bench.slopes
+    lower, upper, error, direction = bench.lower, bench.upper, bench.error, bench.direction
+    plan, load = equations.plan, equations.loads[pattern]
+    settled, caution = SETTLED**2 * dot(load, load), CAUTION
+    for step in range(budget + 1):
+        miss = _miss(equations.rows, load, activity, error)
+        if miss <= settled + ROUNDING**2 * dot(activity, activity):
+            return CARRIED, step
+        if step == budget:
+            break
+        if step % RESTART == RESTART - 1:
+            copy(activity, weight)
+            caution = CAUTION
+        softness = caution * np.sqrt(miss)
+        for neuron in range(len(slopes)):
+            depth = abs(weight[neuron] - activity[neuron])
+            slope = (softness / (softness + depth)) ** 2 if depth > 0 else 1.0
+            slopes[neuron] = slope if lower[neuron] < upper[neuron] else 0.0
+        factor = bench.curvature if step else bench.unsaturated
+        refresh(plan, factor, slopes, bench.stale, bench.work)
+        copy(error, direction)
+        slope = whiten(plan.start, plan.row, factor.values, direction)
+        whiten_back(plan.start, plan.row, factor.values, direction)
+        multiply(equations.columns, direction, change)
+        if dot(direction, load) - reach(change, lower, upper) > OUT_OF_REACH * np.sqrt(dot(change, change)):
+            return HOPELESS, step + 1
+        length = _step_length(bench, slope)
+        for neuron in range(len(weight)):
+            weight[neuron] += length * change[neuron]
+            activity[neuron] = min(max(weight[neuron], lower[neuron]), upper[neuron])
+        if step and length < 0.03:  # neurons that counted as saturated came back at once
+            caution = min(8 * caution, 1e3)
+        elif length > 0.7:
+            caution /= 2
+    return UNDECIDED, budget
+
+
+@inner
+def allowed(equations: Equations, activity: Floats) -> float:
+    """The loss up to which a pattern is recognised. It allows for weights that are kept in float32."""
+    return (equations.tolerance + FLOAT32 * np.sqrt(dot(activity, activity))) ** 2
+
+
+@kernel
+def _fit(
+    equations: Equations, bench: Bench, weights: Floats, live: Bools, budget: int, report: Floats
+) -> None:
+    weight, activity = bench.first, bench.activity
+    for row in range(len(weights)):
+        for pattern in range(weights.shape[1]):
+            for neuron in range(len(weight)):
+                weight[neuron] = weights[row, pattern, neuron]
+            prepare(equations, bench, pattern, live[row], weight)
+            before = after = loss(equations, bench, pattern)
+            report[0, row, pattern] = before <= allowed(equations, activity)
+            outcome, steps = train(equations, bench, pattern, budget) if budget else (UNDECIDED, 0)
+            if steps:
+                after = loss(equations, bench, pattern)
+            if outcome != CARRIED and after > before:  # the error does not fall at every step
+                after = before
+                prepare(equations, bench, pattern, live[row], weight)
+            if outcome == HOPELESS and after <= 4 * allowed(equations, activity):
+                for neuron in range(len(weight)):  # a near miss would pass for the target
+                    activity[neuron] = 0
+                after = 1.0
+            for neuron in range(len(weight)):
+                weights[row, pattern, neuron] = activity[neuron]
+            report[1, row, pattern] = after <= allowed(equations, activity)
+            report[2, row, pattern], report[3, row, pattern] = after, steps
+
+
+def fit(equations: Equations, weights: Floats, live: Bools, budget: int) -> tuple[Bools, Bools, Floats, Ints]:
+    """Train `weights[copy, pattern, neuron]` in place. Returns the fields of `descent.Trained`."""
+    report = np.zeros((4, *weights.shape[:2]))
+    _fit(equations, Bench.of(equations), weights, live, int(min(budget, MOST_STEPS)), report)
+    return report[0] > 0, report[1] > 0, report[2], report[3].astype(np.int64)
