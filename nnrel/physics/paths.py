@@ -8,6 +8,9 @@ from nnrel.arrays import Bools, Floats, Ints
 from nnrel.objects.flow_graph import SOURCE, FlowGraph
 from nnrel.physics.kernel import Groups, Kernel, groups
 
+LABELS = 128
+"""Up to this many vertices, and for more orders than that, relabelling is quicker than union-find."""
+
 
 @Kernel
 def _path_steps(
@@ -83,6 +86,33 @@ def _union_steps(orders: Ints, ends: Ints, terminals: Ints) -> Ints:
 
 
 @Kernel
+def _label_steps(orders: Ints, ends: Ints, terminals: Ints) -> Ints:
+    """The same for few vertices. Relabelling them all takes a few vector instructions, and has no branch."""
+    trials, size = orders.shape
+    steps, total = np.zeros(trials, np.int64), terminals.sum()
+    label, held = np.empty(LABELS, np.uint8), terminals.copy()
+    for trial in range(trials):
+        for vertex in range(LABELS):
+            label[vertex] = vertex
+        for vertex in range(len(held)):
+            held[vertex] = terminals[vertex]
+        element = np.uint32(orders[trial, size - 1])
+        a, b = np.uint8(ends[element, 0]), np.uint8(ends[element, 1])
+        for failures in range(size - 1, -1, -1):
+            # The next link's labels are read before this one's relabelling, so as not to wait for it.
+            element = np.uint32(orders[trial, np.uint64(max(failures - 1, 0))])
+            c, d = label[np.uint32(ends[element, 0])], label[np.uint32(ends[element, 1])]
+            for vertex in range(LABELS):
+                label[vertex] = a if label[vertex] == b else label[vertex]
+            held[a] += held[b] * (a != b)
+            if held[a] == total:
+                steps[trial] = failures + 1
+                break
+            a, b = (a if c == b else c), (a if d == b else d)
+    return steps
+
+
+@Kernel
 def _worth_reached(failed: Bools, head: Ints, owner: Ints, leaving: Groups, worth: Floats) -> Floats:
     """One search serves 63 states, each of them a bit of the words in `works` and `reached`."""
     (trials, size), vertices = failed.shape, len(worth)
@@ -149,6 +179,8 @@ class Paths:
     def first_steps(self, orders: Ints) -> Ints:
         graph, visits = self.graph, len(orders) * len(self._owner)
         if self.two_way and self._links is not None:
+            if len(self._links[1]) <= LABELS < len(orders):
+                return _label_steps.for_work(visits * LABELS)(orders, *self._links)
             return _union_steps.for_work(visits)(orders, *self._links)
         arcs = graph.tail, graph.head, self._owner, self._leaving, self._owned
         return _path_steps.for_work(visits)(orders, *arcs, self.worth, self.need)

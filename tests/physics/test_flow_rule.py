@@ -99,3 +99,11 @@ print(*{"numba", "scipy.sparse", "highspy"} & set(sys.modules))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["3", "0"]
+
+
+@pytest.mark.parametrize("name", ["bridge", "geant", "grid-10"])
+def test_many_orders_at_once_end_where_a_few_at_a_time_do(name):
+    rule, orders = rule_for(network := nnrel.load(name)), damage(network, 400)
+    steps, start = rule.failure_steps(orders, np.zeros(400, int)), np.zeros(100, int)
+    assert (steps == np.concatenate([rule.failure_steps(part, start) for part in np.split(orders, 4)])).all()
+    assert rule.operable(ranks(orders) < steps[:, None] - 1).all()

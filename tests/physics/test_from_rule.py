@@ -129,10 +129,11 @@ def test_an_exception_names_its_damage_and_resume_keeps_the_work(tmp_path, no_fi
         return sum(failed) < 60
 
     whole = nnrel.run(from_rule(Spy(rule), range(30)), trials=64)
-    with pytest.raises(InputError, match=r"with \d+(, \d+)* failed, .* raised KeyError") as caught:
+    with pytest.raises(nnrel.RuleError, match=r"with \d+(, \d+)* failed, .* raised KeyError") as caught:
         nnrel.run(from_rule(Spy(rule, whole.rule_calls // 2), range(30)), trials=64, out=tmp_path)
     assert "in __call__" in "".join(traceback.format_exception(caught.value.__cause__))
-    resumed = nnrel.run(from_rule(Spy(rule), range(30)), trials=64, out=tmp_path, resume=True)
+    with pytest.warns(nnrel.NnrelWarning, match="the rule was changed"):
+        resumed = nnrel.run(from_rule(rule, range(30)), trials=64, out=tmp_path, resume=True)
     assert (resumed.failure_steps == whole.failure_steps).all()
     assert resumed.rule_calls < 0.65 * whole.rule_calls
 

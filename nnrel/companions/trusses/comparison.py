@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from nnrel.objects.truss import Truss
 from nnrel.observer import SILENT, Observer
 from nnrel.physics import at_load, rule_for
 from nnrel.result import Result
-from nnrel.settings import Settings
+from nnrel.settings import Keywords, Settings
+from nnrel.signatures import spelt_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,9 @@ def _critical(obj: TechnicalObject) -> list[str]:
     return [obj.ids[position] for position in np.flatnonzero(holds[-1] & ~holds[:-1])]
 
 
+@spelt_out(Settings)
 def compare_with_logic(
-    tower: TechnicalObject, truss: Truss, *, observer: Observer = SILENT, **settings: Any
+    tower: TechnicalObject, truss: Truss, *, observer: Observer = SILENT, **settings: Unpack[Keywords]
 ) -> TowerComparison:
     """P(n) of a tower and of the truss that `tower_truss` made of it.
 
@@ -75,7 +77,8 @@ def compare_with_logic(
         cause = f"{truss.title!r} is not the truss of the tower {tower.title!r}"
         raise InputError(cause, "Pass a tower, and the truss that tower_truss made of it.")
     require_known("setting", settings, Settings)
-    settings.setdefault("evaluator", "sampled")
+    if settings.get("evaluator", "auto") == "auto":
+        settings["evaluator"] = "sampled"
     chosen = Settings(**settings)
     loaded = at_load(truss, chosen.load)
     rigid = truss.replace(criterion="rigid", name=f"{truss.title}, rigidity alone")

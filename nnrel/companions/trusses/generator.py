@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack
 
 from nnrel.errors import InputError, require_known, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import MEMBERS, SectionType, Tower
 from nnrel.objects.truss import Material, Truss
 from nnrel.settings import require, require_choice
+from nnrel.signatures import spelt_out
 
 SECTION_HEIGHT = 3.0
 SLENDERNESS = 6.0
@@ -82,6 +83,26 @@ class TowerDesign:
             raise InputError("the tower has neither wind nor weight", "Give one, or use --criterion rigid.")
 
 
+class DesignKeywords(TypedDict, total=False):
+    """The fields of `TowerDesign`, for a type checker."""
+
+    height: float | None
+    width: float | None
+    taper: float
+    chord_area: float
+    strut_area: float
+    brace_area: float
+    chord_second_moment: float | None
+    strut_second_moment: float | None
+    brace_second_moment: float | None
+    modulus: float
+    strength: float
+    wind: float
+    directions: int | None
+    weight: float
+    criterion: Literal["plastic", "elastic", "rigid"]
+
+
 def _rounded(*values: float, unit: float) -> tuple[float, ...]:
     """Without the dust of sines and cosines. Faces stay plane to 1e-13."""
     return tuple(float(f"{value:.14g}") if abs(value) > 1e-13 * unit else 0.0 for value in values)
@@ -140,7 +161,8 @@ def _loads(design: TowerDesign, faces: int, sections: int) -> dict[str, dict[str
     return cases
 
 
-def tower_truss(tower: TechnicalObject, **design: Any) -> Truss:
+@spelt_out(TowerDesign)
+def tower_truss(tower: TechnicalObject, **design: Unpack[DesignKeywords]) -> Truss:
     """The tower as a truss with the same elements. The keywords are the fields of `TowerDesign`.
 
     A square section also has a plan diagonal, which never fails. Flexible crosses are tension-only.
