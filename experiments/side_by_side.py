@@ -22,7 +22,7 @@ def show(title: str, runs: dict[str, RunResult], out: Path) -> None:
 
     def draw(figure: Figure) -> None:
         curves, gaps = figure.subplots(1, 2)
-        n = np.arange(min(np.max(first.failure_steps), first.elements) + 1)
+        n = np.arange(min(int(np.asarray(first.failure_steps).max()), first.elements) + 1)
         for name, run in runs.items():
             (line,) = curves.plot(n, run.curve.p[n], label=name)
             style = {"color": line.get_color(), "linestyle": line.get_linestyle()}

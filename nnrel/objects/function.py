@@ -155,5 +155,6 @@ def from_rule(
         raise InputError(f"an element's id cannot stand in a set ({error})", remedy) from None
     traits = {str(id): own for id, own in elements.items() if own} if isinstance(elements, Mapping) else {}
     record = {"function": _name_of(rule), "fingerprint": fingerprint(rule), "members": tuple(map(str, ids))}
-    obj = RuleObject(**(keys | record), elements=traits, monotone=monotone, load=load)
+    fields: dict[str, Any] = keys | record
+    obj = RuleObject(**fields, elements=traits, monotone=monotone, load=load)
     return obj.holding(Function(rule, ids, int(load) if isinstance(load, Integral) else obj.load))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import compress, takewhile
+from itertools import compress, cycle, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ from nnrel.physics.shortfall import carried, named, remedies, transport_limit, t
 AT_ONCE = 16
 """The bounds of so many states are built together."""
 
+MOST_WARM = 8
+"""Each case has a programme of its own, up to this many. Further cases share them."""
+
 
 class Dispatch(NamedTuple):
     """The most that a grid can serve in one case, and how. Amounts are in the network's own unit."""
@@ -30,7 +33,7 @@ class Dispatch(NamedTuple):
 
 
 class Equations:
-    """A grid's unknowns are flows, supplies, gaps, angles and, where it sheds load, what each sink takes.
+    """A grid's unknowns are flows, supplies, gaps, angles and, unless that is fixed, what each sink takes.
 
     Each bus balances, and each line has reactance * flow = angle[start] - angle[end] + gap. The gap is 0
     while the line works and free once it has failed, so that damage changes only bounds.
@@ -52,7 +55,7 @@ class Equations:
             [sparse.diags_array(grid.reactance / usual), None, -sparse.eye_array(lines), inflow.T],
         ]
         limits = [grid.capacity, grid.supply, np.zeros(lines), np.full(grid.buses, np.inf)]
-        if grid.sheds:
+        if takes := grid.sheds or len(grid.demand) > 1:
             total = sparse.csc_array(np.ones((1, len(grid.sink_bus))))
             blocks = [[*blocks[0], -at(grid.sink_bus)], [*blocks[1], None], [None] * 4 + [total]]
             limits.append(grid.demand[0])
@@ -60,14 +63,13 @@ class Equations:
         self.upper = np.concatenate(limits) / self.unit
         two_way = np.repeat([True, False, True, True, False][: len(limits)], list(map(len, limits)))
         self.lower = np.where(two_way, -self.upper, 0.0)
+        self.loads = np.zeros(self.matrix.shape[0])
+        self.loads[-1 if takes else grid.sink_bus] = (grid.load if takes else grid.demand[0]) / self.unit
 
-    def loads(self, case: int) -> Floats:
-        grid, loads = self.grid, np.zeros(self.matrix.shape[0])
-        if grid.sheds:
-            loads[-1] = grid.load
-        else:
-            loads[grid.sink_bus] = grid.demand[case]
-        return loads / self.unit
+    def in_case(self, upper: Floats, case: int) -> Floats:
+        """Where each sink is served alone, the upper bounds with only the case's own sink open."""
+        cases = len(self.grid.demand)
+        return np.append(upper[:-cases], np.where(self.grid.demand[case], np.inf, 0)) if cases > 1 else upper
 
     def bounds(self, failed: Bools, ample: float = AMPLE) -> tuple[Floats, Floats]:
         """For `failed[trial, element]`, the lower and upper bounds [trial, unknown]."""
@@ -94,13 +96,14 @@ class DCRule(Rule):
 
     @cached_property
     def _programmes(self) -> list[Programme]:
-        equations, cases = self.equations, range(len(self.grid.demand))
-        return [Programme(equations.matrix, equations.loads(case), self.network.title) for case in cases]
+        equations, cases = self.equations, min(len(self.grid.demand), MOST_WARM)
+        return [Programme(equations.matrix, equations.loads, self.network.title) for _ in range(cases)]
 
     def _verdicts(self, failed: Bools) -> Iterator[bool]:
+        equations, cases = self.equations, list(zip(range(len(self.grid.demand)), cycle(self._programmes)))
         for first in range(0, len(failed), AT_ONCE):
-            for bounds in zip(*self.equations.bounds(failed[first : first + AT_ONCE]), strict=True):
-                yield all(programme.carries(*bounds) for programme in self._programmes)
+            for lower, upper in zip(*equations.bounds(failed[first : first + AT_ONCE]), strict=True):
+                yield all(programme.carries(lower, equations.in_case(upper, at)) for at, programme in cases)
 
     def operable(self, failed: Bools) -> Bools:
         return np.fromiter(self._verdicts(failed), bool, len(failed))
@@ -122,8 +125,9 @@ class DCRule(Rule):
     def dispatch(self, failed: Bools, case: int = 0, most: float = np.inf) -> Dispatch:
         """The largest load, up to `most` times the grid's own, that it serves after `failed[element]`."""
         grid, equations, lines = self.grid, self.equations, len(self.grid.start)
-        programme = Programme(equations.matrix, equations.loads(case), self.network.title, most)
-        factor = programme.limit(*(bound[0] for bound in equations.bounds(failed[None], np.inf)))
+        programme = Programme(equations.matrix, equations.loads, self.network.title, most)
+        (lower,), (upper,) = equations.bounds(failed[None], np.inf)
+        factor = programme.limit(lower, equations.in_case(upper, case))
         values, gains = programme.values(), programme.gains()
         flows, supplies, _ = np.split(values * equations.unit, [lines, lines + len(grid.supply)])
         binding = (np.abs(gains[:lines]) > 1e-9) & grid.working(failed[None])[0][0]

@@ -41,7 +41,7 @@ def _collapses(system: TrussSystem, case: int, working: Bools) -> Iterator[tuple
 def limit_factors(system: TrussSystem, working: Bools) -> Floats:
     """The limit load factor [trial, case]. It is infinite for a case that goes straight to the supports."""
     factors = np.full((len(working), len(system.loads)), np.inf)
-    for case in np.flatnonzero(system.loads.any(axis=1)):
+    for case in np.flatnonzero(system.loads.any(axis=1)).tolist():
         factors[:, case] = [factor for factor, _ in _collapses(system, case, working)]
     return factors
 
@@ -123,7 +123,7 @@ class PlasticRule(Rule):
             for n in range(min(size, MOST_LOSSES) + 1):
                 within = state.judge()[0]
                 low[rows], high[rows[state.fallen]] = np.where(within, n + 1, low[rows]), n
-                if not (going := within.any(axis=1)).all():
+                if not (going := np.any(within, axis=1)).all():
                     rows, state = rows[going], state.part(going)
                 if n == size or not len(rows):
                     break

@@ -52,7 +52,7 @@ def transport_limit(network: Network) -> Limit:
         while True:
             crossing = inside[graph.tail] & ~inside[graph.head]
             share = graph.capacity[crossing & ~demands].sum() / graph.capacity[demands & ~crossing].sum()
-            scaled = replace(graph, capacity=np.where(demands, share * graph.capacity, graph.capacity))
+            scaled = replace(graph, capacity=graph.capacity * np.where(demands, share, 1.0))
             most, (flow, further) = share * graph.load, MaxFlow(scaled).maximum(target)
             if flow >= most * (1 - TOLERANCE / 100):
                 break

@@ -45,7 +45,7 @@ class ElasticRule(Rule):
     def _screened(self, state: Damaged) -> tuple[Bools, Bools]:
         """Which trials surely stand, and which are in doubt."""
         within, beyond = state.judge()
-        holds = within.all(axis=1)
+        holds = np.all(within, axis=1)
         return holds, ~(holds | state.fallen | beyond.any(axis=1))
 
     def operable(self, failed: Bools) -> Bools:

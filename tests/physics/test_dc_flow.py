@@ -125,7 +125,7 @@ def braess():
     return lines(("a", "s", "t", 3, 1), ("b", "s", "t", 3, 1), ("weak", "s", "t", 1.2, 1), load=3)
 
 
-@pytest.mark.parametrize("evaluator", ["sampled", "exact"])
+@pytest.mark.parametrize("evaluator", ["neural", "sampled", "exact"])
 def test_a_trial_ends_at_its_first_failure_though_the_next_would_mend_it(evaluator):
     grid = braess()
     assert rule_for(grid).operable(np.array([[0, 0, 0], [1, 0, 0], [1, 0, 1]], bool)).tolist() == [1, 0, 1]

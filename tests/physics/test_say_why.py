@@ -36,7 +36,7 @@ def test_a_reference_bus_with_no_supply(cli, faults, flow, no_figures):
     assert cli(*command, "--source", 1).json["curve"]["p"] == [1, 1, 0]
 
 
-@pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning")
+@pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning", "error::RuntimeWarning")
 def test_the_offered_load_is_the_most_that_any_network_carries():
     networks = [random_network(seed).replace(load=7) for seed in range(40)]
     said = [why(network) for network in networks if not stands(network)]
@@ -48,6 +48,7 @@ def test_the_offered_load_is_the_most_that_any_network_carries():
     ("keys", "phrases"),
     [
         ({"links": [("s", "a", 5), ("a", "t", 2)], "load": 3}, ["at most 2", "the link 'a-t' (2)"]),
+        ({"links": [("s", "a"), ("b", "t")], "sinks": {"t": 0.5}}, ["no load", "No path leads"]),
         ({"nodes": {"a": {"capacity": 0.5}}}, ["at most 0.5", "the node 'a'"]),
         ({"links": [("s", "a"), ("b", "t")]}, ["no load", "No path leads from a supply to the sink 't'"]),
         ({"links": [("s", "a"), ("t", "a")], "directed": True}, ["link 't-a'", "--direction two-way"]),
@@ -58,6 +59,7 @@ def test_the_offered_load_is_the_most_that_any_network_carries():
         ({"links": [("s", "a", 9), ("a", "t", 1)], "sinks": {"a": 2, "t": 2}}, ["most 2,", "total --load 3"]),
     ],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_what_limits_a_network(keys, phrases):
     said = why(Network(**{"links": [("s", "a"), ("a", "t")], "sources": ["s"], "sinks": ["t"]} | keys))
     assert all(phrase in said for phrase in phrases), said
