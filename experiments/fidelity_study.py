@@ -22,7 +22,7 @@ def main(quick: bool = False, out: Path | None = None, seed: int = 0) -> None:
     axes, rows = figure.add_subplot(), []
     print(f"{'family':30}{'elements':>10}  {'agreement':28}{'earlier':>8}{'later':>6}{'worst object':>14}")
     with SummaryWriter(out) as board:
-        for family, marker in zip(FAMILIES, "osD^v<>P", strict=True):
+        for family, marker in zip(FAMILIES, "osD^v<>PX*h", strict=True):
             found = []
             for number in range(seed * per_family, (seed + 1) * per_family):
                 result = nnrel.run(random_object(family, number, size), trials=trials, seed=number)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 import nnrel
+from nnrel.physics import rule_for
 
 
 def _carrying(graph: nx.Graph, load: int, **keys: Any) -> nnrel.Network:
@@ -80,6 +81,42 @@ def supply_network(rng: Generator, size: int) -> nnrel.Network:
     )
 
 
+def _lightened(obj: nnrel.TechnicalObject, share: float) -> nnrel.TechnicalObject:
+    """The object under a share of about the highest load, up to its own, that it carries when intact."""
+    load = obj.nominal_load or 1.0
+    while not rule_for(obj.replace(load=load)).operable(np.zeros((1, len(obj.elements)), bool))[0]:
+        load *= 0.9
+    return obj.replace(load=share * load)
+
+
+def dc_grid(rng: Generator, size: int) -> nnrel.TechnicalObject:
+    """Reactances over two decades, a few negative. Some lines have no rating, and some grids shed load."""
+    network = supply_network(rng, size)
+    links = [
+        link
+        | {"reactance": 10 ** rng.uniform(-2, 0) * (-0.1 if rng.random() < 0.05 else 1)}
+        | ({"capacity": np.inf} if rng.random() < 0.15 else {})
+        for link in network.to_dict()["links"]
+    ]
+    supplies, generators = dict(network.sources), []
+    if rng.random() < 0.5:
+        generators = [
+            {"id": f"generator {node}{unit}", "node": node, "supply": (supply or 0) / 2}
+            for node, supply in supplies.items()
+            for unit in "ab"
+        ]
+    serve, failing = str(rng.choice(["each", "total"])), str(rng.choice(["links", "links", "both"]))
+    grid = network.replace(flow="dc", links=links, generators=generators, serve=serve, failing=failing)
+    return _lightened(grid, rng.uniform(0.6, 1))
+
+
+def long_mesh(rng: Generator, size: int) -> nnrel.Network:
+    """A plain grid, about twice as long as it is wide, loaded from side to side with one row to spare."""
+    rows, columns = size + 1, 2 * size + int(rng.integers(2, 5))
+    sources, sinks = ([str((row, column)) for row in range(rows)] for column in (0, columns - 1))
+    return _carrying(nx.grid_2d_graph(rows, columns), rows - 1, sources=sources, sinks=sinks)
+
+
 def truss(rng: Generator, size: int) -> nnrel.Truss:
     """Scattered nodes, each tied to its nearest predecessors, at a share of the limit load."""
     from nnrel.companions import trusses
@@ -104,6 +141,13 @@ def truss(rng: Generator, size: int) -> nnrel.Truss:
     return built.replace(load=limit * rng.uniform(0.2, 0.7)) if built.criterion == "plastic" else built
 
 
+def elastic_truss(rng: Generator, size: int) -> nnrel.TechnicalObject:
+    """The longer members buckle before they yield."""
+    built = truss(rng, size)
+    members = [member | {"second_moment": rng.uniform(1e-3, 5e-3)} for member in built.to_dict()["members"]]
+    return _lightened(built.replace(criterion="elastic", members=members, load=10), rng.uniform(0.2, 0.7))
+
+
 FAMILIES: dict[str, Callable[[Generator, int], nnrel.TechnicalObject]] = {
     "meshes, load 1": mesh,
     "meshes, loads 2 to 4": lambda rng, size: mesh(rng, size, int(rng.integers(2, 5))),
@@ -113,6 +157,9 @@ FAMILIES: dict[str, Callable[[Generator, int], nnrel.TechnicalObject]] = {
     "gate trees": gate_tree,
     "supply networks": supply_network,
     "trusses": truss,
+    "long meshes, load 4": long_mesh,
+    "DC grids": dc_grid,
+    "elastic trusses": elastic_truss,
 }
 
 

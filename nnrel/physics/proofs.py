@@ -1,5 +1,7 @@
 """The object's own failure steps on the damage of neural trials, found with less work than from nothing."""
 
+from typing import TypeGuard
+
 import numpy as np
 
 from nnrel.arrays import Bools, Floats, Ints
@@ -32,26 +34,39 @@ class Checker:
             steps[doubtful] = self.rule.confirm(orders[doubtful], start[doubtful], claimed[doubtful])
         return steps
 
+    def stands(self, proof: object = None) -> bool:
+        """Whether the intact object is operable. `proof` may hold the forces of one trial."""
+        failed, system = np.zeros((1, len(self.obj.elements)), bool), self.system
+        if (
+            system is not None
+            and _fits(system, proof, 1)
+            and carried(system, system.working(failed), proof.forces)[0]
+        ):
+            return True
+        return bool(self.rule.operable(failed)[0])
+
     def proven(self, orders: Ints, start: Ints, claimed: Ints, proof: object) -> Bools:
         """The trials whose claimed failure step follows from the proof."""
         (trials, size), system = orders.shape, self.system
         proven = np.zeros(trials, bool)
-        if system is None or not isinstance(proof, Proof):
+        if system is None or not _fits(system, proof, trials):
             return proven
-        shapes = (trials, len(system.loads), system.members), (trials, system.freedoms)
-        if (proof.forces.shape, proof.mechanisms.shape) != shapes:
-            return proven
-        rank, count = ranks(orders), FORCES_AT_ONCE // proof.forces[:1].size + 1 if trials else 1
-        with np.errstate(all="ignore"):  # what is not finite proves nothing
-            for rows in (slice(first, first + count) for first in range(0, trials, count)):
-                step = claimed[rows]
-                before, after = (system.working(rank[rows] < n[:, None]) for n in (step - 1, step))
-                stands = (step == start[rows]) | carried(system, before, proof.forces[rows])
-                falls = (step == size + 1) | collapses(system, after, proof.mechanisms[rows])
-                proven[rows] = stands & falls & (start[rows] <= step) & (step <= size + 1)
+        rank, count = ranks(orders), FORCES_AT_ONCE // (len(system.loads) * system.members) + 1
+        for rows in (slice(first, first + count) for first in range(0, trials, count)):
+            step = claimed[rows]
+            before, after = (system.working(rank[rows] < n[:, None]) for n in (step - 1, step))
+            stands = (step == start[rows]) | carried(system, before, proof.forces[rows])
+            falls = (step == size + 1) | collapses(system, after, proof.mechanisms[rows])
+            proven[rows] = stands & falls & (start[rows] <= step) & (step <= size + 1)
         return proven
 
 
+def _fits(system: TrussSystem, proof: object, trials: int) -> TypeGuard[Proof]:
+    shapes = (trials, len(system.loads), system.members), (trials, system.freedoms)
+    return isinstance(proof, Proof) and (proof.forces.shape, proof.mechanisms.shape) == shapes
+
+
+@np.errstate(all="ignore")  # what is not finite proves nothing
 def carried(system: TrussSystem, working: Bools, forces: Floats) -> Bools:
     """The lower-bound theorem: whether the forces, cut to what the members can bear, balance every case.
 
@@ -67,6 +82,7 @@ def carried(system: TrussSystem, working: Bools, forces: Floats) -> Bools:
     return (balanced | ~loads.any(axis=1)).all(axis=1)
 
 
+@np.errstate(all="ignore")
 def collapses(system: TrussSystem, working: Bools, mechanisms: Floats) -> Bools:
     """The upper-bound theorem: whether a case does more work along the movement than the members absorb.
 

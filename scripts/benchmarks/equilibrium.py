@@ -1,66 +1,132 @@
-"""The equilibrium model against bisection with a linear programme, and its memory on a large truss."""
+"""Whole neural runs of the equilibrium model, check included, against warm linear programmes."""
 
+import math
+import time
+import warnings
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
+import highspy
 import numpy as np
-from scipy.optimize import linprog
 
 import nnrel
-from nnrel.arrays import Bools, Ints
+from nnrel.arrays import Bools, Floats, Ints
 from nnrel.driver.orders import RandomOrders
-from nnrel.driver.trials import step_through
-from nnrel.evaluators import evaluator_for
-from nnrel.observer import SILENT
+from nnrel.physics import at_load
 from nnrel.physics.truss_system import TrussSystem
-from nnrel.settings import Settings
-from scripts.benchmarks.timing import Row, best_time, in_fresh_process
+from scripts.benchmarks.timing import Row, best_time
 
-LARGE_TOWER = """
-import nnrel
-from nnrel.companions import trusses
-truss = trusses.tower_truss(nnrel.Tower(faces=4, lattice="rigid-cross", sections={sections}))
-nnrel.run(truss, trials=64, device="cpu")
-"""
+ROOT = Path(__file__).resolve().parents[2]
+LARGE, PUBLIC = ROOT / "tests" / "cases" / "large", ROOT.parent / "shared" / "files"
+
+OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+"""The last three make HiGHS over twice as quick on the towers."""
+
+BASELINE = "one warm highspy model for each load case, tuned, with bisection"
 
 
-def bisection(system: TrussSystem, order: Ints) -> int:
-    """The failure step, with one feasibility problem per probe and load case until one fails."""
-    matrix, limits = system.matrix.toarray(), np.column_stack([-system.compression, system.tension])
+class WarmCase:
+    """Whether forces exist that carry one load case. Only the bounds of members that changed are set."""
 
-    def stands(working: Bools) -> bool:
-        problem = {"c": np.zeros(working.sum()), "A_eq": matrix[:, working], "bounds": limits[working]}
-        return all(linprog(**problem, b_eq=load).status == 0 for load in system.loads)
+    def __init__(self, system: TrussSystem, loads: Floats) -> None:
+        unit, lp = np.abs(loads).max(), highspy.HighsLp()
+        self.lower, self.upper = -system.compression / unit, system.tension / unit
+        self.highs, self.working = highspy.Highs(), np.ones(system.members, bool)
+        for name, value in OPTIONS.items():
+            self.highs.setOptionValue(name, value)
+        lp.num_row_, lp.num_col_ = system.matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = np.zeros(system.members), self.lower, self.upper
+        lp.row_lower_ = lp.row_upper_ = loads / unit
+        entries, matrix = lp.a_matrix_, system.matrix
+        entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+        self.highs.passModel(lp)
 
-    rank, low, high = np.argsort(order), 0, len(order)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if stands(rank >= middle) else (low, middle)
-    return low
+    def carried(self, working: Bools) -> bool:
+        changed, self.working = np.flatnonzero(working != self.working).astype(np.int32), working
+        bounds = (limit[changed] * working[changed] for limit in (self.lower, self.upper))
+        self.highs.changeColsBounds(len(changed), changed, *bounds)
+        self.highs.run()
+        return self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def bisection(truss: nnrel.Truss, trials: int) -> Ints:
+    """The first case doubles its way up and bisects. The others are bisected only if they fail sooner."""
+    system, size, steps = TrussSystem(truss), len(truss.elements), []
+    cases = [WarmCase(system, truss.load * loads) for loads in system.loads]
+    for rank in np.argsort(RandomOrders(size, 0)(np.arange(trials))[0], axis=1):
+        high = size + 1
+        for case in cases:
+            low, probe = 0, math.isqrt(size) if high > size else high - 1
+            while low < high:
+                low, high = (probe + 1, high) if case.carried(rank >= probe) else (low, probe)
+                probe = min(2 * low, size) if high > size else (low + high) // 2
+        steps.append(high)
+    return np.array(steps)
+
+
+def _run(obj: nnrel.TechnicalObject, trials: int, evaluator: str = "neural") -> nnrel.RunResult:
+    return nnrel.run(obj, trials=trials, evaluator=evaluator, device="cpu")
+
+
+def _timed(obj: nnrel.TechnicalObject, trials: int, quick: bool) -> tuple[float, Ints, str]:
+    result = _run(obj, trials)  # this one may wait for the compiler
+    assert result.check and result.failure_steps is not None
+    seconds = best_time(partial(_run, obj, trials), 1 if quick else 3)
+    note = f"{1e3 * seconds / trials:.2g} ms a trial, agreement {result.check.agreement:.1%}"
+    return seconds, result.failure_steps, note
+
+
+def _against_sampled(work: str, obj: nnrel.TechnicalObject, trials: int, seconds: float, note: str) -> Row:
+    _run(obj, 1, "sampled")
+    theirs = best_time(partial(_run, obj, trials, "sampled"), 1)
+    return Row(work, seconds, "nnrel's own `sampled`", theirs, note=note)
+
+
+def _trusses(quick: bool) -> Iterator[Row]:
+    trials = 8 if quick else 256
+    for name in (
+        ["bar-72"] if quick else ["bar-72", LARGE / "tower-truss-10.yaml", LARGE / "tower-truss-59.yaml"]
+    ):
+        truss = nnrel.load(name)
+        assert isinstance(truss, nnrel.Truss)
+        seconds, steps, note = _timed(truss, trials, quick)
+        began = time.perf_counter()
+        same = np.mean(steps == bisection(truss, trials))
+        if (theirs := time.perf_counter() - began) < 5 and not quick:
+            theirs = best_time(partial(bisection, truss, trials))
+        work = f"`neural` with its check, {trials} trials of `{Path(name).stem}`"
+        note += f"; {same:.1%} end where the baseline's do"
+        yield Row(work, seconds, BASELINE, theirs, None if quick else 3, note)
+        yield _against_sampled("the same", truss, trials, seconds, "")
+
+
+def _others(quick: bool) -> Iterator[Row]:
+    trials, elastic = 8 if quick else 256, nnrel.load("bar-72").replace(criterion="elastic")
+    seconds, _, note = _timed(elastic, trials, quick)
+    yield _against_sampled(
+        f"`neural` with its check, {trials} trials of `bar-72`, elastic", elastic, trials, seconds, note
+    )
+    grids = [("case1354pegase.m", "transport", "65000", 256), ("case_ACTIVSg500.m", "dc", "90%", 64)]
+    for name, flow, load, trials in [] if quick else grids:
+        work = (
+            f"`neural` with its check, {trials} trials of `{name} --flow {flow} --serve total --load {load}`"
+        )
+        if not (PUBLIC / name).exists():
+            yield Row(work, math.nan, note=f"skipped: MATPOWER's {name} is not in ../shared/files")
+            continue
+        with warnings.catch_warnings(action="ignore", category=nnrel.NnrelWarning):
+            grid = at_load(nnrel.load(PUBLIC / name, flow=flow, serve="total"), load)
+        seconds, _, note = _timed(grid, trials, quick)
+        yield _against_sampled(work, grid, trials, seconds, note)
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    truss, trials = nnrel.load("bar-72"), 16 if quick else 256
-    orders, start = RandomOrders(len(truss.elements), 0)(np.arange(trials))
-    steps: dict[str, Ints] = {}
-
-    def neural() -> None:
-        batch = evaluator_for(truss, Settings(device="cpu")).start(np.arange(trials), SILENT)
-        steps["neural"] = step_through(batch, orders, start, SILENT)[0]
-
-    def baseline() -> None:
-        system = TrussSystem(truss)
-        steps["linprog"] = np.array([bisection(system, order) for order in orders])
-
-    seconds, baseline_seconds = best_time(neural), best_time(baseline, 1)
-    yield Row(
-        f"equilibrium model, bar-72, {trials} trials",
-        seconds,
-        "bisection with scipy.optimize.linprog",
-        baseline_seconds,
-        target=None if quick else 10,
-        note=f"agreement {np.mean(steps['neural'] == steps['linprog']):.1%}; building and training included",
-    )
-    sections = 3 if quick else 59
-    seconds, megabytes = in_fresh_process(LARGE_TOWER.format(sections=sections))
-    note = f"peak memory {megabytes:.0f} MB; imports and the check included"
-    yield Row(f"equilibrium model, tower of {17 * sections:,} members, 64 trials", seconds, note=note)
+    yield from _trusses(quick)
+    yield from _others(quick)

@@ -102,6 +102,12 @@ def test_the_check_catches_a_false_proof(truss):
         assert checker.failure_steps(orders, start, claimed, proof).tolist() == truth.tolist()
 
 
+def test_the_intact_truss_stands_by_a_true_proof_alone(truss):
+    proof, overloaded = EquilibriumModel(truss).intact_proof(), truss.replace(load=100 * truss.load)
+    assert Checker(truss, Liar(0)).stands(proof)
+    assert not Checker(overloaded, rule_for(overloaded)).stands(proof._replace(forces=100 * proof.forces))
+
+
 def test_a_run_shows_a_model_that_is_wrong(monkeypatch):
     follow, truth = EquilibriumModel.follow, run_with("bar-25", trials=32, evaluator="sampled").failure_steps
 

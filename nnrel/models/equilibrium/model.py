@@ -19,6 +19,7 @@ from nnrel.verdicts import Course, Verdicts
 
 if TYPE_CHECKING:
     from nnrel.models.equilibrium.layer import Layer
+    from nnrel.models.equilibrium.leaps import Ends
 
 TOLERANCE = 2e-5
 """A pattern is recognised when the whitened output is this close to its target, of length 1."""
@@ -185,9 +186,14 @@ class EquilibriumModel(MorphologicalModel):
         report = newton.fit(self._scaled.equations, weights.numpy(), self._live().numpy(), budget)
         return weights, descent.Trained(*map(torch.from_numpy, report))
 
+    @property
+    def _leaps(self) -> bool:
+        """Whether the object is monotone, and the way to a state has no bearing on its verdict."""
+        return not self._balance.gaps and self.threshold >= 1 and self._budget() >= descent.BUDGET
+
     def follow(self, orders: Ints, start: Ints, adapts: bool) -> Course | None:
-        """Leap over several failures at once, where the way to a state has no bearing on its verdict."""
-        if self._balance.gaps or not adapts or self.threshold < 1 or self._budget() < descent.BUDGET:
+        """Leap over several failures at once, where that gives the same failure steps."""
+        if not (adapts and self._leaps):
             return None
         if not self._compiled:
             from nnrel.models.equilibrium.lockstep import leap_together
@@ -204,11 +210,27 @@ class EquilibriumModel(MorphologicalModel):
             shares = (self._share(torch.from_numpy(x)).numpy() for x in (carried & ends.untouched, carried))
             columns = np.arange(len(orders)), failures, *(share.astype(float) for share in shares), steps
             tests.append(Verdicts(*(x[(start <= failures) & (failures <= size)] for x in columns)))
-        proof = None
-        if isinstance(self.obj, Truss) and not balance.random:
-            forces = np.multiply(ends.weights, scaled.units, out=ends.weights)
-            proof = Proof(forces, ends.direction[:, np.argsort(scaled.order)])
-        return Course(ends.steps, Verdicts.joined(tests), proof)
+        return Course(ends.steps, Verdicts.joined(tests), self._proof(ends))
+
+    def intact_proof(self) -> Proof | None:
+        """Forces with which the intact truss carries its loads, if the first copy can learn any."""
+        from nnrel.models.equilibrium.leaps import leap
+
+        if not self._proves:
+            return None
+        weights, owner = self.weight.detach()[:1].cpu().numpy(), np.zeros(len(self.owners), np.int64)
+        no_failures, start = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
+        return self._proof(leap(self._scaled.equations, weights, owner, no_failures, start, 1))
+
+    @property
+    def _proves(self) -> bool:
+        """Only a plastic truss is so slow to solve that a proof is worth leaving."""
+        return isinstance(self.obj, Truss) and self.obj.criterion == "plastic"
+
+    def _proof(self, ends: "Ends") -> Proof | None:
+        if not self._proves:
+            return None
+        return Proof(ends.weights * self._scaled.units, ends.direction[:, np.argsort(self._scaled.order)])
 
     def neurons(self, id: str) -> Tensor:
         owned = (self.owners == self.obj.positions([id])[0]).any(dim=1)
@@ -222,8 +244,7 @@ class EquilibriumModel(MorphologicalModel):
         plan, size, patterns = self._scaled.equations.plan, len(self.obj.elements), len(self.targets)
         products = float((np.diff(plan.start).astype(float) ** 2).sum()) / 2
         step = 3e-10 * products + 3e-8 * self.upper.shape[1]
-        leaps = not self._balance.gaps and self.threshold == 1 and self._budget() >= descent.BUDGET
-        return step * (3 * patterns + 5 * np.log2(size + 1) if leaps else patterns * size / 2)
+        return step * (3 * patterns + 5 * np.log2(size + 1) if self._leaps else patterns * size / 4)
 
     def diagram(self) -> dict[str, list]:
         """The output layer is shown before whitening, where it has the object's own pattern."""
