@@ -15,13 +15,14 @@ from nnrel.objects.spec import Name, Positive
 
 @dataclass(eq=False)
 class Function:
-    """The function, with the ids and the load as the user gave them, and the time that its calls take."""
+    """The function, with the ids and the load as the user gave them, and what its calls have shown."""
 
     call: Callable[..., Any]
     ids: tuple[Any, ...]
     load: Any
     calls: int = 0
     seconds: float = 1e-3
+    found_monotone: bool = False
 
     def timed(self, seconds: float) -> None:
         """Keep a running mean. The first call may have loaded a model, so the second replaces it."""

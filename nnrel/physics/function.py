@@ -56,7 +56,6 @@ class FunctionRule(Rule):
         self._answers: dict[bytes, bool] = {}
         self._cuts, self._paths = Witnesses(self.size), Witnesses(self.size)
         self._seen = np.full(self.size + 2, 1 / (self.size + 2))  # failure steps, over an even prior
-        self._trusted = not obj.monotone
 
     @property
     def seconds_per_verdict(self) -> float:  # type: ignore[override]
@@ -122,7 +121,7 @@ class FunctionRule(Rule):
 
     def _test_claim(self) -> None:
         """Along a few orders, ask about the states that bisection skips: near its step, and far from it."""
-        if self._trusted:
+        if not self.monotone or self.function.found_monotone:
             return
         generator, size = np.random.default_rng(0), self.size
         for order in range(ORDERS_TESTED):
@@ -138,7 +137,7 @@ class FunctionRule(Rule):
                         f"{self._named(rank < fewer)}, and True with {self._named(rank < more)}",
                         "Give from_rule monotone=False.",
                     )
-        self._trusted = True
+        self.function.found_monotone = True
 
     def operable(self, failed: Bools) -> Bools:
         self._test_claim()
