@@ -11,6 +11,7 @@ import pytest
 import nnrel
 from nnrel import InputError, from_rule
 from nnrel.objects.fingerprint import fingerprint
+from nnrel.physics.function import RuleError
 
 IDS = [f"line {n}" for n in range(7)]
 
@@ -129,7 +130,7 @@ def test_an_exception_names_its_damage_and_resume_keeps_the_work(tmp_path, no_fi
         return sum(failed) < 60
 
     whole = nnrel.run(from_rule(Spy(rule), range(30)), trials=64)
-    with pytest.raises(nnrel.RuleError, match=r"with \d+(, \d+)* failed, .* raised KeyError") as caught:
+    with pytest.raises(RuleError, match=r"with \d+(, \d+)* failed, .* raised KeyError") as caught:
         nnrel.run(from_rule(Spy(rule, whole.rule_calls // 2), range(30)), trials=64, out=tmp_path)
     assert "in __call__" in "".join(traceback.format_exception(caught.value.__cause__))
     with pytest.warns(nnrel.NnrelWarning, match="the rule was changed"):
