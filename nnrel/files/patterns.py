@@ -126,9 +126,9 @@ def _pair(x_name: str, x: np.ndarray, y_name: str, y: np.ndarray) -> tuple[np.nd
             f"{x_name} holds NaN or infinity in {broken.size:,} pattern(s), first in {x_name}[{broken[0]}]"
         )
         raise InputError(cause, "Fill in those values, or leave the patterns out.")
-    if y.ndim == 2 and y.shape[1] > 1 and y.dtype.kind in "biuf":
-        if np.isin(y, (0, 1)).all() and (y.sum(axis=1) == 1).all():
-            y = y.argmax(axis=1)
+    has_columns = y.ndim == 2 and y.shape[1] > 1 and y.dtype.kind in "biuf"
+    if has_columns and np.isin(y, (0, 1)).all() and (y.sum(axis=1) == 1).all():
+        y = y.argmax(axis=1)
     if y.size != len(x) or y.dtype.kind not in "biufUS":
         cause = f"{y_name} is not a list of labels: it has the shape {y.shape} and the type {y.dtype}"
         raise InputError(cause, "Give one number or name for each pattern.")

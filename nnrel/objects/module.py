@@ -9,10 +9,6 @@ from nnrel.errors import InputError
 from nnrel.objects.recogniser import NeuralObject
 from nnrel.objects.spec import Name, Positive
 
-_FIXED = {
-    "layers", "classes", "loss", "metric", "weights_fingerprint", "test_data_fingerprint", "train_data_fingerprint",
-}  # fmt: skip
-
 
 class TorchObject(NeuralObject):
     """The fields are the record that a run folder keeps: enough to draw the object, and to know it again.
@@ -51,6 +47,7 @@ class TorchObject(NeuralObject):
         return held
 
     def replace(self, **changes: Any) -> Self:
-        for key in changes.keys() & _FIXED:
+        free = {*NeuralObject.model_fields, "learning_rate"} - {"classes"}
+        for key in changes.keys() & type(self).model_fields.keys() - free:
             raise InputError(f"{key} comes from the module and its data", "Call nnrel.from_torch again.")
         return super().replace(**changes).holding(vars(self).get("_contents"))

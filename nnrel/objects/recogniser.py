@@ -33,6 +33,7 @@ ARCHITECTURES = {
 }
 """What each calls its layers, and their default sizes. A Hopfield network has a neuron for each feature."""
 _DEEP = ("perceptron", "convolutional")
+_NOT_CLASSES = "Leave out `classes`. To recognise only the first few, give `load`."
 _OTHER_NAMES = {"mlp": "perceptron", "cnn": "convolutional", "rbf": "radial-basis", "som": "kohonen"}
 
 
@@ -48,7 +49,7 @@ class Patterns:
 
 
 class NeuralObject(TechnicalObject):
-    """The elements are hidden neurons, named `LAYER:INDEX`. The load is the number of classes, from the first."""
+    """The elements are hidden neurons, named `LAYER:INDEX`. The load is a number of classes."""
 
     has_rule = False
     least_load: ClassVar[int] = 2
@@ -127,8 +128,8 @@ Sizes = Annotated[
 class Recogniser(NeuralObject):
     """A neural network of a known type. `patterns` is `glyphs` or a pattern file.
 
-    The file's `classes` and `patterns_fingerprint` are filled in when it is first read. An object that has them
-    can be shown without the file, and runs only on the same patterns.
+    The file's `classes` and `patterns_fingerprint` are filled in when it is first read. An object that
+    has them can be shown without the file, and runs only on the same patterns.
 
     >>> Recogniser(architecture="perceptron", layers=[2, 1]).ids
     ('fc1:0', 'fc1:1', 'fc2:0')
@@ -151,11 +152,15 @@ class Recogniser(NeuralObject):
         if sum(self.layers or ()) > MOST_NEURONS:
             cause = f"the network is over the limit of {MOST_NEURONS:,} neurons"
             raise InputError(cause, "Build it in PyTorch, and use nnrel.from_torch.", path=("layers",))
+        if self.classes and not self.patterns_fingerprint and self.patterns == GLYPHS:
+            raise InputError("the number of classes comes from the patterns", _NOT_CLASSES, path=("classes",))
         if self.patterns == GLYPHS:
             self._record(classes=None, patterns_fingerprint=None)
             self._check_shape(math.prod(GLYPH_SHAPE))
         elif not (self.classes and self.patterns_fingerprint and self.layer_sizes):
             found = self.file_patterns
+            if self.classes not in (None, len(found.names)):
+                warn(f"{self.patterns} has {len(found.names)} classes, not {self.classes}. {_NOT_CLASSES}")
             self._record(classes=len(found.names), patterns_fingerprint=found.fingerprint)
             if not self.layer_sizes:
                 self._record(layers=(found.x[0].size,))
@@ -174,15 +179,15 @@ class Recogniser(NeuralObject):
     def file_patterns(self) -> Patterns:
         """The content of the pattern file. It is read once, and travels with the object."""
         found: Patterns = resolve_name(PATTERN_READER)(Path(self.patterns))
-        if self.patterns_fingerprint and (self.patterns_fingerprint, self.classes or len(found.names)) != (
-            found.fingerprint,
-            len(found.names),
-        ):
+        if self.patterns_fingerprint not in (None, found.fingerprint):
             raise InputError(
                 "these patterns are not those that the object was stored with",
-                "Restore the file. To use it as it is now, delete `patterns_fingerprint` from the object file.",
+                "Restore the file, or delete `patterns_fingerprint` from the object file to use it as it is.",
                 file=self.patterns,
             )
+        if self.patterns_fingerprint and self.classes not in (None, len(found.names)):
+            cause = f"the patterns have {len(found.names)} classes, not {self.classes}"
+            raise InputError(cause, _NOT_CLASSES, file=self.patterns)
         self._check_shape(found.x[0].size)
         return found
 

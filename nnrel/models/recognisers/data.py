@@ -130,6 +130,7 @@ def read_data(data: Any, name: str, dtype: torch.dtype) -> Batch:
             # An attention mask may hold minus infinity.
             broken = tensor.isnan() if len(tensors) > 1 else ~tensor.isfinite()
             if len(rows := broken.reshape(len(tensor), -1).any(1).nonzero()):
-                cause = f"the {word} in {name} hold NaN or infinity in {len(rows):,} row(s), first in row {int(rows[0])}"
+                place = f"{len(rows):,} row(s), first in row {int(rows[0])}"
+                cause = f"the {word} in {name} hold NaN or infinity in {place}"
                 raise InputError(cause, "Fill in those values, or leave the rows out.")
     return inputs, labels

@@ -22,7 +22,7 @@ CPU_GROUP_BYTES = 12 * MEGABYTE
 CHUNK_BYTES = 512 * MEGABYTE
 MOST_IN_CHUNK = 512
 ROW = 64
-"""A copy's weights are padded to a multiple of this, so that its place in a batch never changes a rounding."""
+"""A copy's weights are padded to a multiple of this, so that its place in a batch changes no rounding."""
 
 _running = threading.RLock()
 """A call swaps a module's weights for the time that it runs, so threads must take turns."""
@@ -129,22 +129,20 @@ class Ensemble:
         return functional_call(network, placed, (inputs, alive), tie_weights=False)
 
     def each(
-        self, function: Callable[..., Any], rows: Tensor | None, alive: Tensor, *data: Any, batched: bool,
-        own_data: bool = False,
-    ) -> Any:  # fmt: skip
-        """`function(weights, alive, *data)` for each copy. With `own_data`, copies are its first axis too."""
+        self, function: Callable[..., Any], rows: Tensor | None, alive: Tensor, *own: Tensor, batched: bool
+    ) -> Any:
+        """`function(weights, alive, *own)` for each copy. All arguments have the copies on their first axis."""
         weights = {} if rows is None else self.split(rows)
+        tensors = (*weights.values(), alive, *own)
+
+        def one(*tensors: Tensor) -> Any:
+            return function(dict(zip(weights, tensors, strict=False)), *tensors[len(weights) :])
+
         self.working(alive.device)
         with _quietly():
             if batched:
-                axes = (0, 0, *[0 if own_data else None] * len(data))
-                return vmap(function, axes)(weights, alive, *data)
-            results = []
-            for number in range(len(alive)):
-                own = mapped(
-                    lambda tensor, row=number: tensor[row], (weights, alive, data if own_data else ())
-                )
-                results.append(function(*own[:2], *(own[2] or data)))
+                return vmap(one)(*tensors)
+            results = [one(*parts) for parts in zip(*tensors, strict=True)]
             return mapped(lambda *parts: torch.stack(parts), *results)
 
     def can_batch(self, attempt: Callable[[bool], Tensor]) -> bool:

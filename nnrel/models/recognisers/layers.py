@@ -57,9 +57,10 @@ def _named(module: nn.Module, names: Sequence[str], ran: list[str]) -> list[str]
         layer = known[name]
         if not neurons_of(layer):
             inside = [other for other in dict.fromkeys(ran) if other.startswith(f"{name}.")]
+            others = few(inside or list(dict.fromkeys(ran)))
             raise InputError(
                 f"the neurons of {name!r}, a {type(layer).__name__}, cannot be killed",
-                f"Name a linear, convolutional, recurrent, attention or embedding layer: {few(inside or list(dict.fromkeys(ran)))}.",
+                f"Name a linear, convolutional, recurrent, attention or embedding layer: {others}.",
             )
         if first_name[layer] not in ran:
             cause = f"the neurons of {name!r} cannot be killed: the module never calls that layer"

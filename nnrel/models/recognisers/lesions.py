@@ -39,7 +39,7 @@ def runners(module: nn.Module) -> dict[nn.Module, nn.Module]:
 
 
 def caller(module: nn.Module, spread: bool) -> Callable[[Inputs], Any]:
-    """With `spread`, a tuple or a dict of inputs gives the module's arguments, and is not its one argument."""
+    """With `spread`, a tuple or a dict gives the module's arguments, and is not its one argument."""
     if not spread:
         return module
     return lambda inputs: module(**inputs) if isinstance(inputs, dict) else module(*inputs)

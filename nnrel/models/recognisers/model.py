@@ -13,7 +13,7 @@ from nnrel.models.recognisers.pictures import pictures, shown
 from nnrel.models.recognisers.samples import generator_for
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
 from nnrel.models.recognisers.task import Task
-from nnrel.models.recognisers.training import Lessons, retrain, teach
+from nnrel.models.recognisers.training import Aim, Lessons, retrain, teach
 from nnrel.models.recognisers.user import user_task
 from nnrel.objects import TechnicalObject
 from nnrel.objects.module import TorchObject
@@ -23,6 +23,8 @@ from nnrel.settings import ModelSettings
 BUDGET, PATTERNS = 50, 64
 DROP = 0.02
 """A fall in accuracy that sets off retraining."""
+DANGER = 0.35
+"""Within this share of the way from the threshold to 1, a copy retrains after every failure."""
 INTACT_MODELS = 8
 TEACHING, RETRAINING = 3, 4
 """Independent uses of the seed."""
@@ -120,7 +122,7 @@ class RecogniserModel(MorphologicalModel):
         return self.task.scores(self._rows(), self._alive(), self.task.test)
 
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
-        """The first call trains a `Recogniser`'s networks. Later, with `steps`, damaged copies take them all."""
+        """The first call trains a `Recogniser`'s networks. Later, damaged copies take all of any `steps`."""
         if math.isnan(self.intact_accuracy):
             return self._teach(steps, log)
         self._retrain(steps, draw, log)
@@ -163,15 +165,16 @@ class RecogniserModel(MorphologicalModel):
             weights[due], taken[due] = rows, 1
             return taken
         score, level = task.scores(rows, alive, task.watched), self.level[due]
-        # Nearer the threshold than the intact accuracy, every step may count, and a copy takes them all.
-        presses = (score < (self.threshold + self.intact_accuracy) / 2) | (steps is not None)
-        needy = (presses | (score < level - DROP)).nonzero()[:, 0]
+        danger = self.threshold + DANGER * (1 - self.threshold) if steps is None else math.inf
+        needy = (score < (level - DROP).clamp_min(danger)).nonzero()[:, 0]
         if len(needy):
             due, rows, score, level = due[needy], rows[needy], score[needy], level[needy]
-            goal = torch.where(presses[needy], torch.inf, level - DROP / 2)
-            taken[due] = retrain(task, rows, alive[needy], score, goal, budget, lessons, log)
+            aim = Aim(level - DROP / 2, danger, budget)
+            taken[due] = retrain(task, rows, alive[needy], score, aim, lessons, log)
             weights[due] = rows
-            self.level = self.level.index_put((due,), torch.where(score >= goal, level.maximum(score), score))
+            self.level = self.level.index_put(
+                (due,), torch.where(score >= aim.goal, level.maximum(score), score)
+            )
         return taken
 
     def _own_weights(self) -> Tensor:

@@ -17,7 +17,7 @@ from nnrel.models.recognisers.network import (
 
 RIDGE = 1e-4
 LEAST_VARIANCE = 0.05
-"""For each feature of the standardised patterns. Tight clusters would otherwise leave gaps between neurons."""
+"""For each feature of the standardised patterns. Without it, tight clusters leave gaps between neurons."""
 
 
 def _activity(distances: Tensor, variance: Tensor, alive: Tensor) -> Tensor:

@@ -9,15 +9,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from nnrel.errors import InputError
+from nnrel.errors import LoadTooLow
 
 THRESHOLD = 0.5
 HIGH_GUESS = 0.4
 _RULED_OUT = -1e4
-
-
-class Guessable(InputError):
-    """The threshold can be passed with no network at all."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,7 @@ class Judge:
         return torch.tensor([value if math.isfinite(value) else 0.0 for value in values], device=kept.device)
 
     def guess(self, mean_output: Tensor, labels: Tensor) -> float:
-        """The score of always naming the commonest class. With no classes, of always giving the mean output."""
+        """The score of always naming the commonest class, or with no classes, of the mean output."""
         if self.load is not None:
             mean_output = torch.zeros_like(mean_output)
             mean_output[labels.bincount().argmax()] = 1
@@ -81,9 +77,9 @@ def require_above_guess(threshold: float | None, guess: float, load: int | None)
     how = "a constant output" if load is None else f"guessing the commonest of {load} classes"
     if guess >= 1:
         remedy = "Give test patterns of at least two classes within the load."
-        raise Guessable(f"{how} is always right on the test patterns", remedy)
+        raise LoadTooLow(f"{how} is always right on the test patterns", remedy)
     if threshold is not None and guess > threshold + 1e-7:
-        raise Guessable(
+        raise LoadTooLow(
             f"the threshold {threshold:g} tells nothing: {how} scores {guess:.3g}, which passes it",
             f"Give a threshold above {guess:.3g}, or leave it to the default.",
         )

@@ -23,17 +23,18 @@ WAKE = {
     "log_sigmoid", "softplus", "softmax", "threshold", "_threshold", "clamp", "clip", "clamp_min", "hardtanh",
 }
 KEEP = {
-    "relu", "relu6", "leaky_relu", "prelu", "rrelu", "elu", "selu", "celu", "gelu", "silu", "mish", "hardswish",
-    "tanh", "softsign", "tanhshrink", "softshrink", "hardshrink", "sin", "abs", "neg", "square", "sqrt", "pow",
-    "mul", "rmul", "multiply", "div", "truediv", "normalize", "rms_norm", "local_response_norm", "dropout",
-    "dropout1d", "dropout2d", "dropout3d", "alpha_dropout", "feature_alpha_dropout", "clone", "contiguous",
-    "detach", "to", "type", "type_as", "float", "double", "half", "bfloat16", "cpu", "cuda", "requires_grad",
+    "relu", "relu6", "leaky_relu", "prelu", "rrelu", "elu", "selu", "celu", "gelu", "silu", "mish",
+    "hardswish", "tanh", "softsign", "tanhshrink", "softshrink", "hardshrink", "sin", "abs", "neg", "square",
+    "sqrt", "pow", "mul", "rmul", "multiply", "div", "truediv", "normalize", "rms_norm",
+    "local_response_norm", "dropout", "dropout1d", "dropout2d", "dropout3d", "alpha_dropout",
+    "feature_alpha_dropout", "clone", "contiguous", "detach", "to", "type", "type_as", "float", "double",
+    "half", "bfloat16", "cpu", "cuda", "requires_grad",
 }
 MOVE = {
-    "view", "view_as", "reshape", "reshape_as", "flatten", "unflatten", "squeeze", "unsqueeze", "transpose", "t",
-    "T", "mT", "swapaxes", "permute", "movedim", "moveaxis", "expand", "expand_as", "repeat", "flip", "roll",
-    "getitem", "select", "narrow", "index_select", "chunk", "split", "unbind", "mean", "sum", "amax", "max",
-    "interpolate", "pixel_shuffle", *_POOLS,
+    "view", "view_as", "reshape", "reshape_as", "flatten", "unflatten", "squeeze", "unsqueeze", "transpose",
+    "t", "T", "mT", "swapaxes", "permute", "movedim", "moveaxis", "expand", "expand_as", "repeat", "flip",
+    "roll", "getitem", "select", "narrow", "index_select", "chunk", "split", "unbind", "mean", "sum", "amax",
+    "max", "interpolate", "pixel_shuffle", *_POOLS,
 }
 JOIN = {"cat", "concat", "concatenate", "stack"}
 # fmt: on

@@ -52,7 +52,8 @@ def class_labels(output: Tensor, labels: Tensor, name: str, has_metric: bool) ->
         cause = f"the labels in {name} are not classes, so the output cannot be taken as class scores"
         remedy = f"Give a whole number for each pattern. Or: {_GIVE_METRIC}"
     elif numbers.min() < 0 or numbers.max() >= classes:
-        cause = f"the labels in {name} run from {numbers.min():g} to {numbers.max():g}, but there are {classes} class scores"
+        span = f"{numbers.min():g} to {numbers.max():g}"
+        cause = f"the labels in {name} run from {span}, but there are {classes} class scores"
         remedy = f"Number the classes from 0 to {classes - 1}."
     else:
         return numbers.long()

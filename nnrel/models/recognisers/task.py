@@ -1,7 +1,7 @@
 """A network with all that it is trained and judged on."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import torch
@@ -13,7 +13,7 @@ from nnrel.models.recognisers.network import Weights
 from nnrel.models.recognisers.samples import Inputs, Sample, generator_for
 from nnrel.models.recognisers.scoring import Judge
 
-WATCHED = 256
+WATCHED = 128
 RATE = 0.01
 SMALL_NETWORK = 20_000
 
@@ -61,7 +61,8 @@ class Task:
 
     def outputs(self, rows: Tensor | None, alive: Tensor, inputs: Inputs) -> Tensor:
         """[copies, patterns, ...]. `rows` are the copies' weights, and None stands for the network's own."""
-        return self.ensemble.each(self.ensemble.outputs, rows, alive, inputs, batched=self.runs_batched)
+        run = partial(self.ensemble.outputs, inputs=inputs)
+        return self.ensemble.each(run, rows, alive, batched=self.runs_batched)
 
     @torch.no_grad()
     def scores(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Tensor:
@@ -82,13 +83,13 @@ class Task:
     ) -> tuple[Tensor, Tensor]:
         """Each copy's loss and its gradient. With `own`, each copy has its own row of the lesson."""
 
-        def error(weights: Weights, alive: Tensor, inputs: Inputs, labels: Tensor) -> Tensor:
+        def error(weights: Weights, alive: Tensor, *mine: Tensor) -> Tensor:
+            inputs, labels = mine or (lesson.inputs, lesson.labels)
             return self.judge.error(self.ensemble.outputs(weights, alive, inputs), labels)
 
         with torch.enable_grad():
-            rows = rows.detach().requires_grad_()
-            data = (lesson.inputs, lesson.labels)
-            losses = self.ensemble.each(error, rows, alive, *data, batched=self.trains_batched, own_data=own)
+            rows, data = rows.detach().requires_grad_(), (lesson.inputs, lesson.labels) if own else ()
+            losses = self.ensemble.each(error, rows, alive, *data, batched=self.trains_batched)
             return losses.detach(), torch.autograd.grad(losses.sum(), rows)[0]
 
     def obstacle(self) -> tuple[str, str] | None:

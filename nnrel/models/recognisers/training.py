@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from nnrel.models.base import TrainingLog
-from nnrel.models.recognisers.network import OwnRuleNetwork
+from nnrel.models.recognisers.network import OwnRuleNetwork, Weights
 from nnrel.models.recognisers.samples import Sample, mapped
 from nnrel.models.recognisers.task import Task
 
 ROUND = 10
 """Steps between two looks at the watched patterns."""
+LEAST_GAIN = 0.01
 BETAS = (0.9, 0.999)
 
 
@@ -74,10 +75,13 @@ class Learners:
         ensemble, rows = self.task.ensemble, self.rows[some]
         network = ensemble.working(rows.device)
         assert isinstance(network, OwnRuleNetwork)
-        learnt = ensemble.each(
-            lambda weights, alive, x, y: network.learn(weights, x, y, alive, progress),
-            rows, self.alive[some], lesson.inputs, lesson.labels, batched=True, own_data=own,
-        )  # fmt: skip
+        data = (lesson.inputs, lesson.labels)
+
+        def learn(weights: Weights, alive: Tensor, *mine: Tensor) -> Weights:
+            x, y = mine or data
+            return network.learn(weights, x, y, alive, progress)
+
+        learnt = ensemble.each(learn, rows, self.alive[some], *(data if own else ()), batched=True)
         mapped(lambda new, old: old.copy_(new), learnt, ensemble.split(rows))
 
 
@@ -99,29 +103,49 @@ def teach(
             _tell(log, loss, task.scores(rows, alive, task.watched))
 
 
+class Aim(NamedTuple):
+    """When retraining ends, by the score on the watched patterns.
+
+    It ends at the `goal`, or when a round gains little, but never under `danger` before the `steps` are spent.
+    """
+
+    goal: Tensor  # [copies]
+    danger: float
+    steps: int
+
+
 def retrain(
-    task: Task, rows: Tensor, alive: Tensor, score: Tensor, goal: Tensor, steps: int, lessons: Lessons,
+    task: Task,
+    rows: Tensor,
+    alive: Tensor,
+    score: Tensor,
+    aim: Aim,
+    lessons: Lessons,
     log: TrainingLog | None,
-) -> Tensor:  # fmt: skip
-    """Train each copy until its score on the watched patterns reaches its goal, and return the steps taken.
+) -> Tensor:
+    """Returns the steps that each copy took.
 
     `rows` and `score` are changed in place, to the best that each copy has reached: training never harms.
     """
     assert task.train is not None
     active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
     learners = Learners(task, rows.clone(), alive)
-    for done, lesson in lessons.rounds(steps, task.train):
+    for done, lesson in lessons.rounds(aim.steps, task.train):
         loss = learners.round(lesson, False, done)
-        now = task.scores(learners.rows, learners.alive, task.watched)
+        now, best = task.scores(learners.rows, learners.alive, task.watched), score[active]
         if log:
             _tell(log, loss, now)
         taken[active] += lesson.shape[1]
-        better = (now >= score[active]) & learners.rows.sum(1).isfinite()
-        rows[active[better]], score[active[better]] = learners.rows[better], now[better]
-        short = (now < goal[active]).nonzero()[:, 0]
-        if not len(short):
+        better = (now >= best) & learners.rows.sum(1).isfinite()
+        rows[active] = torch.where(better[:, None], learners.rows, rows[active])
+        score[active] = torch.where(better, now, best)
+        gains = (now >= best + LEAST_GAIN) | (done == 0)
+        going = (((now < aim.goal[active]) & gains) | (now < aim.danger)).nonzero()[
+            :, 0
+        ]  # the round's one wait
+        if not len(going):
             break
-        if len(short) < len(active):
-            active = active[short]
-            learners.keep(short)
+        if len(going) < len(active):
+            active = active[going]
+            learners.keep(going)
     return taken
