@@ -152,7 +152,7 @@ def test_a_bad_recogniser_is_refused(keys, message):
         Recogniser(**{"architecture": "perceptron"} | keys)
 
 
-@pytest.mark.filterwarnings("ignore:.*one intact model")
+@pytest.mark.filterwarnings("ignore:.*one intact model", "ignore:Birnbaum")
 def test_every_decision_serves_a_perceptron(monkeypatch):
     monkeypatch.setattr("nnrel.models.recognisers.perceptron.Perceptron.intact_steps", 40)
     obj = nnrel.load("recogniser-perceptron").replace(layers=[8], load=4)

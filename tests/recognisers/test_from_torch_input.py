@@ -119,12 +119,10 @@ def test_a_run_that_would_mean_nothing_is_refused(message):
 
 def test_the_threshold_follows_a_high_guess():
     obj = from_torch(Largest(), test=(X, Y))
-    assert Y.bincount().max() / 90 <= 0.4
-    assert model_of(obj).threshold == 0.5
-    two = Y[Y < 2]
-    assert model_of(obj.replace(load=2)).threshold == pytest.approx(
-        (float(two.bincount().max()) / len(two) + 1) / 2
-    )
+    assert Y.bincount().tolist() == [26, 26, 38]
+    assert model_of(obj).threshold == pytest.approx((38 / 90 + 1) / 2)
+    assert model_of(from_torch(Largest(), test=torch.eye(3))).threshold == 0.5
+    assert model_of(obj.replace(load=2)).threshold == 0.75
 
 
 def test_a_metric_and_a_loss_serve_a_regression():

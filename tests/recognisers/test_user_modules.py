@@ -106,7 +106,7 @@ class FrozenNorm(nn.Module):
 def residual(s, x, m):
     out = m(s.n(s.a(x)), 1)
     out += x
-    return s.out(s.after(F.relu(out, inplace=True)).flatten(1))
+    return s.out(s.n2(F.relu(out, inplace=True)).flatten(1))
 
 
 def in_place(s, x, m):
@@ -152,7 +152,7 @@ BY_HAND = {
         nn.Conv3d, nn.BatchNorm1d(32), (2, 4, 4, 4), 32,
     ),
     "residual": lambda: (
-        Own(residual, a=nn.Conv1d(4, 4, 1), n=nn.BatchNorm1d(4), after=nn.BatchNorm1d(4), out=nn.Linear(8, 3)),
+        Own(residual, a=nn.Conv1d(4, 4, 1), n=nn.BatchNorm1d(4), n2=nn.BatchNorm1d(4), out=nn.Linear(8, 3)),
         (4, 2),
     ),
     "attention": lambda: (

@@ -131,7 +131,7 @@ class Ensemble:
     def each(
         self, function: Callable[..., Any], rows: Tensor | None, alive: Tensor, *own: Tensor, batched: bool
     ) -> Any:
-        """`function(weights, alive, *own)` for each copy. All arguments have the copies on their first axis."""
+        """`function(weights, alive, *own)` for each copy. The copies are the first axis of all."""
         weights = {} if rows is None else self.split(rows)
         tensors = (*weights.values(), alive, *own)
 

@@ -10,6 +10,7 @@ from nnrel.errors import InputError, few, suggest, warn
 from nnrel.models.recognisers.ensemble import clone
 from nnrel.models.recognisers.lesions import Lesioned, caller, is_dense, neurons_of, runners
 from nnrel.models.recognisers.samples import Inputs, Sample, mapped
+from nnrel.models.recognisers.silence import Silence
 
 
 def _order_of_running(module: nn.Module, inputs: Inputs, spread: bool) -> list[str]:
@@ -20,8 +21,7 @@ def _order_of_running(module: nn.Module, inputs: Inputs, spread: bool) -> list[s
     for name, layer in module.named_modules():
         if name and neurons_of(layer):
             runner[layer].register_forward_hook(lambda *_, name=name: ran.append(name))
-    # With gradients on, a transformer takes no short cut past its layers.
-    with torch.enable_grad(), torch.overrides.BaseTorchFunctionMode():
+    with torch.no_grad(), Silence():
         caller(module, spread)(mapped(torch.clone, inputs))
     return ran
 

@@ -69,7 +69,7 @@ def _moved(function: Callable[..., Any], before: Mark, args: tuple, kwargs: dict
 
 
 class Silence(TorchFunctionMode):
-    """Inside this context marks follow their tensors."""
+    """Within it marks follow their tensors, and a transformer takes no short cut past its layers."""
 
     def __torch_function__(self, function: Any, types: Any, args: tuple = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}

@@ -106,7 +106,7 @@ def teach(
 class Aim(NamedTuple):
     """When retraining ends, by the score on the watched patterns.
 
-    It ends at the `goal`, or when a round gains little, but never under `danger` before the `steps` are spent.
+    It ends at the `goal`, or when a round gains little. Under `danger` it takes all the `steps`.
     """
 
     goal: Tensor  # [copies]

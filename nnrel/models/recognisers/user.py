@@ -16,6 +16,7 @@ from nnrel.models.recognisers.layers import chosen_layers, require_effect
 from nnrel.models.recognisers.lesions import Lesioned, Repeatable, caller, scores_in
 from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, leaves, mapped, raw_bytes
 from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.silence import Silence
 from nnrel.models.recognisers.targets import class_labels, require_metric, unlabelled
 from nnrel.models.recognisers.task import Task, usual_rate
 from nnrel.objects.module import TorchObject
@@ -52,7 +53,7 @@ def _first_output(module: nn.Module, inputs: Inputs) -> tuple[Tensor, bool]:
     errors = []
     for spread in ways:
         try:
-            with torch.no_grad():
+            with torch.no_grad(), Silence():
                 output = caller(clone(module, share_weights=True), spread)(mapped(torch.clone, inputs))
         except Exception as error:  # the user's own code
             errors.append(error)
