@@ -3,7 +3,7 @@
 import logging
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from nnrel.cli.output import Output, finish, flags, run_folder
 from nnrel.companions import trusses
@@ -94,5 +94,11 @@ def tower_truss(
     if no_compare:
         finish(trusses.analyse(loaded), output)
         return
-    settings = {"evaluator": evaluator, "trials": trials, "seed": seed, "load": load, "device": device}
+    settings: dict[str, Any] = {
+        "evaluator": evaluator,
+        "trials": trials,
+        "seed": seed,
+        "load": load,
+        "device": device,
+    }
     finish(trusses.compare_with_logic(tower, built, observer=progress(), **settings), output)
