@@ -19,8 +19,8 @@ from nnrel.settings import Settings
 
 LONG_RUN_SECONDS = 20
 
-WORTH_TIMING = 1.0
-"""A task of fewer seconds is neither timed first nor spread."""
+WORTH_SPREADING = 1.0
+"""In a long study, a task of fewer seconds stays in this process."""
 
 
 def duration(seconds: float) -> str:
@@ -72,8 +72,7 @@ class Dispatcher:
         given, left = self.settings, sum(map(len, gaps))
         paces = self._paces[type(work), evaluator.name, evaluator.size]
         self._pace = paces[-1] if len(paces) > 1 else None
-        if given.workers or given.scheduler or given.batch or not evaluator.on_cpu:
-            self.announce(evaluator, left)
+        self.announce(evaluator, left)
         while left and not (given.workers or given.scheduler or self._worth_spreading(evaluator, left)):
             batch = gaps[0][: self._next_size(evaluator, paces, left)]
             began = time.perf_counter()
@@ -87,22 +86,18 @@ class Dispatcher:
             yield from self._spread(work, evaluator, gaps)
 
     def _next_size(self, evaluator: Evaluator, paces: list[float], left: int) -> int:
-        """A task that may be long begins with small batches, which tell how long it is."""
+        """A task that may be worth spreading begins with two small batches, which tell whether it is."""
         if self.settings.batch:
             return self.settings.batch
-        unknown = (
-            left * paces[0] > LONG_RUN_SECONDS
-            if paces
-            else left * evaluator.seconds_per_trial() > WORTH_TIMING
-        )
-        pilot = len(paces) < 2 and unknown and evaluator.on_cpu
+        long = left * (paces[0] if paces else 2 * evaluator.seconds_per_trial()) > LONG_RUN_SECONDS
+        pilot = len(paces) < 2 and long and self._spare_workers(evaluator) > 1
         return min(evaluator.batch_size(), math.ceil(left / 16) if pilot else left)
 
     def _worth_spreading(self, evaluator: Evaluator, left: int) -> bool:
         if self._pace is None:
             return False
         self.announce(evaluator, left)
-        long = self._foreseen > LONG_RUN_SECONDS and left * self._pace > WORTH_TIMING and left > 1
+        long = self._foreseen > LONG_RUN_SECONDS and left * self._pace > WORTH_SPREADING and left > 1
         return long and self._spare_workers(evaluator) > 1
 
     def _spread(

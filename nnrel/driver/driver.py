@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from nnrel.driver.checkpoints import AnyRecord, Checkpoints
 from nnrel.driver.dispatch import Dispatcher
 from nnrel.driver.orders import Orders, RandomOrders
@@ -54,7 +52,7 @@ class Driver:
         if not evaluator.monotone and obj.title not in self.not_monotone:
             self.not_monotone.append(obj.title)
         if name:
-            if rule is not None and not rule.operable(np.zeros((1, evaluator.size), bool))[0]:
+            if rule is not None and not evaluator.stands():
                 load = "" if obj.nominal_load is None else f" of {obj.nominal_load:g}"
                 found = f"{obj.title!r} cannot carry its load{load} even when intact, so P(0) = 0"
                 warn(f"{found}. {rule.shortfall()}".strip())

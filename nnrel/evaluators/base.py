@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.errors import InputError
 from nnrel.indices.sampling import INDEPENDENT, Sampling
@@ -106,6 +108,10 @@ class Evaluator(ABC):
         from nnrel.physics.proofs import Checker
 
         return Checker(self.obj, self.rule)
+
+    def stands(self) -> bool:
+        """Whether the intact object is operable by its own rule, if it has one."""
+        return self.rule is None or bool(self.rule.operable(np.zeros((1, self.size), bool))[0])
 
     def after(self, failed: Sequence[int]) -> Self:
         """An evaluator whose trials all start from these failures."""

@@ -94,8 +94,7 @@ class Neural(Evaluator):
         _histograms(observer, model, 1)
         self.intact = model.cpu()
         # An object that cannot carry its load is a result. A model that cannot learn a sound one is not.
-        learnt = model.operable(accuracy).all()
-        if not learnt and (self.rule is None or self.rule.operable(np.zeros((1, self.size), bool))[0]):
+        if not model.operable(accuracy).all() and self.stands():
             raise model.not_learnt(accuracy)
         stride = 1 if obj.has_rule else min(settings.stride or math.ceil(self.size / MOST_TESTS), self.size)
         self.sampling = Sampling(1 if model.alike else model.copies, self.adapts and obj.has_rule, stride)
@@ -109,6 +108,9 @@ class Neural(Evaluator):
         copies = self.intact.select(torch.from_numpy(trials % self.intact.copies))
         # Looked up again, because a worker may have other hardware than the machine that trained the model.
         return NeuralBatch(copies.to(device_for(self.settings.device)), self.adapts)
+
+    def stands(self) -> bool:
+        return self.checker is None or self.checker.stands(self.intact.intact_proof())
 
     def after(self, failed: Sequence[int]) -> Self:
         """Retrains the few models once, which spares every trial the same work."""

@@ -83,6 +83,10 @@ class MorphologicalModel(nn.Module, ABC):
         """
         return None
 
+    def intact_proof(self) -> object:
+        """What training leaves to show that the intact object stands. It is never believed."""
+        return None
+
     def answers(self) -> Tensor | None:
         """The classes that the first copy gives to the patterns of `description`, where it shows any."""
         return None

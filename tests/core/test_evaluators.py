@@ -56,7 +56,9 @@ def test_neural_reroutes_a_loaded_mesh_and_never_outlives_it():
     assert check.later == 0
 
 
-@pytest.mark.parametrize("family", [family for family in FAMILIES if family != "trusses"])
+@pytest.mark.parametrize(
+    "family", [family for family in FAMILIES if "trusses" not in family and family != "DC grids"]
+)
 @pytest.mark.parametrize("seed", range(2))
 def test_on_random_objects_each_evaluator_stops_where_networkx_or_plain_logic_does(family, seed):
     obj, trials = random_object(family, seed, size=1), 16

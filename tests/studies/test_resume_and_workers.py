@@ -159,7 +159,7 @@ def test_a_long_run_takes_all_cores_by_itself_and_outlives_a_lost_worker(monkeyp
         return future
 
     monkeypatch.setattr(pool.Pool, "_submit", submit_and_kill)
-    for name, value in (("LONG_RUN_SECONDS", 0), ("WORTH_TIMING", 0), ("usual_workers", lambda: 2)):
+    for name, value in (("LONG_RUN_SECONDS", 0), ("WORTH_SPREADING", 0), ("usual_workers", lambda: 2)):
         monkeypatch.setattr(f"nnrel.driver.dispatch.{name}", value)
     assert nnrel.run("nested-voting", **settings).to_dict() == alone.to_dict()
     assert killed
