@@ -1,6 +1,7 @@
-"""Any object that the pattern model serves, as arcs that carry whole numbers of features."""
+"""The objects that the pattern model serves, as arcs that carry whole numbers of features."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,16 @@ from nnrel.errors import InputError
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, FlowGraph, as_connectivity, flow_graph
 from nnrel.objects.logic import Gate, LogicObject
+from nnrel.objects.machine import Machine
 
 MOST_FEATURES = 8
-MOST_NEURONS = 50_000
-MOST_NETWORK_ELEMENTS = 5_000  # a trial then takes minutes
+MOST_NEURONS, MOST_SYNAPSES = 500_000, 5_000_000
+
+MOST_LOADED_NEURONS = 50_000
+"""With several features every failure is tested and may call for training, so a trial then takes minutes."""
+
+LARGEST_LATTICE = 50_000, 500_000
+"""In neurons and synapses. Stored models depend on which trees are lattices, so this cannot change."""
 
 
 def too_large(obj: TechnicalObject, count: int, parts: str, limit: int) -> InputError:
@@ -30,25 +37,26 @@ def _in_features(graph: FlowGraph) -> FlowGraph | None:
 
 
 def suits_pattern_model(obj: TechnicalObject) -> bool:
-    """Gate trees, and networks without demands whose capacities are whole and whose load is small."""
+    """Gate trees, and transport networks with whole capacities, a small load and no demands."""
     if isinstance(obj, Network):
-        return not obj.has_demands and _in_features(flow_graph(obj)) is not None
+        return obj.flow != "dc" and not obj.has_demands and _in_features(flow_graph(obj)) is not None
     return isinstance(obj, LogicObject)
 
 
 def circuit(obj: TechnicalObject) -> FlowGraph:
-    """The graph's `load` is the number of features, and an arc's `capacity` its number of neurons."""
-    if isinstance(obj, LogicObject):
-        if (count := _lattice_arcs(tree := obj.tree())) > MOST_NEURONS:
-            raise too_large(obj, count, "neurons", MOST_NEURONS)
-        return _lattice(tree, len(obj.elements))
+    """A network's arcs. The `load` is the number of features, and a `capacity` a number of neurons."""
     if isinstance(obj, Network):
-        if len(obj.elements) > MOST_NETWORK_ELEMENTS:
-            raise too_large(obj, len(obj.elements), "elements", MOST_NETWORK_ELEMENTS)
+        if obj.flow == "dc":
+            raise InputError(
+                f"the pattern model cannot represent {obj.title!r}: under DC flow the reactances share out "
+                "the load, but a pattern takes whichever routes are left",
+                "Use --model equilibrium or --evaluator sampled, or --flow transport.",
+            )
         graph = flow_graph(obj)
         if whole := as_connectivity(graph) or _in_features(graph):
-            if (count := int(whole.capacity.sum())) > MOST_NEURONS:
-                raise too_large(obj, count, "neurons", MOST_NEURONS)
+            most = MOST_NEURONS if whole.load == 1 else MOST_LOADED_NEURONS
+            if (count := int(whole.capacity.sum())) > most:
+                raise too_large(obj, count, "neurons", most)
             return whole
     raise InputError(
         f"the pattern model cannot represent {obj.title!r}: it takes gate trees, and networks with whole "
@@ -57,48 +65,51 @@ def circuit(obj: TechnicalObject) -> FlowGraph:
     )
 
 
-def _lattice_arcs(gate: Gate | int) -> int:
-    if not isinstance(gate, Gate):
-        return 1
-    spare = len(gate.children) - gate.need
-    copies = (min(seen, gate.need - 1) - max(seen - spare, 0) + 1 for seen in range(len(gate.children)))
-    if gate.need == 1:
-        return sum(map(_lattice_arcs, gate.children))
-    return gate.need * spare + sum(n * _lattice_arcs(c) for n, c in zip(copies, gate.children, strict=True))
+def lattice(obj: LogicObject, tree: Gate) -> FlowGraph | None:
+    """A tree as arcs, or None where those would be too many or would copy a shared gate.
 
-
-def _lattice(tree: Gate, elements: int) -> FlowGraph:
-    """At-least-k is a lattice of states (children seen, children counted).
-
-    One arc leads through the next child, and one that never fails skips it. Adding up capacities would be
-    wrong: two half-failed groups would make a working one.
+    At-least-k is a lattice of states (children seen, children counted). One arc leads through the next
+    child, and one that never fails skips it. Adding up capacities would be wrong: two half-failed groups
+    would make a working one. The schemes of a machine each get their own copy of an assembly's parts.
     """
+    gates = tree.gates()
+    mentions = sum(isinstance(child, Gate) for gate in gates for child in gate.children)
+    if (mentions >= len(gates) and not isinstance(obj, Machine)) or _arcs(gates) > LARGEST_LATTICE[0]:
+        return None
     arcs: list[tuple[int, int, int]] = []
     vertices = SOURCE + 2
-
-    def wire(gate: Gate | int, start: int, end: int) -> None:
-        nonlocal vertices
-        if not isinstance(gate, Gate):
-            arcs.append((start, end, gate))
-            return
-        if gate.need == 1:
-            for child in gate.children:
-                wire(child, start, end)
-            return
-        ways = len(gate.children) - gate.need + 1
-        state = [
-            [vertices + counted * ways + skipped for skipped in range(ways)] for counted in range(gate.need)
-        ]
-        state[0], vertices = [start] * ways, vertices + gate.need * ways
-        state.append([end] * ways)
-        for counted in range(gate.need):
-            for skipped in range(ways):
-                here = state[counted][skipped]
-                wire(gate.children[counted + skipped], here, state[counted + 1][skipped])
-                if counted and skipped + 1 < ways:
-                    arcs.append((here, state[counted][skipped + 1], NEVER_FAILS))
-
-    wire(tree, SOURCE, SOURCE + 1)
+    pending: list[tuple[int, int, Gate | int]] = [(SOURCE, SOURCE + 1, tree)]
+    while pending:
+        start, end, part = pending.pop()
+        if isinstance(part, Gate):
+            pending += reversed(list(_through(part, start, end, vertices)))
+            vertices += 0 if part.need == 1 else part.need * (part.spare + 1)
+        else:
+            arcs.append((start, end, part))
     tail, head, owner = np.array(arcs).T
     no_twin, target = np.full(len(arcs), -1), np.array([SOURCE + 1])
-    return FlowGraph(vertices, tail, head, np.ones(len(arcs)), owner, no_twin, target, 1, elements)
+    return FlowGraph(vertices, tail, head, np.ones(len(arcs)), owner, no_twin, target, 1, len(obj.elements))
+
+
+def _arcs(gates: list[Gate]) -> int:
+    """The size of the last gate's lattice, or any number above the largest."""
+    arcs: dict[Gate | int, int] = {}
+    for gate in gates:
+        count = 0 if gate.need == 1 else gate.need * gate.spare
+        for seen, child in enumerate(gate.children):
+            count += (min(seen, gate.need - 1) - max(seen - gate.spare, 0) + 1) * arcs.get(child, 1)
+        arcs[gate] = min(count, LARGEST_LATTICE[0] + 1)
+    return arcs[gates[-1]]
+
+
+def _through(gate: Gate, start: int, end: int, first: int) -> Iterator[tuple[int, int, Gate | int]]:
+    """One gate's lattice from `start` to `end`, with its states numbered from `first`."""
+    ways = gate.spare + 1
+    inner = [range(first + counted * ways, first + (counted + 1) * ways) for counted in range(1, gate.need)]
+    state: list[Sequence[int]] = [[start] * ways, *inner, [end] * ways]
+    for counted in range(gate.need):
+        for skipped in range(ways):
+            here = state[counted][skipped]
+            yield here, state[counted + 1][skipped], gate.children[counted + skipped]
+            if counted and skipped + 1 < ways:
+                yield here, state[counted][skipped + 1], NEVER_FAILS

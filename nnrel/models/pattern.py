@@ -1,11 +1,17 @@
 """The pattern model."""
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor
 
-from nnrel.models.base import TrainingLog
-from nnrel.models.pattern_network import PatternNetwork
-from nnrel.models.training import retrain
+from nnrel.arrays import Floats, Ints
+from nnrel.models.base import Recovery, TrainingLog
+from nnrel.models.passes.base import upload
+from nnrel.models.pattern_network import HOLD, TEST_PATTERNS, PatternNetwork
+from nnrel.models.training import TRIGGER, retrain
+from nnrel.verdicts import Course, Verdicts
 
 BUDGET = 300
 
@@ -29,9 +35,58 @@ class PatternModel(PatternNetwork):
 
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """Train until the patterns are recognised again, or with `steps`, for as long as the error falls."""
+        return upload(self._retrain(steps, draw, log)[1], self.weight.device)
+
+    def recover(self, draw: int) -> Recovery:
+        """Its figures are on the CPU, where training has brought them already."""
+        return Recovery(*map(torch.from_numpy, self._retrain(None, draw, None)))
+
+    def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> tuple[Floats, Floats, Ints]:
         budget = next(most for most in (steps, self.settings.training_budget, BUDGET) if most is not None)
-        with torch.enable_grad():
-            return retrain(self, budget, steps is not None, draw, log)
+        return retrain(self, int(budget), steps is not None, draw, log)
+
+    @property
+    def leaps(self) -> bool:
+        """Whether the verdict on some damage is the same however it came about, and stays lost once lost.
+
+        One feature arrives over any route, whatever the weights, unless noise can tip the verdict.
+        """
+        quiet = self.noise <= self.usual_noise and self.test_patterns >= TEST_PATTERNS
+        return self.features == 1 and quiet and self.threshold <= TRIGGER
+
+    def follow(self, orders: Ints, start: Ints, adapts: bool) -> Course | None:
+        """Leap halfway to the least damage known to be fatal, and step back if that is fatal too."""
+        if not self.leaps:
+            return None
+        device, (copies, size) = self.weight.device, orders.shape
+        rank = np.empty(orders.shape, np.int32)
+        np.put_along_axis(rank, orders, np.arange(size, dtype=np.int32), axis=1)
+        low, high, rows = start.copy(), np.full(copies, size + 1), np.arange(copies)
+        model, ranks, tests = self, upload(rank, device), list[Verdicts]()
+        while len(rows):
+            failures = (low[rows] + high[rows]) // 2
+            model.failed, draw = ranks < upload(failures[:, None].astype(np.int32), device), len(tests) + 1
+            before, after, steps = model._retrain(None if adapts else 0, draw, None)
+            tests.append(Verdicts(rows, failures, before.astype(float), after.astype(float), steps))
+            holds = model.operable(torch.from_numpy(after)).numpy()
+            low[rows[holds]], high[rows[~holds]] = failures[holds] + 1, failures[~holds]
+            going = np.flatnonzero(low[rows] < high[rows])
+            if 0 < len(going) < len(rows):
+                chosen = upload(going, device)
+                model, ranks = model.select(chosen), ranks[chosen]
+            rows = rows[going]
+        return Course(high, Verdicts.joined(tests))
+
+    def seconds_per_trial(self) -> float:
+        """In passes of 64 patterns: some tests, and with several features a hundred training steps."""
+        size = len(self.obj.elements)
+        tests = math.log2(size + 1) if self.leaps else size / 4 + 100 * (self.features > 1)
+        sweeps = (1 + 2 * HOLD) * self.unroll if self.wiring.recurrent else 1
+        return tests * (1e-6 + sweeps * (3e-8 * len(self.owner) + 5e-9 * len(self.pre)))
+
+    def largest_batch(self, device: torch.device) -> int:
+        """A test with one feature is so quick that drawing its patterns would show in a small batch."""
+        return 1024 if self.leaps and device.type == "cpu" else super().largest_batch(device)
 
     def learning_advice(self) -> str:
         noisy = "Lower --noise. " if self.settings.noise else ""

@@ -1,7 +1,7 @@
 """The network of the pattern model: a noisy, bounded one, for patterns of as many features as the load."""
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -9,8 +9,8 @@ from torch import Tensor, nn
 
 from nnrel.errors import InputError
 from nnrel.models.base import MorphologicalModel
-from nnrel.models.kernels import RMS
-from nnrel.models.propagation import Pass, propagate
+from nnrel.models.passes import propagate, train
+from nnrel.models.passes.base import NOISES, RMS, Layout, Pass, upload
 from nnrel.models.wiring import sweeps_needed, wire
 from nnrel.objects import TechnicalObject
 from nnrel.settings import ModelSettings
@@ -20,16 +20,19 @@ TOLERANCE = 0.3
 are then recognised at best, whatever the load."""
 
 CHANCE = 0.25
-WEAKEST = 0.01
-"""Synapses only excite. Signed ones learn to oscillate, and so send two features down one route in turn."""
+PATTERNS, TEST_PATTERNS = 32, 64
+
+HOLD = 3
+"""Training holds its patterns for this many times `unroll` sweeps, so that a recurrent network settles."""
 
 
 class Patterns(NamedTuple):
-    """`features[features, patterns]`, and what `Pass` needs to present them."""
+    """What `Pass` needs to present some patterns."""
 
-    features: Tensor
     inputs: Tensor
     noise: Tensor
+    warm_up: int
+    sweeps: int
 
 
 class PatternNetwork(MorphologicalModel):
@@ -44,24 +47,38 @@ class PatternNetwork(MorphologicalModel):
         self, obj: TechnicalObject, settings: ModelSettings | None = None, *, copies: int = 1, seed: int = 0
     ) -> None:
         super().__init__(obj, settings, copies, seed)
-        self._wiring = wiring = wire(obj)
-        self._layers = wiring.layers()
+        self.wiring = wiring = wire(obj)
+        self._layouts: dict[torch.device, Layout] = {}
         for name in ("pre", "post", "feedback", "owner"):
             self.register_buffer(name, torch.from_numpy(getattr(wiring, name)), persistent=False)
 
-        given, cyclic = self.settings, bool(wiring.feedback.any())
+        given, units = self.settings, len(wiring.owner)
         self.features = features = wiring.features
-        self.threshold = 0.5 if given.threshold is None else given.threshold
-        self.patterns, self.test_patterns = given.patterns or 32, given.test_patterns or 64
-        self.unroll = given.unroll or sweeps_needed(wiring, len(obj.elements)) + cyclic
-        self._warm_up = self.unroll if cyclic and features > 1 else 0
-        shallow = min(1, math.sqrt(50 / (self.unroll * len(self._layers))))  # noise adds up along a route
-        self.noise = (0.02 if features == 1 else 0.002) * shallow if given.noise is None else given.noise
+        self.threshold = 0.5 if given.threshold is None else float(given.threshold)
+        self.patterns = int(given.patterns or PATTERNS)
+        self.test_patterns = int(given.test_patterns or TEST_PATTERNS)
+        if wiring.recurrent:
+            self.unroll = int(given.unroll or sweeps_needed(wiring, len(obj.elements)) + 1)
+        else:
+            self.unroll = int(given.unroll or units) if wiring.feedback.any() else 1
+        depth = self.unroll * len(wiring.layers)  # the most neurons on a route, along which noise adds up
+        shallow = min(1, math.sqrt(50 / (depth if wiring.recurrent else min(depth, units))))
+        self.usual_noise = (0.02 if features == 1 else 0.002) * shallow
+        self.noise = self.usual_noise if given.noise is None else float(given.noise)
         self._check_settings()
 
-        sinks = int((wiring.layer == wiring.layer[-1]).sum()) // features
-        self.weight = nn.Parameter(torch.stack([self._random_weights(0, copy) for copy in range(copies)]))
-        self.readout = nn.Parameter(torch.zeros(copies, sinks, features, features))
+        self.weight = nn.Parameter(torch.stack([self.random_weights(0, copy) for copy in range(copies)]))
+        shape = copies, wiring.outputs // features, features, features
+        self.readout = nn.Parameter(torch.zeros(shape, dtype=torch.float32))
+
+    def __getstate__(self) -> dict[str, object]:
+        """Another process may have other devices."""
+        return super().__getstate__() | {"_layouts": {}}
+
+    def __copy__(self) -> "PatternNetwork":
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
 
     def _check_settings(self) -> None:
         if self.threshold <= CHANCE:
@@ -76,9 +93,9 @@ class PatternNetwork(MorphologicalModel):
             )
             raise InputError(cause, f"Give at least {least}.")
 
-    def _random_weights(self, *key: int) -> Tensor:
+    def random_weights(self, *key: int) -> Tensor:
         """Near even for one feature. For more they are uneven, since even ones blur all features into one."""
-        generator, wiring = np.random.default_rng([self.seed, 1, *key]), self._wiring
+        generator, wiring = np.random.default_rng([self.seed, 1, *key]), self.wiring
         count = len(wiring.pre)
         weight = (
             generator.uniform(0.5, 1.5, count)
@@ -87,87 +104,80 @@ class PatternNetwork(MorphologicalModel):
         )
         weight *= np.where(wiring.feedback, 0.3, 1)
         weight /= np.sqrt(np.bincount(wiring.post, weight**2))[wiring.post]
-        return torch.tensor(weight, dtype=torch.float32, device=self.failed.device)
+        return upload(weight.astype(np.float32), self.failed.device)
 
-    def _patterns(self, count: int, *key: int, hold: int = 1) -> Patterns:
+    def draw_patterns(self, count: int, *key: int, testing: bool = False) -> Patterns:
         """Features, other patterns and noise are uncorrelated even in this sample, so a few patterns do.
 
-        A cyclic network could keep one feature from its first sweeps and then fetch another over the same
+        A recurrent network could keep one feature from its first sweeps and then fetch another over the same
         route. So it first settles on other patterns, and a test holds the input for longer than training.
         """
         generator, size = np.random.default_rng([self.seed, 2, *key]), self.features
-        basis = np.linalg.qr(generator.uniform(-1, 1, (count, 2 * size)))[0].T.astype(np.float32)
-        sweeps = [self._warm_up, self.unroll * hold if self._warm_up else self.unroll]
-        inputs = math.sqrt(count) * basis.reshape(2, size, count).repeat(sweeps, axis=0)
-        noise = generator.standard_normal((sum(sweeps) * len(self.owner), count), np.float32)
-        noise -= noise @ basis[size:].T @ basis[size:]
-        arrays = (inputs[-1], inputs, self.noise * noise.reshape(sum(sweeps), -1, count))
-        return Patterns(*(torch.as_tensor(array, device=self.weight.device) for array in arrays))
+        basis = np.linalg.qr(generator.uniform(-1, 1, (count, 2 * size)))[0].T
+        noise = generator.standard_normal((NOISES, count))
+        noise -= noise.mean(0)
+        apart = basis[size:] if testing else basis
+        noise -= noise @ apart.T @ apart
+        rows = np.concatenate([math.sqrt(count) * basis, self.noise * noise]).astype(np.float32, order="C")
+        drawn = upload(rows, self.weight.device).to(self.weight.dtype)
+        hold = 2 * HOLD if testing else HOLD
+        sweeps = (self.unroll, self.unroll * (1 + hold)) if self.wiring.recurrent else (0, self.unroll)
+        return Patterns(drawn[: 2 * size].view(2, size, count), drawn[2 * size :], *sweeps)
+
+    def presenting(self, patterns: Patterns) -> Pass:
+        """A pass of these patterns through the copies as they are damaged now."""
+        if (device := self.weight.device) not in self._layouts:
+            self._layouts[device] = Layout(self.wiring, device)
+        return Pass(self._layouts[device], self.failed, *patterns)
 
     def _signals(self, patterns: Patterns) -> Tensor:
         """What the output neurons say: `[copies, sinks, features, patterns]`."""
-        alive = ~nn.functional.pad(self.failed, (0, 1))[:, self.owner]
-        net = Pass(self._layers, self.pre, self.post, self.feedback, alive, *patterns[1:], self._warm_up)
-        return propagate(self.weight, net).unflatten(1, (-1, self.features)) / RMS
+        return propagate(self.weight, self.presenting(patterns)).unflatten(1, (-1, self.features)) / RMS
 
     def sample(self, count: int = 64, draw: int = 0) -> Tensor:
         """Fresh patterns `[features, count]`, each feature with a mean square of 1."""
-        return self._patterns(count, draw, 0).features
+        return self.draw_patterns(count, draw, 0).inputs[1]
 
     def forward(self, features: Tensor) -> Tensor:
         """The answers `[copies, sinks, features, patterns]` to a `sample` of patterns."""
-        drawn = self._patterns(features.shape[-1], 0, 0, hold=2)
-        held = features.expand(len(drawn.inputs) - self._warm_up, -1, -1)
-        inputs = torch.cat([drawn.inputs[: self._warm_up], held])
-        return self.readout @ self._signals(Patterns(features, inputs, drawn.noise))
+        drawn = self.draw_patterns(features.shape[-1], 0, 0, testing=True)
+        inputs = torch.stack([drawn.inputs[0], features.to(drawn.inputs).expand_as(drawn.inputs[0])])
+        return self.readout @ self._signals(drawn._replace(inputs=inputs))
 
     @torch.no_grad()
-    def _test(self, *key: int) -> tuple[Tensor, Tensor]:
+    def test(self, *key: int) -> tuple[Tensor, Tensor]:
         """The accuracy at the worst sink, and whether every sink hears anything."""
-        patterns = self._patterns(self.test_patterns, *key, hold=2)
-        signals = self._signals(patterns)
-        right = (self.readout @ signals - patterns.features).abs() < TOLERANCE / math.sqrt(self.features)
-        heard = (signals != 0).flatten(2).any(2).all(1)
-        return right.all(2).float().mean(2).amin(1) * heard, heard
+        patterns = self.draw_patterns(self.test_patterns, *key, testing=True)
+        signals, error = self._signals(patterns), -patterns.inputs[1]
+        for output in range(self.features):  # A matrix product would round differently in another batch.
+            error = error + self.readout[..., output, None] * signals[:, :, None, output]
+        right = (error.abs() < TOLERANCE / math.sqrt(self.features)).all(2)
+        heard = signals.flatten(2).any(2).all(1)
+        return right.sum(2, dtype=torch.float32).amin(1) * heard / self.test_patterns, heard
 
     def accuracy(self, draw: int = 0) -> Tensor:
-        return self._test(draw, 0)[0]
+        return self.test(draw, 0)[0]
 
-    def _loss(self, patterns: Patterns) -> Tensor:
-        """Solve for the read-out, and give the logarithm of its squared error: `[copies]`.
-
-        The logarithm keeps the gradient large while a feature arrives only faintly.
-        """
-        signals, features = self._signals(patterns), patterns.features
-        transfer = signals @ features.T / features.shape[1]
-        nudge = 1e-7 * torch.eye(self.features, device=transfer.device)
-        readout = torch.linalg.inv_ex(transfer + nudge).inverse.nan_to_num(1e7).clamp(-1e8, 1e8)
-        with torch.no_grad():
-            self.readout.copy_(readout)
-        error = (readout @ (signals - transfer @ features)).square().mean(3).sum((1, 2))
-        return (error + 1e-6 * readout.square().sum((1, 2, 3))).log()
+    def fresh_adam(self) -> Tensor:
+        """The optimiser's state for `descend`, with a row for each copy. A row of zeros starts afresh."""
+        return self.weight.new_zeros(self.copies, 2 * self.weight.shape[1] + 1)
 
     @torch.no_grad()
-    def _move(self, weight: Tensor) -> None:
-        """Take these weights, made positive and of unit length for each neuron."""
-        weight = weight.clamp_min(WEAKEST).T
-        length = weight.new_zeros(len(self.owner), self.copies)
-        length.index_put_((self.post,), weight.square(), accumulate=True)
-        self.weight.copy_((weight * length[self.post].rsqrt()).T)
-
-    @torch.no_grad()
-    def _adopt(self, rows: Tensor, other: Self, chosen: Tensor) -> None:
-        self.weight[rows], self.readout[rows] = other.weight[chosen], other.readout[chosen]
+    def descend(self, patterns: Patterns, adam: Tensor, steps: int) -> Tensor:
+        """Take `steps` of Adam, solve for the read-out, and give each copy's lowest loss."""
+        return train(self.weight, self.readout, adam, self.presenting(patterns), steps)
 
     def neurons(self, id: str) -> Tensor:
         """An element on no route from a source to a sink has none."""
         return torch.nonzero(self.owner == self.obj.positions([id])[0])[:, 0]
 
     def bytes_per_copy(self) -> int:
-        return 4 * self.patterns * self.unroll * (2 * len(self.pre) + 6 * len(self.owner))
+        """With the signals of every sweep, which a GPU holds for all copies at once."""
+        sweeps = HOLD * self.unroll + 3 if self.wiring.recurrent else 2
+        return 4 * (self.patterns * sweeps * len(self.owner) + 8 * len(self.pre))
 
     def diagram(self) -> dict[str, list]:
-        wiring = self._wiring
+        wiring = self.wiring
         return {
             "layer": wiring.layer.tolist(),
             "owner": wiring.owner.tolist(),

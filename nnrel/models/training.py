@@ -1,100 +1,100 @@
-"""Training a batch of pattern models: each copy for as long as it needs, and no longer."""
+"""Training a batch of pattern models: each copy for as long as it needs, and no longer.
 
-import math
+The weights stay on the device. The host waits for it once a round, to learn which copies go on.
+"""
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from nnrel.arrays import Floats, Ints
 from nnrel.models.base import TrainingLog
-from nnrel.models.pattern_network import PatternNetwork, Patterns
+from nnrel.models.passes.base import upload
+from nnrel.models.pattern_network import PatternNetwork
 
 TRIGGER = 0.8
 ROUND = 10
-RATE, BETAS = 0.05, (0.8, 0.95)
 
 STALL = 0.1
 """A round that lowers the logarithm of the squared error by less than this has stalled."""
 
 LOST = 13.0
-"""Above this loss some feature does not arrive at all."""
+"""Above this loss after a round, some feature does not arrive at all, or only as an echo."""
 
 STEPS_PER_SHAKE = 80
 
 
-class Adam:
-    """Adam with a clock for each copy, so that one can start afresh, or leave, while the others go on."""
-
-    def __init__(self, weight: Tensor) -> None:
-        self.state = weight.new_zeros(3, *weight.shape)  # the two moments, and the clock
-
-    def step(self, model: PatternNetwork, patterns: Patterns) -> Tensor:
-        """One step for every copy, with no word to the host. Returns the loss before it."""
-        loss = model._loss(patterns)
-        gradient = torch.autograd.grad(loss.sum(), model.weight)[0].nan_to_num(0, 0, 0)
-        mean, square, clock = self.state
-        mean.lerp_(gradient, 1 - BETAS[0])
-        square.lerp_(gradient.square(), 1 - BETAS[1])
-        time = clock[:, :1].add_(1)
-        scale = (square / (1 - BETAS[1] ** time)).sqrt_().add_(1e-6) * (1 - BETAS[0] ** time)
-        model._move(model.weight.detach().addcdiv(mean, scale, value=-RATE))
-        return loss.detach()
-
-
-def retrain(model: PatternNetwork, budget: int, thorough: bool, draw: int, log: TrainingLog | None) -> Tensor:
-    """Train in rounds, keep each copy's best weights, and give the accuracy on patterns it has not seen.
-
-    The first step refits the read-out alone. A copy that stalls under the threshold has its weights shaken,
-    and is given up after a few shakes. One with a silent sink is given up at once.
-    """
-    accuracy, heard = model._test(draw, 0)
-    enough = min(max(TRIGGER, (1 + model.threshold) / 2), 1)
-    trained = rows = torch.nonzero(heard & ((accuracy < enough) | thorough))[:, 0]
-    if not len(rows) or not budget:
-        if log:
-            _log_untrained(model, heard, accuracy, draw, log)
-        return accuracy
-
-    part, best = model.select(rows), accuracy[rows]
-    adam, lowest, shakes = Adam(part.weight), torch.full_like(best, math.inf), torch.zeros_like(best)
-    patterns, done = model._patterns(model.patterns, draw, 1), 0
-    while len(rows) and done < budget:
-        steps = min(ROUND, budget - done) if done else 1
-        done += steps
-        losses = [adam.step(part, patterns) for _ in range(steps - 1)]
-        with torch.no_grad():
-            loss = torch.stack([*losses, part._loss(patterns)]).amin(0)
-        found = part._test(draw, done + 1)[0]
-        if log:
-            log(float(loss.mean().exp()), float(found.mean()))
-        better = torch.nonzero(found >= best)[:, 0]
-        model._adopt(rows[better], part, better)
-        best = torch.maximum(best, found)
-
-        stuck = (loss > lowest - STALL) | ~(loss < LOST)
-        lowest = torch.minimum(lowest, loss).masked_fill_(stuck, math.inf)
-        shakes += stuck
-        finished = (stuck & (best > min(model.threshold + 0.1, 0.99))) | (shakes > budget / STEPS_PER_SHAKE)
-        go_on = torch.nonzero(~finished & ((found < enough) | thorough))[:, 0]
-        if stuck.any():
-            # A slight shake opens routes that training had closed. Every fourth starts anew.
-            kept = torch.where(shakes % 4 == 0, 0.0, 0.7)[:, None]
-            shaken = torch.lerp(model._random_weights(1, draw, done), part.weight.detach(), kept)
-            part.weight.data[stuck], adam.state[:, stuck] = shaken[stuck], 0
-        if len(go_on) < len(rows):
-            rows, best, lowest, shakes = rows[go_on], best[go_on], lowest[go_on], shakes[go_on]
-            part, adam.state = part.select(go_on), adam.state[:, go_on]
-    accuracy[trained] = model.select(trained).accuracy(draw)
-    return accuracy
+def fetch(*columns: Tensor) -> np.ndarray:
+    """Figures of each copy as the rows of one array, for one wait."""
+    return torch.stack(columns).cpu().numpy()
 
 
 @torch.no_grad()
-def _log_untrained(
-    model: PatternNetwork, heard: Tensor, accuracy: Tensor, draw: int, log: TrainingLog
-) -> None:
-    """With one feature, most failures call for no training. The log still shows how the survivors fare."""
-    if len(rows := torch.nonzero(heard)[:8, 0]):
-        part = model.select(rows)
-        log(
-            float(part._loss(part._patterns(model.patterns, draw, 1)).mean().exp()),
-            float(accuracy[heard].mean()),
-        )
+def retrain(
+    model: PatternNetwork, budget: int, thorough: bool, draw: int, log: TrainingLog | None
+) -> tuple[Floats, Floats, Ints]:
+    """Each copy's accuracy before and after training, on patterns it has not seen, and the steps it took.
+
+    A copy with a silent sink is given up at once.
+    """
+    before, heard = fetch(*model.test(draw, 0))
+    after, steps = before.copy(), np.zeros(len(before), np.int64)
+    rows = np.flatnonzero((heard > 0) & ((before < _enough(model)) | thorough))
+    if len(rows) and budget:
+        steps[rows] = _train(model, rows, before[rows], budget, thorough, draw, log)
+        after[rows] = fetch(model.select(upload(rows, model.weight.device)).accuracy(draw))[0]
+    return before, after, steps
+
+
+def _enough(model: PatternNetwork) -> float:
+    return min(max(TRIGGER, (1 + model.threshold) / 2), 1)
+
+
+def _train(
+    model: PatternNetwork,
+    rows: Ints,
+    best: Floats,
+    budget: int,
+    thorough: bool,
+    draw: int,
+    log: TrainingLog | None,
+) -> Ints:
+    """Train these copies in rounds, keep the best weights of each, and give the steps that each took.
+
+    The first step refits the read-out alone. A copy that stalls under the threshold has its weights shaken,
+    and is given up after a few shakes.
+    """
+
+    def sent(numbers: np.ndarray) -> Tensor:
+        return upload(numbers, model.weight.device)
+
+    part, running, taken = model.select(sent(rows)), np.arange(len(rows)), np.zeros(len(rows), np.int64)
+    adam, lowest, shakes = part.fresh_adam(), np.full(len(rows), np.inf), np.zeros(len(rows), np.int64)
+    patterns, done = model.draw_patterns(model.patterns, draw, 1), 0
+    while len(running) and done < budget:
+        steps = min(ROUND, budget - done) if done else 1
+        taken[running] = done = done + steps
+        loss, found = fetch(part.descend(patterns, adam, steps - 1), part.test(draw, done + 1)[0])
+        if log:
+            log(float(np.exp(loss.mean(dtype=float))), float(found.mean()))
+        if len(better := np.flatnonzero(found >= best)):
+            home, chosen = sent(np.stack([rows[running[better]], better]))
+            model.weight[home], model.readout[home] = part.weight[chosen], part.readout[chosen]
+        best = np.maximum(best, found)
+
+        stuck = (loss > lowest - STALL) | ~(loss < LOST) if done > 1 else np.zeros(len(loss), bool)
+        lowest, shakes = np.where(stuck, np.inf, np.minimum(lowest, loss)), shakes + stuck
+        finished = (stuck & (best > min(model.threshold + 0.1, 0.99))) | (shakes > budget / STEPS_PER_SHAKE)
+        go_on = ~finished & ((found < _enough(model)) | thorough)
+        if len(shaken := np.flatnonzero(stuck & go_on)):
+            # A slight shake opens routes that training had closed. Every fourth starts anew.
+            kept, chosen = sent(np.where(shakes[shaken, None] % 4, 0.7, 0).astype(np.float32)), sent(shaken)
+            part.weight[chosen] = kept * part.weight[chosen] + (1 - kept) * model.random_weights(
+                1, draw, done
+            )
+            adam.index_fill_(0, chosen, 0)
+        running, best, lowest, shakes = running[go_on], best[go_on], lowest[go_on], shakes[go_on]
+        if 0 < len(running) < len(go_on):
+            chosen = sent(np.flatnonzero(go_on))
+            part, adam = part.select(chosen), adam[chosen]
+    return taken

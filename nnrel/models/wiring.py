@@ -4,6 +4,7 @@ A stored model's weights follow the order of the synapses here, so a change to i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
@@ -12,11 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from nnrel.arrays import Bools, Ints
-from nnrel.models.circuit import circuit, too_large
+from nnrel.models.circuit import LARGEST_LATTICE, MOST_NEURONS, MOST_SYNAPSES, circuit, lattice, too_large
 from nnrel.objects import TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, FlowGraph
+from nnrel.objects.logic import Gate, LogicObject
 
-MOST_SYNAPSES = 500_000
 SAMPLE_ORDERS = 256
 
 
@@ -31,13 +32,24 @@ class Wiring:
     features: int
     owner: Ints  # [units]: the position of the element that the unit dies with, or NEVER_FAILS
     layer: Ints  # [units]
+    quorum: Ints  # [units]: how many of its synapses must bring a signal
     pre: Ints  # [synapses]
     post: Ints  # [synapses]
 
-    @property
+    @cached_property
     def feedback(self) -> Bools:
         return self.layer[self.pre] >= self.layer[self.post]
 
+    @cached_property
+    def recurrent(self) -> bool:
+        """Whether neurons must fire again and again. With one feature a cycle brings them nothing new."""
+        return self.features > 1 and bool(self.feedback.any())
+
+    @cached_property
+    def outputs(self) -> int:
+        return int((self.layer == self.layer[-1]).sum())
+
+    @cached_property
     def layers(self) -> list[tuple[slice, slice]]:
         """The units and the incoming synapses of each layer after the inputs."""
         units = np.searchsorted(self.layer, np.arange(1, self.layer[-1] + 2))
@@ -48,8 +60,49 @@ class Wiring:
 
 
 def wire(obj: TechnicalObject) -> Wiring:
+    if not isinstance(obj, LogicObject):
+        if (count := _synapses(graph := circuit(obj))) > MOST_SYNAPSES:
+            raise too_large(obj, count, "synapses", MOST_SYNAPSES)
+        return _wire_arcs(graph)
+    if (arcs := lattice(obj, tree := obj.tree())) and _synapses(arcs) <= LARGEST_LATTICE[1]:
+        return _wire_arcs(arcs)
+    wiring = _wire_gates(tree)
+    for count, parts, most in (
+        (len(wiring.owner), "neurons", MOST_NEURONS),
+        (len(wiring.pre), "synapses", MOST_SYNAPSES),
+    ):
+        if count > most:
+            raise too_large(obj, count, parts, most)
+    return wiring
+
+
+def _wire_gates(tree: Gate) -> Wiring:
+    """An element is a neuron that hears the input, and a gate is one with a quorum among its children."""
+    elements, gates = sorted(set(tree.leaves())), tree.gates()
+    depth: dict[Gate | int, int] = dict.fromkeys(elements, 1)
+    for gate in gates:
+        depth[gate] = 1 + max(depth[child] for child in gate.children)
+    gates.sort(key=depth.__getitem__)
+    parts: list[Gate | int] = [*elements, *gates]
+    unit = {part: place for place, part in enumerate(parts, 1)}
+    synapses = [(0, unit[element]) for element in elements]
+    synapses += [(unit[child], unit[gate]) for gate in gates for child in gate.children]
+    pre, post = np.array([*synapses, (unit[tree], len(unit) + 1)]).T.copy()
+    owner = np.array([NEVER_FAILS, *elements, *[NEVER_FAILS] * (len(gates) + 1)])
+    layer = np.array([0, *(depth[part] for part in parts), depth[tree] + 1])
+    quorum = np.array([*[1] * (len(elements) + 1), *(gate.need for gate in gates), 1])
+    return Wiring(1, owner, layer, quorum, pre, post)
+
+
+def _synapses(graph: FlowGraph) -> int:
+    """At most how many synapses join the arcs."""
+    tail, head, kept = _joined_terminals(graph)
+    arriving, leaving = (np.bincount(end[kept], graph.capacity[kept], graph.vertices) for end in (head, tail))
+    return int(arriving @ leaving + graph.load * (leaving[SOURCE] + arriving[graph.targets].sum()))
+
+
+def _wire_arcs(graph: FlowGraph) -> Wiring:
     """An arc is as many neurons as it carries features. They feed the arcs that leave its head."""
-    graph = circuit(obj)
     features, targets = int(graph.load), len(graph.targets)
     tail, head, kept = _joined_terminals(graph)
     # Arc 0 is the input, and the last arcs are the outputs. Both run to or from a vertex of their own.
@@ -60,9 +113,6 @@ def wire(obj: TechnicalObject) -> Wiring:
     owner = np.concatenate([[NEVER_FAILS], graph.owner[kept], np.full(targets, NEVER_FAILS)])
     name, twin = np.concatenate([[-2], kept, bare - 1]), np.concatenate([[-1], graph.twin[kept], bare])
 
-    count = int(np.bincount(head, width, outside + 2) @ np.bincount(tail, width, outside + 2))
-    if count > MOST_SYNAPSES:
-        raise too_large(obj, count, "synapses", MOST_SYNAPSES)
     feeder, fed = _pairs(head, tail)
     onward = twin[feeder] != name[fed]
     feeder, fed = _useful(feeder[onward], fed[onward], len(tail), targets)
@@ -74,7 +124,7 @@ def wire(obj: TechnicalObject) -> Wiring:
     pre, link = _pairs(arc, feeder)
     place, post = _pairs(fed[link], arc)
     order = np.lexsort((pre[place], post))
-    return Wiring(features, owner[arc], layer[arc], pre[place][order], post[order])
+    return Wiring(features, owner[arc], layer[arc], np.ones_like(arc), pre[place][order], post[order])
 
 
 def _joined_terminals(graph: FlowGraph) -> tuple[Ints, Ints, Ints]:
@@ -142,13 +192,11 @@ def _layers(feeder: Ints, fed: Ints, order: Ints, targets: int) -> Ints:
 
 def sweeps_needed(wiring: Wiring, elements: int) -> int:
     """The sweeps that cover the longest detour in some sample orders. No trial's own damage has a say."""
-    if not wiring.feedback.any():
-        return 1
     lives = np.random.default_rng(0).random((elements + 1, SAMPLE_ORDERS), np.float32)
     lives[NEVER_FAILS] = 1
     lasts = np.zeros((len(wiring.owner), SAMPLE_ORDERS), np.float32)  # how long the signal still arrives
     lasts[: wiring.features] = 1
-    layers = [(units, synapses) for units, synapses in wiring.layers() if synapses.stop > synapses.start]
+    layers = [(units, synapses) for units, synapses in wiring.layers if synapses.stop > synapses.start]
     outputs, sweeps, needed = layers[-1][0], 0, 1
     while True:
         before, sweeps = lasts.copy(), sweeps + 1

@@ -1,5 +1,8 @@
 """The pattern model as a torch module."""
 
+import copy
+import itertools
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -7,8 +10,12 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import nnrel
-from nnrel.models import propagation
-from nnrel.models.training import Adam
+from nnrel.driver.trials import step_through
+from nnrel.evaluators.neural import NeuralBatch
+from nnrel.models.circuit import suits_pattern_model
+from nnrel.models.passes import propagate
+from nnrel.models.passes.base import Layout
+from nnrel.observer import SILENT
 
 
 def trained(name, **keywords):
@@ -17,16 +24,17 @@ def trained(name, **keywords):
     return model
 
 
-def pass_of(model, patterns):
-    alive = ~torch.nn.functional.pad(model.failed, (0, 1))[:, model.owner]
-    structure = (model._layers, model.pre, model.post, model.feedback)
-    return propagation.Pass(*structure, alive, patterns.inputs, patterns.noise, model._warm_up)
-
-
 def signals_of_all_units(model):
-    """`[copies, units, patterns]`: the compiled pass, told that the outputs begin at unit 0."""
-    net = pass_of(model, model._patterns(16, 0))
-    return propagation.propagate(model.weight, net._replace(layers=[(slice(0, None), slice(0))]))
+    """`[copies, units, patterns]`: the compiled pass, told that all units are outputs."""
+    net, wiring = model.presenting(model.draw_patterns(16, 0)), copy.copy(model.wiring)
+    vars(wiring)["outputs"] = len(wiring.owner)
+    return propagate(model.weight, net._replace(layout=Layout(wiring, model.weight.device)))
+
+
+def grid(rows, columns, load=1):
+    links = [(str(a), str(b)) for a, b in nx.grid_2d_graph(rows, columns).edges]
+    sources, sinks = ([str((row, column)) for row in range(rows)] for column in (0, columns - 1))
+    return nnrel.Network(links=links, sources=sources, sinks=sinks, load=load)
 
 
 def test_an_element_is_as_many_neurons_as_it_carries_features_in_each_useful_direction():
@@ -51,31 +59,111 @@ def test_the_named_neurons_die_alone_and_stay_dead_through_retraining(name, id):
     assert not torch.equal(model.weight, before)
 
 
-@pytest.mark.parametrize("name", ["mesh-load-3", "abilene", "tractor"])
-def test_the_compiled_passes_match_torch_and_its_autograd(name):
-    model = nnrel.PatternModel(
-        nnrel.load(name), nnrel.ModelSettings(noise=0.8), copies=3
-    )  # so that some clip
-    model.set_damage(torch.rand(model.failed.shape, generator=torch.Generator().manual_seed(1)) < 0.2)
-    net = pass_of(model, model._patterns(256, 0))
-    ours, theirs = propagation.propagate(model.weight, net), propagation.propagate_in_torch(model.weight, net)
-    torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=0)
-    direction = torch.randn(ours.shape, generator=torch.Generator().manual_seed(2))
-    gradients = [torch.autograd.grad(signals, model.weight, direction)[0] for signals in (ours, theirs)]
-    assert gradients[1].abs().max() > 0.1
-    torch.testing.assert_close(*gradients, atol=1e-3 * float(gradients[1].abs().max()), rtol=0)
+@pytest.mark.parametrize("adapts", [True, False])
+@pytest.mark.parametrize("name", ["geant", "tractor", "ring-20"])
+def test_leaps_end_at_the_same_step_as_one_failure_at_a_time(name, adapts):
+    model, generator = trained(name, copies=4), np.random.default_rng(1)
+    size, rows = len(model.obj.elements), torch.arange(64) % 4
+    orders, start = (
+        generator.permuted(np.tile(np.arange(size), (64, 1)), axis=1),
+        generator.integers(3, size=64),
+    )
+    leaping = model.select(rows).follow(orders, start, adapts)
+    stepping = step_through(NeuralBatch(model.select(rows), adapts), orders, start, SILENT)
+    assert leaping.steps.tolist() == stepping.steps.tolist()
+    assert np.bincount(leaping.verdicts.row).max() <= np.log2(size + 1) + 1
 
 
-def test_the_passes_for_other_devices_reach_the_same_verdicts(monkeypatch):
-    monkeypatch.setattr("nnrel.models.pattern_network.propagate", propagation.propagate_in_torch)
-    assert nnrel.run("capacities", trials=16).check.agreement == 1
+@pytest.mark.parametrize(
+    ("name", "settings"), [("capacities", {}), ("bridge", {"noise": 0.2}), ("bridge", {"threshold": 0.99})]
+)
+def test_there_are_no_leaps_where_the_path_could_matter(name, settings):
+    model = nnrel.PatternModel(nnrel.load(name), nnrel.ModelSettings(**settings))
+    assert model.follow(np.arange(len(model.obj.elements))[None], np.zeros(1, int), True) is None
+
+
+def test_one_feature_follows_the_longest_detour():
+    """Only a snake is left of the grid, and it turns back towards the source in every other row."""
+    obj = grid(9, 9).replace(sources=["(0, 0)"], sinks=["(8, 8)"])
+    snake = [str((row, 8 - column if row % 2 else column)) for row in range(9) for column in range(9)]
+    kept = {f"{a}-{b}" for pair in itertools.pairwise(snake) for a, b in (pair, pair[::-1])}
+    for unroll, arrives in (None, True), (2, False):
+        model = nnrel.PatternModel(obj, nnrel.ModelSettings(unroll=unroll))
+        model.kill(set(obj.ids) - kept)
+        assert (model.fit() > 0.8) == arrives
+
+
+def test_a_long_loaded_mesh_agrees_with_its_rule():
+    check = nnrel.run(grid(5, 11, load=4), trials=96).check
+    assert (check.earlier, check.later) == (0, 0)
+
+
+def test_many_intact_copies_all_learn():
+    assert (nnrel.PatternModel(grid(4, 7, load=3), copies=64).fit(2000) > 0.8).all()
+
+
+def test_links_of_their_own_direction_and_generators_that_fail():
+    links = [
+        ("a", "b"),
+        ("a", "c"),
+        {"from": "c", "to": "b", "directed": True},
+        ("b", "t"),
+        ("c", "t"),
+        ("a", "t"),
+    ]
+    generators = [{"id": f"g{n}", "node": node, "supply": 1} for n, node in enumerate("aab")]
+    for load in 1, 2:
+        obj = nnrel.Network(
+            links=links, sources={"a": 2, "b": 1}, sinks=["t"], generators=generators, load=load
+        )
+        result = nnrel.run(obj, trials=64)
+        assert (result.model["name"], result.check.agreement) == ("pattern", 1)
+        model = nnrel.PatternModel(obj)
+        assert [len(model.neurons(id)) for id in ("g0", "c-b")] == [1, 1]
+
+
+def test_dc_flow_is_not_for_the_pattern_model():
+    links = [{"from": a, "to": b, "reactance": 1} for a, b in ("sa", "at", "st")]
+    obj = nnrel.Network(links=links, sources=["s"], sinks=["t"], flow="dc")
+    assert suits_pattern_model(obj.replace(flow="transport"))
+    assert not suits_pattern_model(obj)
+    with pytest.raises(nnrel.InputError, match=r"DC flow.*--model equilibrium"):
+        nnrel.run(obj, model="pattern")
+
+
+def test_a_shared_gate_is_wired_once_however_deep_it_lies():
+    named = {"g0": {"parallel": ["a", "b"]}}
+    for level in range(1, 1500):  # 2 ** 1499 paths lead to the first gate.
+        named[f"g{level}"] = {"at_least": 2, "of": [f"g{level - 1}", f"g{level - 1}", f"e{level % 7}"]}
+    obj = nnrel.Blocks(named=named, structure="g1499")
+    assert len(nnrel.PatternModel(obj).owner) == 1 + 9 + 1500 + 1
+    assert nnrel.run(obj, trials=32).check.agreement == 1
+
+
+def test_a_deep_tree_that_shares_nothing_is_a_lattice():
+    named = {f"g{n}": {("series", "parallel")[n % 2]: [f"g{n + 1}", f"e{n}"]} for n in range(1200)}
+    model = nnrel.PatternModel(nnrel.Blocks(named=named, structure="g0"))
+    assert (len(model.owner), model.wiring.quorum.max()) == (1201 + 2, 1)
+
+
+def test_a_gate_too_large_for_a_lattice_is_one_neuron():
+    voting = nnrel.Blocks(structure={"at_least": 500, "of": [f"e{i}" for i in range(1000)]})
+    assert nnrel.run(voting, trials=8).failure_steps.tolist() == [501] * 8
+
+
+def test_numpy_scalars_as_settings_make_no_float64_tensors():
+    settings = nnrel.ModelSettings()
+    vars(settings).update(noise=np.float64(0.01), threshold=np.float64(0.6), patterns=np.int64(16))
+    model = nnrel.PatternModel(nnrel.load("bridge"), settings)
+    tensors = (*model.draw_patterns(16, 0)[:2], model.fit(20), model(model.sample()), *model.parameters())
+    assert {tensor.dtype for tensor in tensors} == {torch.float32}
 
 
 def test_a_training_step_and_a_test_leave_no_tensor_on_the_cpu():
     model = nnrel.PatternModel(nnrel.load("three-stages"), copies=2).to("meta")
     with FakeTensorMode(allow_non_fake_inputs=True):
-        loss = Adam(model.weight).step(model, model._patterns(16, 0))
-        tensors = (loss, model.accuracy(), model._random_weights(1), model.select(torch.tensor([0])).weight)
+        loss = model.descend(model.draw_patterns(16, 0), model.fresh_adam(), 1)
+        tensors = (loss, model.accuracy(), model.random_weights(1), model.select(torch.tensor([0])).weight)
     assert {tensor.device.type for tensor in tensors} == {"meta"}
 
 
@@ -100,7 +188,7 @@ def test_a_batch_gives_what_its_trials_give_one_at_a_time():
     assert (together.failure_steps == alone.failure_steps).all()
     together, alone = (nnrel.run("three-stages", trials=6, batch=size) for size in (6, 1))
     assert (together.failure_steps == alone.failure_steps).all()
-    np.testing.assert_allclose(together.accuracy, alone.accuracy, atol=0.02)
+    np.testing.assert_array_equal(together.accuracy, alone.accuracy)
 
 
 def test_without_retraining_a_loaded_object_is_weaker_and_a_seed_repeats_it():
@@ -141,9 +229,9 @@ def test_what_the_model_cannot_do_is_refused(obj, settings, words):
 
 
 def test_an_object_past_the_limit_is_refused_with_the_evaluator_that_can_do_it():
-    voting = nnrel.Blocks(structure={"at_least": 500, "of": [f"e{i}" for i in range(1000)]})
-    chain = nnrel.from_networkx(nx.path_graph(5002), sources=[0], sinks=[5001])
-    for obj in (voting, chain, nnrel.from_networkx(nx.complete_graph(100), sources=["0"], sinks=["1"])):
+    hub = nnrel.Network(links=[("s", "a"), ("a", "t")] * 2300, sources=["s"], sinks=["t"])
+    chain = nnrel.Network(links=[(n, n + 1, 8) for n in range(3200)], sources=[0], sinks=[3200], load=8)
+    for obj in (hub, chain.replace(links=[*chain.links, (0, 3200, 1)])):
         with pytest.raises(nnrel.InputError, match=r"limit.*--evaluator sampled"):
             nnrel.run(obj)
 
