@@ -1,42 +1,35 @@
 """Structural reliability from neural models, checked against the object's own physics.
 
-The names below and the modules of `nnrel.companions` are the public API. Each is imported on first use.
+    import nnrel
+
+    result = nnrel.run("bridge")  # an example's name, a file or an object
+    print(result.indices.power)
+
+The names here and in the modules of `nnrel.companions` are the public API. `__init__.pyi` lists them, for
+type checkers and for this module, which imports each on first use.
 """
 
+import ast
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 __version__ = "0.2.0"
 
 _HOMES = {
-    "errors": ("InputError", "NnrelWarning"),
-    "estimate": ("Estimate",),
-    "objects": ("Blocks", "Network", "TechnicalObject"),
-    "objects.life": ("Life",),
-    "objects.machine": ("Machine",),
-    "objects.tower": ("Tower",),
-    "objects.truss": ("Truss",),
-    "objects.recogniser": ("Recogniser",),
-    "objects.function": ("from_rule",),
-    "models.recognisers": ("from_torch",),
-    "studies.chance": ("reliability",),
-    "files": ("from_networkx", "load", "save_object"),
-    "settings": ("ModelSettings",),
-    "models.pattern": ("PatternModel",),
-    "models.equilibrium": ("EquilibriumModel",),
-    "models.storage": ("load_model", "save_model"),
-    "studies": ("compare", "forecast", "importance", "repair", "run", "stabilise"),
-    "report.folder": ("load_run", "rebuild_report", "save"),
+    alias.name: statement.module
+    for statement in ast.parse(Path(__file__).with_suffix(".pyi").read_bytes()).body
+    if isinstance(statement, ast.ImportFrom)
+    for alias in statement.names
 }
-__all__ = sorted(name for names in _HOMES.values() for name in names)
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"nnrel.{home}"), name)
-    raise AttributeError(f"module 'nnrel' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'nnrel' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

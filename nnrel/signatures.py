@@ -8,23 +8,24 @@ from typing import Any, TypeVar, get_args
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def spelt_out(options: type) -> Callable[[Function], Function]:
+def spelt_out(options: type | None = None) -> Callable[[Function], Function]:
     """Show a function's `**keywords: Unpack[SomeTypedDict]` one by one.
 
     The defaults come from the dataclass `options`, and so do the descriptions under its "Parameters".
+    Without one, they show as None.
     """
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
         *named, rest = signature.parameters.values()
-        defaults = {field.name: field.default for field in fields(options)}
+        defaults = {field.name: field.default for field in fields(options)} if options else {}
         types = get_args(rest.annotation)[0].__annotations__
         spelt = [
-            inspect.Parameter(name, rest.KEYWORD_ONLY, default=defaults[name], annotation=types[name])
+            inspect.Parameter(name, rest.KEYWORD_ONLY, default=defaults.get(name), annotation=types[name])
             for name in types
         ]
         function.__signature__ = signature.replace(parameters=[*named, *spelt])  # type: ignore[attr-defined]
-        return described(options)(function)
+        return described(options)(function) if options else function
 
     return decorate
 

@@ -1,19 +1,22 @@
 """The command line. A command's module is imported only when it is used."""
 
+import gc
 import logging
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
-
-from cyclopts import App, CycloptsError, Parameter
+from typing import TYPE_CHECKING, Any
 
 from nnrel import __version__
-from nnrel.cli.output import ARGUMENTS
 from nnrel.cli.streams import tolerant_streams
 from nnrel.errors import InputError, NnrelWarning, collected_warnings
 from nnrel.report.terminal import printable
+
+if TYPE_CHECKING:
+    from cyclopts import App
+
+OBJECTS_BEFORE_COLLECTION = 400_000
 
 COMMANDS = {
     "run": ("run:run", "P(n) and the four fault-tolerance indices of an object."),
@@ -36,7 +39,9 @@ COMMANDS = {
 }
 
 
-def _app() -> App:
+def _app() -> "App":
+    from cyclopts import App, Parameter
+
     app = App(
         name="nnrel",
         version=__version__,
@@ -79,6 +84,11 @@ def _messages_on_stderr() -> Iterator[None]:
 
 
 def _status(tokens: list[str]) -> int:
+    from cyclopts import CycloptsError
+
+    from nnrel.cli.output import ARGUMENTS
+
+    ARGUMENTS.set(tokens)
     try:
         with _messages_on_stderr():
             _app()(tokens, exit_on_error=False, print_error=False)
@@ -99,9 +109,25 @@ def _status(tokens: list[str]) -> int:
     return 0
 
 
+def _put_off_collection() -> None:
+    """Imports make many objects and no garbage. Seeking cycles in them takes a fifth of a short run."""
+    usual = gc.get_threshold()
+
+    def resume(phase: str, _: object) -> None:
+        if phase == "stop":
+            gc.set_threshold(*usual)
+            gc.callbacks.remove(resume)
+
+    gc.set_threshold(OBJECTS_BEFORE_COLLECTION)
+    gc.callbacks.append(resume)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for a fault of the system, 130 after Ctrl-C."""
-    tokens = list(sys.argv[1:] if arguments is None else arguments)
-    ARGUMENTS.set(tokens)
-    with tolerant_streams():
-        return _status(tokens)
+    if arguments is not None:
+        with tolerant_streams():
+            return _status(list(arguments))
+    _put_off_collection()
+    status = main(sys.argv[1:])
+    gc.freeze()  # which spares the search at exit
+    return status

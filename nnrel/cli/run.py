@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
+import nnrel
 from nnrel.cli.output import flags, print_result, run_folder
 from nnrel.errors import InputError
 from nnrel.files import ObjectOptions, load
@@ -73,7 +74,6 @@ def perform(
     **options: Any,
 ) -> None:
     """Read the objects, run the study of this name into a folder, and print its result."""
-    from nnrel import studies
     from nnrel.studies.conduct import distinct
 
     if not files:
@@ -81,7 +81,7 @@ def perform(
     objects = [load(file, **vars(reading)) for file in files]
     several = command in ("compare", "forecast")
     path = output.out or _default_folder(command, files[0], output.resume)
-    study: Callable[..., Result] = getattr(studies, command)
+    study: Callable[..., Result] = getattr(nnrel, command)
     try:
         given = dict(zip(distinct(files), objects, strict=True)) if several else objects[0]
         result = study(given, out=run_folder(path), resume=output.resume, **options, **vars(settings))

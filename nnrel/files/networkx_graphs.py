@@ -1,7 +1,6 @@
 """Networks from networkx graphs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import make_dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from nnrel.errors import InputError, collected_warnings, warn
@@ -66,7 +65,7 @@ def _read(graph: "networkx.Graph", options: ObjectOptions) -> Graph:
     return read
 
 
-@spelt_out(make_dataclass("Unset", [(key, Any, None) for key in GraphKeywords.__annotations__]))
+@spelt_out()
 def from_networkx(
     graph: "networkx.Graph",
     *,

@@ -26,8 +26,12 @@ class NamedKeys(TraitKeys, total=False):
     name: str
 
 
-class ObjectKeys(NamedKeys, total=False):
+class ElementKeys(TraitKeys, total=False):
     elements: Mapping[Any, Any]
+
+
+class ObjectKeys(NamedKeys, ElementKeys, total=False):
+    pass
 
 
 class NetworkKeys(ObjectKeys, total=False):

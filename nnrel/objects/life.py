@@ -4,7 +4,7 @@ import math
 import pickle
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, Unpack
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
@@ -12,7 +12,9 @@ from pydantic import Field, PrivateAttr, model_validator
 from nnrel.arrays import Floats
 from nnrel.errors import InputError, suggest, warn
 from nnrel.objects import laws
+from nnrel.objects.keys import LifeKeys
 from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec, input_errors
+from nnrel.signatures import spelt_out
 
 _SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": "normal"}
 _OTHER_LAWS = {"scipy": ("name", "parameters"), "table": ("times", "survivals")}
@@ -72,7 +74,8 @@ class Life(Spec):
     survivals: tuple[NonNegative, ...] | None = Field(default=None, repr=False)
     _original: Any = PrivateAttr(default=None)
 
-    def __init__(self, /, **fields: Any) -> None:
+    @spelt_out()
+    def __init__(self, /, **fields: Unpack[LifeKeys]) -> None:
         try:
             with input_errors():
                 super().__init__(**fields)

@@ -1,5 +1,6 @@
 """Any object as a picture, and its neural network beside it."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,16 +9,41 @@ from nnrel.arrays import Floats
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.truss import Truss
-from nnrel.report.network_drawing import draw_network
-from nnrel.report.style import COLOURS, GREY, shortened
-from nnrel.report.tree_drawing import draw_tree
-from nnrel.report.truss_drawing import draw_truss, figure_size
+from nnrel.report.page import Chart
+from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
+from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_SYNAPSES = 6000
+MOST_PAIRED = 20
+"""A larger object would be too small to read beside its neural network."""
 MODEL_WIDTH = 5.5  # inches
+
+
+def object_chart(obj: TechnicalObject) -> Chart:
+    return Chart("object", "The object.", partial(draw_object, obj=obj))
+
+
+def object_charts(obj: TechnicalObject, model: Json | None) -> list[Chart]:
+    """The object, and the neural `model` that was made of it, if any."""
+    if model is None:
+        return [object_chart(obj)]
+    what, diagram = f"{model['name']} model of the same structure", model["diagram"]
+    if len(obj.ids) <= MOST_PAIRED:
+        return [
+            Chart(
+                "object",
+                f"The object, and the {what}.",
+                partial(draw_pair, obj=obj, diagram=diagram),
+                (5.5, 4.6),
+            )
+        ]
+    alone = Chart(
+        "model", f"The {what}.", lambda figure: _draw_model(figure.add_subplot(), diagram), (7, 4.6)
+    )
+    return [object_chart(obj), alone]
 
 
 def draw_object(
@@ -25,12 +51,18 @@ def draw_object(
 ) -> None:
     """Fill a figure, which may be resized. `values`, one per element, colour the elements."""
     if isinstance(obj, Network):
+        from nnrel.report.network_drawing import draw_network
+
         draw_network(figure, obj, values, label)
     elif isinstance(obj, LogicObject):
+        from nnrel.report.tree_drawing import draw_tree
+
         draw_tree(figure, obj, values, label)
     elif isinstance(obj, Truss):
+        from nnrel.report.truss_drawing import draw_truss, figure_size
+
         figure.set_size_inches(figure_size(obj))
-        draw_truss(figure, obj, values, label)
+        draw_truss(figure, obj, values, label, named=True)
     elif not obj.has_rule:
         from nnrel.report.recogniser_drawing import draw_recogniser
 
@@ -46,10 +78,18 @@ def _draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None
     down, along = np.divmod(np.arange(count), across)
     figure.set_size_inches(7, float(np.clip(1.2 + 0.55 * (down[-1] + 1), 2, 5)))
     axes = figure.add_subplot()
-    dots = axes.scatter(along, -down, s=min(300, 20_000 / count), c=COLOURS[0] if values is None else values)
-    if values is not None:
+    size = min(300, 20_000 / count)
+    if values is not None and are_marks(values):
+        axes.scatter(along, -down, s=size, c="#BBBBBB")
+        axes.scatter(along[values == 1], -down[values == 1], s=size, c=COLOURS[1], label=label)
+        figure.legend(loc="outside lower center")
+    elif values is not None:
+        dots = axes.scatter(along, -down, s=size, c=values, cmap="viridis_r", vmin=min(values.min(), 0))
         figure.colorbar(dots, label=label)
-    critical = range(count) if count <= 40 else [] if values is None else np.argsort(-values)[:8]
+    else:
+        axes.scatter(along, -down, s=size, c=COLOURS[0])
+    axes.set_title("The elements. A rule shows no structure.", size=9, color=GREY)
+    critical = range(count) if count <= 40 else [] if values is None else highest(values, 8)
     for element in critical:
         name, place = shortened(obj.ids[element], 12), (along[element], -down[element])
         axes.annotate(name, place, (0, -11), textcoords="offset points", ha="center", va="top", size=8)

@@ -2,19 +2,21 @@
 
 import json
 import platform
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, overload
 
 from nnrel import __version__
 from nnrel.atomic import write_atomically
 from nnrel.errors import InputError
 from nnrel.files import load, save_object
 from nnrel.objects import TechnicalObject
+from nnrel.report.opening import infinities, result_of
 from nnrel.report.pages import page_of
 from nnrel.report.publish import publish
 from nnrel.result import Json, Result
@@ -24,6 +26,20 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 LIBRARIES = ("torch", "numpy", "scipy", "numba", "networkx")
+
+Kind = TypeVar("Kind", bound=Result)
+
+
+def _version(library: str) -> str:
+    """The name of a library's record tells its version, which is much quicker than reading the record."""
+    for folder in sys.path:
+        if len(records := list(Path(folder).glob(f"{library}-*.dist-info"))) == 1:
+            return records[0].stem.partition("-")[2]
+        if records:
+            break
+    from importlib.metadata import version
+
+    return version(library)
 
 
 def object_files(count: int) -> list[str]:
@@ -76,7 +92,7 @@ class RunFolder:
             if not (self.path / name).exists():
                 save_object(obj, self.path / name)
 
-    def store(self, result: Result, settings: Json | None = None, warnings: Sequence[str] = ()) -> None:
+    def store(self, result: Result, warnings: Sequence[str] = ()) -> None:
         """Write the result first, so that a fault in drawing cannot lose it."""
         self.store_objects(result.subjects)
         record: Json = {
@@ -85,15 +101,17 @@ class RunFolder:
             "command_line": self.command_line,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "versions": {"python": platform.python_version(), "nnrel": __version__}
-            | {name: version(name) for name in LIBRARIES},
-            "settings": settings or {},
+            | {name: _version(name) for name in LIBRARIES},
+            "settings": result.settings,
             "object_files": object_files(len(result.subjects)),
-            "warnings": list(warnings),
+            "warnings": list(warnings or result.warnings),
+            "origins": [list(obj.origin) for obj in result.subjects],
+            "infinite": list(infinities(result)),
         } | result.to_dict()
         write_record(self.path / "result.json", record)
         page = page_of(result.command, record, result.subjects)
         try:
-            for name, png in publish(self.path, page, record).items():
+            for name, png in publish(self.path, page, record, result.subjects).items():
                 self.board.image(f"figures/{name}", png)
             for tag, values in page.series.items():
                 for step, value in enumerate(values):
@@ -128,14 +146,58 @@ def load_run(folder: str | PathLike[str]) -> Json:
     return read_record(file)
 
 
-def rebuild_report(folder: str | PathLike[str], *, pdf: bool = False) -> Path:
-    """Make the tables, figures and HTML page of a stored run again, and return the page's path."""
-    path, record = Path(folder), load_run(folder)
+@contextmanager
+def _whole(folder: Path) -> Iterator[None]:
+    """What goes wrong in taking a record apart is the record's fault."""
+    remedy = "Restore the file, or repeat the run."
     try:
-        objects = [load(path / Path(name).name) for name in record["object_files"]]
-        page = page_of(record["command"], record, objects)
+        yield
+    except InputError:
+        raise
     except KeyError as key:
-        remedy = "Restore the file, or repeat the run."
-        raise InputError(f"the key {key} is missing", remedy, file=path / "result.json") from None
-    publish(path, page, record, pdf)
+        raise InputError(f"the key {key} is missing", remedy, file=folder / "result.json") from None
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(f"a value is damaged ({error})", remedy, file=folder / "result.json") from error
+
+
+def _objects(folder: Path, record: Json) -> list[TechnicalObject]:
+    """Each with what was said when its first file was read. Version 0.1 did not store that."""
+    names = record["object_files"]
+    origins = record.get("origins", [()] * len(names))
+    return [
+        load(folder / Path(name).name).with_origin(said) for name, said in zip(names, origins, strict=True)
+    ]
+
+
+@overload
+def open_run(folder: str | PathLike[str]) -> Result: ...
+@overload
+def open_run(folder: str | PathLike[str], kind: type[Kind]) -> Kind: ...
+def open_run(folder: str | PathLike[str], kind: type[Result] = Result) -> Result:
+    """The result in a run folder, as the object that the study returned.
+
+    With a `kind`, such as `nnrel.RunResult`, any other result is an error, and a type checker knows the
+    fields. A field that an older version did not store has its default, or None.
+    """
+    path, record = Path(folder), load_run(folder)
+    with _whole(path):
+        objects = _objects(path, record)
+        page_of(record["command"], record, objects)  # It finds what is missing.
+        result = result_of(record, objects)
+    if not isinstance(result, kind):
+        cause = f"this run holds a result of type {type(result).__name__}, not {kind.__name__}"
+        raise InputError(cause, "Give another folder, or leave `kind` out.", file=path)
+    return result
+
+
+def rebuild_report(folder: str | PathLike[str], *, pdf: bool = False) -> Path:
+    """Make the tables, figures and HTML page of a stored run again, and return the page's path.
+
+    With `pdf`, each figure is written as PDF too.
+    """
+    path, record = Path(folder), load_run(folder)
+    with _whole(path):
+        objects = _objects(path, record)
+        page = page_of(record["command"], record, objects)
+    publish(path, page, record, objects, pdf)
     return path / "report.html"

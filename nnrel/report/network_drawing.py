@@ -1,6 +1,5 @@
-"""A network as a picture."""
+"""A network as a picture. A large one names only its terminals and its critical elements."""
 
-from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,133 +7,171 @@ from numpy.typing import ArrayLike
 
 from nnrel.arrays import Floats
 from nnrel.objects import Network
-from nnrel.report.style import COLOURS, GREY, shortened
+from nnrel.report import network_layout
+from nnrel.report.labels import BACKING, Label, place_labels
+from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_NAMED = 45
-MOST_LABELLED = 20
-MOST_RELAXED = 300
-PIVOTS = 40
+MOST_NAMED_NODES = 45
+MOST_NAMED_LINKS = 20
+MOST_NAMED_TERMINALS = 8
+MOST_CRITICAL, MOST_MARKED = 10, 24
+MOST_AS_VECTORS = 5000
+SMALL = 60
+"""Up to this many links, a drawing keeps the size that it is given."""
+DARK, PALE = "#333333", "#B4B4B4"
 
 
-def _positions(network: Network, ends: np.ndarray) -> Floats:
-    """The file's own positions, or else ones that keep the distances along links."""
-    import networkx as nx
-    from scipy import sparse
-    from scipy.sparse.csgraph import shortest_path
+class _Drawing:
+    """The elements follow one another as links, nodes and generators, and so do `colours` and `weights`."""
 
-    names = network.node_names
-    given = [network.nodes[name].position if name in network.nodes else None for name in names]
-    links = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(names),) * 2)
-    known = np.array([position is not None for position in given])
-    if known.mean() > 0.7 and len(set(given)) > 2:
-        points = np.array([position or (np.nan, np.nan) for position in given], dtype=float)
-        points[~known], around = (
-            points[known].mean(axis=0),
-            links + links.T + 1e-9 * sparse.eye_array(len(names)),
+    def __init__(self, figure: "Figure", network: Network) -> None:
+        self.figure, self.network = figure, network
+        self.place = {name: index for index, name in enumerate(network.node_names)}
+        self.ends = np.array([(self.place[link.start], self.place[link.end]) for link in network.links])
+        self.points = network_layout.positions(network, self.ends)
+        self.curves = network_layout.curves(self.points, self.ends)
+        self.hosts = np.array([self.place[unit.node] for unit in network.failing_generators], int)
+        self.generators = network_layout.fans(self.points, self.ends, self.hosts)
+        self.links = 0 if network.failing == "nodes" else len(self.ends)
+        self.scale = float(np.clip((90 / len(self.ends)) ** 0.5, 0.15, 1))
+        self.raster = len(self.ends) > MOST_AS_VECTORS
+        self.colours: Any = None
+        self.weights = np.zeros(len(network.ids))
+        if len(self.ends) > SMALL:
+            across, up = np.maximum(np.ptp(self.points, axis=0), 1e-300)
+            height = float(np.clip(8.6 * up / across, 2.5, 8.2))
+            figure.set_size_inches(float(np.clip(height * across / up, 5.5, 8.6)) + 0.9, height + 0.7)
+        self.axes: Any = figure.add_subplot()
+
+    def at(self, names: Any) -> Floats:
+        return self.points[[self.place[name] for name in names]].reshape(-1, 2)
+
+    def colour(self, values: Floats, label: str) -> None:
+        from matplotlib import colormaps
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
+
+        values = np.nan_to_num(values)
+        top = values.max() if values.max() > 0 else 1
+        self.weights = np.maximum(values / top, 0)
+        if are_marks(values):
+            self.colours = to_rgba_array([PALE, COLOURS[1]])[values.astype(int)]
+            self.axes.plot([], [], "-", color=COLOURS[1], linewidth=4, label=label)
+            return
+        scale = ScalarMappable(
+            Normalize(0, top), ListedColormap(colormaps["viridis"](np.linspace(0.92, 0, 64)))
         )
-        for _ in range(0 if known.all() else 30):  # the others settle among their neighbours
-            points[~known] = (around @ points / around.sum(axis=1)[:, None])[~known]
-        return points
-    small = len(names) <= MOST_RELAXED
-    pivots = np.linspace(0, len(names) - 1, len(names) if small else PIVOTS).round().astype(int)
-    far = shortest_path(links, directed=False, unweighted=True, indices=pivots)
-    far = np.minimum(far, far[np.isfinite(far)].max() + 1)
-    centred = far**2 - (far**2).mean(axis=0)
-    _, spread, directions = np.linalg.svd(centred - centred.mean(axis=1, keepdims=True), full_matrices=False)
-    points = directions[:2].T * np.sqrt(spread[:2])
-    if small:
-        start = points + np.random.default_rng(0).normal(0, 0.02, points.shape)
-        distances = {a: dict(enumerate(row)) for a, row in enumerate(far)}
-        relaxed = nx.kamada_kawai_layout(nx.empty_graph(len(names)), distances, dict(enumerate(start)))
-        points = np.array(list(relaxed.values()))
-    place = {name: index for index, name in enumerate(names)}
-    sources, sinks = (
-        points[[place[name] for name in side]].mean(axis=0) for side in (network.sources, network.sinks)
-    )
-    turned = points @ [1, 1j] * np.exp(-1j * np.angle((sinks - sources) @ [1, 1j]))  # flow runs to the right
-    return np.column_stack([turned.real, turned.imag])
+        self.figure.colorbar(scale, ax=self.axes, label=label, shrink=0.7, aspect=30, fraction=0.06, pad=0.02)
+        self.colours = scale.to_rgba(values)
 
+    def draw_links(self) -> None:
+        from matplotlib.collections import LineCollection
 
-def _curves(points: Floats, ends: np.ndarray) -> Floats:
-    """Parallel links bow apart."""
-    pairs = [tuple(sorted(pair)) for pair in ends.tolist()]
-    total, seen, bows = Counter(pairs), Counter[tuple](), []
-    for pair in pairs:
-        bows.append((seen[pair] - (total[pair] - 1) / 2) * min(0.2, 0.7 / total[pair]))
-        seen[pair] += 1
-    start, end = points[ends[:, 0], None], points[ends[:, 1], None]
-    across = (end - start)[..., ::-1] * [-1, 1] * (np.sign(ends[:, 1] - ends[:, 0]) * bows)[:, None, None]
-    along = np.linspace(0, 1, 17 if len(ends) < 5000 else 3)[:, None]
-    return start + along * (end - start) + 4 * along * (1 - along) * across
+        order, style = np.arange(len(self.ends)), {"colors": GREY, "linewidths": 1.3 * self.scale}
+        if self.colours is not None and self.links:
+            order = np.argsort(self.weights[: self.links], kind="stable")  # The critical ones lie on top.
+            widths = 1.4 * self.scale + 3.5 * self.weights[order] * max(self.scale, 0.7)
+            style = {"colors": self.colours[order], "linewidths": widths}
+        lines: Any = {"rasterized": self.raster, "capstyle": "round", **style}
+        self.axes.add_collection(LineCollection(list(self.curves[order]), **lines))
+        one_way = self.curves[[self.network.one_way(link) for link in self.network.links]]
+        if len(one_way):
+            spans = (one_way[:, -1] - one_way[:, 0]) @ [1, 1j]
+            heads = one_way[:, one_way.shape[1] * 3 // 4]
+            size = 0.1 * (self.scale if len(one_way) > 20 else 1)  # inches
+            shape = {
+                "headwidth": 7,
+                "headlength": 10,
+                "headaxislength": 9,
+                "width": size / 10,
+                "pivot": "mid",
+            }
+            units = {"units": "inches", "scale_units": "inches", "scale": 1 / size, "rasterized": self.raster}
+            turns = np.angle(spans)
+            self.axes.quiver(*heads.T, np.cos(turns), np.sin(turns), color=DARK, zorder=6, **shape, **units)
+            self.axes.plot([], [], ">", color=DARK, markersize=5, label="one-way link")
+
+    def draw_nodes(self) -> None:
+        from matplotlib.collections import LineCollection
+
+        axes, scale, failing = self.axes, self.scale, self.network.failing_nodes
+        axes.scatter(*self.points.T, s=16 * scale**2, c=DARK, linewidths=0, zorder=3, rasterized=self.raster)
+        nodes = slice(self.links, self.links + len(failing))
+        if failing and self.colours is not None:
+            size = 70 * scale**2 + 70 * self.weights[nodes]
+            axes.scatter(*self.at(failing).T, s=size, c=self.colours[nodes], edgecolors=DARK, zorder=4)
+        if len(self.hosts):
+            stalks = np.stack([self.points[self.hosts], self.generators], axis=1)
+            axes.add_collection(LineCollection(list(stalks), colors=PALE, linewidths=0.6 * scale))
+            fill = "white" if self.colours is None else self.colours[nodes.stop :]
+            size = (50 if len(self.hosts) <= 20 else 22) * scale**2 + 40 * self.weights[nodes.stop :]
+            axes.scatter(*self.generators.T, s=size, c=fill, edgecolors=DARK, linewidths=0.6, zorder=4)
+            axes.plot([], [], "o", color=DARK, markerfacecolor="white", markersize=5, label="generator")
+
+    def draw_terminals(self) -> list[Label]:
+        """Returns the labels of those that are few enough to name."""
+        network, labels = self.network, []
+        sinks = [name for name, demand in network.sinks.items() if demand != 0]
+        for word, side, marker, colour in (
+            ("source", list(network.sources), "s", COLOURS[0]),
+            ("sink", sinks, "D", COLOURS[3]),
+        ):
+            few = len(side) <= MOST_NAMED_TERMINALS
+            size = 100 if few else (85 if word == "source" else 34) * self.scale**2
+            ring = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.6 if few else self.scale}
+            self.axes.scatter(
+                *self.at(side).T, s=size, marker=marker, zorder=5, rasterized=self.raster, **ring
+            )
+            self.axes.plot([], [], marker, color=colour, fillstyle="none", markeredgewidth=1.4, label=word)
+            ink = colour if word == "source" else "#A3447A"
+            labels += [Label(name, self.points[self.place[name]], ink) for name in side if few]
+        return labels
+
+    def name(self, terminals: list[Label], critical: list[int]) -> None:
+        network, middles = self.network, self.curves[:, self.curves.shape[1] // 2]
+        places = np.vstack([middles[: self.links], self.at(network.failing_nodes), self.generators])
+        if len(middles) <= MOST_NAMED_LINKS:
+            for link, middle in zip(network.links, middles, strict=True):
+                capacity = "" if link.capacity in (1, np.inf) else f"({link.capacity:.4g})"
+                if words := f"{shortened(link.id or '', 16)} {capacity}".strip():
+                    style = {"size": 7, "style": "italic", "bbox": BACKING, "zorder": 7}
+                    self.axes.text(*middle, words, ha="center", va="center", **style)
+            critical = [element for element in critical if element >= self.links]
+        labels = [Label(network.ids[element], places[element]) for element in critical]
+        ends = {label.text for label in terminals}
+        labels = terminals + [
+            label for label in labels if label.text not in ends or not network.terminals_fail
+        ]
+        if len(self.points) <= MOST_NAMED_NODES:
+            named = ends | {network.ids[element] for element in critical if element >= self.links}
+            for name in (name for name in network.node_names if name not in named):
+                where = {"textcoords": "offset points", "ha": "center", "bbox": BACKING, "zorder": 6}
+                at = tuple(self.points[self.place[name]])
+                self.axes.annotate(shortened(name, 16), at, (0, 7), size=8, color="#555555", **where)
+        obstacles = np.vstack([self.points, self.generators, *self.curves[:, 2::4].swapaxes(0, 1)])
+        place_labels(self.axes, labels, obstacles, 0.8 * self.figure.get_size_inches())
 
 
 def draw_network(
     figure: "Figure", network: Network, values: ArrayLike | None = None, label: str = ""
 ) -> None:
-    """`values`, one per element, colour and widen the links and nodes that can fail."""
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import Normalize
+    """`values`, one per element, colour and widen the elements, and the highest are named.
 
-    axes: Any = figure.add_subplot()
-    names = network.node_names
-    place = {name: index for index, name in enumerate(names)}
-    ends = np.array([(place[link.start], place[link.end]) for link in network.links])
-    points = _positions(network, ends)
-    curves, scale = _curves(points, ends), float(np.clip((60 / len(ends)) ** 0.5, 0.15, 1))
-    lines: dict[str, Any] = {"colors": GREY, "linewidths": 1.3 * scale}
-    axes.scatter(*points.T, s=22 * scale**2, c="#333333", linewidths=0, zorder=3, rasterized=len(ends) > 5000)
+    Values that are all 0 or 1 mark some elements, and `label` says what the mark means.
+    """
+    drawing, critical = _Drawing(figure, network), []
     if values is not None:
         amounts = np.asarray(values, dtype=float)
-        highest = amounts.max() or 1
-        colours = ScalarMappable(Normalize(0, highest), "viridis_r")
-        figure.colorbar(colours, ax=axes, label=label, shrink=0.8)
-        links = 0 if network.failing == "nodes" else len(ends)
-        if links:
-            widths = (1.3 + 3.5 * amounts[:links] / highest) * scale
-            lines = {"colors": colours.to_rgba(amounts[:links]), "linewidths": widths}
-        if failing := [place[name] for name in network.failing_nodes]:
-            fill = colours.to_rgba(amounts[links:])
-            axes.scatter(*points[failing].T, s=130 * scale**2, c=fill, edgecolors="#333333", zorder=4)
-    axes.add_collection(LineCollection(list(curves), rasterized=len(ends) > 5000, **lines))
-    if network.directed and len(ends) <= 200:
-        for curve in curves:
-            arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
-            axes.annotate("", tuple(curve[13]), tuple(curve[12]), arrowprops=arrow)
-    sides = (("source", network.sources, "s", COLOURS[0]), ("sink", network.sinks, "D", COLOURS[1]))
-    for word, side, marker, colour in sides:
-        where, size = points[[place[name] for name in side]], 110 * (scale if len(side) > 8 else 1) ** 2
-        axes.scatter(
-            *where.T,
-            s=size,
-            marker=marker,
-            facecolors="none",
-            edgecolors=colour,
-            linewidths=1.6,
-            zorder=5,
-            label=word,
-        )
-    box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
-    for link, curve in zip(network.links, curves, strict=True) if len(ends) <= MOST_LABELLED else ():
-        capacity = "" if link.capacity in (1, np.inf) else f"({link.capacity:.4g})"
-        words = f"{shortened(link.id or '', 16)} {capacity}".strip()
-        axes.text(*curve[8], words, ha="center", va="center", size=7, style="italic", bbox=box)
-    terminals = [*network.sources, *network.sinks]
-    for name in names if len(names) <= MOST_NAMED else terminals if len(terminals) <= 8 else ():
-        axes.annotate(
-            shortened(name, 16),
-            tuple(points[place[name]]),
-            (0, 8),
-            textcoords="offset points",
-            ha="center",
-            size=8,
-            bbox=box,
-            zorder=6,
-        )
+        drawing.colour(amounts, label)
+        critical = highest(amounts, MOST_MARKED if are_marks(amounts) else MOST_CRITICAL)
+    drawing.draw_links()
+    drawing.draw_nodes()
+    drawing.name(drawing.draw_terminals(), critical)
+    axes = drawing.axes
     axes.margins(0.07)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, columnspacing=1.2, handletextpad=0.4)

@@ -35,7 +35,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Page:
-    """`answer` is the result in a sentence. `series` are TensorBoard scalars against 0, 1, 2, ..."""
+    """`answer` is the result in a sentence. `series` are TensorBoard scalars against 0, 1, 2, ...
+
+    `main` names the table that `to_frame()` gives, if that is not the first.
+    """
 
     title: str
     answer: str
@@ -44,6 +47,28 @@ class Page:
     notes: Sequence[str] = ()
     series: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     metrics: Mapping[str, float | None] = field(default_factory=dict)
+    main: str = ""
+
+    @property
+    def main_first(self) -> list[Table]:
+        return sorted(self.tables, key=lambda table: table.name != self.main)
+
+
+def spread(table: Table) -> tuple[list[str], list[list[Cell]]]:
+    """The table's columns and rows, with each `Estimate` spread over three columns."""
+    intervals = [any(isinstance(row[i], Estimate) for row in table.rows) for i in range(len(table.columns))]
+    header, rows = [], []
+    for name, interval in zip(table.columns, intervals, strict=True):
+        header += [name, f"{name} low", f"{name} high"] if interval else [name]
+    for row in table.rows:
+        cells: list[Cell] = []
+        for cell, interval in zip(row, intervals, strict=True):
+            if isinstance(cell, Estimate):
+                cells += [cell.value, cell.low, cell.high]
+            else:
+                cells += [cell, None, None] if interval else [cell]
+        rows.append(cells)
+    return header, rows
 
 
 def estimate(data: Mapping[str, Any]) -> Estimate:

@@ -1,13 +1,17 @@
-"""Progress: a bar on a terminal, and plain lines in a log."""
+"""Progress: a bar on a terminal or in a notebook, and plain lines in a log."""
 
+import html
 import logging
 import sys
 import time
+from typing import Any
 
 from nnrel.observer import Observer
 from nnrel.report.terminal import printable
 
 SECONDS_BETWEEN_LINES = 5
+SECONDS_BEFORE_BAR = 2.0
+SECONDS_BETWEEN_UPDATES = 0.25
 
 
 class Lines(Observer):
@@ -58,5 +62,48 @@ class Bar(Observer):
         self._bar.stop()
 
 
+class NotebookBar(Observer):
+    """An HTML bar that needs no widgets. It appears only once work proves long, and goes when that ends."""
+
+    def __init__(self) -> None:
+        self._task, self._total, self._done = "", 0, 0.0
+        self._started = time.monotonic()
+        self._due = self._started + SECONDS_BEFORE_BAR
+        self._handle: Any = None
+
+    def begin(self, task: str, total: int) -> None:
+        self._task, self._total, self._done = task, total, 0.0
+        self.advance(0)
+
+    def advance(self, done: float) -> None:
+        self._done += done
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + SECONDS_BETWEEN_UPDATES
+        words = f"{self._task[:60]}: {self._done:,.0f} of {self._total:,}, {now - self._started:.0f} s"
+        bar = f'<progress value="{self._done:.0f}" max="{self._total}"></progress>'
+        markup = f'<div class="tex2jax_ignore mathjax_ignore">{bar} {html.escape(words)}</div>'
+        self._show({"text/html": markup, "text/plain": printable(words)})
+
+    def _show(self, content: dict[str, str]) -> None:
+        from IPython.display import display
+
+        if self._handle is None:
+            self._handle = display(content, raw=True, display_id=True)
+        else:
+            self._handle.update(content, raw=True)
+
+    def close(self) -> None:
+        if self._handle is not None:
+            self._show({"text/html": "", "text/plain": ""})
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def progress() -> Observer:
+    if _in_notebook():
+        return NotebookBar()
     return Bar() if sys.stderr.isatty() else Lines()

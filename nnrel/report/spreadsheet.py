@@ -3,8 +3,7 @@
 import csv
 import io
 
-from nnrel.estimate import Estimate
-from nnrel.report.page import Cell, Table
+from nnrel.report.page import Cell, Table, spread
 
 
 def _cell(value: Cell) -> Cell:
@@ -16,20 +15,8 @@ def _cell(value: Cell) -> Cell:
 
 def as_csv(table: Table) -> bytes:
     """UTF-8, with the byte-order mark that Excel needs wherever the text is not ASCII."""
-    intervals = [any(isinstance(row[i], Estimate) for row in table.rows) for i in range(len(table.columns))]
-    header: list[Cell] = []
-    for name, interval in zip(table.columns, intervals, strict=True):
-        header += [name, f"{name} low", f"{name} high"] if interval else [name]
+    header, rows = spread(table)
     buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(map(_cell, header))
-    for row in table.rows:
-        cells: list[Cell] = []
-        for cell, interval in zip(row, intervals, strict=True):
-            if isinstance(cell, Estimate):
-                cells += [cell.value, cell.low, cell.high]
-            else:
-                cells += [cell, None, None] if interval else [cell]
-        writer.writerow(map(_cell, cells))
+    csv.writer(buffer).writerows(map(_cell, row) for row in [header, *rows])
     content = buffer.getvalue()
     return content.encode("ascii" if content.isascii() else "utf-8-sig")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from nnrel.estimate import Estimate
 from nnrel.report.page import Table
+from nnrel.report.style import shortened
 from nnrel.result import Json
 
 
@@ -39,7 +40,7 @@ def draw_states(
     curves = np.transpose(probabilities)
     named = np.argsort(-curves.max(axis=1), kind="stable")[:8]
     for place in sorted(named):
-        ax.plot(time, curves[place], label=f"state {names[place][:24]}", **style)
+        ax.plot(time, curves[place], label=f"state {shortened(names[place], 24)}", **style)
     for curve in np.delete(curves, named, axis=0):
         ax.plot(time, curve, color="#BBBBBB", linestyle="-", linewidth=0.7, zorder=1)
     ax.set(ylabel="probability", ylim=(0, 1.02))

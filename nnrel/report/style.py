@@ -1,10 +1,14 @@
 """The house style of figures: legible in print and for colour-blind readers."""
 
-import io
-import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from nnrel.arrays import Floats
 from nnrel.report.page import Chart
+
+if TYPE_CHECKING:
+    from nnrel.report.figure import HouseFigure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """The Okabe-Ito palette. Lines also differ in dashes, for print in grey."""
@@ -13,37 +17,17 @@ DASHES = ("-", "--", "-.", ":") * 2
 GREY = "#777777"
 
 
-def render(chart: Chart, *formats: str) -> list[bytes]:
-    """The chart in each of the given formats: png, svg or pdf."""
-    import matplotlib
-    from cycler import cycler
-    from matplotlib.figure import Figure
+def figure_of(chart: Chart, dpi: float = 100) -> "HouseFigure":
+    from nnrel.report.figure import HouseFigure
 
-    style: Any = {
-        "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "grid.alpha": 0.25,
-        "font.size": 10,
-        "legend.frameon": False,
-        "image.cmap": "viridis",
-        "pdf.fonttype": 42,
-        "svg.hashsalt": "nnrel",
-        # A dollar sign in a user's name is text. Log axes need `plain_log_axis` for this reason.
-        "text.parse_math": False,
-    }
-    images = []
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        figure = Figure(figsize=chart.size, layout="constrained")
-        chart.draw(figure)
-        for format in formats:
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=format, dpi=150)
-            images.append(buffer.getvalue())
-    return images
+    return HouseFigure.of(chart, dpi)
+
+
+def render(chart: Chart, *formats: str, dpi: float = 150) -> list[bytes]:
+    """The chart in each of the given formats: png, svg or pdf."""
+    figure = figure_of(chart, dpi)
+    figure.settle()
+    return [figure.image(format) for format in formats]
 
 
 def plain_log_axis(axis: Any) -> None:
@@ -52,6 +36,18 @@ def plain_log_axis(axis: Any) -> None:
 
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def are_marks(values: Floats) -> bool:
+    """Values that are all 0 or 1 pick out some elements, and need no scale of colours."""
+    return bool(values.any() and np.isin(values, (0, 1)).all())
+
+
+def highest(values: Floats, most: int) -> list[int]:
+    """The positions of the highest values, short of the lowest one."""
+    known = np.flatnonzero(np.isfinite(values))
+    above = known[values[known] > values[known].min(initial=np.inf)]
+    return above[np.argsort(-values[above], kind="stable")][:most].tolist()
 
 
 def shortened(name: str, most: int = 40) -> str:

@@ -1,4 +1,8 @@
-"""TensorBoard events, written without torch."""
+"""TensorBoard events, written without torch.
+
+Only TensorBoard's messages are imported. Its writer would bring in a stub of TensorFlow, and that takes
+longer than a small study does.
+"""
 
 import os
 import socket
@@ -13,10 +17,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import HistogramProto, Summary, SummaryMetadata
-from tensorboard.plugins.hparams import api_pb2, metadata, plugin_data_pb2
-from tensorboard.summary.writer.record_writer import RecordWriter
+from tensorboard.plugins.hparams import api_pb2, plugin_data_pb2
 
 from nnrel.observer import Observer
+
+
+def _crc_table() -> list[int]:
+    table = np.arange(256)
+    for _ in range(8):
+        table = (table >> 1) ^ (table & 1) * 0x82F63B78
+    return table.tolist()
+
+
+_CRC = _crc_table()
+
+
+def _checked(data: bytes) -> bytes:
+    """The data and its masked CRC-32C, as a TFRecord file holds them."""
+    crc, table = 0xFFFFFFFF, _CRC
+    for byte in data:
+        crc = table[(crc ^ byte) & 255] ^ (crc >> 8)
+    crc ^= 0xFFFFFFFF
+    return data + struct.pack("<I", ((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF)
 
 
 class TensorBoard(Observer):
@@ -27,13 +49,16 @@ class TensorBoard(Observer):
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         name = f"events.out.tfevents.{time.time():.6f}.{socket.gethostname()}.{os.getpid()}"
-        self._records = RecordWriter((folder / name).open("wb", buffering=0))
+        self._records = (folder / name).open("wb", buffering=0)
         self._next: Counter[str] = Counter()
-        self._records.write(Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString())
+        self._event(file_version="brain.Event:2")
+
+    def _event(self, **content: Any) -> None:
+        event = Event(wall_time=time.time(), **content).SerializeToString()
+        self._records.write(_checked(struct.pack("<Q", len(event))) + _checked(event))
 
     def _write(self, step: int, **value: Any) -> None:
-        summary = Summary(value=[Summary.Value(**value)])
-        self._records.write(Event(wall_time=time.time(), step=step, summary=summary).SerializeToString())
+        self._event(step=step, summary=Summary(value=[Summary.Value(**value)]))
 
     def scalar(self, tag: str, value: float, step: int | None = None) -> None:
         step = self._next[tag] if step is None else step
@@ -83,18 +108,16 @@ class TensorBoard(Observer):
             metric_infos=[api_pb2.MetricInfo(name=api_pb2.MetricName(tag=tag)) for tag in metrics],
         )
         end = plugin_data_pb2.SessionEndInfo(status=api_pb2.STATUS_SUCCESS)
-        self._plugin(metadata.EXPERIMENT_TAG, experiment=experiment)
-        self._plugin(metadata.SESSION_START_INFO_TAG, session_start_info=start)
-        self._plugin(metadata.SESSION_END_INFO_TAG, session_end_info=end)
+        self._plugin("experiment", experiment=experiment)
+        self._plugin("session_start_info", session_start_info=start)
+        self._plugin("session_end_info", session_end_info=end)
         for tag, value in metrics.items():
             self.scalar(tag, value, 0)
 
     def _plugin(self, tag: str, **data: Any) -> None:
-        content = plugin_data_pb2.HParamsPluginData(version=metadata.PLUGIN_DATA_VERSION, **data)
-        plugin = SummaryMetadata.PluginData(
-            plugin_name=metadata.PLUGIN_NAME, content=content.SerializeToString()
-        )
-        self._write(0, tag=tag, metadata=SummaryMetadata(plugin_data=plugin))
+        content = plugin_data_pb2.HParamsPluginData(version=0, **data)
+        plugin = SummaryMetadata.PluginData(plugin_name="hparams", content=content.SerializeToString())
+        self._write(0, tag=f"_hparams_/{tag}", metadata=SummaryMetadata(plugin_data=plugin))
 
     def finish(self) -> None:
         """Unlike `close`, this comes after the result is stored."""

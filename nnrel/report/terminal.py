@@ -2,13 +2,10 @@
 
 import re
 import sys
+from typing import TYPE_CHECKING
 
-from rich import box
-from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
-
-from nnrel.report.page import Page, text
+if TYPE_CHECKING:
+    from nnrel.report.page import Page
 
 MOST_ROWS = 30
 
@@ -18,7 +15,14 @@ def printable(content: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", content)
 
 
-def show(page: Page) -> None:
+def show(page: "Page") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    from nnrel.report.page import text
+
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
     console.print(Text(printable(page.title), style="bold"), soft_wrap=True)
     console.print(printable(page.answer), soft_wrap=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from nnrel.arrays import Floats
 from nnrel.objects.truss import Truss
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.labels import Label, place_labels
+from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +17,7 @@ LOW = 0.35
 """A truss this low for its length has the colour bar beneath it."""
 
 MOST_LABELS = 30
+MOST_CRITICAL = 8
 LONGEST_LABEL = 12
 SIGNED = ("#053061", "#2f8fd0", "#c8c8c8", "#e0683a", "#7f0000")
 """Compression to tension. The middle is grey, since a white member would vanish."""
@@ -43,11 +45,12 @@ def draw_truss(
     case: str | None = None,
     marked: Sequence[str] = (),
     signed: bool = False,
+    named: bool = False,
 ) -> None:
     """Fill the figure. `values`, one per member or per element, colour the members; None leaves one grey.
 
     Arrows show the load `case`, and rings the `marked` nodes. `signed` centres the colours on 0,
-    as any negative value does.
+    as any negative value does. Values that are all 0 or 1 mark members. `named` labels the highest.
     """
     from matplotlib.collections import LineCollection
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
@@ -58,11 +61,17 @@ def draw_truss(
     width = float(np.clip(14 / np.sqrt(len(segments)), 0.5, 2.2))
     colours: Any = COLOURS[0]
     widths = np.full(len(segments), width)
+    critical: list[int] = []
     if values is not None:
         shown = np.full(len(segments), np.nan)
         shown[[len(values) == len(shown) or not member.never_fails for member in truss.members]] = values
-        colours, weight = _colour(figure, axes, shown, label, signed, _slope(truss) < LOW)
+        if are_marks(weight := np.nan_to_num(shown)) and not signed:
+            colours = [COLOURS[1] if mark else "#AAAAAA" for mark in weight]
+            axes.plot([], [], "-", color=COLOURS[1], linewidth=3, label=label)
+        else:
+            colours, weight = _colour(figure, axes, shown, label, signed, _slope(truss) < LOW)
         widths *= 0.6 + weight
+        critical = highest(shown, MOST_CRITICAL) if named else []
     dashes = ["--" if member.tension_only else "-" for member in truss.members]
     lines = (Line3DCollection if spatial else LineCollection)(
         list(segments), colors=colours, linewidths=widths, linestyles=dashes, capstyle="round"
@@ -72,14 +81,27 @@ def draw_truss(
     points = np.array(list(truss.nodes.values()))
     _mark(axes, truss, list(truss.supports), "support", marker="^", color="black", markersize=8)
     _mark(axes, truss, marked, "can move", marker="o", color=COLOURS[1], markersize=10, fillstyle="none")
-    if len(points) <= MOST_LABELS:
+    if len(points) <= MOST_LABELS and not critical:
         for name, point in truss.nodes.items():
-            short = name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…"
-            axes.text(*point, f"  {short}", fontsize=8, va="bottom", zorder=5)
+            axes.text(*point, f"  {shortened(name, LONGEST_LABEL)}", fontsize=8, va="bottom", zorder=5)
     if case is not None:
         points = np.vstack([points, _arrows(axes, truss, case, 0.14 * np.ptp(points, axis=0).max())])
     _frame(axes, points)
     figure.legend(loc="outside upper center", ncols=3)
+    if critical:
+        middles = segments[critical].mean(axis=1)
+        if spatial:
+            middles, points = (_projected(axes, places) for places in (middles, points))
+        names = [truss.member_ids[member] for member in critical]
+        inches = 0.6 * figure.get_size_inches()
+        place_labels(axes, [Label(name, at) for name, at in zip(names, middles, strict=True)], points, inches)
+
+
+def _projected(axes: Any, points: Floats) -> Floats:
+    """Where points in space fall on the page."""
+    from mpl_toolkits.mplot3d.proj3d import proj_transform
+
+    return np.column_stack(proj_transform(*points.T, axes.get_proj())[:2])
 
 
 def _colour(

@@ -112,9 +112,10 @@ def _clear(folder: RunFolder, made: bool) -> None:
 
 
 def _perform(study: Study, work: Callable[[Driver], AnyResult], driver: Driver) -> AnyResult:
-    with closing(driver):
+    with closing(driver), collected_warnings() as warnings:
         result = work(driver)
     notes = [*result.assumptions, *assumptions(study.command, driver)]
+    result = replace(result, settings=_settings(study), warnings=tuple(warnings))
     return replace(result, stride=driver.stride, rule_calls=driver.rule_calls, assumptions=notes)
 
 
@@ -123,7 +124,7 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
     if out is None and resume:
         raise InputError("there is no folder to resume", "Give the run's folder as `out`.")
     folder = out if isinstance(out, RunFolder | None) else RunFolder(out)
-    with collected_warnings() as warnings:
+    with collected_warnings():
         if folder is None:
             return _perform(study, work, Driver(study.settings, progress()))
         made, begun = not folder.path.exists(), (folder.path / "study.json").exists()
@@ -131,7 +132,7 @@ def conduct(study: Study, work: Callable[[Driver], AnyResult], out: Out, resume:
         try:
             observers = Observers([progress(), folder.board])
             result = _perform(study, work, Driver(study.settings, observers, folder.path))
-            folder.store(result, _settings(study), warnings)
+            folder.store(result)
         except BaseException as error:
             if isinstance(error, InputError) and not begun and not (folder.path / "checkpoints").exists():
                 _clear(folder, made)

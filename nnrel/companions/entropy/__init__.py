@@ -14,14 +14,21 @@ from nnrel.companions.entropy.scales import (
 from nnrel.companions.forwarding import forwarded
 
 if TYPE_CHECKING:
-    from nnrel.companions.entropy.condition import Entropy, of_counts, of_probabilities, of_states, of_wear
-    from nnrel.companions.entropy.degree import Survivability, stock_entropy, survivability
+    from nnrel.companions.entropy.condition import (
+        Entropy,
+        Term,
+        of_counts,
+        of_probabilities,
+        of_states,
+        of_wear,
+    )
+    from nnrel.companions.entropy.degree import AgeGroup, Survivability, stock_entropy, survivability
     from nnrel.companions.entropy.tables import of_table, survivability_table
 else:  # Every forecast imports the scales, and needs nothing else from here.
     __getattr__, __dir__ = forwarded(
         globals(),
-        condition=("Entropy", "of_counts", "of_probabilities", "of_states", "of_wear"),
-        degree=("Survivability", "stock_entropy", "survivability"),
+        condition=("Entropy", "Term", "of_counts", "of_probabilities", "of_states", "of_wear"),
+        degree=("AgeGroup", "Survivability", "stock_entropy", "survivability"),
         tables=("of_table", "survivability_table"),
     )
 
@@ -30,8 +37,10 @@ __all__ = [
     "SAFE_DEGREE",
     "STANDARD_DEGREES",
     "WEAR_BANDS",
+    "AgeGroup",
     "Entropy",
     "Survivability",
+    "Term",
     "bits",
     "of_counts",
     "of_probabilities",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
+from nnrel.report.style import shortened
 from nnrel.result import Json
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def _draw(terms: list[Json], figure: "Figure") -> None:
     places = range(len(terms))
     left.barh(places, [term["probability"] for term in terms], color="C0")
     right.barh(places, [term["entropy"] for term in terms], color="C1")
-    left.set_yticks(places, [textwrap.fill(term["state"][:48], 24) for term in terms])
+    left.set_yticks(places, [textwrap.fill(shortened(term["state"], 48), 24) for term in terms])
     left.set(xlabel="probability P", ylabel="state", ylim=(len(terms) - 0.4, -0.6))
     right.set(xlabel="−P log₂ P, bits", xlim=(0, None))
     for ax in (left, right):

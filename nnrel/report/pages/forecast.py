@@ -118,5 +118,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         notes=notes,
         series={f"{key}/{life['object']}": life[key] for life in lives for key in ("time", *keys)},
+        main="forecast",
         metrics={f"{key}/{life['object']}": life[key]["value"] for life in lives for key in figures},
     )

@@ -8,7 +8,7 @@ from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree
 from nnrel.result import Json
 
@@ -56,7 +56,7 @@ def _draw_parts(parts: list[Json], figure: "Figure") -> None:
         reach = [[float(s) - (s.low or 0) for s in shares], [(s.high or 0) - float(s) for s in shares]]
         places = [place + shift for place in range(len(parts))]
         ax.barh(places, [float(share) for share in shares], 0.38, xerr=reach, label=SHARES[key])
-    ax.set_yticks(range(len(parts)), [part["id"][:40] for part in parts])
+    ax.set_yticks(range(len(parts)), [shortened(part["id"]) for part in parts])
     ax.set(xlabel="share of machines", ylim=(len(parts) - 0.4, -0.6))
     ax.grid(axis="y", visible=False)
     figure.legend(loc="outside lower center", ncols=2)

@@ -13,7 +13,7 @@ from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
-from nnrel.report.style import COLOURS
+from nnrel.report.style import COLOURS, shortened
 from nnrel.result import Json
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _draw_rates(rates: dict[str, Estimate], figure: "Figure") -> None:
             ax.hlines(place, rate.low or 0, min(rate.high, edge), color=COLOURS[0])
             mark = "o" if rate.value < edge else ">"
             ax.plot(min(rate.value, edge), place, mark, color=COLOURS[0], clip_on=False)
-    ax.set_yticks(range(len(rates)), [name[:40] for name in rates])
+    ax.set_yticks(range(len(rates)), [shortened(name) for name in rates])
     ax.set(xlabel="rate, per unit of time", xlim=(0, edge), ylim=(len(rates) - 0.5, -0.5))
 
 
@@ -61,7 +61,7 @@ def _draw_states(rates: list[float], names: list[str], figure: "Figure") -> None
     curve = markov.states(markov.intensity_matrix(rates), 2 * sum(1 / rate for rate in rates)).curve
     ax = figure.subplots()
     draw_states(ax, curve["time"], curve["probabilities"], names)
-    ax.set_xlabel(f"time since state {names[0][:24]}")
+    ax.set_xlabel(f"time since state {shortened(names[0], 24)}")
 
 
 def _draw_moves(moves: list[list[Any]], figure: "Figure") -> None:
@@ -70,7 +70,7 @@ def _draw_moves(moves: list[list[Any]], figure: "Figure") -> None:
         places = [place + 0.4 * side - 0.2 for place in range(len(moves))]
         bars = ax.barh(places, [row[2 + side] for row in moves], 0.4, color=COLOURS[side], label=label)
         ax.bar_label(bars, fmt=form, padding=2, fontsize=8)
-    ax.set_yticks(range(len(moves)), [f"{row[0][:20]} → {row[1][:20]}" for row in moves])
+    ax.set_yticks(range(len(moves)), [f"{shortened(row[0], 20)} → {shortened(row[1], 20)}" for row in moves])
     ax.set(xlabel="intervals between visits", ylim=(len(moves) - 0.5, -0.5))
     ax.margins(x=0.1)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))

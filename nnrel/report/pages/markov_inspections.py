@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
-from nnrel.report.style import COLOURS
+from nnrel.report.style import COLOURS, shortened
 from nnrel.result import Json
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def _draw(elements: list[Json], figure: "Figure") -> None:
     if any(more):
         start = [age + sure for age, sure in zip(ages, least, strict=True)]
         ax.barh(places, more, left=start, color=COLOURS[5], label="if the state is just entered")
-    ax.set_yticks(places, [f"{e['id'][:30]} (state {e['state']})" for e in elements])
+    ax.set_yticks(places, [f"{shortened(e['id'], 30)} (state {e['state']})" for e in elements])
     ax.set(xlabel="age", ylim=(len(elements) - 0.4, -0.6))
     ax.grid(axis="y", visible=False)
     figure.legend(loc="outside lower center", ncols=3)

@@ -164,6 +164,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         notes=_notes(result),
         series={"repair/P_before": result["curve_before"]["p"], "repair/P_after": list(after.values())},
+        main="plans",
         metrics={f"best/{key}": best[key] for key in ("index", "moment", "depth", "cost")}
         | {"best/baseline": result["baseline"]}
         | check_metrics(check),

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
-from nnrel.report.drawings import draw_object, draw_pair
+from nnrel.report.drawings import object_charts
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.recovery import recovery_charts, recovery_series
 from nnrel.report.trials import (
@@ -86,16 +86,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         columns["P by sampled"] = series["curve/P_sampled"] = result["sampled_curve"]["p"]
     if result["accuracy"]:
         columns["accuracy"] = series["curve/accuracy"] = result["accuracy"]
-    if check:
-        caption = f"The object, and the {result['model']['name']} model of the same structure."
-        picture = Chart(
-            "object",
-            caption,
-            partial(draw_pair, obj=objects[0], diagram=result["model"]["diagram"]),
-            (5.5, 4.6),
-        )
-    else:
-        picture = Chart("object", "The object.", partial(draw_object, obj=objects[0]))
     rows = list(zip(range(len(curve["p"])), *columns.values(), strict=True))
     survives = _survives(curve["p"], not result["trials"])
     interval = ", with its 95 % interval" if result["trials"] else ""
@@ -103,7 +93,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         title=f"{result['name']}{at_load(result['load'])} ({method(result)})",
         answer=f"The power index is {indices['power']}. {survives}{agreement(check)}",
         tables=[
-            Table("indices", "Fault-tolerance indices (K_cp)", ["index", "value"], list(indices.items())),
+            Table("indices", "Fault-tolerance indices", ["index", "value"], list(indices.items())),
             _overview(result),
             *check_table({result["name"]: check}),
             Table("curve", "P(n)", ["n", *columns], rows, terminal=False),
@@ -113,7 +103,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 "curve", f"The chance of surviving n failures{interval}.", partial(_draw_curve, result=result)
             ),
             *recovery_charts(result),
-            picture,
+            *object_charts(objects[0], result["model"] if check else None),
         ],
         notes=[
             f"The {name} index {'is undefined: ' * (value.value is None)}{value.note}."
@@ -121,5 +111,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             if value.note
         ],
         series=series | recovery_series(result),
+        main="curve",
         metrics={f"indices/{name}": value.value for name, value in indices.items()} | check_metrics(check),
     )

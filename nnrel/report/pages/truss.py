@@ -108,7 +108,10 @@ def _charts(result: Json, truss: Truss) -> Iterator[Chart]:
         critical = set(result["critical_members"])
         values = [float(id in critical) for id in truss.member_ids] if critical else None
         yield Chart(
-            "truss", "The truss.", partial(draw, values=values, label="1: its loss alone is fatal"), size
+            "truss",
+            "The truss.",
+            partial(draw, values=values, label="its loss alone is fatal", named=True),
+            size,
         )
     for number, (case, entry) in enumerate(list(forces.items())[:MOST_CASES_DRAWN], 1):
         fill = partial(
@@ -121,7 +124,7 @@ def _charts(result: Json, truss: Truss) -> Iterator[Chart]:
     intact = min(_known(result["limit_load_factor"]).values(), default=0)
     if intact and (after_loss := result["limit_after_loss"]):
         lost = [max(round(1 - limit / intact, 9), 0) for limit in after_loss.values()]
-        fill = partial(draw, values=lost, label="share of the limit load lost")
+        fill = partial(draw, values=lost, label="share of the limit load lost", named=True)
         yield Chart("importance", "What the loss of each member alone takes from the limit load.", fill, size)
 
 
@@ -140,5 +143,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         tables=list(_tables(result, truss)),
         charts=list(_charts(result, truss)),
         notes=notes,
+        main="members",
         metrics={"truss/limit_load_factor": limit, "truss/indeterminacy": result["indeterminacy"]},
     )
