@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Self, Unpack, cast
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from nnrel.errors import InputError, KeyPath, few, suggest, warn
 from nnrel.objects.base import Traits
+from nnrel.objects.keys import BlocksKeys
 from nnrel.objects.logic import Gate, LogicObject
 from nnrel.objects.spec import Name, NonNegative
 
@@ -84,6 +85,10 @@ class Blocks(LogicObject):
     named: dict[Name, Annotated[Block, BeforeValidator(_named)]] = Field(default_factory=dict)
     evaluated_at: dict[Name, NonNegative] = Field(default_factory=dict)
     """Elements whose probability holds at one time only, each with that time."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Unpack[BlocksKeys]) -> None: ...
 
     @cached_property
     def _source(self) -> "Callable[[float], Blocks] | None":

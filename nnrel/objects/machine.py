@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from nnrel.errors import InputError, KeyPath, suggest
 from nnrel.objects.base import Traits
+from nnrel.objects.keys import MachineKeys
 from nnrel.objects.life import Life
 from nnrel.objects.logic import Gate, LogicObject
 from nnrel.objects.spec import Name, Spec
@@ -125,6 +126,10 @@ class Machine(LogicObject):
     schemes: Schemes
     parts: tuple[Annotated[Part, BeforeValidator(_named)], ...]
     severity: Life | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Unpack[MachineKeys]) -> None: ...
 
     def _check(self) -> None:
         names = set(self.ids)

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Unpack
 
 from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer
 
 from nnrel.errors import InputError, suggest
 from nnrel.objects.base import Traits
+from nnrel.objects.keys import TowerKeys
 from nnrel.objects.logic import Gate, LogicObject, parallel, series
 from nnrel.objects.spec import Spec
 
@@ -109,6 +110,10 @@ class Tower(LogicObject):
     sections: Annotated[
         tuple[Sections, ...], Field(min_length=1), BeforeValidator(_stack), WrapSerializer(_as_typed)
     ]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Unpack[TowerKeys]) -> None: ...
 
     def _check(self) -> None:
         for place, run in enumerate(self.sections):
