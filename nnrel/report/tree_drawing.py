@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats
 from nnrel.objects import Blocks
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.machine import Machine
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.style import COLOURS, GREY, are_marks, highest
 from nnrel.report.tree_layout import FOLDED, TRANSFER, Layout, layout_of
 
 if TYPE_CHECKING:
@@ -38,13 +37,6 @@ def _key(obj: LogicObject, layout: Layout, ranked: bool) -> list[str]:
     return lines
 
 
-def _critical(values: Floats, most: int) -> list[int]:
-    """The elements with the highest values, short of the lowest."""
-    known = np.flatnonzero(np.isfinite(values))
-    above = known[values[known] > values[known].min(initial=np.inf)]
-    return above[np.argsort(-values[above], kind="stable")][:most].tolist()
-
-
 def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = None, label: str = "") -> None:
     """Fill an empty figure with the object's tree, and resize it to fit.
 
@@ -57,10 +49,10 @@ def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = Non
     from matplotlib.colors import Normalize, to_rgba
 
     numbers = np.zeros(0) if values is None else np.asarray(values, dtype=float)
-    marks = bool(numbers.any() and np.isin(numbers, (0, 1)).all())
+    marks = are_marks(numbers)
     graded = values is not None and not marks
     layout = layout_of(
-        obj, None if values is None else _critical(numbers, MOST_MARKED if marks else MOST_CRITICAL)
+        obj, None if values is None else highest(numbers, MOST_MARKED if marks else MOST_CRITICAL)
     )
     key = _key(obj, layout, graded)
     foot = LINE * (len(key) + 1) + (0.65 if graded else 0.25 * marks)

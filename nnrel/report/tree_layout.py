@@ -14,6 +14,7 @@ import numpy as np
 
 from nnrel.objects.logic import Gate, LogicObject
 from nnrel.objects.machine import Assembly, Machine
+from nnrel.report.style import shortened
 
 LETTER = 0.062
 ROW, GAP = 0.24, 0.3
@@ -77,8 +78,7 @@ class _Node:
 
 
 def _cut(name: str) -> str:
-    name, half = " ".join(name.split()), LONGEST_NAME // 2
-    return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+    return shortened(name, LONGEST_NAME)
 
 
 def _branch(lines: list[str], parts: Sequence[_Node | int]) -> _Node:

@@ -113,7 +113,9 @@ def test_every_network_option_against_brute_force(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_frontier_sweep_and_the_tree_count_match_enumeration(seed):
     from nnrel.physics import rule_for
-    from nnrel.physics.counting import Enumeration, FrontierCounter, TreeCounter
+    from nnrel.physics.counting import Enumeration
+    from nnrel.physics.counting.frontier import FrontierCounter
+    from nnrel.physics.counting.tree import TreeCounter
 
     rng, graph = random.Random(seed), nx.gnm_random_graph(6, 9, seed)
     failing = rng.choice(["links", "nodes", "both"])
@@ -198,7 +200,8 @@ def random_assembly(rng, names, depth):
 @pytest.mark.parametrize("seed", range(6))
 def test_machines_with_several_schemes_are_counted_at_any_size(seed):
     from nnrel.physics import rule_for
-    from nnrel.physics.counting import Enumeration, SchemeCounter
+    from nnrel.physics.counting import Enumeration
+    from nnrel.physics.counting.schemes import SchemeCounter
 
     rng, names = random.Random(seed), (f"p{i}" for i in range(10**6))
     small = nnrel.Machine(**random_assembly(rng, names, 1))

@@ -12,8 +12,9 @@ from scipy.stats import binom
 
 import nnrel
 from nnrel.objects.logic import Gate, parallel, series
-from nnrel.physics.counting import Enumeration, TreeCounter
+from nnrel.physics.counting import Enumeration
 from nnrel.physics.counting.diagram import Diagram, building, curves
+from nnrel.physics.counting.tree import TreeCounter
 from nnrel.physics.logic import LogicRule
 
 SIZE = 9
