@@ -41,7 +41,7 @@ class Result:
 
     def __init_subclass__(cls) -> None:
         """A dataclass that had no `__repr__` of its own would get one that prints every field."""
-        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+        cls.__repr__ = Result.__repr__  # type: ignore[method-assign]
 
     def to_dict(self) -> Json:
         """The result as plain data: what the command prints with `--json`."""
