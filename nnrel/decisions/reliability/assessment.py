@@ -13,7 +13,8 @@ from nnrel.driver.driver import Driver
 from nnrel.errors import warn
 from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
-from nnrel.physics.chance.chances import Chances, log_sum
+from nnrel.physics.chance.chances import Chances
+from nnrel.physics.chance.cuts import CutSets
 from nnrel.physics.chance.exact import probabilities
 from nnrel.physics.chance.search import Findings
 from nnrel.physics.counting.base import TooLarge
@@ -106,7 +107,7 @@ def _from_diagram(diagram: Diagram, chances: Chances, count: int) -> Findings:
         q = blame @ chances.q / blame.sum() if blame.any() else q
     cuts = diagram.likeliest_cuts(np.minimum(q, 1), max(count, 1) * (20 if chances.dependent else 1))
     total = sum(counts) + (cuts == [()]) if kept == counts else None
-    logs = log_sum(chances.log_cut_joint(cuts))
+    logs = CutSets(chances.size, cuts).log_chances(chances)
     order = np.argsort(-logs.round(9), kind="stable")[:count]
     likeliest = [cuts[place] for place in order if logs[place] > -np.inf]
     certain = not chances.dependent or len(cuts) == total

@@ -78,15 +78,6 @@ class Chances:
         log_q, log_p = self._logs
         return states @ (log_q - log_p).T + log_p.sum(axis=1) + log(self.weights)
 
-    def log_cut_joint(self, cuts: Sequence[Cut]) -> Floats:
-        """`[cut, condition]`: the log of the chance of that condition, with at least these elements down."""
-        with np.errstate(divide="ignore"):
-            log_q = np.log(self.q)
-        owner = np.repeat(np.arange(len(cuts)), [len(cut) for cut in cuts])
-        members = np.fromiter((element for cut in cuts for element in cut), int)
-        sums = [np.bincount(owner, row[members], len(cuts)) for row in log_q]
-        return np.column_stack(sums) + log(self.weights)
-
     def of_cuts(self, cuts: Sequence[Cut]) -> Floats:
         """The chance that all of each set are down."""
         return np.array([self.weights @ self.q[:, list(cut)].prod(axis=1) for cut in cuts])

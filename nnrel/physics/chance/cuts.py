@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from nnrel.arrays import Bools, Floats, Ints
-from nnrel.physics.chance.chances import Cut
+from nnrel.physics.chance.chances import Chances, Cut, log, log_sum
 
 CELLS = 1 << 22
 """States are handled in blocks of about this many cells."""
@@ -21,7 +22,7 @@ def blocks(count: int, size: int) -> Iterator[slice]:
 def states_of(cuts: Sequence[Cut], size: int) -> Bools:
     states = np.zeros((len(cuts), size), bool)
     rows = np.repeat(np.arange(len(cuts)), [len(cut) for cut in cuts])
-    states[rows, np.fromiter((element for cut in cuts for element in cut), int)] = True
+    states[rows, np.fromiter(chain.from_iterable(cuts), int)] = True
     return states
 
 
@@ -32,19 +33,34 @@ def cuts_of(states: Bools) -> list[Cut]:
 class CutSets:
     """Sets of at least one of `size` elements, whose loss stops an object."""
 
-    def __init__(self, size: int, cuts: Iterable[Cut] = ()) -> None:
-        self.size = size
-        self.cuts = list(dict.fromkeys(cuts))
-        self.sizes = np.array([len(cut) for cut in self.cuts], np.int64)
+    def __init__(self, size: int, cuts: Iterable[Cut] = (), earlier: "CutSets | None" = None) -> None:
+        known: dict[Cut, None] = earlier._known if earlier else {}
+        fresh = dict.fromkeys(cut for cut in cuts if cut not in known)
+        self.size, self._known = size, known | fresh
+        self.cuts = list(self._known)
+        self.sizes: Ints = np.fromiter(map(len, fresh), np.int64)
+        self._members: Ints = np.fromiter(chain.from_iterable(fresh), np.int64)
+        if earlier:
+            self.sizes = np.append(earlier.sizes, self.sizes)
+            self._members = np.append(earlier._members, self._members)
         self._ends = np.append(0, np.cumsum(self.sizes))
-        self._members = np.fromiter((element for cut in self.cuts for element in cut), np.int64)
 
     def __len__(self) -> int:
         return len(self.cuts)
 
     def __add__(self, more: Sequence[Cut]) -> "CutSets":
         """These sets, with the new ones among `more` after them."""
-        return CutSets(self.size, [*self.cuts, *more]) if more else self
+        return CutSets(self.size, more, self) if more else self
+
+    def log_joint(self, chances: Chances) -> Floats:
+        """`[set, condition]`: the log of the chance of that condition, with all of the set down."""
+        owner = np.repeat(np.arange(len(self)), self.sizes)
+        with np.errstate(divide="ignore"):
+            sums = [np.bincount(owner, row[self._members], len(self)) for row in np.log(chances.q)]
+        return np.column_stack(sums) + log(chances.weights)
+
+    def log_chances(self, chances: Chances) -> Floats:
+        return log_sum(self.log_joint(chances))
 
     def _index(self, elements: Ints, cuts: Ints) -> tuple[Ints, Ints]:
         order = np.argsort(elements, kind="stable")
@@ -57,6 +73,11 @@ class CutSets:
     @cached_property
     def _by_member(self) -> tuple[Ints, Ints]:
         return self._index(self._members, np.repeat(np.arange(len(self)), self.sizes))
+
+    @property
+    def mentions(self) -> Ints:
+        """For each element, the number of sets that hold it."""
+        return np.diff(self._by_member[0])
 
     def through(self, element: int) -> Ints:
         """The numbers of the sets that hold this element."""

@@ -133,7 +133,7 @@ def sampled_influence(sampler: Sampler, draws: int) -> Influence:
         remaining[:, element] = _mean(sampler, pairs, logs, pairs.up, others, 0)
         if monotone and search.exhausted and not len(own):
             continue
-        through = np.exp(given.log_cut_joint([search.cuts.cuts[cut] for cut in own])).sum()
+        through = np.exp(CutSets(chances.size, [search.cuts.cuts[cut] for cut in own]).log_joint(given)).sum()
         through += 0 if monotone else others
         birnbaum[:, element] = _added(sampler, pairs, logs, through, others)
         saved[:, element] = birnbaum[:, element] * chances.mean[element]

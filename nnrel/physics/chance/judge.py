@@ -9,6 +9,8 @@ from nnrel.arrays import Bools, Ints
 from nnrel.physics.chance.cuts import CutSets
 from nnrel.physics.rule import Rule, ranks
 
+MOST_REMEMBERED = 1_000_000
+
 
 def effort_for(seconds_per_verdict: float, size: int) -> int:
     """The verdicts for one stage of the work: a second's worth, and more where so few would be useless."""
@@ -17,7 +19,7 @@ def effort_for(seconds_per_verdict: float, size: int) -> int:
 
 
 class Judge(ABC):
-    """Says which damage stops an object. No state is judged twice.
+    """Says which damage stops an object. It remembers its verdicts.
 
     Only where `monotone` is set may a verdict be inferred from another. `effort` is the number of verdicts
     that a stage of the work may ask for. A neural object has several `models`, whose verdicts can differ.
@@ -45,7 +47,7 @@ class Judge(ABC):
         fails = cuts.within(states) > 0 if cuts and self.monotone else np.zeros(len(states), bool)
         rows = np.flatnonzero(~fails)
         models = np.zeros(len(states), int) if models is None else models
-        if not remember and len(rows):
+        if len(rows) and not (remember and (len(self._known) < MOST_REMEMBERED or not self.monotone)):
             self.verdicts += len(rows)
             fails[rows] = self._fails(states[rows], models[rows])
             return fails

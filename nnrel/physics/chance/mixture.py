@@ -49,7 +49,7 @@ class Mixture:
         cls, chances: Chances, cuts: CutSets, raised: Floats, shares: Floats, favoured: int = -1
     ) -> "Mixture":
         """Cut sets are picked by their probability. Those through `favoured` get at least half the picks."""
-        logs, shares = log_sum(chances.log_cut_joint(cuts.cuts)), shares.copy()
+        logs, shares = cuts.log_chances(chances), shares.copy()
         if not np.isfinite(logs).any():
             cuts, logs, shares[FORCED] = CutSets(cuts.size), logs[:0], 0
         picks = logs - log_sum(logs) if cuts else logs
@@ -60,7 +60,7 @@ class Mixture:
 
     @cached_property
     def _joint(self) -> Floats:
-        return self.chances.log_cut_joint(self.cuts.cuts)
+        return self.cuts.log_joint(self.chances)
 
     @cached_property
     def _boosts(self) -> tuple[Floats, float]:

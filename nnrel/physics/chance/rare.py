@@ -13,14 +13,15 @@ import numpy as np
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.estimate import Estimate
 from nnrel.physics.chance.chances import TINY, Chances, Cut, log_sum
-from nnrel.physics.chance.cuts import blocks, states_of
+from nnrel.physics.chance.cuts import CutSets, blocks, states_of
 from nnrel.physics.chance.judge import Judge
 from nnrel.physics.chance.mixture import FORCED, PLAIN, RAISED, Mixture, ladder
-from nnrel.physics.chance.search import Search
+from nnrel.physics.chance.search import TRIES, Search
 from nnrel.physics.chance.tally import FEW_FAILURES, Tally
 
 USUAL_PRECISION = 0.04
 MOST_ROUNDS = 40
+MOST_STEPS = 10**10
 FITTING_ROUNDS = 5
 
 HEAVY = 30
@@ -79,7 +80,7 @@ class Sampler:
             weights.append(
                 mixture.log_weights(states | (self.generator.random(states.shape) < self.chances.mean))
             )
-        return log_sum(self.chances.log_cut_joint(fresh)), np.concatenate(weights)
+        return CutSets(self.judge.size, fresh).log_chances(self.chances), np.concatenate(weights)
 
     def _fit(self, mixture: Mixture, failed: Bools, rungs: Floats) -> None:
         """Give each part the share of the failures that it accounts for, and fit the last part to them."""
@@ -109,6 +110,7 @@ class Sampler:
         self.shares = np.array([0.1, 0.4, *np.full(len(rungs) + 1, 0.5 / (len(rungs) + 1))])
         began, probes = judge.verdicts, int(np.clip(judge.effort // 100, 2, 256))
         count = int(np.clip(judge.effort // 4, 100, 2000))
+        walked = 0
         search.explore(probes)
         search.list_likeliest(1)
         for round in range(1, MOST_ROUNDS + 1):
@@ -127,8 +129,12 @@ class Sampler:
             fits = pilot.effective > count / 5 or round >= FITTING_ROUNDS
             if (self.settled and fits) or judge.verdicts - began > (8 if self.settled else 20) * judge.effort:
                 break
+            # Each probe walks past every known cut set, which in the end costs more than the verdicts do.
+            walk = TRIES * int(search.cuts.sizes.sum()) + 1
+            if (walked := walked + probes * walk) > MOST_STEPS:
+                break
             if not self.settled and judge.verdicts - spent < judge.effort:
-                probes = min(2 * probes, 4096)
+                probes = min(2 * probes, 4096, max(MOST_STEPS // 12 // walk, 256))
         return pilot
 
     def _ceiling(self, tally: Tally, plain: float, known: float, forced: int) -> float:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nnrel.arrays import Bools, Floats, Ints
-from nnrel.physics.chance.chances import Chances, Cut, log, log_sum
+from nnrel.physics.chance.chances import Chances, Cut, log
 from nnrel.physics.chance.cuts import CutSets, blocks, cuts_of, states_of
 from nnrel.physics.chance.judge import Judge
 from nnrel.physics.chance.listing import of_size
@@ -50,7 +50,7 @@ class Search:
         return self.complete >= self.judge.size or self.fails_intact
 
     def log_chances(self) -> Floats:
-        return log_sum(self.chances.log_cut_joint(self.cuts.cuts))
+        return self.cuts.log_chances(self.chances)
 
     def list_small(self) -> None:
         """List size after size while that is affordable. The smallest cut sets are worth four times more."""
@@ -66,10 +66,15 @@ class Search:
             self.complete = judge.size if listed.last else self.complete + 1
 
     def _keys(self, count: int) -> Floats:
-        """Times of failure. At a noise of 1, a set is down by a given time with a power of its chance."""
+        """Times of failure. At a noise of 1, a set is down by a given time with a power of its chance.
+
+        A quarter of the orders put first the elements that few known sets hold: a part of the object that
+        can fail by itself may hide behind another that has far more cut sets.
+        """
         rarity = np.log(np.maximum(-log(self.chances.mean), 1e-9))
         noise = self.generator.choice([0.3, 1.0], (count, 1))
-        return rarity + noise * self.generator.gumbel(size=(count, len(rarity)))
+        mentions = (self.generator.random((count, 1)) < 0.25) * 2 * np.log1p(self.cuts.mentions)
+        return rarity + mentions + noise * self.generator.gumbel(size=(count, len(rarity)))
 
     def _shrink(self, orders: Ints, lengths: Ints) -> list[Cut]:
         if not len(orders):
@@ -175,7 +180,7 @@ class Search:
                 break
             self.cuts += smaller
         likeliest = self._likeliest(count)
-        certain = int((log_sum(self.chances.log_cut_joint(likeliest)) >= floor - 2e-9).sum())
+        certain = int((CutSets(self.judge.size, likeliest).log_chances(self.chances) >= floor - 2e-9).sum())
         last = int(self.cuts.sizes.max(initial=0)) if self.exhausted else self.complete
         counts = np.bincount(self.cuts.sizes, minlength=last + 1)[1 : last + 1].tolist()
         return Findings(likeliest, certain, counts, len(self.cuts) if self.exhausted else None)
