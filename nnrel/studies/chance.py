@@ -9,7 +9,12 @@ from nnrel.numerals import Figure, number
 from nnrel.physics.chance.rare import USUAL_PRECISION
 from nnrel.settings import Keywords, Settings, require
 from nnrel.signatures import spelt_out
-from nnrel.studies.conduct import Out, Source, conduct, study
+from nnrel.studies.conduct import Out, Source, Study, conduct, study
+
+
+def _study(command: str, obj: Source, given: Probabilities, settings: Keywords, **options: object) -> Study:
+    job = study(command, [obj], settings, **vars(given), **options)
+    return job if given.time is None else job._replace(objects=[job.objects[0].at_time(float(given.time))])
 
 
 @spelt_out(Settings)
@@ -38,7 +43,7 @@ def reliability(
     given = Probabilities(failure_probability=failure_probability, reliability=reliability, time=time)
     require("precision", width := number(precision, "precision", positive=True), 1e-4, 2)
     require("cut_sets", cut_sets, 0, 100_000, whole=True)
-    job = study("reliability", [obj], settings, **vars(given), precision=width, cut_sets=cut_sets)
+    job = _study("reliability", obj, given, settings, precision=width, cut_sets=cut_sets)
     return conduct(job, lambda driver: assess(driver, job.objects[0], given, width, cut_sets), out, resume)
 
 
@@ -59,10 +64,8 @@ def importance(
     The probabilities are given as for `nnrel.reliability`. With none at all, every element has 0.5.
     """
     given = Probabilities(failure_probability=failure_probability, reliability=reliability, time=time)
-    job = study("importance", [obj], settings, **vars(given), ageing=ageing)
+    job = _study("importance", obj, given, settings, ageing=ageing)
     if by_orders(job.objects[0], given):
         options = job.options | {"reliability": 0.5 if given.reliability is None else given.reliability}
         job = job._replace(settings=with_evaluator(job.settings, job.objects), options=options)
-    else:
-        job = job._replace(settings=Settings(**settings))
     return conduct(job, lambda driver: rank_elements(driver, job.objects[0], given, ageing), out, resume)

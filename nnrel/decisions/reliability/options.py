@@ -50,6 +50,4 @@ class Probabilities:
     def chances(self, obj: TechnicalObject, failure: Callable[[Chances], float] | None = None) -> Chances:
         if self.common:
             return Chances.independent(*(np.full(len(obj.elements), each) for each in self.common))
-        return chances_of(
-            obj if self.time is None else obj.at_time(float(self.time)), self.time_for(obj), failure
-        )
+        return chances_of(obj, self.time_for(obj), failure)

@@ -31,6 +31,21 @@ def ladder(q: Floats, lowest: float = 0.0) -> tuple[Floats, Floats]:
     return chosen, q ** chosen[:, None]
 
 
+def families(cuts: Bools, q: Floats, count: int) -> tuple[Floats, Floats]:
+    """Up to `count` rows of raised probabilities that draw sets like the given ones, and their shares.
+
+    Where cut sets are too many to find, they are mostly the same few parts in other combinations.
+    """
+    samples, usual = cuts.astype(float), cuts.mean(axis=0)
+    raised, shares = (samples[:count] + usual) / 2, np.ones(len(samples[:count]))
+    for _ in range(12):
+        logs = Chances(raised, 1 - raised, shares).log_joint(samples)
+        due = np.exp(logs - log_sum(logs)[:, None])
+        shares = due.sum(axis=0)
+        raised = (due.T @ samples + usual / 2) / (shares[:, None] + 0.5)
+    return raised + (1 - raised) * q, shares / shares.sum()
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """A draw comes from one part, chosen by `shares`, and is weighted against them all.

@@ -13,9 +13,9 @@ import numpy as np
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.estimate import Estimate
 from nnrel.physics.chance.chances import TINY, Chances, Cut, log_sum
-from nnrel.physics.chance.cuts import CutSets, blocks, states_of
+from nnrel.physics.chance.cuts import CELLS, CutSets, blocks, states_of
 from nnrel.physics.chance.judge import Judge
-from nnrel.physics.chance.mixture import FORCED, PLAIN, RAISED, Mixture, ladder
+from nnrel.physics.chance.mixture import FORCED, PLAIN, RAISED, Mixture, families, ladder
 from nnrel.physics.chance.search import TRIES, Search
 from nnrel.physics.chance.tally import FEW_FAILURES, Tally
 
@@ -24,8 +24,7 @@ MOST_ROUNDS = 40
 MOST_STEPS = 10**10
 FITTING_ROUNDS = 5
 
-HEAVY = 30
-"""A draw that weighs this many times the mean moves the estimate by about half its standard error."""
+MANY_CUTS = 300
 
 PLAIN_SHARE, LADDER_SHARE = 0.05, 0.3
 """What the mixture keeps, whatever the pilots show, for failures that they did not show."""
@@ -35,19 +34,26 @@ Witness = Callable[[Bools, Ints, Mixture], None]
 
 
 class Sampler:
-    """Draws damage for one object. `settled` says whether the search for cut sets ran dry."""
+    """Draws damage for one object. `settled` says whether the cut sets that
+    are still unknown are few enough, or will show in `least_draws` draws.
+    """
 
     def __init__(self, judge: Judge, chances: Chances, seed: int) -> None:
         self.judge, self.chances = judge, chances
         self.generator = np.random.default_rng(seed)
         self.search = Search(judge, chances, self.generator)
-        self.settled = True
+        self.settled, self.least_draws = True, 0.0
         self.drawn = 0
+        self.families: tuple[Floats, Floats] | None = None
         self.more_than = cache(chances.of_more_than)
         self.raised, self.shares = chances.mean[None], np.array([1.0, 0.0, 0.0])
 
     def mixture(self) -> Mixture:
-        return Mixture.of(self.chances, self.search.cuts, self.raised, self.shares)
+        raised, shares = self.raised, self.shares
+        if self.families:
+            raised = np.vstack([raised, self.families[0]])
+            shares = np.append(shares, self.families[1])
+        return Mixture.of(self.chances, self.search.cuts, raised, shares)
 
     def models(self, count: int) -> Ints:
         """The models of the next draws, which take turns."""
@@ -72,15 +78,32 @@ class Sampler:
             low, high = (low, middle) if fails.mean() > 0.6 else (middle, high)
         return ladder(self.chances.mean, powers[high])[1]
 
-    def _unseen(self, mixture: Mixture, fresh: list[Cut]) -> tuple[Floats, Floats]:
-        """The log chances of new cut sets, and the log weight that a draw with each would have had."""
-        weights = [np.zeros(0)]
-        for rows in blocks(len(fresh), self.judge.size):
-            states = states_of(fresh[rows], self.judge.size)
-            weights.append(
+    def _draws_to_see(
+        self, mixture: Mixture, fresh: list[Cut], log_failure: float, precision: float
+    ) -> float:
+        """The draws that it takes to meet the like of new cut sets, which stand for those still unknown.
+
+        One such draw should move the estimate by no more than half its standard error. Sets that together
+        are a fortieth of the precision may stay unseen.
+        """
+        size, parts = self.judge.size, [np.zeros(0)]
+        for rows in blocks(len(fresh), size):
+            states = states_of(fresh[rows], size)
+            parts.append(
                 mixture.log_weights(states | (self.generator.random(states.shape) < self.chances.mean))
             )
-        return CutSets(self.judge.size, fresh).log_chances(self.chances), np.concatenate(weights)
+        order = np.argsort(-(weights := np.concatenate(parts)))
+        heavier = np.logaddexp.accumulate(CutSets(size, fresh).log_chances(self.chances)[order])
+        counted = weights[order][heavier > log_failure + math.log(min(precision, 0.1) / 40)]
+        return 8 / precision * math.exp(min(counted[0] - log_failure, 100)) if len(counted) else 0.0
+
+    def _group_cuts(self) -> None:
+        logs, cuts = self.search.log_chances(), self.search.cuts
+        if len(cuts) > MANY_CUTS and np.isfinite(logs).any():
+            count = min(3000, CELLS // cuts.size)
+            picked = self.generator.choice(len(logs), count, p=np.exp(logs - log_sum(logs)))
+            some = states_of([cuts.cuts[cut] for cut in picked], cuts.size)
+            self.families = families(some, self.chances.mean, min(len(cuts) // 8, 96))
 
     def _fit(self, mixture: Mixture, failed: Bools, rungs: Floats) -> None:
         """Give each part the share of the failures that it accounts for, and fit the last part to them."""
@@ -120,15 +143,17 @@ class Sampler:
             heavy = failed[np.argsort(-pilot.logs, kind="stable")]
             fresh = search.explain(heavy[search.cuts.within(heavy) == 0][: probes // 2])
             fresh += search.explore(probes)
-            if len(failed):
+            if len(failed) and not self.families:
                 self._fit(mixture, failed, rungs)
-            # A new cut set does no harm if it is unlikely, or if the draws meet its like often enough.
-            chances, weights = self._unseen(mixture, fresh)
-            hidden = float(log_sum(chances[weights > pilot.log_mean + math.log(HEAVY)]))
-            self.settled = hidden <= pilot.log_mean + math.log(min(precision, 0.1) / 100)
+            self.least_draws = self._draws_to_see(mixture, fresh, pilot.log_mean, precision)
+            self.settled = self.least_draws <= max(
+                240 / precision, judge.effort / 3 * (round > FITTING_ROUNDS)
+            )
             fits = pilot.effective > count / 5 or round >= FITTING_ROUNDS
             if (self.settled and fits) or judge.verdicts - began > (8 if self.settled else 20) * judge.effort:
                 break
+            if not self.settled:
+                self._group_cuts()
             # Each probe walks past every known cut set, which in the end costs more than the verdicts do.
             walk = TRIES * int(search.cuts.sizes.sum()) + 1
             if (walked := walked + probes * walk) > MOST_STEPS:
@@ -175,7 +200,7 @@ class Sampler:
         judge, pilot = self.judge, self.prepare(precision)
         mixture, tally = self.mixture(), Tally()
         if pilot.mean > 0.5 or pilot.mean > pilot.effective / pilot.draws > 0:
-            mixture = replace(mixture, shares=np.eye(len(self.shares))[PLAIN])
+            mixture = replace(mixture, shares=np.eye(len(mixture.shares))[PLAIN])
         limit = most or int(max(30 * judge.effort, 1000) * max(USUAL_PRECISION / precision, 1) ** 2)
         count = min(max(judge.effort, 200), 2000, limit)
         while count > 0:
@@ -185,13 +210,17 @@ class Sampler:
                     witness(states, models, mixture)
             found = tally.estimate()
             lack = min(2 * found.half_width / (precision * (float(found) or TINY)), 1e9) ** 2
+            lack = max(lack, self.settled * self.least_draws / tally.draws)
             if lack <= 1 and tally.effective >= FEW_FAILURES:
                 break
-            if not most and tally.draws > limit / 10 and tally.draws * lack > 30 * limit:
+            hopeless = not self.settled or tally.draws * lack > 30 * limit
+            if hopeless and not most and tally.draws > min(limit / 10, 50_000):
                 break
             count = min(int(tally.draws * min(max(1.1 * lack, 1.2), 4)), limit) - tally.draws
         known = float(np.exp(self.search.log_chances()).sum())
-        return self.honest(tally, mixture, known, settled=self.settled), tally.draws
+        return self.honest(
+            tally, mixture, known, settled=self.settled and tally.draws >= self.least_draws
+        ), tally.draws
 
     def honest(
         self, tally: Tally, mixture: Mixture, known: float, forced: int = 0, settled: bool = True
