@@ -6,14 +6,10 @@ from pathlib import Path
 
 import cyclopts
 import numpy as np
+from random_objects import FAMILIES, random_object
 
 import nnrel
 from nnrel.estimate import Estimate
-
-try:
-    from experiments.random_objects import FAMILIES, random_object
-except ModuleNotFoundError:  # run as a script
-    from random_objects import FAMILIES, random_object
 
 
 def with_probabilities(obj: nnrel.TechnicalObject, seed: int) -> nnrel.TechnicalObject:
@@ -38,7 +34,7 @@ def runs(seeds: range, size: int) -> Iterator[tuple[str, float, Estimate]]:
 
 
 def main(quick: bool = False, out: Path | None = None) -> None:
-    """Print the coverage by family, and store each run under `out`."""
+    """Print the coverage by family, and store each run and one report under `out`."""
     found = list(runs(range(1), 1) if quick else runs(range(50), 3))
     for name in [*FAMILIES, "all"]:
         own = [(value, each) for family, value, each in found if name in (family, "all")]
@@ -51,6 +47,8 @@ def main(quick: bool = False, out: Path | None = None) -> None:
     (folder := out or Path("runs/rare_failure_coverage")).mkdir(parents=True, exist_ok=True)
     lines = [f'"{family}",{value},{each.value},{each.low},{each.high}' for family, value, each in found]
     (folder / "runs.csv").write_text("\n".join(["family,exact,sampled,low,high", *lines, ""]))
+    nnrel.reliability("grid-4", failure_probability=1e-6, evaluator="sampled", out=folder / "grid-4")
+    print("Figures:", folder)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc, gammaln, xlogy
 
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.driver.dispatch import announce_seconds
@@ -83,6 +82,8 @@ def birnbaum_weights(size: int, q: float, p: float) -> Floats:
 
     Birnbaum importance is the sum, over n, of this times the chance of being fatal after n others.
     """
+    from scipy.special import gammaln, xlogy
+
     n = np.arange(size)
     ways = gammaln(size) - gammaln(n + 1) - gammaln(size - n)
     return size * np.exp(ways + xlogy(n, q) + xlogy(size - 1 - n, p))
@@ -90,6 +91,8 @@ def birnbaum_weights(size: int, q: float, p: float) -> Floats:
 
 def at_least(size: int, q: float) -> Floats:
     """The chance that n or more elements are down, for n from 0 to N + 1."""
+    from scipy.special import bdtrc
+
     return np.concatenate([[1.0], bdtrc(np.arange(size), size, q), [0.0]])
 
 

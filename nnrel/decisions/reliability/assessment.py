@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from nnrel.physics.chance.cuts import CutSets
 from nnrel.physics.chance.exact import probabilities
 from nnrel.physics.chance.search import Findings
 from nnrel.physics.counting.base import TooLarge
-from nnrel.physics.counting.diagram import Diagram
 from nnrel.result import StudyResult
+
+if TYPE_CHECKING:
+    from nnrel.physics.counting.diagram import Diagram
 
 LARGEST_COUNT = 10**300
 """Readers of JSON hold numbers as floats, so the counts end before a size that has more."""
@@ -98,7 +101,7 @@ def sampled_failure(solver: Solver, precision: float, most: int | None) -> tuple
     return found, draws
 
 
-def _from_diagram(diagram: Diagram, chances: Chances, count: int) -> Findings:
+def _from_diagram(diagram: "Diagram", chances: Chances, count: int) -> Findings:
     counts = diagram.cut_set_counts()
     kept = list(takewhile(LARGEST_COUNT.__gt__, counts))
     q = chances.mean

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from nnrel.decisions.reliability.judging import DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
@@ -15,8 +15,10 @@ from nnrel.physics.chance import exact
 from nnrel.physics.chance.enumeration import bounded
 from nnrel.physics.chance.rare import Sampler
 from nnrel.physics.counting.base import TooLarge
-from nnrel.physics.counting.diagram import Diagram
 from nnrel.physics.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS
+
+if TYPE_CHECKING:
+    from nnrel.physics.counting.diagram import Diagram
 
 Found = TypeVar("Found")
 

@@ -1,6 +1,7 @@
 """An object as a decision diagram, which gives its chance of failure for any probabilities."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,15 +10,19 @@ from nnrel.physics.chance.chances import Chances
 from nnrel.physics.chance.enumeration import table_moves
 from nnrel.physics.chance.judge import Judge
 from nnrel.physics.counting.base import FAILS, OPEN, WORKS, Move, too_large
-from nnrel.physics.counting.diagram import Diagram
 from nnrel.physics.logic import LogicRule
 from nnrel.physics.rule import Rule
+
+if TYPE_CHECKING:
+    from nnrel.physics.counting.diagram import Diagram
 
 QUICK_STATES, MOST_STATES = 3_000_000, 30_000_000
 
 
-def _diagram(moves: Iterable[Move], size: int, most: int) -> Diagram:
+def _diagram(moves: Iterable[Move], size: int, most: int) -> "Diagram":
     """A step that decides no element is folded into the layer above it."""
+    from nnrel.physics.counting.diagram import Diagram
+
     layers: list[tuple[int, Ints, Ints]] = []
     states = 0
     for move in moves:
@@ -35,13 +40,15 @@ def _diagram(moves: Iterable[Move], size: int, most: int) -> Diagram:
     return Diagram.of_layers(layers, size)
 
 
-def structural_diagram(rule: Rule, size: int, patient: bool, last_resort: bool = False) -> Diagram | None:
+def structural_diagram(rule: Rule, size: int, patient: bool, last_resort: bool = False) -> "Diagram | None":
     """The diagram from the object's gates or its network, or None if it has neither.
 
     Raises `TooLarge` if that outgrows its limit, which is higher for the `patient`. The sweep over
     capacities seldom gains by patience, so it gets that limit only as the `last_resort`.
     """
     if isinstance(rule, LogicRule):
+        from nnrel.physics.counting.diagram import Diagram
+
         return Diagram(rule.tree, size)
     from nnrel.physics.flow import FlowRule
 
@@ -57,11 +64,11 @@ def structural_diagram(rule: Rule, size: int, patient: bool, last_resort: bool =
     return _diagram(capacity_moves(rule.graph, 4 * most), size, most)
 
 
-def enumerated_diagram(judge: Judge, budget: int) -> Diagram:
+def enumerated_diagram(judge: Judge, budget: int) -> "Diagram":
     return _diagram(table_moves(judge, budget), judge.size, MOST_STATES)
 
 
-def probabilities(diagram: Diagram, chances: Chances) -> tuple[float, float]:
+def probabilities(diagram: "Diagram", chances: Chances) -> tuple[float, float]:
     """The chances of failing and of working."""
     each = [diagram.probabilities(q, p) for q, p in zip(chances.q, chances.p, strict=True)]
     fails, works = np.minimum(chances.weights @ np.array(each), 1.0).tolist()

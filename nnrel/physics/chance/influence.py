@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from nnrel.physics.chance.mixture import FORCED, PLAIN, Mixture
 from nnrel.physics.chance.rare import Sampler
 from nnrel.physics.chance.search import TRIES
 from nnrel.physics.chance.tally import Tally
-from nnrel.physics.counting.diagram import Diagram
+
+if TYPE_CHECKING:
+    from nnrel.physics.counting.diagram import Diagram
 
 MOST_CUTS = 1000
 
@@ -30,7 +32,7 @@ class Influence(NamedTuple):
     remaining: Floats | None = None
 
 
-def exact_influence(diagram: Diagram, chances: Chances) -> Influence:
+def exact_influence(diagram: "Diagram", chances: Chances) -> Influence:
     sums = np.zeros((3, chances.size))
     for weight, q, p in zip(chances.weights, chances.q, chances.p, strict=True):
         birnbaum = diagram.birnbaum(q, p)
@@ -38,7 +40,7 @@ def exact_influence(diagram: Diagram, chances: Chances) -> Influence:
     return Influence(*(np.tile(row, (3, 1)) for row in sums))
 
 
-def exact_shares(diagram: Diagram, size: int) -> Floats:
+def exact_shares(diagram: "Diagram", size: int) -> Floats:
     """Barlow-Proschan importance of a monotone object: Birnbaum's, integrated over a common probability.
 
     That is a polynomial, whose narrowest peak needs far fewer of Gauss's nodes than its degree does.

@@ -84,7 +84,7 @@ class Sampler:
         """The draws that it takes to meet the like of new cut sets, which stand for those still unknown.
 
         One such draw should move the estimate by no more than half its standard error. Sets that together
-        are a fortieth of the precision may stay unseen.
+        are a hundredth of the precision may stay unseen.
         """
         size, parts = self.judge.size, [np.zeros(0)]
         for rows in blocks(len(fresh), size):
@@ -94,7 +94,7 @@ class Sampler:
             )
         order = np.argsort(-(weights := np.concatenate(parts)))
         heavier = np.logaddexp.accumulate(CutSets(size, fresh).log_chances(self.chances)[order])
-        counted = weights[order][heavier > log_failure + math.log(min(precision, 0.1) / 40)]
+        counted = weights[order][heavier > log_failure + math.log(min(precision, 0.1) / 100)]
         return 8 / precision * math.exp(min(counted[0] - log_failure, 100)) if len(counted) else 0.0
 
     def _group_cuts(self) -> None:

@@ -56,7 +56,7 @@ def _draw_bars(
 def _ratio(element: Json, key: str) -> Cell:
     """JSON has no infinity: a missing ratio is that, unless the object cannot fail at all."""
     if element[key] is None and element["criticality"] is not None:
-        return Estimate(np.inf, element[f"{key}_low"] or np.inf, np.inf) if element[f"{key}_low"] else "inf"
+        return Estimate(np.inf, low, np.inf) if (low := element[f"{key}_low"]) else np.inf
     return ranged(element, key)
 
 
@@ -64,6 +64,7 @@ def _answer(result: Json, key: str) -> str:
     (first, *others), single = result["elements"], result["single_points_of_failure"]
     if not first[key]:
         return "No failure is the fatal one: the object is not operable when intact, or never stops."
+    never = " It cannot fail at these probabilities." * (first.get("criticality", 0) is None)
     peers = sum(element[f"{key}_high"] >= first[key] - 1e-12 for element in others)
     estimated = first[f"{key}_low"] < first[f"{key}_high"]
     alike = f" {peers} other(s) {'may be' if estimated else 'are'} as critical." if peers else ""
@@ -73,7 +74,7 @@ def _answer(result: Json, key: str) -> str:
             f"if it never failed, the chance of failure, {estimate(result['failure_probability'])}, "
             f"would fall by a share of {ranged(first, key)}"
         )
-    return f"The most critical element is {first['id']}: {why}.{alike} " + (
+    return f"The most critical element is {first['id']}: {why}.{alike}{never} " + (
         f"Single points of failure: {few(single)}." if single else "There is no single point of failure."
     )
 

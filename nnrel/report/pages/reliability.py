@@ -151,6 +151,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         charts=_charts(result, objects[0]),
         notes=_notes(result),
+        main="cut_sets",
         series={"by_rank/cut_set_probability": [cut["probability"] for cut in cuts]},
         metrics={"reliability/failure_probability": failing.value, "reliability/reliability": working.value}
         | check_metrics(check),
