@@ -3,14 +3,19 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, Unpack
 
 from pydantic import Field, model_validator
 
 from nnrel.errors import InputError, suggest
+from nnrel.objects.keys import AnyKeys, show_keys
 from nnrel.objects.life import Life
 from nnrel.objects.probability import FailureProbability, Reliability, check_one_given, with_complement
 from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
+from nnrel.result import presented
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Traits(Spec):
@@ -86,6 +91,10 @@ class TechnicalObject(Spec):
         check_one_given(self.failure_probability, self.reliability)
         self._check()
         self._check_elements()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        show_keys(cls)
 
     def _check(self) -> None:
         """Raise `InputError` if the fields, each valid alone, do not fit together."""
@@ -170,7 +179,7 @@ class TechnicalObject(Spec):
         cause = f"{self.title!r} is of kind {self.kind}, which has no load to vary"
         return InputError(cause, "Networks, trusses, recognisers and some rules have a load.")
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         """A checked copy with some keys changed, as in `network.replace(load=3)`."""
         if "load" in changes and self.nominal_load is None:
             raise self.no_load()
@@ -178,7 +187,7 @@ class TechnicalObject(Spec):
         kept = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
         if not changes.keys().isdisjoint(either := ("failure_probability", "reliability")):
             kept = {key: value for key, value in kept.items() if key not in either}
-        return type(self)(**(kept | changes)).with_origin(self.origin)
+        return type(self)(**{**kept, **changes}).with_origin(self.origin)
 
     def at_time(self, time: float) -> Self:
         """The object at another mission time, for a kind whose fixed probabilities depend on it."""
@@ -187,6 +196,13 @@ class TechnicalObject(Spec):
     def to_dict(self) -> Mapping[str, Any]:
         """The content of this object's file."""
         return {"kind": self.kind} | self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+    def plot(self) -> "Figure":
+        """The object as a matplotlib figure."""
+        return presented("plot_object", self)
+
+    def _repr_html_(self) -> str:
+        return presented("object_html", self)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}: {len(self.elements)} elements>"

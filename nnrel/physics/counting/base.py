@@ -5,7 +5,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from nnrel.arrays import Floats, Ints
 from nnrel.errors import InputError
@@ -34,7 +33,9 @@ def too_large(cause: str) -> TooLarge:
 
 
 def survival(log_odds: Floats) -> Floats:
-    return np.minimum.accumulate(expit(log_odds))
+    """NumPy alone serves, since importing SciPy would take longer than a small count does."""
+    smaller = np.exp(-np.abs(log_odds))
+    return np.minimum.accumulate(np.where(log_odds < 0, smaller, 1) / (1 + smaller))
 
 
 class Counter(ABC):

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 
 import numpy as np
-from scipy.special import logit
 
 from nnrel.arrays import Bools, Floats, Ints
 from nnrel.physics.counting.base import Counter, too_large
@@ -61,7 +60,9 @@ class Enumeration(Counter):
         return p
 
     def log_odds(self, failed: Collection[int] = ()) -> Floats:
-        return logit(self._walk(failed))
+        p = self._walk(failed)
+        with np.errstate(divide="ignore"):
+            return np.log(p / (1 - p))
 
     def fatal(self) -> Floats:
         fatal = np.zeros((self.size, self.size))
