@@ -5,12 +5,14 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from nnrel.errors import InputError
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.fingerprint import fingerprint
+from nnrel.objects.keys import AnyKeys, NamedKeys
 from nnrel.objects.spec import Name, Positive
+from nnrel.signatures import spelt_out
 
 
 @dataclass(eq=False)
@@ -78,7 +80,7 @@ class RuleObject(TechnicalObject):
         remedy = "Write it as rule(failed, load), and give from_rule its usual `load`."
         return InputError(f"the rule {self.title!r} takes no load", remedy)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         if "members" in changes:
             raise InputError("the elements are those that the function knows", "Call nnrel.from_rule again.")
         return super().replace(**changes).holding(vars(self).get("_function"))
@@ -115,12 +117,13 @@ def _check_arguments(rule: Any, load: Any) -> None:
     raise InputError(f"{named} takes other arguments", "Write it as rule(failed) or rule(failed, load).")
 
 
+@spelt_out()
 def from_rule(
     rule: Callable[..., Any],
     elements: Iterable[Any] | Mapping[Any, Any],
     monotone: bool = False,
     load: float | None = None,
-    **keys: Any,
+    **keys: Unpack[NamedKeys],
 ) -> RuleObject:
     """An object that is operable while `rule` says so. It has no neural model.
 
@@ -156,6 +159,6 @@ def from_rule(
         raise InputError(f"an element's id cannot stand in a set ({error})", remedy) from None
     traits = {str(id): own for id, own in elements.items() if own} if isinstance(elements, Mapping) else {}
     record = {"function": _name_of(rule), "fingerprint": fingerprint(rule), "members": tuple(map(str, ids))}
-    fields: dict[str, Any] = keys | record
+    fields: dict[str, Any] = {**keys, **record}
     obj = RuleObject(**fields, elements=traits, monotone=monotone, load=load)
     return obj.holding(Function(rule, ids, int(load) if isinstance(load, Integral) else obj.load))

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_serializer
 
 from nnrel.errors import InputError, few, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
+from nnrel.objects.keys import AnyKeys, NetworkKeys
 from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive, is_absent
 
 
@@ -112,6 +113,10 @@ class Network(TechnicalObject):
     nodes: Annotated[dict[Name, Node], BeforeValidator(_nodes)] = Field(default_factory=dict)
     links: tuple[Annotated[Link, BeforeValidator(_pair)], ...] = Field(min_length=1)
     generators: tuple[Generator, ...] = ()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Unpack[NetworkKeys]) -> None: ...
 
     @field_serializer("sources", "sinks")
     def _as_typed(self, terminals: dict[str, float | None], field: FieldSerializationInfo) -> Any:
@@ -252,8 +257,9 @@ class Network(TechnicalObject):
         """`sources` as it was given, before the generators were added."""
         return self.sources
 
-    def replace(self, **changes: Any) -> Self:
-        return super().replace(**({"sources": self.listed_sources} | changes))
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
+        changes.setdefault("sources", self.listed_sources)
+        return super().replace(**changes)
 
     @cached_property
     def node_names(self) -> tuple[str, ...]:

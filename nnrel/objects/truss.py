@@ -5,12 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Unpack
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from nnrel.errors import InputError, KeyPath, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
+from nnrel.objects.keys import AnyKeys, TrussKeys
 from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec
 
 AXES = "xyz"
@@ -99,6 +100,10 @@ class Truss(TechnicalObject):
     supports: dict[Name, Annotated[str, BeforeValidator(_axes)]] = Field(default_factory=dict)
     members: tuple[Member, ...] = Field(min_length=1)
     loads: dict[Name, dict[Name, tuple[Number, ...]]] = Field(default_factory=dict)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Unpack[TrussKeys]) -> None: ...
 
     def _check(self) -> None:
         self._check_coordinates()
@@ -246,7 +251,7 @@ class Truss(TechnicalObject):
         cause = f"{self.title!r} has the criterion rigid, so it has no load to vary"
         return InputError(cause, "Set `criterion` to `plastic` or `elastic`.")
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         if "load" in changes and self.criterion == "rigid":  # the same call may change the criterion
             load = changes.pop("load")
             changed = super().replace(**changes)
