@@ -22,6 +22,10 @@ MOST_AS_VECTORS = 5000
 SMALL = 60
 """Up to this many links, a drawing keeps the size that it is given."""
 DARK, PALE = "#333333", "#B4B4B4"
+RAMP = ("#C8C8C8", "#35B779", "#31688E", "#440154")
+"""Viridis, but from grey, so that what does not matter recedes."""
+FLAT = 0.3
+"""A large drawing that is lower than this for its width, as a map of two continents is, is stretched."""
 
 
 class _Drawing:
@@ -32,6 +36,9 @@ class _Drawing:
         self.place = {name: index for index, name in enumerate(network.node_names)}
         self.ends = np.array([(self.place[link.start], self.place[link.end]) for link in network.links])
         self.points = network_layout.positions(network, self.ends)
+        across, up = np.ptp(self.points, axis=0).tolist()
+        self.stretched = len(self.ends) > SMALL and 0 < up < FLAT * across
+        self.points = self.points * (1, 1 + self.stretched)
         self.curves = network_layout.curves(self.points, self.ends)
         self.hosts = np.array([self.place[unit.node] for unit in network.failing_generators], int)
         self.generators = network_layout.fans(self.points, self.ends, self.hosts)
@@ -50,20 +57,17 @@ class _Drawing:
         return self.points[[self.place[name] for name in names]].reshape(-1, 2)
 
     def colour(self, values: Floats, label: str) -> None:
-        from matplotlib import colormaps
         from matplotlib.cm import ScalarMappable
-        from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
+        from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 
         values = np.nan_to_num(values)
         top = values.max() if values.max() > 0 else 1
         self.weights = np.maximum(values / top, 0)
         if are_marks(values):
             self.colours = to_rgba_array([PALE, COLOURS[1]])[values.astype(int)]
-            self.axes.plot([], [], "-", color=COLOURS[1], linewidth=4, label=label)
+            self.axes.plot([], [], "-", color=COLOURS[1], linewidth=4, solid_capstyle="butt", label=label)
             return
-        scale = ScalarMappable(
-            Normalize(0, top), ListedColormap(colormaps["viridis"](np.linspace(0.92, 0, 64)))
-        )
+        scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("importance", RAMP))
         self.figure.colorbar(scale, ax=self.axes, label=label, shrink=0.7, aspect=30, fraction=0.06, pad=0.02)
         self.colours = scale.to_rgba(values)
 
@@ -140,6 +144,9 @@ class _Drawing:
                     style = {"size": 7, "style": "italic", "bbox": BACKING, "zorder": 7}
                     self.axes.text(*middle, words, ha="center", va="center", **style)
             critical = [element for element in critical if element >= self.links]
+        short = [element for element in critical if element < self.links]  # Its ends may hide such a link.
+        if short:
+            self.axes.scatter(*middles[short].T, s=34, c=self.colours[short], edgecolors="white", zorder=7)
         labels = [Label(network.ids[element], places[element]) for element in critical]
         ends = {label.text for label in terminals}
         labels = terminals + [
@@ -162,11 +169,12 @@ def draw_network(
 
     Values that are all 0 or 1 mark some elements, and `label` says what the mark means.
     """
-    drawing, critical = _Drawing(figure, network), []
+    drawing, critical, ranked = _Drawing(figure, network), [], False
     if values is not None:
         amounts = np.asarray(values, dtype=float)
         drawing.colour(amounts, label)
         critical = highest(amounts, MOST_MARKED if are_marks(amounts) else MOST_CRITICAL)
+        ranked = bool(critical) and not are_marks(amounts) and len(network.links) > MOST_NAMED_LINKS
     drawing.draw_links()
     drawing.draw_nodes()
     drawing.name(drawing.draw_terminals(), critical)
@@ -174,4 +182,14 @@ def draw_network(
     axes.margins(0.07)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, columnspacing=1.2, handletextpad=0.4)
+    notes = ["Black names are those of the highest values."] * ranked
+    notes += ["Heights are doubled."] * drawing.stretched
+    axes.legend(
+        title=" ".join(notes),
+        title_fontsize=8,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=5,
+        columnspacing=1.2,
+        handletextpad=0.4,
+    )

@@ -90,6 +90,7 @@ def draw_truss(
     figure.legend(loc="outside upper center", ncols=3)
     if critical:
         middles = segments[critical].mean(axis=1)
+        points = np.linspace(segments[:, 0], segments[:, 1], 14).reshape(-1, len(truss.axes))
         if spatial:
             middles, points = (_projected(axes, places) for places in (middles, points))
         names = [truss.member_ids[member] for member in critical]

@@ -77,7 +77,8 @@ def described(obj: Any) -> str:
             f"A {'plane' if len(obj.axes) == 2 else 'spatial'} truss of {sizes}. What can fail: its members."
         )
     elif obj.kind == "rule":
-        what = f"An object that is known only through the Python function {obj.function}."
+        what = f"An object that is known only through the Python function {obj.function}. What can fail: "
+        f"{few(obj.ids, 6)}."
     elif not obj.has_rule:
         layers = few([f"{name} ({size:,})" for name, size in obj.layer_sizes.items()], 6)
         what = "A trained PyTorch module."
@@ -87,7 +88,7 @@ def described(obj: Any) -> str:
             )
             what = f"{ARCHITECTURES[obj.architecture]} that has learnt {patterns}."
         what += f" What can fail: the neurons of {layers}."
-    return f"{what} The parts that can fail are called elements, and N = {len(obj.ids):,} is their number."
+    return f"{what} These are its N = {len(obj.ids):,} elements."
 
 
 def _only_paths_matter(network: Network) -> bool:
