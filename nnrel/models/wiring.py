@@ -10,7 +10,7 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from nnrel.arrays import Bools, Ints
 from nnrel.models.circuit import LARGEST_LATTICE, MOST_NEURONS, MOST_SYNAPSES, circuit, lattice, too_large
@@ -164,15 +164,18 @@ def _firing_order(tail: Ints, head: Ints) -> Ints:
 
     A signal then needs one more sweep only where its route turns outward again, and none without a cycle.
     """
-    graph = nx.DiGraph(zip(tail.tolist(), head.tolist(), strict=True))
-    distance = nx.single_source_shortest_path_length(graph, int(tail[0]))
-    parts = nx.condensation(graph)
-    members = nx.get_node_attributes(parts, "members")
-    order = nx.lexicographical_topological_sort(parts, key=lambda part: min(members[part]))
-    part, place = np.zeros((2, max(graph) + 1), np.int64)
-    for number, vertices in enumerate(members[name] for name in order):
-        for rank, vertex in enumerate(sorted(vertices, key=lambda v: (distance.get(v, 0), v))):
-            part[vertex], place[vertex] = number, rank
+    size = max(tail.max(), head.max()) + 1
+    graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
+    distance = np.nan_to_num(dijkstra(graph, indices=tail[0], unweighted=True), posinf=0)
+    strong = connected_components(graph, connection="strong")[1]
+    lowest = np.unique(strong, return_index=True)[1][strong]  # the first vertex of each one's part
+    between = np.unique(np.column_stack([lowest[tail], lowest[head]])[strong[tail] != strong[head]], axis=0)
+    parts = nx.DiGraph()
+    parts.add_nodes_from(np.unique(lowest).tolist())
+    parts.add_edges_from(between.tolist())
+    turn = np.zeros(size, np.int64)
+    turn[list(nx.lexicographical_topological_sort(parts))] = np.arange(len(parts))
+    part, place = turn[lowest], np.argsort(np.argsort(distance, kind="stable"))
     leaves = part[tail] != part[head]
     phase = np.where(leaves, 2, place[head] < place[tail])
     return np.lexsort((np.where(phase == 1, -place[tail], place[tail]), phase, part[tail]))

@@ -1,76 +1,49 @@
-"""Neural trials against the plain way: one dense masked module per trial, retrained after every failure."""
+"""Whole runs of the pattern model, check included, and what they would ask of a GPU."""
 
-import copy
 import time
 from collections.abc import Iterator
+from functools import partial
 
-import numpy as np
-import torch
-from torch import Tensor, nn
+import networkx as nx
 
 import nnrel
+from scripts.benchmarks.launches import count_run
 from scripts.benchmarks.timing import Row, best_time
 
-STEPS, PATTERNS, DEPTH = 100, 32, 24
+
+def grid(side: int) -> nnrel.Network:
+    """From corner to corner."""
+    links = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side)).edges)
+    return nnrel.Network.model_validate({"links": links, "sources": [0], "sinks": [side * side - 1]})
 
 
-class Plain(nn.Module):
-    """One neuron for each direction of each link, unrolled over `DEPTH` time steps."""
-
-    def __init__(self, network: nnrel.Network) -> None:
-        super().__init__()
-        arcs = [arc for link in network.links for arc in ((link.start, link.end), (link.end, link.start))]
-        self.mask = torch.tensor([[float(a[1] == b[0] and a[0] != b[1]) for b in arcs] for a in arcs])
-        self.first = torch.tensor([float(arc[0] in network.sources) for arc in arcs])
-        self.last = torch.tensor([float(arc[1] in network.sinks) for arc in arcs])
-        self.alive = torch.ones(len(arcs))
-        self.weight = nn.Parameter(self.mask / self.mask.sum(0).clamp_min(1))
-        self.readout = nn.Parameter(self.last.clone())
-
-    def forward(self, x: Tensor) -> Tensor:
-        weight, state = self.weight * self.mask, torch.zeros(len(x), len(self.alive))
-        for _ in range(DEPTH):
-            z = state @ weight + x[:, None] * self.first
-            z = 0.4 * z * (z.square().mean(0) + 1e-6).rsqrt()
-            state = (z + 0.008 * torch.randn_like(z)).clamp(-1, 1) * self.alive
-        return state @ (self.readout * self.last)
-
-    def fit(self, steps: int) -> None:
-        optimiser = torch.optim.Adam(self.parameters(), 0.05, (0.8, 0.95))
-        for _ in range(steps):
-            x = (torch.randint(4, (PATTERNS,)) - 1.5) / 1.5
-            optimiser.zero_grad()
-            (self(x) - x).square().mean().backward()
-            optimiser.step()
+def long_mesh(rows: int, columns: int, load: int) -> nnrel.Network:
+    """From side to side."""
+    links = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns)).edges)
+    sources, sinks = (range(column, rows * columns, columns) for column in (0, columns - 1))
+    return nnrel.Network.model_validate({"links": links, "sources": sources, "sinks": sinks, "load": load})
 
 
-def _plain_seconds_per_failure(network: nnrel.Network, failures: int, steps: int) -> float:
-    torch.manual_seed(0)
-    torch.set_flush_denormal(True)  # tiny gradients would otherwise slow the baseline unfairly
-    intact = Plain(network)
-    intact.fit(steps)
-    start, model = time.perf_counter(), copy.deepcopy(intact)
-    for link in torch.randperm(len(network.links))[:failures].tolist():
-        model.alive[2 * link : 2 * link + 2] = 0
-        model.fit(steps)
-    torch.set_flush_denormal(False)
-    return (time.perf_counter() - start) / failures
+def _run(name: str, obj: nnrel.TechnicalObject, trials: int) -> Row:
+    began = time.perf_counter()
+    check = nnrel.run(obj, trials=trials, device="cpu").check
+    seconds = time.perf_counter() - began
+    assert check is not None
+    sampled = best_time(partial(nnrel.run, obj, trials=trials, evaluator="sampled"), 2)
+    work = f"{trials:,} neural trials of {name}, {len(obj.elements):,} links"
+    return Row(work, seconds, "`sampled`", sampled, note=f"{check.agreement:.1%} agree")
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    network, trials = nnrel.load("grid-6"), 16 if quick else 1024
-    assert isinstance(network, nnrel.Network)
-    result = nnrel.run(network, trials=trials)
-    assert result.check and result.failure_steps is not None
-    seconds = best_time(lambda: nnrel.run(network, trials=trials), 2) / trials
-    failures = float(np.mean(result.failure_steps))
-    plain = failures * _plain_seconds_per_failure(
-        network, 1 if quick else round(failures), 2 if quick else STEPS
-    )
-    note = f"{result.check.agreement:.1%} of {trials:,} trials agree with sampled"
-    yield Row("One neural trial of `grid-6`", seconds, "a dense module per trial", plain, 300, note)
-    loaded = 4 if quick else 256
-    yield Row(
-        "One neural trial of `mesh-load-3`",
-        best_time(lambda: nnrel.run("mesh-load-3", trials=loaded), 1) / loaded,
-    )
+    trials = 4 if quick else 256
+    for name in "bridge", "capacities":
+        nnrel.run(name, trials=2, device="cpu")  # loads the kernels
+    for side in [4] if quick else [20, 40, 80]:
+        yield _run(f"a {side} by {side} grid", grid(side), trials)
+    yield _run("`mesh-load-3`", nnrel.load("mesh-load-3"), trials)
+    yield _run("a 5 by 11 grid at load 4", long_mesh(5, 11, 4), trials)
+    for name in ["geant"] if quick else ["geant", "mesh-load-3"]:
+        count = count_run(name, trials=trials)
+        note = f"a CUDA device would get at most {count.launches:,} launches and {count.waits:,} waits"
+        seconds = best_time(partial(nnrel.run, name, trials=trials, device="cpu"), 1)
+        yield Row(f"`run {name}` on the CPU", seconds, note=note)

@@ -12,6 +12,8 @@ from pass_comparison import assert_passes_match, damaged, ring, shared_gate
 import nnrel
 from nnrel.models import passes
 from nnrel.models.passes import fused, plain
+from scripts.benchmarks import gpu
+from scripts.benchmarks.launches import count_run
 
 
 @pytest.mark.parametrize(
@@ -110,3 +112,18 @@ def test_weights_are_the_same_on_any_number_of_threads_and_in_any_batch():
     assert len(found[0][2].unique()) > 1  # Some copies have trained for longer than others.
     for other in found[1:]:
         assert all(map(torch.equal, found[0], other))
+
+
+def test_a_gpu_would_get_few_launches_and_waits():
+    count = count_run("geant")
+    assert 100 < count.launches < 5000
+    assert 6 <= count.waits < 100  # Each of the six leaps needs one.
+
+
+def test_the_gpu_benchmark_compares_devices_or_says_that_there_is_none(capsys, monkeypatch):
+    assert gpu.compared("it", "bridge", 8, "cpu").note.startswith(
+        "100.0% of the trials fail at the same step"
+    )
+    monkeypatch.setattr(gpu, "device_for", lambda name: torch.device("cpu"))
+    assert not list(gpu.rows(quick=True))
+    assert "No GPU was measured" in capsys.readouterr().err
