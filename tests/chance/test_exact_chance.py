@@ -96,10 +96,11 @@ def test_equal_probabilities_give_the_sum_over_the_curve(name):
 @pytest.mark.parametrize("lattice", ["crossed", "diagonal", "flexible-cross", "rigid-cross"])
 @pytest.mark.parametrize("faces", [3, 4])
 def test_a_tower_has_the_reliability_of_its_formulas(cli, faces, lattice):
-    flags = ["--faces", faces, "--lattice", lattice, "--sections", 7]
-    right = cli("tower", *flags, "--element-reliability", 0.97, "--json").json
-    found = nnrel.reliability(nnrel.Tower(faces=faces, lattice=lattice, sections=7), reliability=0.97)
-    assert found.reliability.value == pytest.approx(right["tower_reliability"], rel=1e-12)
+    types = {"chord": {"reliability": 0.99}}
+    tower = nnrel.Tower(faces=faces, lattice=lattice, sections=7, reliability=0.97, types=types)
+    nnrel.save_object(nnrel.Tower(faces=faces, lattice=lattice, sections=7), "tower.yaml")
+    right = cli("tower", "tower.yaml", "--member", 0.97, "--chord", 0.99, "--json").json
+    assert nnrel.reliability(tower).reliability.value == pytest.approx(right["reliability"], rel=1e-12)
 
 
 def test_both_chances_keep_their_digits():
@@ -107,7 +108,9 @@ def test_both_chances_keep_their_digits():
     assert nnrel.reliability(series, reliability="1-1e-18").failure_probability.value == pytest.approx(
         3e-18, rel=1e-12, abs=0
     )
-    assert nnrel.reliability(series, reliability=1e-7).reliability.value == pytest.approx(1e-21, rel=1e-12, abs=0)
+    assert nnrel.reliability(series, reliability=1e-7).reliability.value == pytest.approx(
+        1e-21, rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize("time", [0.001, 0.5])

@@ -15,7 +15,7 @@ from nnrel.estimate import Estimate, wilson
 from nnrel.evaluators import Evaluator
 from nnrel.observer import Observer
 from nnrel.physics.chance.chances import Chances, log_sum
-from nnrel.physics.chance.judge import Judge, effort_for, keys_of, shrink
+from nnrel.physics.chance.judge import LEAST_EFFORT, Judge, effort_for, keys_of, shrink
 from nnrel.physics.chance.mixture import Mixture
 from nnrel.physics.chance.tally import Tally
 
@@ -93,7 +93,9 @@ def _effort(evaluator: Evaluator) -> int:
     rule, size = evaluator.rule, evaluator.size
     if evaluator.neural or rule is None:
         seconds = evaluator.seconds_per_trial() / math.sqrt(min(size, 100))
-        return min(effort_for(seconds, size), MOST_NEURAL_EFFORT)
+        # A recogniser's cut sets are large and beyond counting, so a long search for them does not pay.
+        effort = effort_for(seconds, size) if rule else int(2 / seconds)
+        return max(min(effort, evaluator.settings.trials or effort, MOST_NEURAL_EFFORT), LEAST_EFFORT)
     return effort_for(rule.seconds_per_verdict, size) if rule.calls is None else OWN_RULE_EFFORT
 
 

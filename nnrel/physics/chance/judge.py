@@ -9,13 +9,14 @@ from nnrel.arrays import Bools, Ints
 from nnrel.physics.chance.cuts import CutSets
 from nnrel.physics.rule import Rule, ranks
 
+LEAST_EFFORT = 50
 MOST_REMEMBERED = 1_000_000
 
 
 def effort_for(seconds_per_verdict: float, size: int) -> int:
     """The verdicts for one stage of the work: a second's worth, and more where so few would be useless."""
     seconds = seconds_per_verdict + 2e-6 + 2e-8 * size
-    return int(max(1 / seconds, min(3000, 30 / seconds), 50))
+    return int(max(1 / seconds, min(3000, 30 / seconds), LEAST_EFFORT))
 
 
 class Judge(ABC):
