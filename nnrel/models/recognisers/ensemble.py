@@ -75,7 +75,7 @@ class Ensemble:
     def __init__(self, network: nn.Module, example: Inputs, neurons: int) -> None:
         self.network = network
         self.pattern_bytes, products = _work_per_pattern(network, example, neurons)
-        self.pattern_seconds = 4e-10 * self.pattern_bytes + 2e-11 * products  # on one core
+        self.pattern_seconds = 1e-9 * self.pattern_bytes + 4e-11 * products  # on one core
         self.chunk = min(max(CHUNK_BYTES // self.pattern_bytes, 1), MOST_IN_CHUNK)
         trainable = {
             name: weight
@@ -102,6 +102,8 @@ class Ensemble:
 
     def working(self, device: torch.device) -> nn.Module:
         if device not in self._working:
+            # Once glibc has freed a block this large, it reuses smaller ones and does not map them anew.
+            torch.empty(30 * MEGABYTE, dtype=torch.uint8)
             self._working[device] = clone(self.network, share_weights=device.type == "cpu").to(device)
         return self._working[device]
 

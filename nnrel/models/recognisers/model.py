@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from nnrel.errors import InputError, warn
 from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
 from nnrel.models.recognisers.known import known_task, untrained
+from nnrel.models.recognisers.network import OwnRuleNetwork
 from nnrel.models.recognisers.pictures import pictures, shown
 from nnrel.models.recognisers.samples import generator_for
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
@@ -20,7 +21,8 @@ from nnrel.objects.module import TorchObject
 from nnrel.objects.recogniser import GLYPH_SHAPE, GLYPHS, Recogniser
 from nnrel.settings import ModelSettings
 
-BUDGET, PATTERNS = 50, 64
+BUDGET, PATTERNS = 80, 32
+"""Steps after a failure, and patterns in each. Many small steps reach the same accuracy with less work."""
 DROP = 0.02
 """A fall in accuracy that sets off retraining."""
 DANGER = 0.35
@@ -104,6 +106,13 @@ class RecogniserModel(MorphologicalModel):
     def task(self) -> Task:
         return self._task.on(self.failed.device)
 
+    @property
+    def _patterns(self) -> int:
+        """In one step. A rule with no gradient needs enough in a round for every neuron to win some."""
+        has_own_rule = isinstance(self._task.ensemble.network, OwnRuleNetwork)
+        wanted = min(2 * len(self.obj.elements), 512) if has_own_rule else 0
+        return self.settings.patterns or max(PATTERNS, wanted)
+
     def _rows(self) -> Tensor | None:
         """The copies' weights. Those of a user's module have none of their own until they are retrained."""
         return self.weights.detach() if "weights" in self._parameters else None
@@ -142,7 +151,7 @@ class RecogniserModel(MorphologicalModel):
         task, rows = self.task, self.weights.detach()
         usual = int(task.ensemble.network.intact_steps)
         generators = [generator_for(self.seed, TEACHING, number) for number in range(self.copies)]
-        lessons = Lessons(generators, self.settings.patterns or PATTERNS, own=True)
+        lessons = Lessons(generators, self._patterns, own=True)
         teach(task, rows, self._alive(), usual if steps is None else min(steps, usual), lessons, log)
         self.level = task.scores(rows, self._alive(), task.watched)
         self.unsettled = torch.zeros_like(self.unsettled)
@@ -159,7 +168,7 @@ class RecogniserModel(MorphologicalModel):
         self.unsettled = torch.zeros_like(self.unsettled)
         weights, task = self._own_weights(), self.task
         rows, alive = weights[due], self._alive()[due]
-        lessons = Lessons([generator_for(self.seed, RETRAINING, draw)], self.settings.patterns or PATTERNS)
+        lessons = Lessons([generator_for(self.seed, RETRAINING, draw)], self._patterns)
         if not getattr(task.ensemble.network, "gradual", True):
             teach(task, rows, alive, 1, lessons, log)
             weights[due], taken[due] = rows, 1
@@ -230,14 +239,12 @@ class RecogniserModel(MorphologicalModel):
         ensemble, size = self._task.ensemble, 32 * len(self.obj.elements)
         if self._task.train is None:
             return size + ensemble.pattern_bytes * min(len(self._task.test), ensemble.chunk)
-        return (
-            size + 6 * ensemble.weight_bytes + ensemble.pattern_bytes * (self.settings.patterns or PATTERNS)
-        )
+        return size + 6 * ensemble.weight_bytes + ensemble.pattern_bytes * self._patterns
 
     def seconds_per_trial(self) -> float:
         task, tests = self._task, min(len(self.obj.elements), 100) * 0.7
-        steps = 0 if task.train is None or getattr(self.settings, "retrain", "each") == "never" else 15
-        patterns = len(task.test) + 3 * steps * (self.settings.patterns or PATTERNS)
+        steps = 0 if task.train is None or getattr(self.settings, "retrain", "each") == "never" else 25
+        patterns = len(task.test) + 3 * steps * self._patterns
         calls = 0 if task.trains_batched else 5e-4 * (1 + 3 * steps)
         return tests * (patterns * task.ensemble.pattern_seconds + calls)
 

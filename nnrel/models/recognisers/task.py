@@ -68,12 +68,13 @@ class Task:
     def scores(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Tensor:
         """Each copy's accuracy on a sample."""
         ensemble, found = self.ensemble, []
-        group = ensemble.group(min(len(sample), ensemble.chunk), alive.device)
+        size = WATCHED if self.runs_batched and alive.is_cpu else ensemble.chunk
+        group = ensemble.group(min(len(sample), size), alive.device)
         for first in range(0, len(alive), group):
             some = slice(first, first + group)
             kept = [
                 self.judge.kept(self.outputs(None if rows is None else rows[some], alive[some], chunk.inputs))
-                for chunk in sample.chunks(ensemble.chunk)
+                for chunk in sample.chunks(size)
             ]
             found.append(self.judge.scores(torch.cat(kept, 1), sample.labels))
         return torch.cat(found) if found else alive.new_zeros(0)
