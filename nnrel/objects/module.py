@@ -1,11 +1,12 @@
 """A user's own PyTorch module as an object. `nnrel.from_torch` makes one."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, Unpack
 
 from pydantic import Field
 
 from nnrel.errors import InputError
+from nnrel.objects.keys import AnyKeys
 from nnrel.objects.recogniser import NeuralObject
 from nnrel.objects.spec import Name, Positive
 
@@ -46,7 +47,7 @@ class TorchObject(NeuralObject):
             )
         return held
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         free = {*NeuralObject.model_fields, "learning_rate"} - {"classes"}
         for key in changes.keys() & type(self).model_fields.keys() - free:
             raise InputError(f"{key} comes from the module and its data", "Call nnrel.from_torch again.")

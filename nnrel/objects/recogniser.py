@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -15,6 +15,7 @@ from pydantic import BeforeValidator, Field
 from nnrel.arrays import Ints
 from nnrel.errors import InputError, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
+from nnrel.objects.keys import AnyKeys, RecogniserKeys
 from nnrel.objects.spec import AnyCase, Name
 
 GLYPHS = "glyphs"
@@ -92,7 +93,7 @@ class NeuralObject(TechnicalObject):
     def whole_loads(self) -> bool:
         return True
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         """A load between two whole numbers, as a share of the classes may be, is rounded up."""
         load = changes.get("load")
         if isinstance(load, float) and math.isfinite(load):
@@ -142,6 +143,10 @@ class Recogniser(NeuralObject):
     shape: Sizes | None = None
     storage: Annotated[Literal["projection", "hebb"], AnyCase] | None = None
     patterns_fingerprint: Name | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **keys: Unpack[RecogniserKeys]) -> None: ...
 
     def _check(self) -> None:
         if self.storage and self.architecture != "hopfield":
@@ -203,9 +208,11 @@ class Recogniser(NeuralObject):
     def full_load(self) -> float:
         return self.classes or GLYPH_CLASSES
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         if "patterns" in changes:
-            return super().replace(**{"classes": None, "patterns_fingerprint": None} | changes)
+            changes.setdefault("classes", None)
+            changes.setdefault("patterns_fingerprint", None)
+            return super().replace(**changes)
         other = super().replace(**changes)
         if "file_patterns" in vars(self):
             other._check_shape(self.file_patterns.x[0].size)

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import torch
 from torch import Tensor, nn
@@ -19,8 +19,10 @@ from nnrel.models.recognisers.scoring import Judge
 from nnrel.models.recognisers.silence import Silence
 from nnrel.models.recognisers.targets import class_labels, require_metric, unlabelled
 from nnrel.models.recognisers.task import Task, usual_rate
+from nnrel.objects.keys import ElementKeys
 from nnrel.objects.module import TorchObject
 from nnrel.settings import ModelSettings, require
+from nnrel.signatures import spelt_out
 
 PROBE = 3
 """Patterns on which a module is tried."""
@@ -114,6 +116,7 @@ def _class_names(module: nn.Module, classes: int) -> tuple[str, ...]:
     )
 
 
+@spelt_out()
 def from_torch(
     module: nn.Module,
     train: Any = None,
@@ -125,7 +128,7 @@ def from_torch(
     learning_rate: float | None = None,
     load: int | None = None,
     name: str | None = None,
-    **traits: Any,
+    **traits: Unpack[ElementKeys],
 ) -> TorchObject:
     """A trained module as an object whose elements are its neurons. The module and the data are copied.
 
