@@ -213,9 +213,9 @@ class Sampler:
             lack = max(lack, self.settled * self.least_draws / tally.draws)
             if lack <= 1 and tally.effective >= FEW_FAILURES:
                 break
-            if judge.unruly and tally.effective >= FEW_FAILURES and not most:
-                if tally.estimate(judge.models).half_width > 3 * found.half_width:
-                    break  # The models differ by more than further draws could mend.
+            spread = judge.unruly and tally.estimate(judge.models).half_width > 3 * found.half_width
+            if spread and tally.effective >= FEW_FAILURES and not most:
+                break  # The models differ by more than further draws could mend.
             hopeless = not self.settled or tally.draws * lack > 30 * limit
             if hopeless and not most and tally.draws > min(limit / 10, 50_000):
                 break

@@ -16,6 +16,7 @@ from nnrel.physics.rule import ranks
 LARGEST_LISTED = 24
 MOST_SUBSETS = 256
 TRIES = 10
+ELITE = 24
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,15 @@ class Search:
         """Times of failure. At a noise of 1, a set is down by a given time with a power of its chance.
 
         A quarter of the orders put first the elements that few known sets hold: a part of the object that
-        can fail by itself may hide behind another that has far more cut sets.
+        can fail by itself may hide behind another that has far more cut sets. Another quarter put first
+        those that the likeliest sets share, which leads from large sets to smaller ones.
         """
         rarity = np.log(np.maximum(-log(self.chances.mean), 1e-9))
         noise = self.generator.choice([0.3, 1.0], (count, 1))
-        mentions = (self.generator.random((count, 1)) < 0.25) * 2 * np.log1p(self.cuts.mentions)
-        return rarity + mentions + noise * self.generator.gumbel(size=(count, len(rarity)))
+        best = CutSets(self.judge.size, self._likeliest(ELITE))
+        pulls = np.array([0 * rarity, 2 * np.log1p(self.cuts.mentions), -2 * np.log1p(best.mentions)])
+        pull = pulls[self.generator.choice(3, count, p=[0.5, 0.25, 0.25])]
+        return rarity + pull + noise * self.generator.gumbel(size=pull.shape)
 
     def _shrink(self, orders: Ints, lengths: Ints) -> list[Cut]:
         if not len(orders):

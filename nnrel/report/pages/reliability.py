@@ -105,6 +105,10 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         f"The chance of failure is {_chance(failing, exact, float(working))}, "
         f"and the reliability {_chance(working, exact, float(failing))}."
     )
+    if failing.note and result["trials"]:
+        answer = (
+            f"The chance of failure is only known to lie between {failing.low:.4g} and {failing.high:.4g}."
+        )
     if cuts and cuts[0]["elements"]:
         found = "" if result["certain_cut_sets"] else " found"
         answer += (
