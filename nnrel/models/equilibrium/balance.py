@@ -86,7 +86,9 @@ def _with_gaps(balance: Balance, ends: sparse.csc_array, flexibility: Floats) ->
     """
     (nodes, count), neurons = ends.shape, len(balance.scale)
     stretch = np.abs(flexibility) * balance.scale[:count]
-    potential, gap = stretch.mean() * _leverage(ends), GAP_SCALE * np.maximum(stretch, stretch.mean())
+    # Potentials far larger than the least stretch would drown the stiffest loops in rounding.
+    usual = np.clip(1e3 * stretch.min(), stretch.mean() / 100, stretch.mean())
+    potential, gap = usual * _leverage(ends), GAP_SCALE * np.maximum(stretch, usual)
     own = sparse.diags_array(flexibility, shape=(count, neurons))
     even = sparse.diags_array(1 / np.hypot(potential, gap))  # so that rounding is alike in all equations
     blocks = [[balance.matrix, None, None], [even @ own, -even @ ends.T, even]]

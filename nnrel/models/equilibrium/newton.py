@@ -33,7 +33,8 @@ RESTART = 60
 CAUTION = 3e-4
 """At first a neuron counts a quarter once it is saturated by this share of the error."""
 
-LONGEST_STEP = 64.0
+STUBBORN = 16
+"""From this step on, directions are conjugate. That makes up for modes too soft for the factor to resolve."""
 
 CARRIED, HOPELESS, UNDECIDED = 0, 1, 2
 
@@ -48,8 +49,10 @@ class Bench(NamedTuple):
     upper: Floats
     slopes: Floats
     change: Floats  # of the weights, along the direction
-    error: Floats  # [outputs], as are the next three
+    error: Floats  # [outputs], as are the next five
     direction: Floats
+    last_error: Floats
+    last_direction: Floats
     work: Floats
     stale: Bools
     unsaturated: Factor  # serves every first step, so that all patterns share it
@@ -59,7 +62,7 @@ class Bench(NamedTuple):
     def of(cls, equations: Equations) -> "Bench":
         neurons, outputs = equations.lower.shape[1], equations.loads.shape[1]
         factors = (Factor(equations.whitening.copy(), np.ones(neurons)) for _ in range(2))
-        return cls(*np.zeros((7, neurons)), *np.zeros((3, outputs)), np.zeros(outputs, bool), *factors)
+        return cls(*np.zeros((7, neurons)), *np.zeros((5, outputs)), np.zeros(outputs, bool), *factors)
 
 
 @inner
@@ -124,9 +127,10 @@ def reach(change: Floats, lower: Floats, upper: Floats) -> float:
 
 
 @inner
-def _step_length(bench: Bench, slope: float) -> float:
+def _step_length(bench: Bench, slope: float, careful: bool) -> float:
     """About where the error along the direction, which is `slope` at first, has fallen to 0."""
     weight, activity, change = bench.weight, bench.activity, bench.change
+    within, longest = (1e-6, 1e9) if careful else (0.1, 64.0)
     length, short, long = 1.0, 0.0, 0.0  # the answer lies between the last two
     for _ in range(60):
         left, curvature = slope, 0.0
@@ -135,7 +139,7 @@ def _step_length(bench: Bench, slope: float) -> float:
             output = min(max(moved, bench.lower[neuron]), bench.upper[neuron])
             left -= change[neuron] * (output - activity[neuron])
             curvature += change[neuron] * change[neuron] if output == moved else 0.0
-        if abs(left) <= 0.1 * slope or (left > 0 and length >= LONGEST_STEP):
+        if abs(left) <= within * slope or (left > 0 and length >= longest):
             return length
         short, long = (length, long) if left > 0 else (short, length)
         length += left / max(curvature, 1e-100)
@@ -147,6 +151,20 @@ def _step_length(bench: Bench, slope: float) -> float:
 
 
 @inner
+def _conjugate(bench: Bench, last_norm: float) -> float:
+    """Add Polak-Ribière momentum to the direction, unless `last_norm` is 0. Returns the next `last_norm`."""
+    direction, norm = bench.direction, dot(bench.direction, bench.error)
+    if last_norm > 0:
+        momentum = (norm - dot(direction, bench.last_error)) / last_norm
+        if momentum > 0 and momentum * dot(bench.last_direction, bench.error) > -norm / 2:
+            for output in range(len(direction)):
+                direction[output] += momentum * bench.last_direction[output]
+    copy(bench.error, bench.last_error)
+    copy(direction, bench.last_direction)
+    return norm
+
+
+@inner
 def train(equations: Equations, bench: Bench, pattern: int, budget: int) -> tuple[int, int]:
     """Train the pattern on the bench. Returns how that ended, and the steps taken.
 
@@ -155,14 +173,14 @@ def train(equations: Equations, bench: Bench, pattern: int, budget: int) -> tupl
     weight, activity, change, slopes = bench.weight, bench.activity, bench.change, bench.slopes
     lower, upper, error, direction = bench.lower, bench.upper, bench.error, bench.direction
     plan, load = equations.plan, equations.loads[pattern]
-    settled, caution = SETTLED**2 * dot(load, load), CAUTION
+    settled, caution, last_norm = SETTLED**2 * dot(load, load), CAUTION, 0.0
     for step in range(budget + 1):
         miss = _miss(equations.rows, load, activity, error)
         if miss <= settled + ROUNDING**2 * dot(activity, activity):
             return CARRIED, step
         if step == budget:
             break
-        if step % RESTART == RESTART - 1:
+        if step and step % RESTART == 0:
             copy(activity, weight)
             caution = CAUTION
         softness = caution * np.sqrt(miss)
@@ -175,10 +193,13 @@ def train(equations: Equations, bench: Bench, pattern: int, budget: int) -> tupl
         copy(error, direction)
         slope = whiten(plan.start, plan.row, factor.values, direction)
         whiten_back(plan.start, plan.row, factor.values, direction)
+        if step >= STUBBORN:
+            last_norm = _conjugate(bench, last_norm if step % RESTART > STUBBORN else 0.0)
+            slope = dot(direction, error)
         multiply(equations.columns, direction, change)
         if dot(direction, load) - reach(change, lower, upper) > OUT_OF_REACH * np.sqrt(dot(change, change)):
             return HOPELESS, step + 1
-        length = _step_length(bench, slope)
+        length = _step_length(bench, slope, step >= STUBBORN)
         for neuron in range(len(weight)):
             weight[neuron] += length * change[neuron]
             activity[neuron] = min(max(weight[neuron], lower[neuron]), upper[neuron])
