@@ -26,7 +26,8 @@ class Checker:
 
     def __init__(self, obj: TechnicalObject, rule: Rule) -> None:
         self.obj, self.rule = obj, rule
-        self.system = TrussSystem(obj) if isinstance(obj, Truss) and obj.criterion == "plastic" else None
+        plastic = isinstance(obj, Truss) and obj.criterion == "plastic"
+        self.system: TrussSystem | None = getattr(rule, "system", None) if plastic else None
 
     def failure_steps(self, orders: Ints, start: Ints, claimed: Ints, proof: object = None) -> Ints:
         steps, doubtful = claimed.copy(), ~self.proven(orders, start, claimed, proof)

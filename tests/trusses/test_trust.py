@@ -38,12 +38,17 @@ def test_a_lying_rule_changes_no_neural_step(name, changes, model, monkeypatch):
     obj = nnrel.load(name).replace(**changes)
     honest = run_with(obj, trials=16)
     assert honest.model["name"] == model
-    monkeypatch.setattr(Checker, "proven", lambda self, orders, *_: np.zeros(len(orders), bool))
     for limit in (1, len(obj.elements) + 1):
         monkeypatch.setattr("nnrel.evaluators.base.rule_for", lambda obj, limit=limit: Liar(limit))
         misled = run_with(obj, trials=16)
         assert misled.sampled_failure_steps.tolist() == [limit] * 16
         assert misled.failure_steps.tolist() == honest.failure_steps.tolist()
+
+
+def that_cannot_solve(truss):
+    rule = rule_for(truss)
+    rule.operable = rule.confirm = rule.failure_steps = None
+    return Checker(truss, rule)
 
 
 def claims(truss, trials=24, start=0):
@@ -68,7 +73,7 @@ def truss(request):
 
 def test_true_proofs_need_no_solve(truss):
     orders, start, course, truth = claims(truss, start=np.arange(24) % 6)
-    checker = Checker(truss, Liar(0))
+    checker = that_cannot_solve(truss)
     assert checker.failure_steps(orders, start, course.steps, course.proof).tolist() == truth.tolist()
 
 
@@ -104,7 +109,7 @@ def test_the_check_catches_a_false_proof(truss):
 
 def test_the_intact_truss_stands_by_a_true_proof_alone(truss):
     proof, overloaded = EquilibriumModel(truss).intact_proof(), truss.replace(load=100 * truss.load)
-    assert Checker(truss, Liar(0)).stands(proof)
+    assert that_cannot_solve(truss).stands(proof)
     assert not Checker(overloaded, rule_for(overloaded)).stands(proof._replace(forces=100 * proof.forces))
 
 

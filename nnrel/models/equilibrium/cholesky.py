@@ -112,9 +112,8 @@ def plan_for(matrix: sparse.csc_array, most: int) -> Plan | None:
     upper, lower = upper[by_column], lower[by_column]
     column, row, bounds = matrix.indices[upper], matrix.indices[lower], np.arange(outputs + 1)
 
-    gram = sparse.csr_array((np.ones(len(row)), (row, column)), (outputs, outputs))
-    gram = (gram + sparse.eye_array(outputs)).sorted_indices()
-    start, rows = _structure(gram.indptr.astype(np.int64), gram.indices.astype(np.int64), most)
+    pairs = np.unique(np.append(row.astype(np.int64) * outputs + column, bounds[:-1] * (outputs + 1)))
+    start, rows = _structure(np.searchsorted(pairs, bounds * outputs), pairs % outputs, most)
     if not len(rows):
         return None
     target, updates = _updates(start, rows)

@@ -58,8 +58,9 @@ class Scaled(NamedTuple):
 def scaled(balance: Balance, title: str, tolerance: float) -> Scaled:
     headroom = HEADROOM * tolerance
     order = sparse_order(balance.matrix)
-    rows = (balance.matrix @ sparse.diags_array(balance.scale)).tocsr()[order]
-    columns = rows.tocsc()
+    given = balance.matrix
+    entries = given.data * balance.scale.repeat(np.diff(given.indptr))
+    columns = sparse.csc_array((entries, np.argsort(order)[given.indices], given.indptr), given.shape)
     if (plan := plan_for(columns, MOST_ENTRIES)) is None:
         cause = (
             f"{title!r} is so densely interwoven that the equilibrium model's output layer would need "
@@ -76,6 +77,6 @@ def scaled(balance: Balance, title: str, tolerance: float) -> Scaled:
     units = length * balance.scale
     lower, upper = (balance.lower / units).clip(min=-headroom), (balance.upper / units).clip(max=headroom)
     equations = Equations(
-        Lines.of(rows), Lines.of(columns), plan, whitening, loads / length, lower, upper, tolerance
+        Lines.of(columns.tocsr()), Lines.of(columns), plan, whitening, loads / length, lower, upper, tolerance
     )
     return Scaled(equations, targets / length, order, units)

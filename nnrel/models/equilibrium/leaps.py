@@ -3,6 +3,8 @@
 Weights that carry a pattern also carry it with fewer elements down. A direction that shows a pattern to be
 out of reach shows it with more down, and often with fewer, which says how far to step back. So the failure
 step is that of one failure at a time, and rests on the network's own output and gradients alone.
+
+numba's cache watches only this file, so touch it after a change to the kernels that it calls.
 """
 
 from typing import NamedTuple
