@@ -105,7 +105,7 @@ def dc_grid(rng: Generator, size: int) -> nnrel.TechnicalObject:
             for node, supply in supplies.items()
             for unit in "ab"
         ]
-    serve, failing = str(rng.choice(["each", "total"])), str(rng.choice(["links", "links", "both"]))
+    serve, failing = rng.choice(["each", "total"]).item(), rng.choice(["links", "links", "both"]).item()
     grid = network.replace(flow="dc", links=links, generators=generators, serve=serve, failing=failing)
     return _lightened(grid, rng.uniform(0.6, 1))
 

@@ -40,7 +40,7 @@ class Checker:
         failed, system = np.zeros((1, len(self.obj.elements)), bool), self.system
         if (
             system is not None
-            and _fits(system, proof, 1)
+            and _fits(proof, system, 1)
             and carried(system, system.working(failed), proof.forces)[0]
         ):
             return True
@@ -50,7 +50,7 @@ class Checker:
         """The trials whose claimed failure step follows from the proof."""
         (trials, size), system = orders.shape, self.system
         proven = np.zeros(trials, bool)
-        if system is None or not _fits(system, proof, trials):
+        if system is None or not _fits(proof, system, trials):
             return proven
         rank, count = ranks(orders), FORCES_AT_ONCE // (len(system.loads) * system.members) + 1
         for rows in (slice(first, first + count) for first in range(0, trials, count)):
@@ -62,7 +62,7 @@ class Checker:
         return proven
 
 
-def _fits(system: TrussSystem, proof: object, trials: int) -> TypeGuard[Proof]:
+def _fits(proof: object, system: TrussSystem, trials: int) -> TypeGuard[Proof]:
     shapes = (trials, len(system.loads), system.members), (trials, system.freedoms)
     return isinstance(proof, Proof) and (proof.forces.shape, proof.mechanisms.shape) == shapes
 

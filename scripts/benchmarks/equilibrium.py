@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import highspy
 import numpy as np
@@ -20,7 +21,7 @@ from scripts.benchmarks.timing import Row, best_time
 ROOT = Path(__file__).resolve().parents[2]
 LARGE, PUBLIC = ROOT / "tests" / "cases" / "large", ROOT.parent / "shared" / "files"
 
-OPTIONS = {
+OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,
@@ -71,7 +72,9 @@ def bisection(truss: nnrel.Truss, trials: int) -> Ints:
     return np.array(steps)
 
 
-def _run(obj: nnrel.TechnicalObject, trials: int, evaluator: str = "neural") -> nnrel.RunResult:
+def _run(
+    obj: nnrel.TechnicalObject, trials: int, evaluator: Literal["neural", "sampled"] = "neural"
+) -> nnrel.RunResult:
     return nnrel.run(obj, trials=trials, evaluator=evaluator, device="cpu")
 
 
@@ -91,9 +94,8 @@ def _against_sampled(work: str, obj: nnrel.TechnicalObject, trials: int, seconds
 
 def _trusses(quick: bool) -> Iterator[Row]:
     trials = 8 if quick else 256
-    for name in (
-        ["bar-72"] if quick else ["bar-72", LARGE / "tower-truss-10.yaml", LARGE / "tower-truss-59.yaml"]
-    ):
+    towers = [] if quick else [str(LARGE / f"tower-truss-{sections}.yaml") for sections in (10, 59)]
+    for name in ["bar-72", *towers]:
         truss = nnrel.load(name)
         assert isinstance(truss, nnrel.Truss)
         seconds, steps, note = _timed(truss, trials, quick)
@@ -113,7 +115,10 @@ def _others(quick: bool) -> Iterator[Row]:
     yield _against_sampled(
         f"`neural` with its check, {trials} trials of `bar-72`, elastic", elastic, trials, seconds, note
     )
-    grids = [("case1354pegase.m", "transport", "65000", 256), ("case_ACTIVSg500.m", "dc", "90%", 64)]
+    grids: list[tuple[str, Literal["transport", "dc"], str, int]] = [
+        ("case1354pegase.m", "transport", "65000", 256),
+        ("case_ACTIVSg500.m", "dc", "90%", 64),
+    ]
     for name, flow, load, trials in [] if quick else grids:
         work = (
             f"`neural` with its check, {trials} trials of `{name} --flow {flow} --serve total --load {load}`"

@@ -31,7 +31,7 @@ class Lines(NamedTuple):
     """A sparse matrix by rows or by columns. Line k is `start[k]:start[k + 1]` of the other two."""
 
     start: Ints
-    index: Ints
+    across: Ints
     value: Floats
 
     @classmethod
@@ -72,7 +72,7 @@ def sparse_order(matrix: sparse.csc_array) -> Ints:
 
 
 @compiled()
-def _structure(start: Ints, index: Ints, most: int) -> tuple[Ints, Ints]:
+def _structure(start: Ints, index: Ints, most: int) -> tuple[Ints, np.ndarray]:
     """The factor's entries, from the lower triangle by rows. None of them if there are over `most`."""
     size = len(start) - 1
     parent, seen, ends = np.full(size, -1), np.full(size, -1), np.zeros(size + 1, np.int64)

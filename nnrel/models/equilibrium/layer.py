@@ -72,7 +72,8 @@ class SparseLayer:
         self.outputs, self.neurons = matrix.shape
         self.first = Rows(matrix, np.arange(self.outputs), device)
         self.last = Rows(matrix.T.tocsr(), np.arange(self.neurons), device)
-        self.stages, self.transposed = [], []
+        self.stages: list[Rows] = []
+        self.transposed: list[Rows] = []
         for stage in _stages(scaled):
             for chain, part in ((self.stages, stage.tocsr()), (self.transposed, stage.T.tocsr())):
                 changed = (np.diff(part.indptr) > 1) | (part.diagonal() != 1)

@@ -62,7 +62,8 @@ class Bench(NamedTuple):
     def of(cls, equations: Equations) -> "Bench":
         neurons, outputs = equations.lower.shape[1], equations.loads.shape[1]
         factors = (Factor(equations.whitening.copy(), np.ones(neurons)) for _ in range(2))
-        return cls(*np.zeros((7, neurons)), *np.zeros((5, outputs)), np.zeros(outputs, bool), *factors)
+        parts = [*np.zeros((7, neurons)), *np.zeros((5, outputs)), np.zeros(outputs, bool)]
+        return cls._make([*parts, *factors])
 
 
 @inner
@@ -70,7 +71,7 @@ def multiply(lines: Lines, vector: Floats, product: Floats) -> None:
     for line in range(len(product)):
         total = 0.0
         for place in range(lines.start[line], lines.start[line + 1]):
-            total += lines.value[place] * vector[lines.index[place]]
+            total += lines.value[place] * vector[lines.across[place]]
         product[line] = total
 
 
