@@ -1,7 +1,7 @@
 """The network of the pattern model: a noisy, bounded one, for patterns of as many features as the load."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -75,7 +75,8 @@ class PatternNetwork(MorphologicalModel):
         """Another process may have other devices."""
         return super().__getstate__() | {"_layouts": {}}
 
-    def __copy__(self) -> "PatternNetwork":
+    def __copy__(self) -> Self:
+        """Unlike a pickle, a copy shares the layouts."""
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
@@ -152,7 +153,7 @@ class PatternNetwork(MorphologicalModel):
         for output in range(self.features):  # A matrix product would round differently in another batch.
             error = error + self.readout[..., output, None] * signals[:, :, None, output]
         right = (error.abs() < TOLERANCE / math.sqrt(self.features)).all(2)
-        heard = signals.flatten(2).any(2).all(1)
+        heard = (signals != 0).flatten(2).any(2).all(1)
         return right.sum(2, dtype=torch.float32).amin(1) * heard / self.test_patterns, heard
 
     def accuracy(self, draw: int = 0) -> Tensor:

@@ -26,7 +26,7 @@ STEPS_PER_SHAKE = 80
 
 def fetch(*columns: Tensor) -> np.ndarray:
     """Figures of each copy as the rows of one array, for one wait."""
-    return torch.stack(columns).cpu().numpy()
+    return torch.stack([column.float() for column in columns]).cpu().numpy()
 
 
 @torch.no_grad()
@@ -82,7 +82,7 @@ def _train(
             model.weight[home], model.readout[home] = part.weight[chosen], part.readout[chosen]
         best = np.maximum(best, found)
 
-        stuck = (loss > lowest - STALL) | ~(loss < LOST) if done > 1 else np.zeros(len(loss), bool)
+        stuck = (done > 1) & ((loss > lowest - STALL) | ~(loss < LOST))
         lowest, shakes = np.where(stuck, np.inf, np.minimum(lowest, loss)), shakes + stuck
         finished = (stuck & (best > min(model.threshold + 0.1, 0.99))) | (shakes > budget / STEPS_PER_SHAKE)
         go_on = ~finished & ((found < _enough(model)) | thorough)

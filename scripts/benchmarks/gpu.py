@@ -14,11 +14,11 @@ from scripts.benchmarks.neural import grid
 from scripts.benchmarks.timing import Row
 
 
-def _timed(obj: str | nnrel.TechnicalObject, **settings: Any) -> tuple[float, Any]:
+def _timed(obj: str | nnrel.TechnicalObject, trials: int, device: Any) -> tuple[float, Any]:
     """A short run comes first, so that compiling is left out."""
-    nnrel.run(obj, **settings | {"trials": 2})
+    nnrel.run(obj, trials=2, device=device)
     began = time.perf_counter()
-    result = nnrel.run(obj, **settings)
+    result = nnrel.run(obj, trials=trials, device=device)
     return time.perf_counter() - began, result
 
 

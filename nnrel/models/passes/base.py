@@ -72,7 +72,7 @@ class Layout:
     def tables(self) -> Tables:
         wiring, units = self.wiring, np.arange(len(self.wiring.owner) + 1)
         outgoing = np.argsort(wiring.pre, kind="stable")
-        columns = (
+        columns: tuple[np.ndarray, ...] = (
             *(wiring.owner, wiring.quorum, np.random.default_rng(0).integers(NOISES, size=len(wiring.owner))),
             *(np.searchsorted(wiring.post, units), wiring.pre, wiring.post, wiring.feedback),
             *(np.searchsorted(wiring.pre[outgoing], units), outgoing),

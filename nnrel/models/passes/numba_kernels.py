@@ -109,7 +109,7 @@ def _forward(net: Net, weight: Singles, failed: NDArray[np.bool_]) -> int:
             elif once:
                 fired[unit] = sweep
                 for place in range(first_outgoing[unit], first_outgoing[unit + 1]):
-                    listener, late = np.intp(post[outgoing[place]]), feedback[outgoing[place]]
+                    listener, late = int(np.intp(post[outgoing[place]])), feedback[outgoing[place]]
                     if fired[listener] == NOT_YET:
                         roused[(sweep + late) & 1, listener] = True
                         if late:
