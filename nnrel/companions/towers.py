@@ -20,7 +20,7 @@ from nnrel.settings import require
 
 __all__ = [
     "SECTION_TYPES",
-    "SectionType",
+    "Member", "Requirement", "SectionType", "Stretch", "Variant",
     "TowerReliability",
     "limit_ratio",
     "reliability",
