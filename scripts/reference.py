@@ -25,7 +25,9 @@ WITH_MEMBERS = ("TechnicalObject", "Result", "Life", "PatternModel")
 def _parameters(text: str, leave_out: list[str]) -> str:
     """A docstring's "Parameters" as a list."""
     found = re.findall(r"^(\S.*)\n((?: {4}.*\n?)+)", text, re.MULTILINE)
-    return "\n".join(f"- `{name}`: {' '.join(words.split())}" for name, words in found if name not in leave_out)
+    return "\n".join(
+        f"- `{name}`: {' '.join(words.split())}" for name, words in found if name not in leave_out
+    )
 
 
 def _described(thing: Any, leave_out: list[str]) -> Iterator[str]:
@@ -72,7 +74,11 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
     leave_out: list[str] = []
     if not (is_record or is_base):
         leave_out = SETTINGS if set(SETTINGS) <= inspect.signature(thing).parameters.keys() else []
-        yield "```text\n" + textwrap.fill(_call(name, thing, leave_out), 110, subsequent_indent="    ") + "\n```"
+        yield (
+            "```text\n"
+            + textwrap.fill(_call(name, thing, leave_out), 110, subsequent_indent="    ")
+            + "\n```"
+        )
     yield from _described(thing, leave_out)
     if is_record:
         shared = {"stride", "rule_calls", "assumptions"} if nnrel.StudyResult in thing.__bases__ else ()
@@ -98,7 +104,10 @@ def _parts() -> Iterator[str]:
     for name in STUDIES:
         yield from _entry(name, getattr(nnrel, name))
     yield from ("#### settings", "The keywords that all studies share.")
-    yield "\n".join(_parameters(inspect.cleandoc(c.__doc__ or "").partition(HEADING)[2], []) for c in Settings.__mro__[:-1])
+    yield "\n".join(
+        _parameters(inspect.cleandoc(c.__doc__ or "").partition(HEADING)[2], [])
+        for c in Settings.__mro__[:-1]
+    )
     things = {name: getattr(nnrel, name) for name in sorted(set(dir(nnrel)) - set(STUDIES)) if name[0] != "_"}
     for group in ("Objects", "Results", "Run folders", "Models", "Errors"):
         yield f"### {group}"

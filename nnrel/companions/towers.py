@@ -20,8 +20,12 @@ from nnrel.settings import require
 
 __all__ = [
     "SECTION_TYPES",
-    "Member", "Requirement", "SectionType", "Stretch", "Variant",
+    "Member",
+    "Requirement",
+    "SectionType",
+    "Stretch",
     "TowerReliability",
+    "Variant",
     "limit_ratio",
     "reliability",
     "required_failure_probability",

@@ -12,9 +12,8 @@ from pydantic import Field, PrivateAttr, model_validator
 from nnrel.arrays import Floats
 from nnrel.errors import InputError, suggest, warn
 from nnrel.objects import laws
-from nnrel.objects.keys import LifeKeys
+from nnrel.objects.keys import LifeKeys, show_keys
 from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec, input_errors
-from nnrel.signatures import spelt_out
 
 _SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": "normal"}
 _OTHER_LAWS = {"scipy": ("name", "parameters"), "table": ("times", "survivals")}
@@ -74,7 +73,6 @@ class Life(Spec):
     survivals: tuple[NonNegative, ...] | None = Field(default=None, repr=False)
     _original: Any = PrivateAttr(default=None)
 
-    @spelt_out()
     def __init__(self, /, **fields: Unpack[LifeKeys]) -> None:
         try:
             with input_errors():
@@ -196,3 +194,6 @@ class Life(Spec):
 
     def __repr__(self) -> str:
         return f"<Life {self}>"
+
+
+show_keys(Life, LifeKeys)

@@ -20,6 +20,7 @@ class Label(NamedTuple):
     text: str
     at: Floats
     colour: str = "black"
+    bold: bool = False
 
 
 def place_labels(axes: Any, labels: Sequence[Label], obstacles: Floats, inches: Floats) -> None:
@@ -29,7 +30,7 @@ def place_labels(axes: Any, labels: Sequence[Label], obstacles: Floats, inches: 
     taken = [np.array([*scale * label.at, 5, 5]) for label in labels]  # centres and half sizes
     for label in labels:
         text = shortened(label.text, LONGEST)
-        half = np.array([0.31 * SIZE * len(text) + 2, 0.65 * SIZE])
+        half = np.array([(0.35 if label.bold else 0.31) * SIZE * len(text) + 2, 0.65 * SIZE])
         offsets = _WAYS * (_GAPS + (half / np.maximum(np.abs(_WAYS), 1e-9)).min(axis=1))[:, None]
         centres, boxes = scale * label.at + offsets, np.array(taken)
         clashes = (np.abs(centres[:, None] - boxes[:, :2]) < half + boxes[:, 2:]).all(axis=2).sum(axis=1)
@@ -46,6 +47,7 @@ def place_labels(axes: Any, labels: Sequence[Label], obstacles: Floats, inches: 
             va="center",
             size=SIZE,
             color=label.colour,
+            weight="bold" if label.bold else "normal",
             bbox=BACKING,
             arrowprops=line,
             annotation_clip=False,

@@ -49,8 +49,9 @@ class _Drawing:
         self.weights = np.zeros(len(network.ids))
         if len(self.ends) > SMALL:
             across, up = np.maximum(np.ptp(self.points, axis=0), 1e-300)
-            height = float(np.clip(8.6 * up / across, 2.5, 8.2))
-            figure.set_size_inches(float(np.clip(height * across / up, 5.5, 8.6)) + 0.9, height + 0.7)
+            room = 8.6 if len(self.ends) > 100 else 6.8  # inches
+            height = float(np.clip(room * up / across, 2.5, room - 0.4))
+            figure.set_size_inches(float(np.clip(height * across / up, 5.5, room)) + 0.9, height + 0.7)
         self.axes: Any = figure.add_subplot()
 
     def at(self, names: Any) -> Floats:
@@ -147,7 +148,7 @@ class _Drawing:
         short = [element for element in critical if element < self.links]  # Its ends may hide such a link.
         if short:
             self.axes.scatter(*middles[short].T, s=34, c=self.colours[short], edgecolors="white", zorder=7)
-        labels = [Label(network.ids[element], places[element]) for element in critical]
+        labels = [Label(network.ids[element], places[element], bold=True) for element in critical]
         ends = {label.text for label in terminals}
         labels = terminals + [
             label for label in labels if label.text not in ends or not network.terminals_fail
@@ -182,7 +183,7 @@ def draw_network(
     axes.margins(0.07)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
-    notes = ["Black names are those of the highest values."] * ranked
+    notes = ["The most critical elements are named in bold."] * ranked
     notes += ["Heights are doubled."] * drawing.stretched
     axes.legend(
         title=" ".join(notes),

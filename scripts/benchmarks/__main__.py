@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 import cyclopts
 
-Part = Literal["neural", "counting", "equilibrium", "lives", "scale", "loading", "agreement"]
+Part = Literal["neural", "counting", "equilibrium", "lives", "scale", "loading", "startup", "agreement"]
 
 
 def hardware() -> str:

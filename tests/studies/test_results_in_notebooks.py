@@ -139,9 +139,11 @@ def test_a_user_s_text_stays_text(tmp_path):
     assert b"/Type3" not in (tmp_path / "bars.pdf").read_bytes()
 
 
-@pytest.mark.parametrize("name", ["shared-supply", "tractor", "tower-section", "bar-25", "recogniser-kohonen", "rule"])
+@pytest.mark.parametrize(
+    "name", ["shared-supply", "tractor", "tower-section", "bar-25", "recogniser-kohonen", "rule"]
+)
 def test_an_object_shows_itself(name):
-    obj = nnrel.from_rule(lambda failed: not failed, "a b".split()) if name == "rule" else nnrel.load(name)
+    obj = nnrel.from_rule(lambda failed: not failed, ["a", "b"]) if name == "rule" else nnrel.load(name)
     shown = obj._repr_html_()
     assert f"N = {len(obj.ids)} " in shown
     assert "is operable while" in shown

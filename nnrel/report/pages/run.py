@@ -59,15 +59,16 @@ def _survives(p: Sequence[float], counted: bool) -> str:
 
 
 def _overview(result: Json) -> Table:
-    """P at up to a dozen values of n."""
+    """P at up to a dozen values of n, from where it begins to fall."""
     reach, curve, sampled = _reach(result), result["curve"], result["sampled_curve"]
+    start = max(min(int(np.count_nonzero(np.array(curve["p"]) >= 1)) - 1, reach), 0) * (reach > 11)
     rows: list[list[Cell]] = [
         [
             n,
             Estimate(*(curve[key][n] for key in ("p", "low", "high"))),
             *([round(sampled["p"][n], 4)] if sampled else []),
         ]
-        for n in range(0, reach + 1, reach // 12 + 1)
+        for n in range(start, reach + 1, (reach - start) // 12 + 1)
     ]
     return Table(
         "overview", "The chance of surviving n failures", ["n", "P(n)"] + ["by sampled"] * bool(sampled), rows

@@ -77,17 +77,17 @@ def described(obj: Any) -> str:
             f"A {'plane' if len(obj.axes) == 2 else 'spatial'} truss of {sizes}. What can fail: its members."
         )
     elif obj.kind == "rule":
-        what = f"An object that is known only through the Python function {obj.function}. What can fail: "
-        f"{few(obj.ids, 6)}."
+        what = f"An object that is known only through the Python function {obj.function}()."
+        what += f" What can fail: {few(obj.ids, 6)}."
     elif not obj.has_rule:
-        layers = few([f"{name} ({size:,})" for name, size in obj.layer_sizes.items()], 6)
+        layers = few([f"{size:,} in the layer {name}" for name, size in obj.layer_sizes.items()], 6)
         what = "A trained PyTorch module."
         if obj.kind == "recogniser":
             patterns = (
                 "nnrel's built-in glyphs" if obj.patterns == "glyphs" else f"the patterns in {obj.patterns}"
             )
             what = f"{ARCHITECTURES[obj.architecture]} that has learnt {patterns}."
-        what += f" What can fail: the neurons of {layers}."
+        what += f" What can fail: its neurons, {layers}."
     return f"{what} These are its N = {len(obj.ids):,} elements."
 
 
@@ -127,11 +127,10 @@ def _recognises(obj: Any, record: Json) -> str:
     model = record.get("model") or {}
     threshold = model.get("threshold", record.get("settings", {}).get("threshold"))
     score = f"score by {obj.metric}" if getattr(obj, "metric", None) else "accuracy"
-    above = "the threshold" + (
-        ", which lies between guessing and its intact score" if threshold is None else ""
-    )
-    text = f"its {score} on test patterns, which training has not seen, is above {above}"
-    text += "" if threshold is None else f", {threshold:.3g}"
+    usual = "0.5, or midway from guessing to its intact score where guessing does well"
+    patterns = "the given test patterns" if obj.kind == "module" else "patterns that training has not seen"
+    text = f"its {score} on {patterns} is above the threshold: "
+    text += usual if threshold is None else f"{threshold:.3g}"
     if model.get("intact_accuracy") is not None:
         text += f". Intact, it scores {model['intact_accuracy']:.3g}"
     if obj.nominal_load:
@@ -162,7 +161,7 @@ def operable(obj: Any, record: Json | None = None) -> str:
         )
     elif obj.kind == "rule":
         load = "" if obj.load is None else f" at load {obj.load:g}"
-        condition = f"{obj.function} returns true for the set of failed elements{load}"
+        condition = f"{obj.function}() returns true for the set of failed elements{load}"
     elif not obj.has_rule:
         condition = _recognises(obj, record or {})
     return f"The object is operable while {condition}."

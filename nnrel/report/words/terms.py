@@ -40,7 +40,7 @@ TERMS = {
         "Barlow–Proschan": "The share of histories of failure in which this element's failure is the one "
         "that stops the object.",
         "Birnbaum": "The chance that the other elements are in a state in which this one decides whether the "
-        "object works. “At 0.5” means that each works with that probability.",
+        "object works. “At p” means that each works with the probability p.",
         "Criticality": "The share by which the object's chance of failure would fall if this element never "
         "failed.",
         "Achievement worth": "How many times likelier the object is to fail with this element down.",
