@@ -32,12 +32,14 @@ class Result:
 
     `command` names the command that gives the result, and its module in `nnrel.report.pages`. `subjects`
     holds the objects it is about. `settings` and `warnings` are those of the study that gave it.
+    `shown` is what the pages show in place of keys of the same name.
     """
 
     command: ClassVar[str]
     subjects: "tuple[TechnicalObject, ...]" = dataclasses.field(default=(), repr=False, kw_only=True)
     settings: Json = dataclasses.field(default_factory=dict, repr=False, kw_only=True)
     warnings: tuple[str, ...] = dataclasses.field(default=(), repr=False, kw_only=True)
+    shown: Json = dataclasses.field(default_factory=dict, repr=False, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         """A dataclass that had no `__repr__` of its own would get one that prints every field."""

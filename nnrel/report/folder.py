@@ -19,7 +19,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.opening import infinities, result_of
 from nnrel.report.pages import page_of
 from nnrel.report.publish import publish
-from nnrel.result import Json, Result
+from nnrel.result import Json, Result, plain
 
 if TYPE_CHECKING:
     from nnrel.report.tensorboard import TensorBoard
@@ -106,6 +106,7 @@ class RunFolder:
             "object_files": object_files(len(result.subjects)),
             "warnings": list(warnings or result.warnings),
             "origins": [list(obj.origin) for obj in result.subjects],
+            "shown": plain(result.shown),
             "infinite": list(infinities(result)),
         } | result.to_dict()
         write_record(self.path / "result.json", record)

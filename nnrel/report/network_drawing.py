@@ -184,6 +184,8 @@ def draw_network(
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     notes = ["The most critical elements are named in bold."] * ranked
+    limited = any(link.capacity not in (1, np.inf) for link in network.links)
+    notes += ["In brackets: capacities."] * (limited and len(network.links) <= MOST_NAMED_LINKS)
     notes += ["Heights are doubled."] * drawing.stretched
     axes.legend(
         title=" ".join(notes),

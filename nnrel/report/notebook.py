@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from nnrel.errors import InputError, suggest
 from nnrel.objects import TechnicalObject
-from nnrel.report.page import Chart, Page, Table, spread
-from nnrel.report.pages import page_of
+from nnrel.report.page import Chart, Table, spread
+from nnrel.report.pages import page_for
 from nnrel.report.style import figure_of, shortened
 from nnrel.result import Result
 
@@ -24,10 +24,6 @@ MOST_DRAWN = 2000
 """An object with more elements is drawn only on request, since that takes seconds."""
 
 
-def _page(result: Result) -> Page:
-    return page_of(result.command, result.to_dict(), result.subjects)
-
-
 def _named(word: str, name: str | None, choices: Sequence[Named]) -> Named:
     for choice in choices:
         if name in (None, choice.name):
@@ -37,9 +33,13 @@ def _named(word: str, name: str | None, choices: Sequence[Named]) -> Named:
 
 
 def summary(result: Result) -> str:
-    page = _page(result)
+    page = page_for(result)
     lists = {
-        "fields": [field.name for field in fields(result) if field.repr],
+        "fields": [
+            field.name
+            for field in sorted(fields(result), key=lambda field: field.kw_only is True)
+            if field.repr
+        ],
         "plot": [chart.name for chart in page.charts],
         "to_frame": [table.name for table in page.main_first],
     }
@@ -56,7 +56,7 @@ def html(result: Result) -> str:
     from nnrel.report.publish import filled, warnings_of
     from nnrel.report.words import explanation
 
-    page, record = _page(result), result.to_dict() | {"settings": result.settings}
+    page, record = page_for(result), result.to_dict() | {"settings": result.settings}
     return filled(
         "result.html",
         page=page,
@@ -68,7 +68,7 @@ def html(result: Result) -> str:
 
 
 def plot(result: Result, name: str | None) -> "Figure":
-    return figure_of(_named("chart", name, _page(result).charts))
+    return figure_of(_named("chart", name, page_for(result).charts))
 
 
 def frame(result: Result, name: str | None) -> "DataFrame":
@@ -79,7 +79,7 @@ def frame(result: Result, name: str | None) -> "DataFrame":
             "to_frame() needs pandas. Install it with: pip install pandas (nnrel's extra `notebook`). "
             "to_dict() gives the same figures without it."
         ) from None
-    columns, rows = spread(_named("table", name, _page(result).main_first))
+    columns, rows = spread(_named("table", name, page_for(result).main_first))
     return pd.DataFrame(rows, columns=columns)
 
 

@@ -112,5 +112,6 @@ def result_of(record: Json, objects: list[TechnicalObject]) -> Result:
         record,
         subjects=tuple(objects),
         settings=record.get("settings", {}),
+        shown=record.get("shown", {}),
         warnings=tuple(record.get("warnings", ())),
     )

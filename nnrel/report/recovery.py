@@ -33,9 +33,8 @@ def _draw(figure: "Figure", result: Json) -> None:
         sharey="row",
         height_ratios=[3, 1.3][: 1 + retrained],
     )
-    for column, (data, title) in enumerate(
-        [(mean, "Mean of the trials still running"), (one, "The first trial")]
-    ):
+    trials = f"first {mean['trials']} trials" if mean.get("trials") else "trials still running"
+    for column, (data, title) in enumerate([(mean, f"Mean of the {trials}"), (one, "The first trial")]):
         if not data:
             continue
         axes, n = grid[0, column], np.array(data["n"])

@@ -164,3 +164,11 @@ def test_a_notebook_s_bar_appears_only_for_long_work(monkeypatch):
     (markup,) = shown
     assert '<progress value="4" max="10">' in markup
     assert "<b>" not in markup
+
+
+def test_pages_show_what_stands_in_for_a_key(tmp_path, no_figures):
+    result = dataclasses.replace(MAKERS["run"](tmp_path), shown={"name": "a stand-in"})
+    opened = nnrel.open_run(nnrel.save(result, tmp_path / "run"))
+    assert opened.name == result.name != "a stand-in"
+    assert "a stand-in" in repr(opened)
+    assert "a stand-in" in (tmp_path / "run" / "report.html").read_text("utf-8")

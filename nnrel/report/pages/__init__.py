@@ -12,14 +12,19 @@ from dataclasses import replace
 from nnrel.errors import InputError
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Page
-from nnrel.result import Json
+from nnrel.result import Json, Result, plain
 
 
 def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if command not in {module.name for module in pkgutil.iter_modules(__path__)}:
         raise InputError(f"unknown kind of result {command!r}", "Upgrade nnrel to the version that made it.")
+    result = result | result.get("shown", {})
     page = importlib.import_module(f"{__name__}.{command}").page(result, objects)
     calls = (
         [f"The rule was called {count:,} time(s)."] if (count := result.get("rule_calls")) is not None else []
     )
     return replace(page, notes=[*page.notes, *result.get("assumptions", ()), *calls])
+
+
+def page_for(result: Result) -> Page:
+    return page_of(result.command, result.to_dict() | plain(result.shown), result.subjects)
