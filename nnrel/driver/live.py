@@ -4,13 +4,17 @@ import time
 
 import numpy as np
 
+from nnrel.arrays import Ints
 from nnrel.driver.orders import RandomOrders
+from nnrel.driver.recovery import Recovery, on_the_way, tally
 from nnrel.driver.trials import Trials, step_through
 from nnrel.evaluators import Evaluator
 from nnrel.indices.formulas import power
 from nnrel.observer import RECOVERY_SERIES, SILENT, Observer
+from nnrel.result import Json, plain
 
 MOST_POINTS = 200
+RETRACED, MOST_TESTS = 16, 100
 SECONDS_BETWEEN_CURVES = 2
 
 
@@ -20,6 +24,8 @@ class Live:
     def __init__(self, observer: Observer, evaluator: Evaluator, prefix: str = "") -> None:
         self.observer, self.evaluator, self.prefix = observer, evaluator, prefix
         self._ended = np.zeros(evaluator.size + 2, np.int64)
+        self.shown: Json = {}
+        """What the pages are to show in place of the result's own `recovery` and `history`."""
         self._agreeing, self._drawn = 0, -np.inf
 
     def __call__(self, batch: range, found: Trials) -> None:
@@ -46,14 +52,24 @@ class Live:
             self.observer.scalar(f"{self.prefix}live/P", p[n], n)
 
     def _history(self, found: Trials) -> None:
-        """A trial that took several failures at once is taken through them again, for the picture alone."""
-        evaluator, history = self.evaluator, np.asarray(found.history)
-        stride = max(int(found.steps[0]) // (MOST_POINTS // 2), evaluator.sampling.stride)
-        if (np.diff(history[:, 0], prepend=-1) > stride).any():
-            first = np.arange(1)
-            orders = RandomOrders(evaluator.size, evaluator.settings.seed)(first)
-            verdicts = step_through(evaluator.start(first, SILENT), *orders, SILENT, stride).verdicts
-            history = np.column_stack(verdicts[1:]) if verdicts else history
-        for n, *values in history.tolist():
-            for name, value in zip(RECOVERY_SERIES, values, strict=True):
-                self.observer.scalar(f"{self.prefix}trial/{name}", value, int(n))
+        history = Recovery.of_trial(np.asarray(found.history), None)
+        if history.leaps and self.evaluator.sampling.stride == 1:
+            history = self._retrace(found.steps)
+        for name, values in zip(
+            RECOVERY_SERIES, (history.before, history.after, history.training_steps), strict=True
+        ):
+            for n, value in zip(history.n.tolist(), values.tolist(), strict=True):
+                self.observer.scalar(f"{self.prefix}trial/{name}", value, n)
+
+    def _retrace(self, steps: Ints) -> Recovery:
+        """Leaps hide what a single failure does, so a few trials are taken through them again."""
+        evaluator, stride = self.evaluator, int(steps[0]) // MOST_TESTS + 1
+        trials = np.arange(min(RETRACED, evaluator.settings.trial_count, evaluator.batch_size()))
+        orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
+        course = step_through(evaluator.start(trials, SILENT), orders, start, SILENT, stride)
+        assert course.verdicts is not None
+        verdicts = on_the_way(course.verdicts, course.steps + stride)
+        mean = Recovery.mean(tally(verdicts, start, evaluator.size), stride)
+        history = Recovery.of_trial(np.column_stack(verdicts[1:])[verdicts.row == 0], None)
+        self.shown = {"recovery": plain(mean) | {"trials": len(trials)}, "history": plain(history)}
+        return history

@@ -60,4 +60,6 @@ class Recovery:
     @classmethod
     def of_trial(cls, history: Floats, answers: Ints | None) -> Self:
         n = history[:, 0].astype(np.int64)
-        return cls(n, history[:, 1], history[:, 2], history[:, 3], bool((np.diff(n) > 1).any()), answers)
+        return cls(
+            n, history[:, 1], history[:, 2], history[:, 3], bool((np.diff(n, prepend=-1) > 1).any()), answers
+        )

@@ -1,0 +1,81 @@
+"""A run's trials: as many as were asked for, or as many as a precision needs."""
+
+import math
+
+from nnrel.driver.driver import Driver
+from nnrel.driver.live import Live
+from nnrel.driver.trials import Trials
+from nnrel.errors import InputError, warn
+from nnrel.evaluators import Evaluator
+from nnrel.indices.estimates import power_of_steps
+from nnrel.indices.formulas import trial_power
+from nnrel.settings import MOST_MODELS
+
+FIRST_TRIALS = 256
+MOST_TRIALS = 10_000_000
+
+
+class Sample:
+    """Trials 0, 1, ... of one evaluator, watched as they finish. `name` is that of its stored models."""
+
+    def __init__(self, driver: Driver, evaluator: Evaluator, name: str, label: str, count: int) -> None:
+        self.driver, self.evaluator, self.name = driver, evaluator, name
+        prefix = "" if name == "intact" else f"{name}/"
+        self.live = Live(driver.observer, evaluator, prefix) if driver.observer.records else None
+        self.found = self._run(label, range(count))
+
+    def _run(self, label: str, trials: range) -> Trials:
+        found = self.driver.trials(label, self.evaluator, trials=trials, watch=self.live)
+        if self.live:
+            self.live.draw()
+        return found
+
+    def extend(self, count: int) -> None:
+        further = range(len(self.found.steps), count)
+        self.driver.announce(self.evaluator, len(further), again=True)
+        self.found = Trials.joined([self.found, self._run("further trials", further)])
+
+    def width(self) -> float:
+        found, evaluator = self.found, self.evaluator
+        return 2 * power_of_steps(found.steps, evaluator.size, evaluator.sampling, found.physical).half_width
+
+    def models_needed(self, width: float) -> int:
+        """No number of trials narrows the spread between models. It may take half the variance allowed."""
+        found, size, sampling = self.found, self.evaluator.size, self.evaluator.sampling
+        if min(sampling.models, len(found.steps)) == 1:
+            return 0
+        powers, by_rule = trial_power(found.steps, size), None
+        if found.physical is not None:
+            by_rule = trial_power(found.physical, size)
+        spread = float(sampling.variances(powers, by_rule)[0]) - powers.var(ddof=1) / len(powers)
+        return math.ceil(sampling.models * spread / ((width / 4) ** 2 / 2))
+
+
+def until_precise(driver: Driver, evaluator: Evaluator, name: str, precision: float) -> Sample:
+    """Add trials until the power index's interval is no wider than `precision`, and models if need be."""
+    most, doubt = driver.settings.trials or MOST_TRIALS, 2 * evaluator.sampling.doubt / evaluator.size
+    if (reach := precision - doubt) <= 0:
+        cause = f"a stride of {evaluator.sampling.stride} alone makes the interval wider than {precision:g}"
+        raise InputError(cause, "Lower --stride, or ask for less.")
+    sample = Sample(driver, evaluator, name, "first trials", min(FIRST_TRIALS, most))
+    while (width := sample.width()) > precision:
+        done, models = len(sample.found.steps), sample.evaluator.sampling.models
+        needed = math.ceil(1.05 * done * min((width - doubt) / reach, 1e6) ** 2)
+        wanted, fixed = sample.models_needed(reach), bool(driver.settings.models) or models == MOST_MODELS
+        short = f"the interval is {width:.2g} wide, not {precision:g}"
+        if done == most:
+            warn(f"after the {most:,} trials allowed {short}")
+            break
+        if fixed and wanted > 2 * models and done >= 16 * models:
+            warn(f"with {models:,} intact models {short}" + ". Raise --models" * (models < MOST_MODELS))
+            break
+        if needed > MOST_TRIALS and not driver.settings.trials:
+            cause = f"a precision of {precision:g} needs about {needed:.1e} trials"
+            raise InputError(cause, "Ask for less, allow them with --trials, or use --evaluator exact.")
+        if wanted > models and not fixed:
+            models = min(max(wanted, 2 * models), MOST_MODELS)
+            more = driver.evaluator(evaluator.obj, name, models=models)
+            sample = Sample(driver, more, name, f"{models} models", min(max(done, 2 * models), most))
+        else:
+            sample.extend(min(needed, most, 16 * done if models > 1 else most))
+    return sample
