@@ -58,7 +58,9 @@ def test_the_triton_kernel_compiles_for_a_cuda_device(name, task, tmp_path, monk
 
     monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
     model = nnrel.PatternModel(nnrel.load(name))
-    given = fused.arguments(task, model.weight, model.presenting(model.draw_patterns(32, 0)))
+    given = fused.arguments(
+        task, model.weight, model.presenting(model.draw_patterns(64 if task == "outputs" else 32, 0))
+    )
     assert sorted(given) == sorted(kernel.arg_names)
     pointers = {torch.float32: "*fp32", torch.int32: "*i32", torch.uint8: "*u8"}
     constants = {key: value for key, value in given.items() if key.isupper()}
