@@ -73,7 +73,7 @@ class Sampling:
         if min(self.models, count) < 2:
             return np.full(values.shape[1:], float(count))
         alone, half = Sampling().half_width(values), self.half_width(values, physical)
-        return count * np.where(half > 0, alone / np.maximum(half, 1e-300), 1) ** 2
+        return np.maximum(count * np.where(half > 0, alone / np.maximum(half, 1e-300), 1) ** 2, 1)
 
     def share(self, hits: ArrayLike, physical: ArrayLike | None = None) -> tuple[Floats, Floats, Floats]:
         """The share of true values along the first axis, with Wilson's limits."""
