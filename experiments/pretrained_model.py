@@ -45,7 +45,7 @@ def tiny() -> tuple[nn.Module, Any]:
     torch.manual_seed(0)
     module = TinyClassifier(len(words))
     with torch.no_grad():  # so that it gives each answer to half the sentences
-        module.output.bias -= module(tokens).mean(0)
+        module.output.bias.sub_(module(tokens).mean(0))
     return module, {"input_ids": tokens}
 
 

@@ -69,9 +69,7 @@ def main(quick: bool = False, out: Path | None = None) -> None:
         obj, kind="retrain", depth=50, moment=2 if quick else None, out=out / "repair", **settings
     )
     best = repaired.best
-    print(
-        f"Retraining after failure {best.moment} takes the index from {repaired.baseline:.2f} to {best.index:.2f}"
-    )
+    print(f"Retrained after failure {best.moment}: index {best.index:.2f}, against {repaired.baseline:.2f}")
     print("Figures:", out)
 
 

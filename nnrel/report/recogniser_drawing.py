@@ -53,13 +53,13 @@ def draw_recogniser(
     every = math.ceil(rows / MOST_NAMED)
     axes.set_yticks(range(0, rows, every), names[::every], fontsize=10 if rows <= 8 else 8)
     axes.set(xlim=(-1, widest), ylim=(rows - 0.4, -0.6), xlabel="neuron", ylabel="layer (neurons)")
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params("x", integer=True)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(False)
     if values is not None:
         binned = f" (mean of {per_bin} neighbours)" if per_bin > 1 else ""
-        shape = {"location": "bottom", "aspect": 40, "shrink": 0.8}
+        shape: dict[str, Any] = {"location": "bottom", "aspect": 40, "shrink": 0.8}
         figure.colorbar(scale, ax=axes, label=f"{label}{binned}", **shape)
 
 
@@ -74,8 +74,8 @@ def draw_answers(figure: "Figure", description: Mapping[str, Any], history: Mapp
     names = [shortened(name, 10) for name in description["class_names"]]
     tests = len(history["answers"])
     # The answers change most near the end, so the moments crowd there.
-    moments = np.unique(np.round((tests - 1) * (1 - np.linspace(0, 1, min(tests, MOST_MOMENTS)) ** 1.6)))
-    moments = np.arange(tests) if tests <= MOST_MOMENTS else moments.astype(int)
+    crowded = np.unique(np.round((tests - 1) * (1 - np.linspace(0, 1, MOST_MOMENTS) ** 1.6)).astype(int))
+    moments = list(range(tests) if tests <= MOST_MOMENTS else crowded)
     figure.set_size_inches(7.5, 1.9 + 0.27 * len(moments))
     grid = figure.add_gridspec(2, len(patterns), height_ratios=[0.8, 0.27 * len(moments)])
     for column, (pattern, label) in enumerate(zip(patterns, truth, strict=True)):

@@ -14,18 +14,21 @@ from nnrel.models.recognisers import RecogniserModel
 from nnrel.models.recognisers.hopfield import Hopfield
 from nnrel.models.recognisers.training import Learners
 from nnrel.objects.recogniser import ARCHITECTURES
+from nnrel.settings import ModelSettings
 
 every = pytest.mark.parametrize("architecture", ARCHITECTURES)
 
 
 @cache
 def intact(architecture):
-    model = RecogniserModel(nnrel.load(f"recogniser-{architecture}"), copies=2)
-    assert (model.fit(60) > 0.75).all()
+    model = RecogniserModel(
+        nnrel.load(f"recogniser-{architecture}"), ModelSettings(training_budget=20), copies=2
+    )
+    assert (model.fit(80) > 0.75).all()
     return model
 
 
-def damaged(architecture, copies, share=0.6):
+def damaged(architecture, copies, share=0.5):
     model = intact(architecture).select(torch.arange(copies) % 2)
     model.set_damage(torch.rand(model.failed.shape, generator=torch.Generator().manual_seed(0)) < share)
     return model

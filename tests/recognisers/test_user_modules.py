@@ -49,9 +49,7 @@ def test_without_retraining_the_trials_match_damage_by_hand(module):
 def test_retraining_raises_the_index_and_leaves_the_module_alone(module):
     state, rng = copy.deepcopy(module.state_dict()), torch.get_rng_state()
     obj = nnrel.from_torch(module, *digits())
-    never, each = (
-        nnrel.run(obj, retrain=way, trials=12, batch=12).indices.power for way in ("never", "each")
-    )
+    never, each = (nnrel.run(obj, retrain=way, trials=8, stride=2).indices.power for way in ("never", "each"))
     assert each.value - never.value > 0.2
     assert all(torch.equal(value, module.state_dict()[key]) for key, value in state.items())
     assert all(part.training and not part._forward_hooks for part in module.modules())

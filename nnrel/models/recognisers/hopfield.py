@@ -55,7 +55,7 @@ class Hopfield(OwnRuleNetwork):
 
     def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
         cues = torch.where(self.encoder(x.flatten(1)) > 0, 1.0, -1.0)
-        return self.settle(cues, *self.masks(x, alive)) @ self.memories.T
+        return self.settle(cues, self.masks(x, alive)[0]) @ self.memories.T
 
     def learn(self, weights: Weights, x: Tensor, y: Tensor, alive: Tensor, progress: float) -> Weights:
         """Stores the memories in the survivors."""

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from nnrel.errors import InputError, few, suggest, warn
 from nnrel.models.recognisers.ensemble import clone
@@ -93,13 +93,14 @@ def require_effect(network: Lesioned, test: Sample) -> None:
     """Refuse a layer whose death changes no output. Two patterns nearly always show that it does."""
     network, sizes = clone(network, share_weights=True), torch.tensor(list(network.layers.values()))
     owner, doubtful = torch.repeat_interleave(sizes), dict(enumerate(network.layers))
+
+    def output(sample: Sample, dead_layer: int) -> Tensor:
+        return network(mapped(torch.clone, sample.inputs), (owner != dead_layer).float())
+
     for sample in (test[:2], test[:64]):
-        intact = network(mapped(torch.clone, sample.inputs), torch.ones(len(owner))) if doubtful else None
-        for number in list(doubtful):
-            if not torch.equal(
-                network(mapped(torch.clone, sample.inputs), (owner != number).float()), intact
-            ):
-                del doubtful[number]
+        if doubtful:
+            intact = output(sample, -1)
+            doubtful = {n: name for n, name in doubtful.items() if torch.equal(output(sample, n), intact)}
     for name in doubtful.values():
         cause = f"the neurons of {name!r} cannot be killed to any effect: the output does not depend on them"
         raise InputError(cause, "Leave that layer out.")

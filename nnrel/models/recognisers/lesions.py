@@ -38,7 +38,7 @@ def runners(module: nn.Module) -> dict[nn.Module, nn.Module]:
     return found | {part.out_proj: part for part in found if isinstance(part, nn.MultiheadAttention)}
 
 
-def caller(module: nn.Module, spread: bool) -> Callable[[Inputs], Any]:
+def caller(module: Callable[..., Any], spread: bool) -> Callable[[Inputs], Any]:
     """With `spread`, a tuple or a dict gives the module's arguments, and is not its one argument."""
     if not spread:
         return module

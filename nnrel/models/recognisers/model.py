@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise, product
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -9,7 +10,7 @@ from torch import Tensor, nn
 from nnrel.errors import InputError, warn
 from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
 from nnrel.models.recognisers.known import known_task, untrained
-from nnrel.models.recognisers.network import OwnRuleNetwork
+from nnrel.models.recognisers.network import KnownNetwork, OwnRuleNetwork
 from nnrel.models.recognisers.pictures import pictures, shown
 from nnrel.models.recognisers.samples import generator_for
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
@@ -149,7 +150,7 @@ class RecogniserModel(MorphologicalModel):
 
     def _teach(self, steps: int | None, log: TrainingLog | None) -> Tensor:
         task, rows = self.task, self.weights.detach()
-        usual = int(task.ensemble.network.intact_steps)
+        usual = cast(KnownNetwork, task.ensemble.network).intact_steps
         generators = [generator_for(self.seed, TEACHING, number) for number in range(self.copies)]
         lessons = Lessons(generators, self._patterns, own=True)
         teach(task, rows, self._alive(), usual if steps is None else min(steps, usual), lessons, log)
@@ -243,7 +244,8 @@ class RecogniserModel(MorphologicalModel):
 
     def seconds_per_trial(self) -> float:
         task, tests = self._task, min(len(self.obj.elements), 100) * 0.7
-        steps = 0 if task.train is None or getattr(self.settings, "retrain", "each") == "never" else 25
+        adapts = task.train is not None and getattr(self.settings, "retrain", "each") == "each"
+        steps = 0 if not adapts else 18 if getattr(task.ensemble.network, "gradual", True) else 1
         patterns = len(task.test) + 3 * steps * self._patterns
         calls = 0 if task.trains_batched else 5e-4 * (1 + 3 * steps)
         return tests * (patterns * task.ensemble.pattern_seconds + calls)

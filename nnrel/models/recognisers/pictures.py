@@ -27,7 +27,8 @@ def _picture(pattern: Tensor) -> Tensor:
         side = math.isqrt(pattern.numel())
         pattern = pattern.reshape(side if is_real and side >= 4 and side**2 == pattern.numel() else 1, -1)
     most = MOST_SIDE if len(pattern) > 1 else 8 * MOST_SIDE
-    pattern = torch.nn.functional.adaptive_avg_pool2d(pattern[None], [min(n, most) for n in pattern.shape])[0]
+    size = (min(pattern.shape[0], most), min(pattern.shape[1], most))
+    pattern = torch.nn.functional.adaptive_avg_pool2d(pattern[None], size)[0]
     return (pattern - pattern.min()) / (pattern.max() - pattern.min()).clamp_min(1e-30)
 
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from nnrel.errors import InputError, warn
-from nnrel.models.recognisers.data import read_data
+from nnrel.models.recognisers.data import Batch, read_data
 from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.layers import chosen_layers, require_effect
 from nnrel.models.recognisers.lesions import Lesioned, Repeatable, caller, scores_in
@@ -116,6 +116,45 @@ def _class_names(module: nn.Module, classes: int) -> tuple[str, ...]:
     )
 
 
+@torch.no_grad()
+def _task(network: Lesioned, data: dict[str, Batch], output: Tensor, judge: Judge) -> Task:
+    """The task at the full load. `output` is the module's for a few patterns."""
+    if not output.isfinite().reshape(len(output), -1).any(1).all():
+        raise InputError("the intact module's output is NaN or infinite", "Check its weights.")
+    intact = torch.ones(sum(network.layers.values()))
+    ensemble = Ensemble(network, mapped(lambda tensor: tensor[:PROBE], data["test"][0]), len(intact))
+
+    def outputs(inputs: Inputs) -> Tensor:
+        chunks = Sample(inputs, leaves(inputs)[0]).chunks(ensemble.chunk)
+        return torch.cat([ensemble.outputs({}, intact, chunk.inputs) for chunk in chunks])
+
+    samples, has_classes = {}, True
+    for key, (inputs, labels) in data.items():
+        labels = unlabelled(outputs(inputs), judge.metric) if labels is None else labels
+        if (classes := class_labels(output, labels, key, has_metric=judge.metric is not None)) is None:
+            has_classes = False
+            labels = labels.to(output.dtype) if labels.is_floating_point() else labels
+        samples[key] = Sample(inputs, labels if classes is None else classes)
+    test, train = samples["test"], samples.get("train")
+    if judge.metric is not None:
+        require_metric(judge.metric, outputs(test.inputs), test.labels)
+    if has_classes:
+        is_shares = bool((output >= 0).all() and ((output.sum(1) - 1).abs() < 1e-3).all())
+        judge = replace(judge, load=output.shape[1], gives_probabilities=is_shares)
+    if train is not None:
+        given, train = len(train), train.apart_from(test)
+        if 0 < len(train) < given:
+            warn(f"{given - len(train):,} pattern(s) of train are in test too, and are not trained on")
+    return Task(
+        ensemble,
+        judge,
+        train,
+        test,
+        _class_names(network.module, judge.load or 0),
+        usual_rate(ensemble.trainable),
+    )
+
+
 @spelt_out()
 def from_torch(
     module: nn.Module,
@@ -177,7 +216,7 @@ def from_torch(
         if "train" in data:
             _first_output(module, mapped(lambda tensor: tensor[:PROBE], data["train"][0]))
         sizes = chosen_layers(module, layers, example, spread)
-    record = {
+    record: dict[str, Any] = {
         "name": name or type(module).__name__,
         "layers": sizes,
         "weights_fingerprint": _of_module(module),
@@ -186,41 +225,13 @@ def from_torch(
         "metric": _title(metric),
         "learning_rate": learning_rate,
         "load": load,
+        **traits,
     }
     network = (Repeatable if is_random else Lesioned)(module, sizes, spread)
-    ensemble, intact = Ensemble(network, example, sum(sizes.values())), torch.ones(sum(sizes.values()))
-
-    @torch.no_grad()
-    def outputs(inputs: Inputs) -> Tensor:
-        chunks = Sample(inputs, leaves(inputs)[0]).chunks(ensemble.chunk)
-        return torch.cat([ensemble.outputs({}, intact, chunk.inputs) for chunk in chunks])
-
-    if not output.isfinite().any(-1).all():
-        raise InputError("the intact module's output is NaN or infinite", "Check its weights.")
-    samples, is_classes = {}, []
-    for key, (inputs, labels) in data.items():
-        labels = unlabelled(outputs(inputs), metric) if labels is None else labels
-        classes = class_labels(output, labels, key, has_metric=metric is not None)
-        samples[key] = Sample(
-            inputs,
-            classes if classes is not None else labels.to(dtype) if labels.is_floating_point() else labels,
-        )
-        is_classes.append(classes is not None)
-    count = output.shape[1] if all(is_classes) else None
-    if metric is not None:
-        require_metric(metric, outputs(samples["test"].inputs), samples["test"].labels)
+    task = _task(network, data, output, Judge(None, loss, metric))
     if layers is not None:
-        require_effect(network, samples["test"])
-    is_shares = bool((output >= 0).all()) and torch.allclose(
-        output.float().sum(-1), torch.ones(()), atol=1e-3
-    )
-    judge = Judge(count, loss, metric, gives_probabilities=count is not None and is_shares)
-    task = Task(ensemble, judge, samples.get("train"), samples["test"], _class_names(module, count or 0), 0.0)
-    if task.train is not None:
-        given, task.train = len(task.train), task.train.apart_from(task.test)
-        if 0 < len(task.train) < given:
-            warn(f"{given - len(task.train):,} pattern(s) of train are in test too, and are not trained on")
-    return TorchObject(**record, classes=count, **traits).holding(task)
+        require_effect(network, task.test)
+    return TorchObject(**record, classes=task.judge.load).holding(task)
 
 
 def user_task(obj: TorchObject, settings: ModelSettings, seed: int) -> Task:
@@ -237,5 +248,5 @@ def user_task(obj: TorchObject, settings: ModelSettings, seed: int) -> Task:
         train=train,
         test=test.at_most(settings.test_patterns, generator_for(seed)),
         names=task.names[:load],
-        rate=obj.learning_rate or usual_rate(task.ensemble.trainable),
+        rate=obj.learning_rate or task.rate,
     )
