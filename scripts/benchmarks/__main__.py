@@ -10,7 +10,10 @@ from typing import Literal, get_args
 
 import cyclopts
 
-Part = Literal["neural", "counting", "equilibrium", "lives", "scale", "loading", "startup", "agreement"]
+Part = Literal[
+    "equilibrium", "neural", "recognisers", "counting", "lives", "startup",
+    "scale", "loading", "agreement", "gpu"
+]  # fmt: skip
 
 
 def hardware() -> str:
