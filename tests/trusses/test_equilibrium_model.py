@@ -283,6 +283,12 @@ def test_weights_are_the_same_on_any_number_of_threads_and_in_any_batch():
         torch.set_num_threads(threads)
 
 
+def test_no_accuracy_is_lost_before_the_first_failure():
+    recovery = run_with("bar-72", trials=16).recovery
+    assert (recovery.before[0], recovery.after[0], recovery.training_steps[0]) == (1, 1, 0)
+    assert recovery.before[1] < recovery.after[1]
+
+
 def test_a_near_miss_is_not_taken_for_the_target():
     links = [("s", "t", 1), ("s", "t", 1e-6)]
     model = trained(Network(links=links, sources=["s"], sinks=["t"], load=1 + 1e-6))

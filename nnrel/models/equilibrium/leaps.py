@@ -38,7 +38,7 @@ class Ends(NamedTuple):
     weights: Floats  # [trials, patterns, neurons], which carry it just before the trial's end
     untouched: Bools  # [trials, patterns], whether its first weights served wherever it was carried
     direction: Floats  # [trials, outputs], which shows a pattern to be out of reach at the trial's end
-    training_steps: Ints  # [trials, 2], in the tests that were passed and in those that were not
+    training_steps: Ints  # [trials, patterns, 2], in the tests that were passed and in the others
 
 
 class Trial(NamedTuple):
@@ -92,7 +92,7 @@ def _search(
         carried = outcome == CARRIED
         if outcome == UNDECIDED:
             carried = loss(equations, bench, pattern) <= allowed(equations, bench.activity)
-        ends.training_steps[row, 0 if carried else 1] += steps
+        ends.training_steps[row, pattern, 0 if carried else 1] += steps
         if carried:
             low = failures + 1
             ends.untouched[row, pattern] &= copy(bench.activity, weight) <= equations.tolerance
@@ -137,7 +137,7 @@ def leap(
         weights=np.array(weights, float, order="C"),
         untouched=np.ones((trials, patterns), bool),
         direction=np.zeros((trials, outputs)),
-        training_steps=np.zeros((trials, 2), np.int64),
+        training_steps=np.zeros((trials, patterns, 2), np.int64),
     )
     trial = Trial(
         np.zeros(neurons, np.uint32), np.zeros(neurons, bool), np.zeros(neurons), np.zeros(size + 1)

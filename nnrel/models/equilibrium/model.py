@@ -201,16 +201,25 @@ class EquilibriumModel(MorphologicalModel):
             return leap_together(self, orders, start)
         from nnrel.models.equilibrium.leaps import leap
 
-        balance, scaled, size = self._balance, self._scaled, orders.shape[1]
         weights, owner = self.weight.detach().numpy(), self.owners[:, 0].numpy()
-        ends = leap(scaled.equations, weights, owner, orders, start, balance.patterns_per_case)
-        tests = []
-        for failures, steps in zip((ends.steps - 1, ends.steps), ends.training_steps.T, strict=True):
+        ends = leap(self._scaled.equations, weights, owner, orders, start, self._balance.patterns_per_case)
+        return Course(ends.steps, self._tests(ends, orders, start), self._proof(ends))
+
+    def _tests(self, ends: "Ends", orders: Ints, start: Ints) -> Verdicts:
+        """Each trial at its start, just before its end and at its end, where all patterns have a verdict."""
+        rows, size, failed = np.arange(len(orders)), orders.shape[1], np.zeros(orders.shape, bool)
+        np.put_along_axis(failed, orders, np.arange(size) < start[:, None], axis=1)
+        self.set_damage(torch.from_numpy(failed))
+        first = rows, start, self.accuracy().numpy().astype(float), np.ones(len(rows)), 0 * rows
+        tests = [Verdicts(*(column[start < ends.steps - 1] for column in first))]
+        for failures, steps in zip(
+            (ends.steps - 1, ends.steps), ends.training_steps.max(axis=1).T, strict=True
+        ):
             carried = ends.fails > failures[:, None]
             shares = (self._share(torch.from_numpy(x)).numpy() for x in (carried & ends.untouched, carried))
-            columns = np.arange(len(orders)), failures, *(share.astype(float) for share in shares), steps
+            columns = rows, failures, *(share.astype(float) for share in shares), steps
             tests.append(Verdicts(*(x[(start <= failures) & (failures <= size)] for x in columns)))
-        return Course(ends.steps, Verdicts.joined(tests), self._proof(ends))
+        return Verdicts.joined(tests)
 
     def intact_proof(self) -> Proof | None:
         """Forces with which the intact truss carries its loads, if the first copy can learn any."""
