@@ -211,7 +211,7 @@ class EquilibriumModel(MorphologicalModel):
         np.put_along_axis(failed, orders, np.arange(size) < start[:, None], axis=1)
         self.set_damage(torch.from_numpy(failed))
         first = rows, start, self.accuracy().numpy().astype(float), np.ones(len(rows)), 0 * rows
-        tests = [Verdicts(*(column[start < ends.steps - 1] for column in first))]
+        tests = [Verdicts._make(column[start < ends.steps - 1] for column in first)]
         for failures, steps in zip(
             (ends.steps - 1, ends.steps), ends.training_steps.max(axis=1).T, strict=True
         ):
