@@ -73,7 +73,8 @@ class Life(Spec):
     survivals: tuple[NonNegative, ...] | None = Field(default=None, repr=False)
     _original: Any = PrivateAttr(default=None)
 
-    def __init__(self, /, **fields: Unpack[LifeKeys]) -> None:
+    def __init__(self, /, **keys: Unpack[LifeKeys]) -> None:
+        fields: dict[str, Any] = dict(keys)
         try:
             with input_errors():
                 super().__init__(**fields)

@@ -8,6 +8,7 @@ import numpy as np
 from nnrel.arrays import Floats
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.logic import LogicObject
+from nnrel.objects.recogniser import NeuralObject
 from nnrel.objects.truss import Truss
 from nnrel.report.page import Chart
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
@@ -63,7 +64,7 @@ def draw_object(
 
         figure.set_size_inches(figure_size(obj))
         draw_truss(figure, obj, values, label, named=True)
-    elif not obj.has_rule:
+    elif isinstance(obj, NeuralObject):
         from nnrel.report.recogniser_drawing import draw_recogniser
 
         draw_recogniser(figure, obj, values, label)

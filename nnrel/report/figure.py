@@ -59,7 +59,7 @@ class HouseFigure(Figure):
         with house_style():
             super().draw(renderer)
 
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, fname: Any, **options: Any) -> None:
         with house_style():
             super().savefig(fname, **options)
 

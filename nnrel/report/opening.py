@@ -40,8 +40,8 @@ def infinities(value: Any, path: tuple[str | int, ...] = ()) -> Iterator[list[An
     if isinstance(value, float) and math.isinf(value):
         yield [*path, 1 if value > 0 else -1]
     elif isinstance(value, np.ndarray):
-        for place in np.argwhere(np.isinf(value)).tolist() if value.dtype.kind == "f" else ():
-            yield [*path, *place, int(np.sign(value[tuple(place)]))]
+        for at in np.argwhere(np.isinf(value)).tolist() if value.dtype.kind == "f" else ():
+            yield [*path, *at, int(np.sign(value[tuple(at)]))]
     elif dataclasses.is_dataclass(value):
         for field in (field for field in dataclasses.fields(value) if field.repr):
             yield from infinities(getattr(value, field.name), (*path, field.name))

@@ -17,6 +17,8 @@ def as_csv(table: Table) -> bytes:
     """UTF-8, with the byte-order mark that Excel needs wherever the text is not ASCII."""
     header, rows = spread(table)
     buffer = io.StringIO()
-    csv.writer(buffer).writerows(map(_cell, row) for row in [header, *rows])
+    writer = csv.writer(buffer)
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
     content = buffer.getvalue()
     return content.encode("ascii" if content.isascii() else "utf-8-sig")

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
-from nnrel.report.page import Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged, survival_axes
 from nnrel.result import Json
@@ -122,7 +122,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer += f" The gain, {gain}, cannot be told from none."
     if check and result["kind"] == "replace":
         answer += f"{agreement(check)} By sampled the total is {result['sampled_index']:.4g}."
-    rows = [
+    rows: list[list[Cell]] = [
         [
             *(" ".join(str(r[key]) for r in plan["repairs"]) for key in ("moment", "depth")),
             _cost(plan),

@@ -66,13 +66,14 @@ def _damage(command: str, record: Json) -> list[str]:
 def _retraining(command: str, record: Json) -> list[str]:
     retrain = record.get("settings", {}).get("retrain")
     if command == "repair" and record["kind"] == "retrain":
-        return ["The network adapts to its damage only at a repair."]
+        return ["The neural network adapts to its damage only at a repair."]
     if record.get("evaluator") != "neural" or retrain is None:
         return []
     if retrain == "never":
-        return ["The network is never retrained: it stands for an object that cannot adapt to damage."]
+        return ["The neural network is never retrained: it stands for an object that cannot adapt to damage."]
     return [
-        "The network is retrained on each damage before it is judged: the object adapts as well as it can."
+        "The neural network is retrained on each damage before it is judged: the object adapts as well as "
+        "it can."
     ]
 
 
