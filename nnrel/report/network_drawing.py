@@ -75,10 +75,10 @@ class _Drawing:
     def draw_links(self) -> None:
         from matplotlib.collections import LineCollection
 
-        order, style = np.arange(len(self.ends)), {"colors": GREY, "linewidths": 1.3 * self.scale}
+        order, style = np.arange(len(self.ends)), {"colors": GREY, "linewidths": max(1.3 * self.scale, 0.5)}
         if self.colours is not None and self.links:
             order = np.argsort(self.weights[: self.links], kind="stable")  # The critical ones lie on top.
-            widths = 1.4 * self.scale + 3.5 * self.weights[order] * max(self.scale, 0.7)
+            widths = max(1.4 * self.scale, 0.6) + 3.5 * self.weights[order] * max(self.scale, 0.7)
             style = {"colors": self.colours[order], "linewidths": widths}
         lines: Any = {"rasterized": self.raster, "capstyle": "round", **style}
         self.axes.add_collection(LineCollection(list(self.curves[order]), **lines))

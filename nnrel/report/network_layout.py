@@ -94,6 +94,8 @@ def curves(points: Floats, ends: Ints) -> Floats:
         seen[pair] += 1
     start, end = points[ends[:, 0], None], points[ends[:, 1], None]
     across = (end - start)[..., ::-1] * [-1, 1] * (np.sign(ends[:, 1] - ends[:, 0]) * bows)[:, None, None]
+    lengths = np.linalg.norm(end - start, axis=2, keepdims=True)
+    across /= np.maximum(lengths / (0.3 * np.ptp(points, axis=0).max()), 1)  # A long link bows no wider.
     along = np.linspace(0, 1, 17 if len(ends) < 5000 else 3)[:, None]
     return start + along * (end - start) + 4 * along * (1 - along) * across
 
