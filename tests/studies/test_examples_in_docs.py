@@ -18,13 +18,19 @@ EXPERIMENTS = [
 @pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, cli, no_figures):
-    """A block with a title is a file. Python blocks run, and so do the `nnrel` lines of shell blocks."""
-    text, names = page.read_text(), {}
+    """A block with a title is a file. Python blocks run, and so do the `nnrel` lines of shell blocks.
+
+    An `output` block is part of what the last of those lines printed, however its lines are broken.
+    """
+    text, names, outcome = page.read_text(), {}, None
     for language, title, code in FENCE.findall(text):
         if title:
             Path(title).write_text(code)
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
+        elif language == "output":
+            for part in code.split("\n...\n"):
+                assert " ".join(part.split()) in " ".join(outcome.out.replace("─", "").split())
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 if line.startswith(("nnrel ", "scripts/nnrel ")):

@@ -10,7 +10,7 @@ import torch
 
 import nnrel
 
-RIGID = Path(__file__).parents[1] / "stored" / "1" / "bar-25-rigid.safetensors"
+RIGID = Path(__file__).parents[1] / "stored" / "1-rigid" / "bar-25-rigid.safetensors"
 
 
 def rewritten(file, change):
