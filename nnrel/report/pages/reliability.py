@@ -47,6 +47,7 @@ def _draw_cuts(figure: "Figure", cuts: Sequence[Json], total: Estimate) -> None:
         max(total.low or 0, left), max(total.high or 0, left), color=COLOURS[1], alpha=0.16, linewidth=0
     )
     axes.set(xscale="log", xlabel="probability", xlim=(left, right), ylim=(len(cuts) - 0.5, -0.5))
+    axes.locator_params(axis="x", numticks=5)
     plain_log_axis(axes.xaxis)
     axes.set_yticks(rows, [shortened(", ".join(cut["elements"]), 48) for cut in cuts])
     figure.legend(loc="outside lower center", ncols=2)
