@@ -35,7 +35,7 @@ def runs(seeds: range, size: int) -> Iterator[tuple[str, float, Estimate]]:
 
 def main(quick: bool = False, out: Path | None = None) -> None:
     """Print the coverage by family, and store each run and one report under `out`."""
-    found = list(runs(range(1), 1) if quick else runs(range(25), 3))
+    found = list(runs(range(1), 1) if quick else runs(range(18), 3))
     for name in [*FAMILIES, "all"]:
         own = [(value, each) for family, value, each in found if name in (family, "all")]
         if own:

@@ -49,7 +49,8 @@ def exact_shares(diagram: "Diagram", size: int) -> Floats:
 
     nodes, weights = roots_legendre(min(size // 2 + 1, int(5 * math.sqrt(size)) + 8))
     pairs = zip((1 + nodes) / 2, weights / 2, strict=True)
-    return np.sum([weight * diagram.birnbaum(np.full(size, q)) for q, weight in pairs], axis=0)
+    shares = [weight * diagram.birnbaum(np.full(size, q), rough=True) for q, weight in pairs]
+    return np.maximum(np.sum(shares, axis=0), 0)
 
 
 class _Pairs(NamedTuple):

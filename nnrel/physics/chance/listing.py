@@ -15,7 +15,7 @@ from nnrel.physics.chance.chances import Cut
 from nnrel.physics.chance.cuts import CutSets, blocks
 from nnrel.physics.chance.judge import Judge
 
-MOST_BOXES = 150_000
+MOST_BOXES = 50_000
 MOST_CELLS = 30_000_000
 
 

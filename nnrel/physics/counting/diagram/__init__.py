@@ -75,24 +75,28 @@ class Diagram:
     def failure_probability(self, q: Floats, p: Floats | None = None) -> float:
         return self.probabilities(q, p)[0]
 
-    def _effects(self, q: Floats, p: Floats | None) -> Floats:
+    def _effects(self, q: Floats, p: Floats | None, rough: bool = False) -> Floats:
         """For each element, the chance of failure while it works, and what its failure adds to that."""
         key = [None if each is None else np.asarray(each, float).tobytes() for each in (q, p)]
+        key.append(bytes([rough]))
         if key != self._last[0]:
             fails, works = self._chances(q, p)
             effect = {self._top: (0.0, 1.0)}
             for part in reversed(self.parts):
                 base, slope = effect[part.top]
-                local = part.effects([fails[n] for n in part.inputs], [works[n] for n in part.inputs])
+                local = part.effects([fails[n] for n in part.inputs], [works[n] for n in part.inputs], rough)
                 for node, working, added in zip(part.inputs, *local, strict=True):
                     effect[node] = (base + slope * working, slope * added)
             idle = (fails[self._top], 0.0)
             self._last = key, np.array([effect.get(element, idle) for element in range(self.size)]).T
         return np.minimum(self._last[1], 1.0)
 
-    def birnbaum(self, q: Floats, p: Floats | None = None) -> Floats:
-        """For each element, the chance that the tree fails with it and holds without its failure."""
-        return self._effects(q, p)[1]
+    def birnbaum(self, q: Floats, p: Floats | None = None, rough: bool = False) -> Floats:
+        """For each element, the chance that the tree fails with it and holds without its failure.
+
+        A `rough` one is right to about 1e-16, but a tiny value may lose its digits.
+        """
+        return self._effects(q, p, rough)[1]
 
     def conditional(self, q: Floats, p: Floats | None = None) -> tuple[Floats, Floats]:
         """The tree's chance of failure with each element failed, and with it working."""

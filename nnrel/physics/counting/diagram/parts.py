@@ -96,7 +96,7 @@ class Threshold:
         working = _tallies(p, q, self.need)[-1][0]
         return float(working[:-1].sum()), float(working[-1])
 
-    def effects(self, q: Chances, p: Chances) -> tuple[Chances, Chances]:
+    def effects(self, q: Chances, p: Chances, rough: bool) -> tuple[Chances, Chances]:
         """For each input, the chance of failing while it works, and what its failure adds to that."""
         if self.least == 1:
             return _any_other(q, p)
@@ -150,7 +150,7 @@ class Decided:
             gaps[layer] = gap / one
         return gaps
 
-    def effects(self, q: Chances, p: Chances) -> tuple[Chances, Chances]:
+    def effects(self, q: Chances, p: Chances, rough: bool) -> tuple[Chances, Chances]:
         nodes, fails = self.nodes, self._below(q, p, 1)
         reach = np.zeros(len(nodes))
         reach[-1] = 1
@@ -163,9 +163,9 @@ class Decided:
                 flow = reach[layer] * chance
                 np.add.at(reach, targets, flow)
                 np.add.at(arriving, nodes.level[targets], flow * fails[targets])
-        return working, self._added(q, p, reach, fails).tolist()
+        return working, self._added(q, p, reach, fails, rough).tolist()
 
-    def _added(self, q: Chances, p: Chances, reach: Floats, fails: Floats) -> Floats:
+    def _added(self, q: Chances, p: Chances, reach: Floats, fails: Floats, rough: bool) -> Floats:
         """What each input's failure adds: in floats, unless the subtraction takes over four digits."""
         nodes, holds = self.nodes, self._below(q, p, 0)
 
@@ -179,7 +179,7 @@ class Decided:
         added = by_level(gaps)
         doubtful = np.abs(added) < 1e-4 * by_level(np.minimum(failing, holding))
         for bits in (200, 1150):  # The second is finer than any float.
-            if doubtful.any():
+            if doubtful.any() and not rough:
                 added = np.where(doubtful, by_level(self._gaps(q, p, bits)), added)
                 doubtful &= np.abs(added) < math.ldexp(len(q), 53 - bits)
         return added + 0.0  # no negative zero
