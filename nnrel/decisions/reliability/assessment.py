@@ -136,7 +136,7 @@ def assess(
         failing, working = solver.limits
     else:
         failing, draws = sampled_failure(solver, precision, driver.settings.trials)
-        working = Estimate(*(1 - (end or 0.0) for end in (failing.value, failing.high, failing.low)))
+        working = Estimate(1 - float(failing), 1 - (failing.high or 0.0), 1 - (failing.low or 0.0))
     found, q = _findings(solver, cut_sets), solver.chances.mean
     chances = solver.chances.of_cuts(found.likeliest).tolist()
     return Reliability(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from nnrel.decisions.reliability.judging import DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
@@ -29,7 +29,7 @@ class Solver:
     `method` says which way was taken, and `fallback` why the default is not exact.
     """
 
-    def __init__(self, driver: Driver, obj: TechnicalObject, given: Probabilities, **changes: object) -> None:
+    def __init__(self, driver: Driver, obj: TechnicalObject, given: Probabilities, **changes: Any) -> None:
         self.obj, self.given, self.asked = obj, given, driver.settings.evaluator
         self.chances = given.chances(obj)
         usual = "sampled" if obj.has_rule else "neural"

@@ -36,7 +36,8 @@ class CutSets:
     def __init__(self, size: int, cuts: Iterable[Cut] = (), earlier: "CutSets | None" = None) -> None:
         known: dict[Cut, None] = earlier._known if earlier else {}
         fresh = dict.fromkeys(cut for cut in cuts if cut not in known)
-        self.size, self._known = size, known | fresh
+        self.size = size
+        self._known: dict[Cut, None] = known | fresh
         self.cuts = list(self._known)
         self.sizes: Ints = np.fromiter(map(len, fresh), np.int64)
         self._members: Ints = np.fromiter(chain.from_iterable(fresh), np.int64)

@@ -105,6 +105,7 @@ def bounded(
     untried *= untried > 1e-15 * min(failing, working) and untried >= 1e-250
 
     def between(known: float) -> Estimate:
-        return Estimate(*(min(float(known + share * untried), 1.0) for share in (0.5, 0, 1)))
+        value, low, high = (min(float(known + share * untried), 1.0) for share in (0.5, 0, 1))
+        return Estimate(value, low, high)
 
     return between(failing), between(working)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.arrays import Ints
 from nnrel.physics.chance.chances import Chances
 from nnrel.physics.chance.enumeration import table_moves
 from nnrel.physics.chance.judge import Judge
@@ -23,7 +22,7 @@ def _diagram(moves: Iterable[Move], size: int, most: int) -> "Diagram":
     """A step that decides no element is folded into the layer above it."""
     from nnrel.physics.counting.diagram import Diagram
 
-    layers: list[tuple[int, Ints, Ints]] = []
+    layers: list[tuple[int, np.ndarray, np.ndarray]] = []
     states = 0
     for move in moves:
         if (states := states + move.states) > most:

@@ -176,7 +176,7 @@ class Search:
 
     def findings(self, count: int) -> Findings:
         if self.fails_intact:
-            return Findings([()][:count], min(count, 1), [], 1)
+            return Findings([()] if count else [], min(count, 1), [], 1)
         floor = self.list_likeliest(count)
         while not self.judge.monotone:
             self.cuts = self.cuts.minimal()

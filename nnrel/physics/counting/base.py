@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.arrays import Floats
 from nnrel.errors import InputError
 
 WORKS, FAILS, OPEN = 0, 1, 2
@@ -19,8 +19,8 @@ class Move(NamedTuple):
     """
 
     element: int
-    if_works: Ints
-    if_fails: Ints | None
+    if_works: np.ndarray
+    if_fails: np.ndarray | None
     states: int
 
 
