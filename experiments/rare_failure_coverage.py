@@ -33,14 +33,18 @@ def runs(seeds: range, size: int) -> Iterator[tuple[str, float, Estimate]]:
                     yield family, value, found.failure_probability
 
 
+def covers(found: Estimate, value: float) -> bool:
+    return (found.low or 0.0) <= value <= (found.high or 0.0)
+
+
 def main(quick: bool = False, out: Path | None = None) -> None:
     """Print the coverage by family, and store each run and one report under `out`."""
     found = list(runs(range(1), 1) if quick else runs(range(18), 3))
     for name in [*FAMILIES, "all"]:
         own = [(value, each) for family, value, each in found if name in (family, "all")]
         if own:
-            covered = Estimate.of_share(sum(each.low <= value <= each.high for value, each in own), len(own))
-            worst = max(abs(each.value / value - 1) for value, each in own)
+            covered = Estimate.of_share(sum(covers(each, value) for value, each in own), len(own))
+            worst = max(abs(float(each) / value - 1) for value, each in own)
             print(f"{name:30}{len(own):5} objects, coverage {covered}, largest error {worst:.1%}")
     values = [value for _, value, _ in found]
     print(f"The exact chances of failure run from {min(values):.2g} to {max(values):.2g}.")

@@ -26,7 +26,8 @@ REFERENCE = [
 
 
 @pytest.mark.parametrize(("name", "given", "right", "counts"), REFERENCE)
-def test_the_reference_figures_exactly_and_by_sampling(cases, name, given, right, counts):
+def test_the_reference_figures_exactly_and_by_sampling(cases, monkeypatch, name, given, right, counts):
+    monkeypatch.setattr("nnrel.decisions.reliability.judging.effort_for", lambda *_: 5000)
     exact = nnrel.reliability(cases / f"{name}.yaml", **given)
     assert exact.evaluator == "exact"
     assert exact.failure_probability.value == pytest.approx(right, rel=1e-8, abs=0)

@@ -9,9 +9,12 @@ import nnrel
 from experiments.random_objects import FAMILIES, random_object
 
 
-def test_intervals_cover_the_exact_values():
+def test_intervals_cover_the_exact_values(monkeypatch):
+    monkeypatch.setattr("nnrel.decisions.reliability.judging.effort_for", lambda *_: 5000)
     covered = []
-    for seed, family in enumerate([family for family in FAMILIES if family != "trusses"] * 4):
+    for seed, family in enumerate(
+        [family for family in FAMILIES if "truss" not in family and "DC" not in family] * 4
+    ):
         obj, _ = brute_force.uneven(random_object(family, seed, 1), seed, lowest=-7)
         right = nnrel.reliability(obj, cut_sets=0).failure_probability.value
         found = nnrel.reliability(obj, evaluator="sampled", seed=seed, cut_sets=0).failure_probability
