@@ -43,7 +43,9 @@ def main(quick: bool = False, out: Path | None = None, trials: int = 64) -> None
     """Writes types.png, and the run folders `stabilise` and `repair`, under `out`."""
     out = out or Path("runs/recogniser_types")
     size, load = (9, 3) if quick else (48, 10)
-    settings: dict[str, Any] = {"trials": 2, "models": 2, "training_budget": 2} if quick else {"trials": trials}
+    settings: dict[str, Any] = (
+        {"trials": 2, "models": 2, "training_budget": 2} if quick else {"trials": trials}
+    )
     objects = recognisers(size, load)[2:4] if quick else recognisers(size, load)
 
     results = {way: [nnrel.run(obj, retrain=way, **settings) for obj in objects] for way in WAYS}  # type: ignore[arg-type]

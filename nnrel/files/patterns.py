@@ -4,8 +4,10 @@ import hashlib
 import io
 import logging
 import math
+import unicodedata
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from tokenize import TokenError
@@ -57,6 +59,10 @@ def read_patterns(file: Path) -> Patterns:
         return _patterns(x, labels, is_test)
     except InputError as error:
         error.file = error.file or file
+        if "--" in error.remedy:  # No flag reaches a pattern file.
+            error.remedy = (
+                "Save it as a UTF-8 CSV file with a header, decimal points and no marks for thousands."
+            )
         raise
 
 
@@ -154,9 +160,13 @@ def _table(data: bytes, file: Path) -> tuple[np.ndarray, np.ndarray, None]:
     features = [name for number, name in enumerate(table.header) if number != place]
     if len(features) > 1 and _counts_rows(table, features[0]):
         warn(f"{file}: the column {features.pop(0)!r} names the rows, so it is no part of the patterns")
+    if words := [name for name in features if not any(map(cells.is_number, table.column(name)))]:
+        warn(f"{file}: the column(s) {few(words)} hold no numbers, so they are no part of the patterns")
+        features = [name for name in features if name not in words]
     if not features:
         raise InputError(
-            "the table has only one column", f"Give the patterns' values, and a column {LABEL!r}."
+            "the table has no numbers beside its classes",
+            f"Give the patterns' values, and a column {LABEL!r}.",
         )
     log.info(f"{file}: the classes are in the column {label!r}")
     with np.errstate(over="ignore"):
@@ -170,8 +180,12 @@ def _table(data: bytes, file: Path) -> tuple[np.ndarray, np.ndarray, None]:
         raise InputError(f"the column {label!r} is blank", remedy, line=table.lines[labels.index("")])
     if all(map(cells.is_number, set(labels))):
         return x, table.numbers(label), None
-    if len({name.casefold() for name in set(labels)}) < len(set(labels)):
-        warn(f"{file}: labels that differ only in case are different classes: {few(sorted(set(labels)))}")
+    plain = {
+        name: unicodedata.normalize("NFKC", name).casefold().rstrip(".,;") for name in sorted(set(labels))
+    }
+    spellings = Counter(plain.values())
+    if alike := [repr(name) for name in plain if spellings[plain[name]] > 1]:
+        warn(f"{file}: these labels look alike, but count as different classes: {few(alike)}")
     return x, np.array(labels), None
 
 

@@ -36,6 +36,12 @@ def test_a_table_has_its_classes_under_label_or_last(text, tmp_path):
     assert (found.x.tolist(), found.y.tolist(), found.names) == ([[1.5, 2], [3, 4]], [1, 0], ("9", "10"))
 
 
+def test_what_a_table_may_not_mean_is_warned_of(tmp_path):
+    (tmp_path / "t.csv").write_text("a,note,label\n1,seen,oak\n2,,Oak.\n3,seen,elm\n")
+    with pytest.warns(NnrelWarning, match="note hold no"), pytest.warns(NnrelWarning, match="'Oak.', 'oak'"):
+        assert read_patterns(tmp_path / "t.csv").x.tolist() == [[1], [2], [3]]
+
+
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
