@@ -1,13 +1,13 @@
 """Networks from networkx graphs."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from nnrel.errors import InputError, collected_warnings, warn
 from nnrel.files.graph import VERTEX_NAMES, Edge, Graph, Vertex, vertex
 from nnrel.files.options import ObjectOptions
 from nnrel.files.origin import tell_origin
 from nnrel.objects import Network
+from nnrel.objects.keys import FlowKeys
 from nnrel.signatures import spelt_out
 
 if TYPE_CHECKING:
@@ -16,24 +16,9 @@ if TYPE_CHECKING:
 _TRAITS = ("type", "life", "cost")
 
 
-class GraphKeywords(TypedDict, total=False):
-    """The keys of a network that a graph does not give, and the options that name its attributes."""
+class GraphKeywords(FlowKeys, total=False):
+    """With the options that name a graph's attributes."""
 
-    name: str
-    load: float | None
-    serve: Literal["total", "each"] | None
-    directed: bool
-    flow: Literal["transport", "dc"]
-    failing: Literal["links", "nodes", "both"]
-    terminals_fail: bool
-    life: Any
-    cost: float | None
-    failure_probability: float | str | None
-    reliability: float | str | None
-    mission_time: float | None
-    types: Mapping[str, Any]
-    elements: Mapping[str, Any]
-    generators: Sequence[Any]
     id_column: str | None
     reactance_column: str | None
     failure_probability_column: str | None

@@ -34,18 +34,23 @@ class ObjectKeys(NamedKeys, ElementKeys, total=False):
     pass
 
 
-class NetworkKeys(ObjectKeys, total=False):
-    links: Iterable[Any]
-    sources: Any
-    sinks: Any
+class FlowKeys(ObjectKeys, total=False):
+    """The keys of a network that a graph does not give."""
+
     load: float | None
     serve: Literal["total", "each"] | None
     directed: bool
     flow: Literal["transport", "dc"]
     failing: Literal["links", "nodes", "both"]
     terminals_fail: bool
-    nodes: Iterable[Any]
     generators: Iterable[Any]
+
+
+class NetworkKeys(FlowKeys, total=False):
+    links: Iterable[Any]
+    nodes: Iterable[Any]
+    sources: Any
+    sinks: Any
 
 
 class BlocksKeys(ObjectKeys, total=False):
