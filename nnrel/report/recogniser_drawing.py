@@ -41,7 +41,7 @@ def draw_recogniser(
     per_bin = math.ceil(widest / MOST_BINS)
     layers = [_binned(layer, per_bin) for layer in layers]
     known = np.concatenate(layers)[np.isfinite(np.concatenate(layers))]
-    scale = ScalarMappable(Normalize(known.min(initial=0), known.max(initial=0) or 1), colormaps["viridis"])
+    scale = ScalarMappable(Normalize(known.min(initial=0), known.max(initial=0) or 1), colormaps["viridis_r"])
     for row, (size, layer) in enumerate(zip(sizes.values(), layers, strict=True)):
         colours = np.tile(to_rgba(COLOURS[0]), (len(layer), 1)) if values is None else scale.to_rgba(layer)
         if widest <= MOST_DOTS:
