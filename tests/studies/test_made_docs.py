@@ -14,10 +14,13 @@ def test_the_reference_is_up_to_date():
     assert reference.PAGE.read_text("utf-8") == reference.page(), "Run: python -m scripts.reference"
 
 
-def test_the_gallery_s_pictures_are_there_and_its_code_runs():
+@pytest.mark.parametrize("page", gallery.PAGES, ids=lambda page: page.name)
+def test_a_page_s_pictures_are_there_and_their_code_runs(page, tmp_path, monkeypatch):
     """Neural runs are left to the script, since they take seconds each."""
-    entries = gallery.entries()
-    assert len(entries) == gallery.PAGE.read_text("utf-8").count("\n![")
+    monkeypatch.chdir(tmp_path)
+    gallery.prepare(page)
+    entries = gallery.entries(page)
+    assert len(entries) == page.read_text("utf-8").count("\n![")
     assert sum(file.stat().st_size for file in entries) < 2e6
     for code in entries.values():
         compile(code, "gallery", "exec")
