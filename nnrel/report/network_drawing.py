@@ -24,6 +24,8 @@ SMALL = 60
 DARK, PALE = "#333333", "#B4B4B4"
 RAMP = ("#C8C8C8", "#35B779", "#31688E", "#440154")
 """Viridis, but from grey, so that what does not matter recedes."""
+SHORT = 0.03
+"""A critical link under this share of the drawing gets a dot, since its ends may hide it."""
 FLAT = 0.3
 """A large drawing that is lower than this for its width, as a map of two continents is, is stretched."""
 
@@ -145,8 +147,10 @@ class _Drawing:
                     style = {"size": 7, "style": "italic", "bbox": BACKING, "zorder": 7}
                     self.axes.text(*middle, words, ha="center", va="center", **style)
             critical = [element for element in critical if element >= self.links]
-        short = [element for element in critical if element < self.links]  # Its ends may hide such a link.
-        if short:
+        lengths = (
+            np.linalg.norm(self.curves[:, -1] - self.curves[:, 0], axis=1) / np.ptp(self.points, axis=0).max()
+        )
+        if short := [element for element in critical if element < self.links and lengths[element] < SHORT]:
             self.axes.scatter(*middles[short].T, s=34, c=self.colours[short], edgecolors="white", zorder=7)
         labels = [Label(network.ids[element], places[element], bold=True) for element in critical]
         ends = {label.text for label in terminals}
