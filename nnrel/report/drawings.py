@@ -86,7 +86,7 @@ def _draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None
         figure.legend(loc="outside lower center")
     elif values is not None:
         dots = axes.scatter(along, -down, s=size, c=values, cmap="viridis_r", vmin=min(values.min(), 0))
-        figure.colorbar(dots, label=label)
+        figure.colorbar(dots, label=label, location="bottom", aspect=40, shrink=0.6)
     else:
         axes.scatter(along, -down, s=size, c=COLOURS[0])
     axes.set_title("The elements. A rule shows no structure.", size=9, color=GREY)

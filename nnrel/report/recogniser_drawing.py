@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.arrays import Floats
 from nnrel.objects.recogniser import NeuralObject
-from nnrel.report.style import COLOURS, GREY, shortened
+from nnrel.report.style import COLOURS, GREY, are_marks, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ def draw_recogniser(
     """A row for each layer, from the first down. `values`, one per neuron, colour the neurons."""
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize, to_rgba
+    from matplotlib.colors import ListedColormap, Normalize, to_rgba
 
     sizes = obj.layer_sizes
     widest, rows = max(sizes.values()), len(sizes)
@@ -42,6 +42,8 @@ def draw_recogniser(
     layers = [_binned(layer, per_bin) for layer in layers]
     known = np.concatenate(layers)[np.isfinite(np.concatenate(layers))]
     scale = ScalarMappable(Normalize(known.min(initial=0), known.max(initial=0) or 1), colormaps["viridis_r"])
+    if marks := values is not None and per_bin == 1 and are_marks(known):
+        scale.set_cmap(ListedColormap(["#BBBBBB", COLOURS[1]]))
     for row, (size, layer) in enumerate(zip(sizes.values(), layers, strict=True)):
         colours = np.tile(to_rgba(COLOURS[0]), (len(layer), 1)) if values is None else scale.to_rgba(layer)
         if widest <= MOST_DOTS:
@@ -57,7 +59,10 @@ def draw_recogniser(
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(False)
-    if values is not None:
+    if marks:
+        axes.plot([], [], "o", color=COLOURS[1], label=label)
+        figure.legend(loc="outside lower center")
+    elif values is not None:
         binned = f" (mean of {per_bin} neighbours)" if per_bin > 1 else ""
         shape: dict[str, Any] = {"location": "bottom", "aspect": 40, "shrink": 0.8}
         figure.colorbar(scale, ax=axes, label=f"{label}{binned}", **shape)
