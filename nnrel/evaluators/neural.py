@@ -26,6 +26,9 @@ MOST_TESTS = 100
 
 SECONDS_PER_BATCH = 10
 
+SECONDS_PER_BATCH_OF_A_RECOGNISER = 30
+"""Longer, because such a batch has a fixed cost of seconds."""
+
 
 def _log(observer: Observer) -> TrainingLog | None:
     def log(loss: float, accuracy: float) -> None:
@@ -131,7 +134,8 @@ class Neural(Evaluator):
     def batch_size(self) -> int:
         """A slow model gets small batches, which keeps checkpoints frequent."""
         fits = memory_budget(self.device) // self.intact.bytes_per_copy()
-        brisk = max(int(SECONDS_PER_BATCH / self.seconds_per_trial()), 32) if self.on_cpu else fits
+        seconds = SECONDS_PER_BATCH if self.obj.has_rule else SECONDS_PER_BATCH_OF_A_RECOGNISER
+        brisk = max(int(seconds / self.seconds_per_trial()), 32) if self.on_cpu else fits
         return max(min(fits, brisk, self.intact.largest_batch(self.device)), 1)
 
     def seconds_per_trial(self) -> float:
