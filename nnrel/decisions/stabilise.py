@@ -15,6 +15,7 @@ from nnrel.driver.trials import Trials
 from nnrel.errors import InputError, LoadTooLow, warn
 from nnrel.estimate import Z95, Estimate
 from nnrel.evaluators import Evaluator
+from nnrel.indices.estimates import power_of_steps
 from nnrel.objects import Network, TechnicalObject
 from nnrel.result import StudyResult
 from nnrel.settings import Names, Numbers, listed, numbers, require
@@ -170,10 +171,16 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     def evaluator(rung: int) -> Evaluator:
         return driver.evaluator(obj.replace(load=ladder[rung]), None) if rung else driver.evaluator(obj)
 
+    monotone = obj.has_rule and evaluator(0).monotone
+    # Version 0.1 stored its indices by number. A number names the same index only while we take that
+    # version's path, which had no random ties and bisected every ladder. Off it, an index has its own name.
+    numbered = monotone and len(set(times or order)) == len(order)
+
     @cache
     def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
         label = f"{failures} failed, load {ladder[rung]:g}"
-        estimate, found = driver.power(label, evaluator(rung), order[:failures])
+        task = None if numbered or not failures else f"failed-{failures}-rung-{rung}"
+        estimate, found = driver.power(label, evaluator(rung), order[:failures], task)
         runs.extend([found] if found else [])
         return estimate, sampled_power(found)
 
@@ -185,15 +192,23 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         )
     noise = target.half_width - evaluator(0).sampling.doubt / len(obj.elements)
     tolerance = max(noise, 0) / Z95 if options.tolerance is None else options.tolerance
-    least_index = max(float(target) - tolerance - 1e-9, 1e-12)
+    former_tolerance = tolerance
+    if runs and options.tolerance is None:  # it took the trials as independent
+        former_tolerance = power_of_steps(runs[0].steps, runs[0].left).half_width / Z95
+
+    def within(value: float, margin: float) -> bool:
+        return value >= max(float(target) - margin - 1e-9, 1e-12)
 
     def holds(failures: int, rung: int) -> bool:
+        nonlocal numbered
         try:
-            return rung < len(ladder) and float(index(failures, rung)[0]) >= least_index
+            value = float(index(failures, rung)[0]) if rung < len(ladder) else 0.0
         except LoadTooLow as error:
             warn(f"the ladder ends above the load {ladder[rung]:g}: {error.cause}")
             del ladder[rung:]
             return False
+        numbered = numbered and within(value, tolerance) == within(value, former_tolerance)
+        return within(value, tolerance)
 
     if runs:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
         length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
@@ -201,9 +216,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     steps, rung = [], 0
     stopped = "every element has failed" if options.damage is None else "the given damage is used up"
     for failures, element in enumerate(order, 1):
-        chosen = _first_holding(
-            partial(holds, failures), rung, len(ladder), obj.has_rule and evaluator(0).monotone
-        )
+        chosen = _first_holding(partial(holds, failures), rung, len(ladder), monotone)
         at_nominal = index(failures, 0)[0]
         held, sampled = (Estimate.undefined(""), None) if chosen is None else index(failures, chosen)
         load, time = None if chosen is None else ladder[chosen], times[failures - 1] if times else None

@@ -111,19 +111,20 @@ class Driver:
         orders: Orders | None = None,
         trials: range | None = None,
         watch: Callable[[range, Trials], None] | None = None,
+        task: str | None = None,
     ) -> Trials:
         """The failure steps, by default for uniformly random orders."""
         orders = orders or RandomOrders(evaluator.size, self.settings.seed)
-        return self.map(label, FailureSteps(orders), evaluator, trials, watch=watch)
+        return self.map(label, FailureSteps(orders), evaluator, trials, task=task, watch=watch)
 
     def power(
-        self, label: str, evaluator: Evaluator, failed: Sequence[int]
+        self, label: str, evaluator: Evaluator, failed: Sequence[int], task: str | None = None
     ) -> tuple[Estimate, Trials | None]:
         """The power index of what is left after `failed`, and the trials behind it, if any."""
         if isinstance(evaluator, Exact):
             return Estimate.exact(power(evaluator.counter.curve(failed))), None
         orders = RandomOrders(evaluator.size, self.settings.seed, tuple(failed))
-        found = self.trials(label, evaluator.after(failed), orders)
+        found = self.trials(label, evaluator.after(failed), orders, task=task)
         return power_of_steps(found.steps, found.left, evaluator.sampling, found.physical), found
 
     def close(self) -> None:

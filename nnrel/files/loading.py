@@ -180,6 +180,12 @@ def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> Techni
     return tell_origin(obj, source, notes, warnings[earlier:])
 
 
+def is_imported(obj: TechnicalObject) -> bool:
+    """Whether the object was read from another program's file, and not from an object file."""
+    titles = (form.title for name, form in FORMATS.items() if name not in _OBJECT_FILES)
+    return any(f" ({title}" in headline for title in titles for headline in obj.origin[:1])
+
+
 def load_to_edit(file: str | PathLike[str], options: ObjectOptions) -> Mapping[str, Any]:
     """The keys of an object file for any input. A graph's terminals stay empty if nothing gives them."""
     path = locate(file)

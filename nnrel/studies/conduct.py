@@ -23,7 +23,7 @@ from nnrel.report.progress import progress
 from nnrel.result import Json, StudyResult, plain
 from nnrel.settings import Settings
 from nnrel.studies.assumptions import assumptions
-from nnrel.studies.resuming import RULE_ERROR, WITH_PROBABILITIES, differences
+from nnrel.studies.resuming import RULE_ERROR, WITH_PROBABILITIES, as_begun, differences
 
 Source = TechnicalObject | str | PathLike[str]
 Out = RunFolder | str | PathLike[str] | None
@@ -76,6 +76,8 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
         if settings.evaluator == "auto":
             settings = replace(settings, evaluator=stored.get("evaluator", "auto"))
         study = study._replace(settings=settings)
+        # In place, since the study's work reads this very list.
+        study.objects[:] = as_begun(study.command, study.objects, folder.path, record)
         if found := differences(study.command, _settings(study), study.objects, folder.path, record):
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)

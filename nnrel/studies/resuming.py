@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nnrel.errors import warn
-from nnrel.files import load
+from nnrel.files.loading import is_imported, load
 from nnrel.objects import Network, TechnicalObject
 from nnrel.report.folder import object_files
 from nnrel.result import Json
@@ -18,6 +18,9 @@ WITH_PROBABILITIES = ("reliability", "importance")
 
 RULE_ERROR = "rule-error.txt"
 """Holds the error with which a user's rule stopped the run. The rule may then be mended before a resume."""
+
+READ_ANEW = {"links", "nodes", "sources", "sinks", "generators", "directed", "load"}
+"""The keys of a network that version 0.1 may have filled otherwise from the same file of another program."""
 
 
 def _essence(obj: TechnicalObject, command: str) -> Json:
@@ -37,6 +40,30 @@ def _without(data: Json, keys: set[str]) -> Json:
     return {key: value for key, value in data.items() if key not in keys}
 
 
+def _differing(old: TechnicalObject, new: TechnicalObject, command: str) -> list[str]:
+    was, now = _essence(old, command), _essence(new, command)
+    return [key for key in {**was, **now} if was.get(key) != now.get(key)]
+
+
+def as_begun(
+    command: str, objects: Sequence[TechnicalObject], folder: Path, record: Json
+) -> list[TechnicalObject]:
+    """The objects to go on with: the stored one where version 0.1 made another network of the same file."""
+    kept = list(objects)
+    if (record.get("nnrel"), record.get("command"), record.get("objects")) != ("0.1.0", command, len(kept)):
+        return kept
+    for place, (obj, name) in enumerate(zip(objects, object_files(len(kept)), strict=True)):
+        if isinstance(obj, Network) and is_imported(obj):
+            stored = load(folder / name)
+            if (keys := _differing(stored, obj, command)) and {*keys} <= READ_ANEW:
+                kept[place] = stored
+                warn(
+                    f"the run goes on with {folder / name}, which is {obj.title!r} as nnrel 0.1.0 read it. "
+                    f"As read now it differs in: {', '.join(keys)}. For that object, run into a new folder"
+                )
+    return kept
+
+
 def differences(
     command: str, settings: Json, objects: Sequence[TechnicalObject], folder: Path, record: Json
 ) -> list[str]:
@@ -51,8 +78,7 @@ def differences(
     if record.get("objects") != len(objects):
         return [*found, f"there were {record.get('objects')} objects, and are now {len(objects)}"]
     for obj, name in zip(objects, object_files(len(objects)), strict=True):
-        old, new = _essence(load(folder / name), command), _essence(obj, command)
-        keys = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+        keys = _differing(load(folder / name), obj, command)
         if keys and {*keys} <= {"function", "fingerprint"} and (folder / RULE_ERROR).exists():
             warn(f"the rule was changed after the error in {RULE_ERROR}; the trials before it are kept")
         elif keys:

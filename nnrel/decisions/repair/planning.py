@@ -10,7 +10,7 @@ from nnrel.decisions.repair.costs import Costs, affordable_repairs, element_pric
 from nnrel.decisions.repair.exact import exact_prices, exact_scorer
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
-from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, seconds_per_stretch
+from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, is_timed, seconds_per_stretch
 from nnrel.decisions.repair.search import Space, search
 from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
@@ -78,7 +78,9 @@ def _effort(evaluator: Evaluator, counted: bool) -> int:
     """About how many plans to try. It rests on sizes, never on a clock, so that a search repeats."""
     if counted:
         return 5000 if evaluator.size <= 12 else 1500
-    if evaluator.neural:
+    if is_timed(evaluator) and evaluator.size <= 12:  # its few states are soon all answered
+        return 500
+    if evaluator.neural or is_timed(evaluator):
         return 80 if evaluator.size <= 20 else 36
     return int(np.clip(20 / seconds_per_stretch(evaluator), 36, 5000))
 
@@ -112,13 +114,12 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     evaluator = driver.evaluator(obj, retrain="never" if options.kind == "retrain" else settings.retrain)
 
     scorer: Scorer
-    plain_prices = not np.ptp(prices)
     if isinstance(evaluator, Exact) and not options.ageing:
         if options.choose == "critical":
             histories = _by_importance(histories, fatal_chances(evaluator).sum(axis=1))
         scorer = exact_scorer(evaluator, histories, several=most_repairs > 1)
     else:
-        scorer = TrialScorer(driver, evaluator, histories, range(count), plain_prices)
+        scorer = TrialScorer(driver, evaluator, histories, range(count))
         scorer.run([()])
         if options.choose == "critical":
             scorer.histories = histories = _by_importance(
@@ -137,9 +138,9 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
         cause = f"the budget of {options.budget:g} pays for no repair: the cheapest costs {least}"
         raise InputError(cause, "Raise the budget, or lower the costs or the depth.")
 
-    best, rescored = next(iter(scores)), isinstance(scorer, TrialScorer) and len(scores) > 1
-    if rescored:
-        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count), plain_prices)
+    best, rescored = next(iter(scores)), False
+    if isinstance(scorer, TrialScorer) and (rescored := len(scores) > 1):
+        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count), scorer.numbered)
     baseline, total = scorer.totals([(), best])
     gain = Estimate.exact(float(total) - float(baseline))
     trials = check = sampled_index = sampled_curve = None

@@ -25,6 +25,8 @@ from nnrel.observer import SILENT, Observer
 SECONDS_PER_TASK = 2
 """Quick stretches are run, and stored, several at a time. A neural one is a task of its own."""
 
+TRIALS_COMPARED = 256
+
 
 @dataclass(frozen=True, eq=False)
 class PlanCurve:
@@ -57,9 +59,20 @@ class Scorer(ABC):
     def curve(self, plan: Plan) -> PlanCurve: ...
 
 
+def is_timed(evaluator: Evaluator) -> bool:
+    """A user's own function has no size to go by: only the clock tells its cost."""
+    return evaluator.rule is not None and evaluator.rule.calls is not None
+
+
 def seconds_per_stretch(evaluator: Evaluator) -> float:
-    """For the object's own rule. It rests on sizes, never on a clock, so that a search repeats."""
+    """For a rule that is not timed. It rests on sizes, never on a clock, so that a search repeats."""
     return evaluator.settings.trial_count * (evaluator.seconds_per_trial() + 2e-7 * evaluator.size)
+
+
+def _stretches_per_task(evaluator: Evaluator, stretches: int) -> int:
+    if is_timed(evaluator):  # its batches hold few trials, which keeps checkpoints frequent
+        return stretches
+    return 1 if evaluator.neural else max(int(SECONDS_PER_TASK / seconds_per_stretch(evaluator)), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +100,18 @@ class _Stretches:
 
 
 class TrialScorer(Scorer):
-    """`by_rule` asks a method for the values by the object's own rule, in a study that has a check."""
+    """`by_rule` asks a method for the values by the object's own rule, in a study that has a check.
+
+    `numbered` holds for as long as every round of the search is found in a folder of version 0.1.
+    """
 
     def __init__(
-        self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range, plain_prices: bool
+        self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range, numbered: bool = True
     ) -> None:
         super().__init__(histories)
         self.driver, self.evaluator, self.trials = driver, evaluator, trials
         self.runs: dict[Plan, Trials] = {}
-        self._numbered = plain_prices and not histories.ageing
+        self.numbered = numbered
 
     def _keep(self, beginnings: Sequence[Plan], found: Trials) -> None:
         for column, plan in enumerate(beginnings):
@@ -103,22 +119,36 @@ class TrialScorer(Scorer):
                 {key: array[:, column] for key, array in found.arrays().items()}
             )
 
+    def _came_from(self, beginnings: Sequence[Plan], found: Trials) -> bool:
+        """Whether stored trials met the damage of these plans, going by the elements that ended them."""
+        if found.steps.shape[1:] != (len(beginnings),):
+            return False
+        trials = np.array(self.trials[:TRIALS_COMPARED])
+        rows = np.arange(len(trials))
+        for column, plan in enumerate(beginnings):
+            orders, start, _ = self.histories.after(plan, trials)
+            steps, left, fatal = (array[rows, column] for array in (found.steps, found.left, found.fatal))
+            last = orders[rows, np.clip(start + steps - 1, 0, self.size - 1)]
+            if (left != self.size - start).any() or ((fatal >= 0) & (fatal != last)).any():
+                return False
+        return True
+
+    def _recall_round(self, beginnings: Sequence[Plan]) -> bool:
+        """Version 0.1 stored a whole round under its number, and may have searched other plans than we do."""
+        whole = self.driver.recall(Trials, self.trials) if self.numbered else None
+        self.numbered = False
+        if whole is not None and self._came_from(beginnings, whole):
+            self.numbered = True
+            self._keep(beginnings, whole)
+        return self.numbered
+
     def run(self, plans: Sequence[Plan]) -> None:
         """Checkpoints are named after their plans, so a search that is resumed finds those it had scored."""
         beginnings = dict.fromkeys(plan[:done] for plan in plans for done in range(len(plan) + 1))
-        if not (new := [plan for plan in beginnings if plan not in self.runs]):
-            return
-        # Folders of version 0.1 hold a whole round under its number. With plain prices it has these plans.
-        whole = self.driver.recall(Trials, self.trials)
-        if self._numbered and whole is not None and whole.steps.shape[1:] == (len(new),):
-            self._keep(new, whole)
+        if not (new := [plan for plan in beginnings if plan not in self.runs]) or self._recall_round(new):
             return
         self.driver.announce(self.evaluator, len(new) * len(self.trials), again=len(new) > 8)
-        size = (
-            1
-            if self.evaluator.neural
-            else max(int(SECONDS_PER_TASK / seconds_per_stretch(self.evaluator)), 1)
-        )
+        size = _stretches_per_task(self.evaluator, len(new))
         for first in range(0, len(new), size):
             some = new[first : first + size]
             label = "no repair" if new == [()] else f"plan {first + len(some):,} of {len(new):,}"
