@@ -25,8 +25,9 @@ def main(quick: bool = False, out: Path | None = None) -> None:
         counted = nnrel.run(variant.object, evaluator="exact").indices.power
         print(f"  {variant.object:12}{variant.indices.power!s:28}counted: {counted}")
 
-    evaluator = "exact" if quick else "neural"
-    loop = nnrel.stabilise("parallel-12", step=1, evaluator=evaluator, trials=64, out=out / "stabilise")
+    loop = nnrel.stabilise(
+        "parallel-12", step=1, evaluator="exact" if quick else "neural", trials=64, out=out / "stabilise"
+    )
     print(f"Twelve parallel lines hold K0 = {loop.target:.4f} (reference 0.5417) at the loads")
     print("  ours:     ", *(f"{step.load:g}" if step.load else "none" for step in loop.steps))
     print("  reference: 5 5 4 4 3 3 2 2 1 1 none")

@@ -30,7 +30,8 @@ def curve_without_retraining(obj: nnrel.TechnicalObject, models: int) -> np.ndar
     size = len(obj.elements)
     model = nnrel.PatternModel(obj, copies=models, seed=10**6)
     model.fit(model.intact_budget)
-    standing, p = {(): np.ones(models)}, np.zeros(size + 1)
+    standing: dict[tuple[int, ...], np.ndarray] = {(): np.ones(models)}
+    p = np.zeros(size + 1)
     for n in range(size + 1):
         reached: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros(models))
         for draw, (failed, mass) in enumerate(standing.items(), 1):
