@@ -73,8 +73,8 @@ def _paired(a: RunResult, b: RunResult, of_a: Sampling, of_b: Sampling) -> Estim
         doubt += sampling.doubt / run.elements
         if len(powers) > 1:
             steps = run.sampled_failure_steps
-            half = sampling.half_width(powers, None if steps is None else trial_power(steps, run.elements))
-            extra += max(float(half**2 - Sampling().half_width(powers) ** 2), 0)
+            own = sampling.half_width(powers, None if steps is None else trial_power(steps, run.elements))
+            extra += max(float(own**2 - Sampling().half_width(powers) ** 2), 0)
     gap, half = float(gaps.mean()), math.sqrt(Sampling().half_width(gaps) ** 2 + extra) + doubt
     return Estimate(gap, max(gap - half, -1.0), min(gap + half, 1.0))
 
