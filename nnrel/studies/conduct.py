@@ -23,7 +23,14 @@ from nnrel.report.progress import progress
 from nnrel.result import Json, StudyResult, plain
 from nnrel.settings import Settings
 from nnrel.studies.assumptions import assumptions
-from nnrel.studies.resuming import RULE_ERROR, WITH_PROBABILITIES, as_begun, differences
+from nnrel.studies.resuming import (
+    RULE_ERROR,
+    SET_ASIDE,
+    WITH_PROBABILITIES,
+    as_begun,
+    differences,
+    set_aside_tied_trials,
+)
 
 Source = TechnicalObject | str | PathLike[str]
 Out = RunFolder | str | PathLike[str] | None
@@ -81,7 +88,10 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
         if found := differences(study.command, _settings(study), study.objects, folder.path, record):
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
-        if (made_by := record.get("nnrel")) != __version__:
+        made_by = record.get("nnrel")
+        if made_by == "0.1.0" and (study.command == "forecast" or study.options.get("ageing")):
+            set_aside_tied_trials(study.objects, settings, folder.path)
+        if made_by != __version__ and not (folder.path / SET_ASIDE).exists():
             warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
         for partial in folder.path.rglob(".*.partial"):
             partial.unlink()

@@ -4,11 +4,13 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from nnrel.driver.ageing import Ageing
 from nnrel.errors import warn
 from nnrel.files.loading import is_imported, load
 from nnrel.objects import Network, TechnicalObject
 from nnrel.report.folder import object_files
 from nnrel.result import Json
+from nnrel.settings import Settings
 
 FREE_TO_CHANGE = ("batch", "workers", "scheduler", "device")
 """Settings that say only where the trials run."""
@@ -18,6 +20,8 @@ WITH_PROBABILITIES = ("reliability", "importance")
 
 RULE_ERROR = "rule-error.txt"
 """Holds the error with which a user's rule stopped the run. The rule may then be mended before a resume."""
+
+SET_ASIDE = "checkpoints-0.1"
 
 READ_ANEW = {"links", "nodes", "sources", "sinks", "generators", "directed", "load"}
 """The keys of a network that version 0.1 may have filled otherwise from the same file of another program."""
@@ -62,6 +66,19 @@ def as_begun(
                     f"As read now it differs in: {', '.join(keys)}. For that object, run into a new folder"
                 )
     return kept
+
+
+def set_aside_tied_trials(objects: Sequence[TechnicalObject], settings: Settings, folder: Path) -> None:
+    """Version 0.1 got tied lives, and lives of 0 or less, wrong. Its trials of such lives are run again."""
+    stored, aside = folder / "checkpoints", folder / SET_ASIDE
+    if aside.exists() or not stored.is_dir():
+        return
+    if any(Ageing(obj, settings.seed).has_ties(settings.trial_count) for obj in objects):
+        stored.rename(aside)
+        warn(
+            "some lives end together or at time 0, which nnrel 0.1.0 got wrong. "
+            f"Its trials were moved to {aside}, and are run again"
+        )
 
 
 def differences(

@@ -30,6 +30,11 @@ def tasks_by_number():
         yield patch
 
 
+def mark_as_old(folder):
+    study = folder / "study.json"
+    study.write_text(json.dumps(json.loads(study.read_text()) | {"nnrel": "0.1.0"}))
+
+
 def forbid_trials(monkeypatch):
     monkeypatch.setattr(Checkpoints, "save", lambda self, task, *_: pytest.fail(f"{task} was run again"))
 
@@ -104,8 +109,7 @@ def test_an_old_run_of_a_file_that_is_now_read_otherwise_goes_on_with_its_object
     forbid_trials(monkeypatch)
     with pytest.raises(nnrel.InputError, match="begun differently"):
         nnrel.run(file, resume=True, **settings)
-    study = tmp_path / "study.json"
-    study.write_text(json.dumps(json.loads(study.read_text()) | {"nnrel": "0.1.0"}))
+    mark_as_old(tmp_path)
     for other in (nnrel.load(file, serve="total"), nnrel.load(faults / "one-way-link.yaml")):
         with pytest.raises(nnrel.InputError, match="begun differently"):
             nnrel.run(other.replace(name="check-valve"), resume=True, **settings)
@@ -113,3 +117,17 @@ def test_an_old_run_of_a_file_that_is_now_read_otherwise_goes_on_with_its_object
         after = nnrel.run(file, resume=True, **settings)
     assert any("as nnrel 0.1.0 read it" in str(warning.message) for warning in warned)
     assert after.to_dict() == before.to_dict()
+
+
+@pytest.mark.filterwarnings("ignore::nnrel.errors.NnrelWarning")
+def test_old_trials_of_tied_lives_are_run_again_but_only_once(tmp_path, faults, monkeypatch):
+    file, settings = faults / "tied-lives.yaml", {"evaluator": "sampled", "trials": 200, "ageing": True}
+    with monkeypatch.context() as patch:
+        patch.setattr("nnrel.driver.ageing.in_order_of", lambda lives, *_: np.argsort(lives, kind="stable"))
+        before = nnrel.importance(file, out=tmp_path, **settings).to_dict()
+    mark_as_old(tmp_path)
+    after = nnrel.importance(file, out=tmp_path, resume=True, **settings)
+    assert before != after.to_dict() == nnrel.importance(file, **settings).to_dict()
+    assert "checkpoints-0.1" in after.warnings[0]
+    forbid_trials(monkeypatch)
+    assert nnrel.importance(file, out=tmp_path, resume=True, **settings).to_dict() == after.to_dict()
