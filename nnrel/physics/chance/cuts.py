@@ -87,16 +87,36 @@ class CutSets:
 
     def within(self, states: Bools, values: Floats | None = None) -> Floats:
         """For each state, how many of the sets are wholly down, or the sum of their `values`."""
-        from nnrel.physics.chance.cut_kernels import contained
+        from nnrel.physics.chance.cut_kernels import contained, contained_by_bits
 
         values = np.ones(len(self)) if values is None else values
+        if len(self) > 1000 and self.size <= 128:  # Among few elements, most sets have some member down.
+            return contained_by_bits(np.ascontiguousarray(states), self._bits, values)
         return contained(np.ascontiguousarray(states), self._ends, self._members, *self._by_first, values)
+
+    @property
+    def walk(self) -> int:
+        """The steps that `avoided` takes for each order: by members, or by words of bits if that is less."""
+        return min(len(self._members), self.size * -(-len(self) // 64))
+
+    @cached_property
+    def _bits(self) -> np.ndarray:
+        bits, owner = (
+            np.zeros((self.size, -(-len(self) // 64)), np.uint64),
+            np.arange(len(self), dtype=np.uint64),
+        )
+        owner = np.repeat(owner, self.sizes)
+        np.bitwise_or.at(bits, (self._members, owner // 64), np.uint64(1) << owner % 64)
+        return bits
 
     def avoided(self, orders: Ints) -> tuple[Ints, Ints]:
         """The orders, with each element that would complete a set moved to the end, and how many stay."""
-        from nnrel.physics.chance.cut_kernels import allowed_in
+        from nnrel.physics.chance.cut_kernels import allowed_by_bits, allowed_in
 
-        allowed = allowed_in(np.ascontiguousarray(orders), self.sizes, *self._by_member)
+        if self.walk < len(self._members):
+            allowed = allowed_by_bits(np.ascontiguousarray(orders), self._bits)
+        else:
+            allowed = allowed_in(np.ascontiguousarray(orders), self.sizes, *self._by_member)
         return np.take_along_axis(orders, np.argsort(~allowed, axis=1, kind="stable"), 1), allowed.sum(axis=1)
 
     def minimal(self) -> "CutSets":

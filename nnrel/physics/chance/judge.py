@@ -49,8 +49,8 @@ class Judge(ABC):
         rows = np.flatnonzero(~fails)
         models = np.zeros(len(states), int) if models is None else models
         if len(rows) and not (remember and (len(self._known) < MOST_REMEMBERED or not self.monotone)):
-            self.verdicts += len(rows)
             fails[rows] = self._fails(states[rows], models[rows])
+            self.verdicts += len(rows)
             return fails
         keys = keys_of(states[rows], models[rows])
         if fresh := {

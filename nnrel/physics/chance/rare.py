@@ -155,7 +155,7 @@ class Sampler:
             if not self.settled:
                 self._group_cuts()
             # Each probe walks past every known cut set, which in the end costs more than the verdicts do.
-            walk = TRIES * int(search.cuts.sizes.sum()) + 1
+            walk = TRIES * search.cuts.walk + 1
             if (walked := walked + probes * walk) > MOST_STEPS:
                 break
             if not self.settled and judge.verdicts - spent < judge.effort:
@@ -221,9 +221,13 @@ class Sampler:
                 break
             count = min(int(tally.draws * min(max(1.1 * lack, 1.2), 4)), limit) - tally.draws
         known = float(np.exp(self.search.log_chances()).sum())
-        return self.honest(
-            tally, mixture, known, settled=self.settled and tally.draws >= self.least_draws
-        ), tally.draws
+        found = self.honest(tally, mixture, known, settled=self.settled and tally.draws >= self.least_draws)
+        if mixture.shares[PLAIN] < 1 and not found.note:
+            # The scatter can lack the heavy draws of unknown cut sets: see `_draws_to_see`.
+            value, factor = float(found), 1 + precision / 2 * self.least_draws / tally.draws
+            low, high = min(found.low or 0, value / factor), max(found.high or 0, min(value * factor, 1))
+            found = Estimate(value, low, high)
+        return found, tally.draws
 
     def honest(
         self, tally: Tally, mixture: Mixture, known: float, forced: int = 0, settled: bool = True

@@ -108,9 +108,9 @@ class Search:
     def near(self, cut: Cut, keep: int = -1) -> Cut:
         """The set less one or two random members, other than `keep`."""
         others = [element for element in cut if element != keep]
-        dropped = [others[int(share * len(others))] for share in self.generator.random(2)] if others else []
-        dropped = dropped[: 1 + (self.generator.random() < 0.3)]
-        return tuple(element for element in cut if element not in dropped)
+        *shares, both = self.generator.random(3 if others else 1).tolist()
+        dropped = [others[int(share * len(others))] for share in shares[: 1 + (both < 0.3)]]
+        return tuple([element for element in cut if element not in dropped])
 
     def explore(self, count: int) -> list[Cut]:
         """Look for up to `count` cut sets: half from nothing, and half from near the likelier ones."""
