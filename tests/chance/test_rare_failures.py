@@ -7,6 +7,7 @@ from scipy import stats
 
 import nnrel
 from experiments.random_objects import FAMILIES, random_object
+from nnrel.physics.chance.cuts import CutSets
 
 
 def test_intervals_cover_the_exact_values(monkeypatch):
@@ -133,3 +134,77 @@ def test_the_batch_and_a_resumed_run_change_nothing(tmp_path, no_figures):
     calls.clear()
     assert study(out=tmp_path / "run", resume=True) == first
     assert calls == [frozenset()]
+
+
+@pytest.mark.parametrize(("size", "count", "by_bits"), [(20, 150, True), (400, 70, False)])
+def test_an_order_passes_over_each_element_that_would_complete_a_known_cut_set(size, count, by_bits):
+    generator = np.random.default_rng(0)
+    sets = [generator.choice(size, generator.integers(2, 7), replace=False) for _ in range(count)]
+    cuts = CutSets(size, [tuple(sorted(each.tolist())) for each in sets])
+    assert (cuts.walk < cuts.sizes.sum()) == by_bits
+    orders = np.array([generator.permutation(size) for _ in range(5)])
+    for order, found, length in zip(orders.tolist(), *cuts.avoided(orders), strict=True):
+        down = []
+        for element in order:
+            down += [element] * (not any(map({*down, element}.issuperset, cuts.cuts)))
+        assert found[:length].tolist() == down
+
+
+@pytest.mark.parametrize("evaluator", ["exact", "sampled"])
+def test_a_chance_that_underflows_is_not_given_as_exactly_0(evaluator):
+    options = {"evaluator": evaluator, "trials": 200}
+    with pytest.warns(nnrel.NnrelWarning, match="too small for a floating-point number"):
+        found = nnrel.reliability("bridge", failure_probability=1e-200, **options).failure_probability
+    assert found.low == 0 < found.high <= 1e-300
+    assert nnrel.reliability("bridge", failure_probability=0, **options).failure_probability.high == 0
+
+
+def test_sampled_criticality_near_1_keeps_its_digits_and_fits_the_reduction_worth():
+    q = {"valve": 1e-3, "a": 1e-4, "b": 1e-4}
+    obj = nnrel.Blocks(
+        structure={"series": ["valve", {"parallel": ["a", "b"]}]},
+        elements={id: {"failure_probability": own} for id, own in q.items()},
+    )
+    valve = nnrel.importance(obj, evaluator="sampled").elements[0]
+    right = brute_force.measures(lambda down: "valve" not in down and len(down) < 2, q, "valve")
+    assert brute_force.within(brute_force.ranged(valve, "criticality"), right["criticality"])
+    assert valve.criticality_high - valve.criticality_low < 1 - right["criticality"]
+    assert valve.reduction_worth == pytest.approx(1 / (1 - valve.criticality))
+
+
+def test_the_limit_of_a_summed_birnbaum_importance_is_one_that_some_object_reaches():
+    parts = [{"id": f"e{n}", "type": "unit"} for n in range(37)]
+    with pytest.warns(nnrel.NnrelWarning, match="rests on about"):
+        found = nnrel.importance(
+            nnrel.Blocks(structure={"series": [{"parallel": parts[:18]}, {"parallel": parts[18:]}]}),
+            evaluator="sampled",
+            trials=2,
+            seed=1,
+        )
+    assert found.types[0].birnbaum_high <= 37 * stats.binom.pmf(18, 36, 0.5) * (1 + 1e-9)  # 19 out of 37
+
+
+def test_a_log_counts_the_states_that_were_judged(cli, no_figures, monkeypatch):
+    monkeypatch.setattr("nnrel.report.progress.SECONDS_BETWEEN_LINES", -1)
+    lines = cli("reliability", "cooling", "--evaluator", "sampled").err.splitlines()
+    first, second, third, *_ = (line for line in lines if line.endswith(" trials"))
+    assert [first, second] == [f"trying the intact object: {done} of 1 trials" for done in (0, 1)]
+    assert third.startswith("1 state(s) of damage judged; the next batch: 0 of ")
+
+
+def test_many_cut_sets_of_few_elements_are_summed_within_each_state():
+    generator = np.random.default_rng(0)
+    sets = {tuple(sorted(generator.choice(30, 4, replace=False).tolist())) for _ in range(1100)}
+    cuts, states = CutSets(30, sets), generator.random((6, 30)) < np.linspace(0, 1, 6)[:, None]
+    values = generator.random(len(cuts))
+    right = [values @ [state[list(cut)].all() for cut in cuts.cuts] for state in states]
+    assert len(cuts) > 1000
+    assert cuts.within(states, values) == pytest.approx(right)
+
+
+def test_draws_that_only_unknown_cut_sets_ask_for_do_not_narrow_the_interval(monkeypatch):
+    monkeypatch.setattr("nnrel.physics.chance.rare.Sampler._draws_to_see", lambda *_: 40_000)
+    result = nnrel.reliability("bridge", failure_probability=1e-4, evaluator="sampled")
+    found = result.failure_probability
+    assert result.trials >= 40_000
+    assert 0.04 * 0.98 * 40_000 / result.trials < (found.high - found.low) / found.value <= 0.04

@@ -203,6 +203,10 @@ def loop(kind):
         (with_value(tag("parameter", name="p")) + loop("parameter"), "the parameter 'q' contains itself"),
         (with_value(tag("parameter", name="p")), "undefined parameter 'p'"),
         (with_value(1.5), "'x' is 1.5, outside 0 to 1"),
+        (
+            with_value(tag("mul", 1e-3, TIME)),
+            "8.76 at the time 8760, outside 0 to 1. Correct it, or give a --m",
+        ),
         (with_value("0.5"), "the text '0.5' stands loose"),
         (with_value(tag("float", value="0,5")), "'0,5' is not a number"),
         (with_value(tag("exponential", -1, TIME)), "failure rate is -1"),

@@ -36,7 +36,9 @@ def measures(influence: Influence, failure: Estimate) -> dict[str, Floats]:
         achievement = np.maximum(1 + _over(birnbaum - saved, failure), 0)
         left = np.where(criticality > 1 - 1e-13, 0, 1 - criticality)[[0, 2, 1]]
         if remaining is not None:  # It has the digits that 1 - criticality loses.
-            left = np.where(criticality[0] > 0.5, _over(remaining, failure), left)
+            most = criticality[0] > 0.5
+            left = np.where(most, _over(remaining, failure), left)
+            criticality = np.where(most, 1 - left[[0, 2, 1]], criticality)
         reduction = 1 / left[[0, 2, 1]]
     return {"criticality": criticality, "achievement_worth": achievement, "reduction_worth": reduction}
 

@@ -136,7 +136,8 @@ def sampled_birnbaum(run: Trials, weights: Floats, group: Ints, sampling: Sampli
 
     The limits are a score interval, as Wilson's is: a group that was never fatal still gets an upper one.
     """
-    gains, most, trials = _gains(run, weights), np.bincount(group), _worth(run, weights, group, sampling)
+    gains, trials = _gains(run, weights), _worth(run, weights, group, sampling)
+    most = np.minimum(np.bincount(group), max(weights.max(), 1))  # A trial ends only once.
     mean, square = (np.bincount(group[run.fatal], gains**power, len(most)) / len(gains) for power in (1, 2))
     # Where no trial ends at a likely number of failures, the weight of a missed one is unknown.
     told = telling_trials(run, weights) >= FEW_TRIALS

@@ -8,7 +8,7 @@ import numpy as np
 from nnrel.arrays import Floats, Ints
 from nnrel.decisions.importance import orders
 from nnrel.decisions.importance.measures import exactly, measures, summed
-from nnrel.decisions.reliability.assessment import assumptions, sampled_failure
+from nnrel.decisions.reliability.assessment import assumptions, exact_failure, sampled_failure
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.ageing import Ageing
@@ -20,7 +20,6 @@ from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.evaluators.exact import Exact
 from nnrel.objects import TechnicalObject
-from nnrel.physics.chance.exact import probabilities
 from nnrel.physics.chance.influence import Influence, exact_influence, exact_shares, sampled_influence
 from nnrel.physics.chance.judge import JudgedRule
 from nnrel.physics.chance.rare import USUAL_PRECISION
@@ -146,7 +145,7 @@ def _from_histories(found: _Histories, evaluator: Evaluator, q: float, p: float,
 
 def _from_solver(solver: Solver, trials: int | None, types: Ints) -> _Blame:
     if solver.diagram:
-        failure = Estimate.exact(probabilities(solver.diagram, solver.chances)[0])
+        failure, _ = exact_failure(solver)
         influence = exact_influence(solver.diagram, solver.chances)
     else:
         failure, _ = sampled_failure(solver, USUAL_PRECISION, None)

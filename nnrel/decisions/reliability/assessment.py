@@ -14,7 +14,7 @@ from nnrel.driver.driver import Driver
 from nnrel.errors import warn
 from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
-from nnrel.physics.chance.chances import Chances
+from nnrel.physics.chance.chances import TINY, Chances
 from nnrel.physics.chance.cuts import CutSets
 from nnrel.physics.chance.exact import probabilities
 from nnrel.physics.chance.search import Findings
@@ -86,9 +86,32 @@ def assumptions(solver: Solver) -> list[str]:
     return notes
 
 
+def unless_too_small(solver: Solver, found: Estimate) -> Estimate:
+    """A chance that underflows gets a bound, so that 0 is not taken to mean that the object cannot fail."""
+    if found.high is None or found.high > TINY or not solver.judge.monotone:
+        return found
+    if found.value or not solver.judge.fails(np.array([solver.chances.q.any(axis=0)]))[0]:
+        return found
+    note = "the object can fail, but the chance is too small for a floating-point number"
+    warn(f"the chance of failure is only known to be at most {TINY:g}: {note}")
+    return Estimate(0.0, 0.0, TINY, note)
+
+
+def exact_failure(solver: Solver) -> tuple[Estimate, Estimate]:
+    """The chances of failing and of working, from the solver's diagram or its limits."""
+    if solver.diagram:
+        failing, working = map(Estimate.exact, probabilities(solver.diagram, solver.chances))
+    else:
+        assert solver.limits
+        failing, working = solver.limits
+    return unless_too_small(solver, failing), working
+
+
 def sampled_failure(solver: Solver, precision: float, most: int | None) -> tuple[Estimate, int]:
     """The sampler's estimate and its number of draws, with a warning if it falls short."""
     found, draws = solver.sampler.estimate(precision, most, solver.judge.witness)
+    if draws and (bound := unless_too_small(solver, found)) is not found:
+        return bound, draws
     if draws and found.note:
         warn(f"the chance of failure is only known to be at most {found.high:.3g}: {found.note}")
     elif draws and 2 * found.half_width > precision * float(found):
@@ -130,10 +153,8 @@ def assess(
 ) -> Reliability:
     solver, draws = Solver(driver, obj, given, **({} if obj.has_rule else {"stride": 1})), 0
     solver.solve()
-    if solver.diagram:
-        failing, working = map(Estimate.exact, probabilities(solver.diagram, solver.chances))
-    elif solver.limits:
-        failing, working = solver.limits
+    if solver.diagram or solver.limits:
+        failing, working = exact_failure(solver)
     else:
         failing, draws = sampled_failure(solver, precision, driver.settings.trials)
         working = Estimate(1 - float(failing), 1 - (failing.high or 0.0), 1 - (failing.low or 0.0))

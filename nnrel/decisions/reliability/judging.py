@@ -116,10 +116,16 @@ class DrivenJudge(Judge):
         self._missed: list[Bools] = []
         self._earlier = 0
 
+    def _label(self, states: np.ndarray) -> str:
+        """Progress is shown batch by batch, since it is not known how many there will be."""
+        if len(states) == 1 and not states.any():
+            return "trying the intact object"
+        return f"{self.verdicts:,} state(s) of damage judged; the next batch"
+
     def _fails(self, states: Bools, models: Ints) -> Bools:
         work = _Judging(np.packbits(states, axis=1), models)
         task = f"states-{_named(work.packed, models)}"
-        found = self.driver.map("states of damage", work, self.evaluator, range(len(states)), task=task)
+        found = self.driver.map(self._label(states), work, self.evaluator, range(len(states)), task=task)
         if found.physical is not None:
             self._physical.update(zip(keys_of(states, models), found.physical.tolist(), strict=True))
             self._earlier += int((found.fails & ~found.physical).sum())
@@ -128,7 +134,7 @@ class DrivenJudge(Judge):
 
     def _shrink(self, orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
         work, task = _Shrinking(orders, lengths, most), f"cuts-{_named(orders, lengths)}"
-        found = self.driver.map("cut sets", work, self.evaluator, range(len(orders)), task=task)
+        found = self.driver.map(self._label(orders), work, self.evaluator, range(len(orders)), task=task)
         return found.cuts, found.verdicts
 
     def witness(self, states: Bools, models: Ints, mixture: Mixture) -> None:

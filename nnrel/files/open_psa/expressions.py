@@ -70,11 +70,12 @@ class Expressions:
         values = {event: self._values[event] for event in events if event.body is not None}
         for event, value in values.items():
             if not 0 <= value.number <= 1:
-                when = "" if value.form == "fixed" else f" at the time {self.time:g}"
+                when, remedy = "", "Correct it. A failure rate belongs in <exponential>."
+                if value.form != "fixed":
+                    when = f" at the time {self.time:g}"
+                    remedy = "Correct it, or give a --mission-time at which it holds, even with --time."
                 cause = f"the probability of {event} is {value.number:.12g}{when}, outside 0 to 1"
-                raise self.model.error(
-                    event.element, cause, "Correct it. A failure rate belongs in <exponential>."
-                )
+                raise self.model.error(event.element, cause, remedy)
         return values
 
     def _check_unit(self, element: Element, owner: Definition) -> None:
