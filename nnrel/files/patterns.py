@@ -158,8 +158,10 @@ def _table(data: bytes, file: Path) -> tuple[np.ndarray, np.ndarray, None]:
     label = next((name for name in table.header if column_key(name) == LABEL), table.header[-1])
     place = table.position(label)
     features = [name for number, name in enumerate(table.header) if number != place]
-    if len(features) > 1 and _counts_rows(table, features[0]):
-        warn(f"{file}: the column {features.pop(0)!r} names the rows, so it is no part of the patterns")
+    for name in list(features):
+        if len(features) > 1 and _counts_rows(table, name):
+            warn(f"{file}: the column {name!r} names the rows, so it is no part of the patterns")
+            features.remove(name)
     if words := [name for name in features if not any(map(cells.is_number, table.column(name)))]:
         warn(f"{file}: the column(s) {few(words)} hold no numbers, so they are no part of the patterns")
         features = [name for name in features if name not in words]

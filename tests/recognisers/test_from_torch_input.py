@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import random
 
 import cloudpickle
 import numpy as np
@@ -13,6 +14,7 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import nnrel
 from nnrel import InputError, NnrelWarning, from_torch
+from nnrel.models.recognisers.samples import Sample
 
 GENERATOR = torch.Generator().manual_seed(0)
 X, OTHER = torch.randn(2, 90, 3, generator=GENERATOR)
@@ -153,6 +155,85 @@ def test_test_patterns_have_no_say_in_training():
     assert steps[:3] == steps[3:]
     assert sum(steps) > 0
     assert torch.equal(models[0].weights, models[1].weights)
+
+
+def test_a_single_logit_must_beat_the_commonest_class():
+    module, y = Largest(1), X[:, 0] > 0.6
+    module.hidden.bias.data -= 0.6
+    module.act, module.out.bias.data = nn.ReLU(), torch.tensor([-1e-3])
+    obj = from_torch(module, test=(X, y), metric=lambda out, y: ((out[:, 0] > 0) == y).float().mean())
+    result = nnrel.run(obj, retrain="never", trials=4)
+    assert module(X).mean() > 0
+    assert result.to_dict()["model"]["guess"] == pytest.approx(1 - float(y.float().mean()))
+    assert result.curve.p[-1] == 0
+
+
+class TwoHeads(Largest):
+    def __init__(self):
+        super().__init__()
+        self.value = nn.Sequential(nn.Linear(3, 5), nn.Linear(5, 1))
+
+    def forward(self, x):
+        return super().forward(x), self.value(x)
+
+
+def test_a_second_head_is_not_among_the_default_layers():
+    with pytest.warns(NnrelWarning, match="does not depend on value.0"):
+        assert from_torch(TwoHeads(), test=X).layers == {"hidden": 6}
+
+
+class Bypassed(Largest):
+    def forward(self, x):
+        return (x + super().forward(x)).squeeze()
+
+
+def test_a_module_that_cannot_fail_is_warned_of():
+    with pytest.warns(NnrelWarning, match="all its elements dead.*still scores 1"):
+        model_of(from_torch(Bypassed(), test=X))
+
+
+@pytest.mark.filterwarnings("ignore:with all its elements dead")
+@pytest.mark.parametrize("count", [129, 513])
+def test_a_module_that_squeezes_never_gets_a_single_pattern(count):
+    x = torch.randn(count, 3, generator=torch.Generator().manual_seed(1))
+    assert model_of(from_torch(Bypassed(), test=(x, x.argmax(1)))).accuracy() == 1
+
+
+def test_half_precision_probabilities_are_retrained():
+    module = nn.Sequential(Largest(), nn.Softmax(1))
+    module[0].out.weight.data *= 30
+    model = model_of(from_torch(module.half(), (OTHER, OTHER_Y), (X, Y)))
+    model.kill(["0.hidden:0", "0.hidden:3"])
+    assert model.accuracy() + 0.02 < model.fit(80)
+
+
+def test_retraining_that_gives_nan_is_warned_of():
+    model = model_of(from_torch(Largest(), OTHER, X, loss=lambda out, y: (0 * out).sqrt().mean()))
+    model.kill("hidden:0")
+    with pytest.warns(NnrelWarning, match="NaN weights"):
+        assert model.accuracy() == model.fit(1)
+
+
+def test_a_pattern_is_known_again_in_another_form():
+    ids, real = torch.tensor([[1, 2], [3, 0]]), torch.tensor([[0.0], [1.0]])
+    test = Sample({"ids": ids, "real": real}, Y[:2])
+    train = Sample({"real": -real, "ids": nn.functional.pad(ids, (0, 3)).int()}, torch.arange(2))
+    assert train.apart_from(test).labels.tolist() == [1]
+
+
+class Noisy(TensorDataset):
+    def __getitem__(self, row):
+        return X[row] + np.random.rand() + random.random(), Y[row]
+
+
+def test_a_random_transform_is_the_same_each_time_and_spares_the_generators():
+    prints = set()
+    for seed in (1, 2):
+        random.seed(seed), np.random.seed(seed)
+        prints.add(from_torch(Largest(), test=Noisy(X)).test_data_fingerprint)
+        assert random.random() == random.Random(seed).random()
+        assert np.random.rand() == np.random.RandomState(seed).rand()
+    assert len(prints) == 1
 
 
 def test_copies_hold_no_weights_until_they_are_retrained():

@@ -76,6 +76,27 @@ def shared_rows(task):
     return int((torch.cdist(task.test.inputs, task.train.inputs, p=1) == 0).sum())
 
 
+def test_row_numbers_are_left_out_wherever_they_stand(tmp_path):
+    (tmp_path / "t.csv").write_text("a,id,label\n5,1,x\n7,2,y\n")
+    with pytest.warns(NnrelWarning, match="'id' names the rows"):
+        assert read_patterns(tmp_path / "t.csv").x.tolist() == [[5], [7]]
+
+
+@pytest.mark.parametrize(
+    "architecture", ["perceptron", "convolutional", "radial-basis", "kohonen", "hopfield"]
+)
+def test_a_default_of_float64_does_no_harm(architecture, tmp_path):
+    obj = Recogniser(architecture=architecture, layers=[12], patterns=archive(tmp_path, x=X, y=Y))
+    torch.set_default_dtype(torch.float64)
+    try:
+        model = RecogniserModel(obj)
+        model.fit(40)
+        model.kill(obj.ids[0])
+        assert model.fit(10) > 0.8
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
 def test_repeated_patterns_stay_on_one_side(tmp_path):
     file = archive(tmp_path, x=np.tile(X, (3, 1)), y=np.array(["ash", "elm", "oak"])[np.tile(Y, 3)])
     model = RecogniserModel(Recogniser(architecture="kohonen", layers=4, patterns=file))

@@ -9,6 +9,8 @@ import torch
 from recogniser_samples import digits, model_of, outputs, trained
 from torch import nn
 from torch.nn import functional as F
+from torch.nn.utils import parametrizations, prune
+from torch.nn.utils.rnn import pack_padded_sequence, pad_packed_sequence
 
 import nnrel
 from nnrel.driver.orders import RandomOrders
@@ -82,7 +84,7 @@ class Own(nn.Module):
         for name, part in parts.items():
             self.add_module(name, part)
         for part in self.modules():
-            if "Norm" in type(part).__name__:
+            if "Norm" in type(part).__name__ and hasattr(part, "bias"):
                 nn.init.normal_(part.bias)
 
     def silence(self, tensor, axis=-1):
@@ -183,6 +185,60 @@ def test_a_dead_neuron_passes_on_zero(case):
         module.eval().alive = (~failed).float()
         torch.testing.assert_close(found, module(x.clone()), atol=1e-5, rtol=1e-4)
     assert model.recover(1).training_steps.all()
+
+
+BETWEEN = {
+    "zero padding": lambda h: F.pad(h.flip(2), (1, 2, 0, 1)),
+    "reflection": nn.ReflectionPad2d(1),
+    "power pooling": nn.LPPool2d(2, 2),
+    "pooling with indices": lambda h: F.max_pool2d(h, 2, return_indices=True)[0],
+    "statistics": lambda h: torch.cat(tensors=[h.std(2, keepdim=True), h.min(2, keepdim=True)[0]], dim=2),
+    "a guarded division": lambda h: h / h.square().sum(2, keepdim=True).clamp(min=1e-6).sqrt(),
+    "masked": lambda h: h.masked_fill(torch.eye(3).bool(), 0),
+    "where": lambda h: torch.where(h > 0, h, h / 10).where(h < 1, 0),
+    "maximum": lambda h: torch.max(h, h / 10),
+    "gather": lambda h: h.gather(2, torch.zeros(len(h), 4, 1, 3).long()).repeat_interleave(2, 2),
+}
+
+
+@pytest.mark.parametrize("step", BETWEEN)
+def test_a_normalisation_further_on_does_not_wake_the_dead(step):
+    torch.manual_seed(4)
+    module, shape = convolved(
+        lambda s, x, m: s.out(m(s.n(BETWEEN[step](s.a(x))), 1).mean((2, 3))),
+        nn.Conv2d, nn.BatchNorm2d(4), (2, 5, 5), 4,
+    )  # fmt: skip
+    x = torch.randn(12, *shape)
+    model = anything(module, x)
+    model.set_damage(torch.tensor([[0, 1, 0, 1], [0, 0, 0, 0]]).bool())
+    assert model.description()["batched"]
+    for found, failed in zip(outputs(model), model.failed, strict=True):
+        module.eval().alive = (~failed).float()
+        torch.testing.assert_close(found, module(x), atol=1e-5, rtol=1e-4)
+
+
+@pytest.mark.parametrize("form", ["plain", "pruned", "parametrised"])
+def test_a_packed_deep_recurrent_layer_is_silent_however_its_weights_are_made(form):
+    def way(s, x, m):
+        packed = pack_padded_sequence(x, [2, 3, 1, 3, 3, 2][: len(x)], True, enforce_sorted=False)
+        return s.out(s.n(pad_packed_sequence(s.a(packed)[0], True)[0]).mean(1) * s.top)
+
+    torch.manual_seed(5)
+    rnn, plain = (nn.LSTM(2, 2, 2, bidirectional=True) for _ in range(2))
+    if form == "pruned":
+        prune.l1_unstructured(rnn, "weight_ih_l0", 0.2)
+    elif form == "parametrised":
+        parametrizations.weight_norm(rnn, "weight_ih_l0")
+    module, x = Own(way, a=rnn, n=nn.Sigmoid(), out=nn.Linear(4, 3)), torch.randn(6, 3, 2)
+    module.top = 1
+    model = anything(module, x)
+    model.kill(["a:0", "a:7"])
+    for name, weight in plain.named_parameters():
+        weight.data = getattr(rnn, name).detach().clone()
+        if name.endswith(("l0", "l1_reverse")):
+            weight.data[int("l1" in name) :: 2] = 0
+    module.a, module.top = plain, torch.tensor([1.0, 1, 1, 0])
+    torch.testing.assert_close(outputs(model)[0], module(x))
 
 
 @pytest.mark.parametrize("kind", ["LSTM", "GRU"])

@@ -1,6 +1,8 @@
 """A user's data as tensors: from pairs of tensors or arrays, `Dataset`s and `DataLoader`s."""
 
+import random
 from collections.abc import Iterable, Iterator, Mapping, Sized
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -80,10 +82,24 @@ def _fit_together(batches: list[Batch]) -> bool:
     return len({tuple(tensor.shape[1:] for tensor in tensors) for tensors in parts}) <= 1
 
 
+@contextmanager
+def _same_draws() -> Iterator[None]:
+    """A random transform draws the same each time, and leaves the user's generators as they were."""
+    of_python, of_numpy = random.getstate(), np.random.get_state()
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(0)
+            random.seed(0)
+            np.random.seed(0)
+            yield
+    finally:
+        random.setstate(of_python)
+        np.random.set_state(of_numpy)
+
+
 def _loaded(source: Any, name: str) -> Batch:
     rows = _in_order(source) if isinstance(source, DataLoader) else None
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(0)  # for random transforms
+    with _same_draws():
         if rows:
             for size in (source.batch_size or 256, len(rows)):  # One batch of all pads them to one length.
                 ordered = DataLoader(source.dataset, size, sampler=rows, collate_fn=source.collate_fn)

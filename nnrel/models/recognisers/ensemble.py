@@ -32,9 +32,11 @@ def clone(module: Module, share_weights: bool = False) -> Module:
     """A deep copy, also of a module that keeps computed tensors, as pruning and `weight_norm` do."""
     memo: dict[int, Any] = {id(weight): weight for weight in module.parameters()} if share_weights else {}
     for part in module.modules():
-        kept = (value for value in vars(part).values() if isinstance(value, Tensor) and not value.is_leaf)
+        values = (*vars(part).values(), *vars(part).get("_flat_weights", ()))  # of a recurrent layer
+        kept = (value for value in values if isinstance(value, Tensor) and not value.is_leaf)
         memo |= {id(value): value.detach().clone() for value in kept}
-    return copy.deepcopy(module, memo)
+    with torch.no_grad():
+        return copy.deepcopy(module, memo)
 
 
 @contextmanager
@@ -61,7 +63,7 @@ def _work_per_pattern(network: nn.Module, inputs: Inputs, neurons: int) -> tuple
         if isinstance(part, nn.MultiheadAttention) or next(part.children(), None) is None:
             part.register_forward_hook(note)
     with torch.no_grad():
-        network(mapped(torch.clone, inputs), torch.ones(neurons))
+        network(mapped(torch.clone, inputs), torch.ones(neurons, dtype=torch.float32))
     count = len(leaves(inputs)[0])
     return sum(sizes) // count, sum(products) // count
 

@@ -54,7 +54,7 @@ class Hopfield(OwnRuleNetwork):
         return state
 
     def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
-        cues = torch.where(self.encoder(x.flatten(1)) > 0, 1.0, -1.0)
+        cues = torch.where(self.encoder(x.flatten(1)) > 0, 1.0, -1.0).to(x.dtype)
         return self.settle(cues, self.masks(x, alive)[0]) @ self.memories.T
 
     def learn(self, weights: Weights, x: Tensor, y: Tensor, alive: Tensor, progress: float) -> Weights:
@@ -63,6 +63,6 @@ class Hopfield(OwnRuleNetwork):
         if self.storage == "hebb":
             synapses = memories.T @ memories / survivors
         else:
-            overlaps = memories @ memories.T + RIDGE * survivors * torch.eye(self.classes, device=x.device)
+            overlaps = memories @ memories.T + RIDGE * survivors * x.new_ones(self.classes).diag()
             synapses = memories.T @ torch.linalg.solve_ex(overlaps, memories).result
-        return {"synapses": synapses * (1 - torch.eye(len(alive), device=x.device))}
+        return {"synapses": synapses * (1 - x.new_ones(len(alive)).diag())}

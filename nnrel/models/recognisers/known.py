@@ -133,7 +133,7 @@ def untrained(obj: Recogniser, train: Sample, seed: int, number: int) -> KnownNe
     with torch.random.fork_rng(devices=[]):
         torch.set_rng_state(generator_for(seed, WEIGHTS, number).get_state())
         sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
-        network = NETWORKS[obj.architecture](train.inputs.shape[1:], sizes, load, **options)
+        network = NETWORKS[obj.architecture](train.inputs.shape[1:], sizes, load, **options).float()
         network.start(train.inputs, train.labels)
     return network
 

@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from nnrel.errors import InputError, few, suggest, warn
 from nnrel.models.recognisers.ensemble import clone
-from nnrel.models.recognisers.lesions import Lesioned, caller, is_dense, neurons_of, runners
+from nnrel.models.recognisers.lesions import Lesioned, caller, is_dense, neurons_of, runners, scores_in
 from nnrel.models.recognisers.samples import Inputs, Sample, mapped
 from nnrel.models.recognisers.silence import Silence
 
@@ -26,8 +28,32 @@ def _order_of_running(module: nn.Module, inputs: Inputs, spread: bool) -> list[s
     return ran
 
 
-def _usual(module: nn.Module, ran: list[str]) -> list[str]:
+@torch.no_grad()
+def _aside(module: nn.Module, names: list[str], inputs: Inputs, spread: bool) -> list[str]:
+    """Those layers from which no path leads to the output, such as a second head: NaN does not get there."""
+    module = clone(module, share_weights=True)
+    runner = runners(module)
+
+    def spoil(layer: nn.Module, given: tuple, output: Any) -> Any:
+        return (output[0] * torch.nan, *output[1:]) if isinstance(output, tuple) else output * torch.nan
+
+    def output() -> Tensor:
+        with Silence():
+            return scores_in(caller(module, spread)(mapped(torch.clone, inputs)))
+
+    intact, found = output(), []
+    for name in dict.fromkeys(names):
+        # The user's code may refuse NaN, and then the layer matters.
+        with runner[module.get_submodule(name)].register_forward_hook(spoil), suppress(Exception):
+            found += [name] if torch.equal(output(), intact) else []
+    return found
+
+
+def _usual(module: nn.Module, ran: list[str], inputs: Inputs, spread: bool) -> list[str]:
     dense = [name for name in ran if is_dense(module.get_submodule(name))]
+    if aside := _aside(module, dense, inputs, spread):
+        warn(f"the output does not depend on {few(aside)}, so those neurons are not among the elements")
+        dense = [name for name in dense if name not in aside]
     idle = [name for name, layer in module.named_modules() if name and is_dense(layer) and name not in ran]
     if idle:
         warn(f"the module never calls {few(idle)}, so those neurons are not among the elements")
@@ -79,7 +105,7 @@ def chosen_layers(
     """The layers and their sizes. By default, every `Linear` and convolution but the last to run."""
     ran = _order_of_running(module, inputs, spread)
     if names is None:
-        chosen = _usual(module, ran)
+        chosen = _usual(module, ran, inputs, spread)
     else:
         given = list(names) if isinstance(names, Sequence) and not isinstance(names, str) else [names]
         if not given:

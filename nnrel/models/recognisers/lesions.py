@@ -6,7 +6,6 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.func import functional_call
 from torch.nn.utils.rnn import PackedSequence
 
 from nnrel.models.recognisers.samples import Inputs
@@ -74,6 +73,7 @@ class Lesioned(nn.Module):
         super().__init__()
         self.module, self.layers, self.spread = module.eval(), dict(layers), spread
         self._alive: dict[str, Tensor] = {}
+        self._silence: Silence | None = None
         runner = runners(module)
         for name in layers:
             layer = runner[module.get_submodule(name)]
@@ -89,33 +89,15 @@ class Lesioned(nn.Module):
     def forward(self, inputs: Inputs, alive: Tensor) -> Tensor:
         self._alive = dict(zip(self.layers, alive.split(list(self.layers.values())), strict=True))
         try:
-            cut = self._recurrent_weights()
-            with Silence():
-                if not cut:
-                    return scores_in(caller(self.module, self.spread)(inputs))
-                keywords = inputs if self.spread and isinstance(inputs, dict) else {}
-                args = () if keywords else inputs if self.spread else (inputs,)
-                return scores_in(functional_call(self.module, cut, args, keywords, tie_weights=False))
+            with Silence() as self._silence:
+                return scores_in(caller(self.module, self.spread)(inputs))
         finally:
-            self._alive = {}
-
-    def _recurrent_weights(self) -> dict[str, Tensor]:
-        """A recurrent neuron must be silent inside the loop too. With no weights into it, it stays at 0."""
-        cut = {}
-        for name, alive in self._alive.items():
-            if isinstance(layer := self.module.get_submodule(name), nn.RNNBase):
-                ways = ("", "_reverse")[: 1 + layer.bidirectional]
-                cells = [f"l{depth}{way}" for depth in range(layer.num_layers) for way in ways]
-                kinds = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")[: 4 if layer.bias else 2]
-                for cell, mask in zip(cells, alive.view(len(cells), -1), strict=True):
-                    for key in (f"{kind}_{cell}" for kind in kinds):
-                        weight = getattr(layer, key)
-                        rows = mask.repeat(len(weight) // len(mask)).to(weight.dtype)
-                        cut[f"{name}.{key}"] = weight * (rows[:, None] if weight.dim() == 2 else rows)
-        return cut
+            self._alive, self._silence = {}, None
 
     def _silence_state(self, name: str, layer: nn.RNNBase, args: tuple, kwargs: dict) -> tuple[tuple, dict]:
-        """The state that a recurrent layer starts from, where the module gives it one."""
+        """Inside a recurrent layer's loop, and in the state that it starts from if the module gives one."""
+        assert self._silence is not None
+        self._silence.cells = self._alive[name].view(-1, layer.hidden_size)
         state = args[1] if len(args) > 1 else kwargs.get("hx")
         if state is None:
             return args, kwargs
@@ -130,7 +112,10 @@ class Lesioned(nn.Module):
         alive = self._alive[name]
         if isinstance(layer, nn.RNNBase):
             sequence, top = output[0], alive.view(layer.num_layers, -1)[-1]
-            sequence = sequence if isinstance(sequence, PackedSequence) else silenced(sequence, top)
+            if isinstance(sequence, PackedSequence):
+                sequence = sequence._replace(data=silenced(sequence.data, top))
+            else:
+                sequence = silenced(sequence, top)
             return sequence, self._silenced_state(name, layer, output[1])
         if isinstance(layer, nn.LSTMCell):
             return tuple(silenced(part, alive) for part in output)

@@ -73,7 +73,7 @@ class RecogniserModel(MorphologicalModel):
             assert task.train is not None
             networks = (untrained(obj, task.train, seed, number) for number in range(copies))
             self.weights = nn.Parameter(torch.stack([task.ensemble.row_of(network) for network in networks]))
-            self.guess = task.judge.guess(torch.zeros(len(task.names)), task.test.labels)
+            self.guess = task.judge.guess(torch.zeros(1, len(task.names)), task.test.labels)
             require_above_guess(self.settings.threshold, self.guess, task.judge.load)
         else:
             self._task = user_task(obj, self.settings, seed)
@@ -87,10 +87,15 @@ class RecogniserModel(MorphologicalModel):
         outputs = torch.cat(
             [ensemble.outputs({}, alive, part.inputs) for part in task.test.chunks(ensemble.chunk)]
         )
-        self.guess = judge.guess(outputs.double().mean(0).to(outputs.dtype), task.test.labels)
+        self.guess = judge.guess(outputs, task.test.labels)
         require_above_guess(self.settings.threshold, self.guess, judge.load)
         self._learnt(judge.scores(judge.kept(outputs[None]), task.test.labels))
         task.try_batching(len(alive))
+        if (left := float(task.scores(None, 0 * alive[None], task.test))) > self.threshold + 1e-7:
+            warn(
+                f"with all its elements dead, {self.obj.title!r} still scores {left:.3g}, which passes the "
+                "threshold: a path leads round them. Name more layers, or raise the threshold"
+            )
 
     def _learnt(self, accuracy: Tensor) -> None:
         self.intact_accuracy = float(accuracy.mean())
@@ -199,7 +204,10 @@ class RecogniserModel(MorphologicalModel):
     def require_trainable(self) -> None:
         """Raise `InputError` if the copies cannot be retrained."""
         if obstacle := self._task.obstacle():
-            raise InputError(obstacle[0], f'{obstacle[1]}, or pass retrain="never".')
+            raise InputError(
+                obstacle[0],
+                f'{obstacle[1]}. Or do without retraining: retrain="never", and no repair of that kind.',
+            )
 
     @torch.no_grad()
     def answers(self) -> Tensor | None:

@@ -57,7 +57,7 @@ class RadialBasis(OwnRuleNetwork):
         activity, wanted = _activity(distances, variance, alive), one_hot(y, self.classes)
         mean = activity.mean(0)
         centred = activity - mean
-        normal = centred.T @ centred + RIDGE * len(x) * torch.eye(size, device=x.device)
+        normal = centred.T @ centred + RIDGE * len(x) * x.new_ones(size).diag()
         output = torch.linalg.solve_ex(normal, centred.T @ wanted).result.T
         bias = wanted.mean(0) - (output * mean).sum(1)
         return {"centres": centres, "variance": variance, "output.weight": output, "output.bias": bias}

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +43,17 @@ def raw_bytes(tensor: Tensor) -> np.ndarray:
     )
 
 
+def _plain(tensor: Tensor) -> Tensor:
+    """With one form for each value: no -0.0, and one width of whole number."""
+    return tensor + 0.0 if tensor.is_floating_point() or tensor.is_complex() else tensor.long()
+
+
+def _by_name(inputs: Inputs) -> Inputs:
+    if isinstance(inputs, dict):
+        inputs = [inputs[key] for key in sorted(inputs, key=str)]
+    return inputs if isinstance(inputs, Tensor) else tuple(map(_by_name, inputs))
+
+
 def generator_for(*keys: int) -> torch.Generator:
     """A CPU generator that depends on the keys alone, so that all devices see the same draws."""
     return torch.Generator().manual_seed(int(np.random.SeedSequence(keys).generate_state(1)[0]))
@@ -62,7 +74,9 @@ class Sample:
         return type(self)(mapped(lambda tensor: tensor.to(device), self.inputs), self.labels.to(device))
 
     def chunks(self, size: int) -> Iterator[Self]:
-        return (self[first : first + size] for first in range(0, len(self), size))
+        """A last pattern is not left alone: a module that calls `squeeze()` would lose its first axis."""
+        starts = range(0, max(len(self) - (size > 1), 1), size)
+        return (self[first:end] for first, end in pairwise([*starts, len(self)]))
 
     def at_most(self, count: int | None, generator: torch.Generator) -> Self:
         if count is None or len(self) <= count:
@@ -70,9 +84,12 @@ class Sample:
         return self[torch.randperm(len(self), generator=generator)[:count].sort().values]
 
     def keys(self) -> list[bytes]:
-        """A digest of each pattern, which is the same for equal patterns."""
-        parts = [raw_bytes(leaf).reshape(len(self), -1) for leaf in leaves(self.inputs)]
-        return [hashlib.sha256(b"".join(row)).digest() for row in zip(*parts, strict=True)]
+        """A digest of each pattern. Equal patterns have the same, however far they are padded with 0."""
+        parts = [raw_bytes(_plain(leaf)).reshape(len(self), -1) for leaf in leaves(_by_name(self.inputs))]
+        return [
+            b"".join(hashlib.sha256(part.tobytes().rstrip(b"\0")).digest() for part in row)
+            for row in zip(*parts, strict=True)
+        ]
 
     def apart_from(self, other: "Sample") -> Self:
         """Those of these patterns that the other sample does not hold."""

@@ -13,6 +13,7 @@ from nnrel.errors import LoadTooLow
 
 THRESHOLD = 0.5
 HIGH_GUESS = 0.4
+CONSTANTS = 64
 _RULED_OUT = -1e4
 
 
@@ -45,8 +46,9 @@ class Judge:
         """The loss of one copy."""
         if self.loss is not None:
             return self.loss(self._among_the_load(outputs), labels).mean()
-        scores = outputs[:, : self.load]
-        scores = (scores + 1e-12).log() if self.gives_probabilities else scores
+        scores = outputs[:, : self.load].to(torch.promote_types(outputs.dtype, torch.float32))
+        least = max(1e-12, torch.finfo(outputs.dtype).tiny)  # Half precision overflows at 1 / 1e-12.
+        scores = (scores + least).log() if self.gives_probabilities else scores
         # With the classes before the patterns, the CPU's softmax works on whole vectors.
         return -scores.T.log_softmax(0).gather(0, labels[None]).mean()
 
@@ -64,13 +66,23 @@ class Judge:
         values = [float(torch.as_tensor(self.metric(one, labels)).float().mean()) for one in kept]
         return torch.tensor([value if math.isfinite(value) else 0.0 for value in values], device=kept.device)
 
-    def guess(self, mean_output: Tensor, labels: Tensor) -> float:
-        """The score of always naming the commonest class, or with no classes, of the mean output."""
+    def guess(self, outputs: Tensor, labels: Tensor) -> float:
+        """The score of always naming the commonest class.
+
+        With no classes, it is that of the best constant among the mean of the `outputs` and some of them:
+        the mean of a single logit may well name the rarer class.
+        """
         if self.load is not None:
-            mean_output = torch.zeros_like(mean_output)
-            mean_output[labels.bincount().argmax()] = 1
-        outputs = mean_output.expand(1, len(labels), *mean_output.shape).clone()
-        return float(self.scores(self.kept(outputs), labels))
+            constants = torch.zeros_like(outputs[:1])
+            constants[0, labels.bincount().argmax()] = 1
+        else:
+            ranked = outputs.reshape(len(outputs), -1)[:, 0].argsort()
+            some = ranked[torch.linspace(0, len(outputs) - 1, CONSTANTS).long().unique()]
+            constants = torch.cat([outputs.double().mean(0, keepdim=True).to(outputs.dtype), outputs[some]])
+        return max(
+            float(self.scores(self.kept(one.expand(1, len(labels), *one.shape).clone()), labels))
+            for one in constants
+        )
 
 
 def require_above_guess(threshold: float | None, guess: float, load: int | None) -> None:

@@ -5,22 +5,30 @@ output of a damaged layer is marked, the mark follows it through operations that
 the dead are silenced again where they would wake. Any other operation, such as a sum, ends the mark.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 from torch.overrides import TorchFunctionMode
 
 Mark = Callable[[], Tensor]
 """Gives 1 for the living and 0 for the dead, in a form that broadcasts. Most marks are never asked."""
 
 _MARK = "_nnrel_alive"
-_POOLS = [f"{kind}_pool{n}d" for kind in ("max", "avg", "adaptive_max", "adaptive_avg") for n in (1, 2, 3)]
+_POOLS = [
+    f"{kind}_pool{n}d{ending}"
+    for kind in ("max", "avg", "lp", "adaptive_max", "adaptive_avg")
+    for n in (1, 2, 3)
+    for ending in ("", "_with_indices")
+]
 # fmt: off
 WAKE = {
     "batch_norm", "layer_norm", "group_norm", "instance_norm", "sigmoid", "special_expit", "hardsigmoid",
     "log_sigmoid", "softplus", "softmax", "threshold", "_threshold", "clamp", "clip", "clamp_min", "hardtanh",
+    "softmin",
 }
 KEEP = {
     "relu", "relu6", "leaky_relu", "prelu", "rrelu", "elu", "selu", "celu", "gelu", "silu", "mish",
@@ -28,15 +36,19 @@ KEEP = {
     "sqrt", "pow", "mul", "rmul", "multiply", "div", "truediv", "normalize", "rms_norm",
     "local_response_norm", "dropout", "dropout1d", "dropout2d", "dropout3d", "alpha_dropout",
     "feature_alpha_dropout", "clone", "contiguous", "detach", "to", "type", "type_as", "float", "double",
-    "half", "bfloat16", "cpu", "cuda", "requires_grad",
+    "half", "bfloat16", "cpu", "cuda", "requires_grad", "sign", "masked_fill",
 }
 MOVE = {
     "view", "view_as", "reshape", "reshape_as", "flatten", "unflatten", "squeeze", "unsqueeze", "transpose",
     "t", "T", "mT", "swapaxes", "permute", "movedim", "moveaxis", "expand", "expand_as", "repeat", "flip",
     "roll", "getitem", "select", "narrow", "index_select", "chunk", "split", "unbind", "mean", "sum", "amax",
-    "max", "interpolate", "pixel_shuffle", *_POOLS,
+    "max", "interpolate", "pixel_shuffle", "pixel_unshuffle", "channel_shuffle", "gather", "take_along_dim",
+    "repeat_interleave", "tile", "rot90", "tensor_split", "pad", *_POOLS,
 }
-JOIN = {"cat", "concat", "concatenate", "stack"}
+REDUCE = {"min", "amin", "std", "var", "std_mean", "var_mean", "norm", "linalg_vector_norm"}
+CHOOSE = {"where", "max", "min", "maximum", "minimum"}
+JOIN = {"cat", "concat", "concatenate", "stack", "hstack", "vstack", "dstack"}
+LOOPS = {"lstm", "gru", "rnn_tanh", "rnn_relu"}
 # fmt: on
 
 
@@ -68,19 +80,80 @@ def _moved(function: Callable[..., Any], before: Mark, args: tuple, kwargs: dict
     return mark
 
 
+def _reduced(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A minimum or a spread, such that it is 0 only over values that are all 0."""
+
+    def on_mark(alive: Tensor, *args: Any, **kwargs: Any) -> Any:
+        unlike = torch.arange(1, alive.numel() + 1, device=alive.device).view(alive.shape)
+        return function(-alive * unlike, *args, **kwargs)
+
+    return on_mark
+
+
+def _padded(before: Mark, widths: Sequence[int]) -> Mark:
+    """A constant border is dead where all that it borders is."""
+
+    def mark() -> Tensor:
+        alive = before()
+        for axis in range(len(widths) // 2):
+            sides = [0, 0] * axis + list(widths[2 * axis : 2 * axis + 2])
+            border = pad(torch.zeros_like(alive), sides, value=1) * alive.amax(-1 - axis, keepdim=True)
+            alive = pad(alive, sides) + border
+        return alive
+
+    return mark
+
+
+def _chosen(values: Sequence[Any]) -> Mark | None:
+    """Of an activation that picks between two values, as `where(x > 0, x, x / 10)` does."""
+    marks = [mark_of(value) for value in values if isinstance(value, Tensor)]
+    if not marks or None in marks:
+        return None
+    return lambda: reduce(torch.maximum, [mark() for mark in marks if mark])
+
+
+def _is_guard(name: str, args: tuple, kwargs: dict) -> bool:
+    """A floor just above 0 keeps a division, root or logarithm finite, and must do so for the dead too."""
+    floor = args[1] if len(args) > 1 else kwargs.get("min")
+    return name in ("clamp", "clip", "clamp_min") and isinstance(floor, float) and 0 < floor <= 1e-3
+
+
+def _without_input(weights: Sequence[Tensor], alive: Tensor) -> list[Tensor]:
+    """A recurrent neuron with no weights into it stays at 0. `alive` has a row for each cell."""
+    cut = []
+    for number, weight in enumerate(weights):
+        mask = alive[number * len(alive) // len(weights)]
+        rows = mask.repeat(len(weight) // len(mask)).to(weight.dtype)
+        cut.append(weight * (rows[:, None] if weight.dim() == 2 else rows))
+    return cut
+
+
 class Silence(TorchFunctionMode):
     """Within it marks follow their tensors, and a transformer takes no short cut past its layers."""
 
+    cells: Tensor | None = None
+    """The living of the recurrent layer that runs next. Its weights are cut as they enter the loop, since
+    pruning or a parametrisation may compute them at the last moment."""
+
     def __torch_function__(self, function: Any, types: Any, args: tuple = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
-        if not args and "input" in kwargs:
+        if not args and (key := next((key for key in ("input", "tensors") if key in kwargs), None)):
             kwargs = dict(kwargs)
-            args = (kwargs.pop("input"),)
+            args = (kwargs.pop(key),)
         name = getattr(function, "__name__", "")
         if name == "__get__":  # a property, such as x.mT
             name = getattr(function.__self__, "__name__", "")
         name = name.strip("_") if name.startswith("__") else name
         plain, first = name.removesuffix("_"), args[0] if args else None
+        if name in LOOPS and self.cells is not None:
+            place = 2 if isinstance(args[3], bool) else 3  # A packed sequence takes two arguments.
+            args, self.cells = (
+                (*args[:place], _without_input(args[place], self.cells), *args[place + 1 :]),
+                None,
+            )
+        if name in CHOOSE and any(isinstance(arg, Tensor) for arg in args[1:]):
+            values = [arg for arg in args if getattr(arg, "dtype", None) != torch.bool]
+            return _marked(function(*args, **kwargs), _chosen(values))
         if name in JOIN and first and any(map(mark_of, first)):
             parts = [_spread(part) for part in first]
             mark = _moved(function, lambda: [part() for part in parts], args[1:], kwargs, None)  # type: ignore[arg-type,return-value]
@@ -89,6 +162,8 @@ class Silence(TorchFunctionMode):
         if mark is None:
             return function(*args, **kwargs)
         assert first is not None
+        if _is_guard(plain, args, kwargs):
+            return _marked(function(*args, **kwargs), mark)
         if plain in WAKE:
             if plain == name and not kwargs.get("inplace"):
                 return silenced(function(*args, **kwargs), mark())
@@ -96,14 +171,19 @@ class Silence(TorchFunctionMode):
             return _marked(
                 first.copy_(silenced(function(first.clone(), *args[1:], **kwargs), mark()).clone()), mark
             )
-        before = _spread(first) if plain in MOVE else mark
+        before = _spread(first) if plain in MOVE or plain in REDUCE else mark
         result = function(*args, **kwargs)
         if plain in KEEP and isinstance(result, Tensor):
             return _marked(result, mark)
-        if plain in MOVE and not (name == "max" and any(isinstance(arg, Tensor) for arg in args[1:])):
+        if name == "pad" and (args[2] if len(args) > 2 else kwargs.get("mode", "constant")) == "constant":
+            return _marked(result, _padded(before, args[1] if len(args) > 1 else kwargs["pad"]))
+        if name == "_pad_packed_sequence":
+            _marked(result[0], lambda: torch.atleast_2d(mark()).amax(0))
+        elif plain in MOVE or plain in REDUCE:
+            on_mark = _reduced(function) if plain in REDUCE else function
             for part, tensor in enumerate(result) if isinstance(result, tuple) else [(None, result)]:
                 if tensor.is_floating_point():
-                    _marked(tensor, _moved(function, before, args[1:], kwargs, part))
+                    _marked(tensor, _moved(on_mark, before, args[1:], kwargs, part))
         elif result is first or name == "setitem":  # changed in place, as by `out += identity`
             _marked(first, None)
         return result

@@ -39,10 +39,9 @@ def class_labels(output: Tensor, labels: Tensor, name: str, has_metric: bool) ->
     if not _is_scores(output):
         if has_metric:
             return None
-        cause = f"the module's output, of the shape {('patterns', *output.shape[1:])}, is not class scores"
-        raise InputError(
-            cause.replace("'", ""), f"Return a score for each of two or more classes. Or: {_GIVE_METRIC}"
-        )
+        shape = ", ".join(map(str, ("patterns", *output.shape[1:])))
+        cause = f"the module's output, of the shape ({shape}), is not class scores"
+        raise InputError(cause, f"Return a score for each of two or more classes. Or: {_GIVE_METRIC}")
     classes = output.shape[1]
     if not has_metric and labels.shape[1:] == (classes,):
         is_one_hot = ((labels == 0) | (labels == 1)).all() and (labels.sum(1) == 1).all()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from nnrel.errors import warn
 from nnrel.models.base import TrainingLog
 from nnrel.models.recognisers.network import OwnRuleNetwork, Weights
 from nnrel.models.recognisers.samples import Sample, mapped
@@ -129,14 +130,16 @@ def retrain(
     """
     assert task.train is not None
     active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
-    learners = Learners(task, rows.clone(), alive)
+    learners, broken = Learners(task, rows.clone(), alive), torch.zeros_like(score, dtype=torch.bool)
     for done, lesson in lessons.rounds(aim.steps, task.train):
         loss = learners.round(lesson, False, done)
         now, best = task.scores(learners.rows, learners.alive, task.watched), score[active]
         if log:
             _tell(log, loss, now)
         taken[active] += lesson.shape[1]
-        better = (now >= best) & learners.rows.sum(1).isfinite()
+        is_finite = learners.rows.sum(1).isfinite()
+        broken[active] = ~is_finite
+        better = (now >= best) & is_finite
         rows[active] = torch.where(better[:, None], learners.rows, rows[active])
         score[active] = torch.where(better, now, best)
         gains = (now >= best + LEAST_GAIN) | (done == 0)
@@ -148,4 +151,9 @@ def retrain(
         if len(going) < len(active):
             active = active[going]
             learners.keep(going)
+    if broken.any():
+        warn(
+            "retraining gave NaN weights, which were thrown away, so the result may be too low. "
+            "Check that the module and the loss have a gradient where a neuron is 0, or lower learning_rate"
+        )
     return taken

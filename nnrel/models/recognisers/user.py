@@ -139,7 +139,8 @@ def _task(network: Lesioned, data: dict[str, Batch], output: Tensor, judge: Judg
     if judge.metric is not None:
         require_metric(judge.metric, outputs(test.inputs), test.labels)
     if has_classes:
-        is_shares = bool((output >= 0).all() and ((output.sum(1) - 1).abs() < 1e-3).all())
+        slack = max(1e-3, 2 * torch.finfo(output.dtype).eps)
+        is_shares = bool((output >= 0).all() and ((output.sum(1) - 1).abs() < slack).all())
         judge = replace(judge, load=output.shape[1], gives_probabilities=is_shares)
     if train is not None:
         given, train = len(train), train.apart_from(test)
