@@ -9,7 +9,6 @@ from pathlib import Path
 
 import cyclopts
 import numpy as np
-import torch
 
 import nnrel
 from nnrel import Estimate
@@ -22,29 +21,10 @@ Case = Callable[[int], Iterator[tuple[str, float | None, float | None, float]]]
 INDICES = ("power", "logistic", "logarithmic", "entropy")
 
 
-def curve_without_retraining(obj: nnrel.TechnicalObject, models: int) -> np.ndarray:
-    """P(n) over every damage order, by following each set of failures, for many intact models.
-
-    No rule gives this truth. It is exact in the orders, and a mean over the models.
-    """
-    size = len(obj.elements)
-    model = nnrel.PatternModel(obj, copies=models, seed=10**6)
-    model.fit(model.intact_budget)
-    standing: dict[tuple[int, ...], np.ndarray] = {(): np.ones(models)}
-    p = np.zeros(size + 1)
-    for n in range(size + 1):
-        reached: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros(models))
-        for draw, (failed, mass) in enumerate(standing.items(), 1):
-            if not len(rows := np.flatnonzero(mass)):
-                continue
-            part, held = model.select(torch.from_numpy(rows)), np.zeros(models)
-            part.kill(obj.ids[element] for element in failed)
-            held[rows] = mass[rows] * part.operable(part.accuracy(draw)).numpy()
-            p[n] += held.mean()
-            for element in set(range(size)) - set(failed):
-                reached[tuple(sorted((*failed, element)))] += held / (size - n)
-        standing = reached
-    return p
+def curve_without_retraining(name: str, trials: int, seeds: int) -> np.ndarray:
+    """No rule gives this truth, so it is the mean over many trials and models of other seeds."""
+    runs = (nnrel.run(name, retrain="never", trials=trials, seed=10**6 + seed) for seed in range(seeds))
+    return np.mean([run.curve.p for run in runs], axis=0)
 
 
 def of_run(label: str, name: str, p: np.ndarray, **settings: object) -> Case:
@@ -102,11 +82,12 @@ def of_decisions() -> Case:
     return case
 
 
-def main(quick: bool = False, out: Path | None = None, seeds: int = 400) -> None:
+def main(quick: bool = False, out: Path | None = None, seeds: int = 300) -> None:
     """Print a Markdown table of the coverage, each share with its own interval."""
     out, seeds = out or Path("runs/interval_coverage"), 2 if quick else seeds
+    warnings.simplefilter("ignore", nnrel.NnrelWarning)
     exact = {name: nnrel.run(name, evaluator="exact").curve.p for name in ("grid-6", "three-stages")}
-    unadapted = curve_without_retraining(nnrel.load("three-stages"), 4 if quick else 4096)
+    unadapted = curve_without_retraining("three-stages", *((16, 1) if quick else (1024, 50)))
     trials = 8 if quick else None
     cases = [
         of_run("sampled", "grid-6", exact["grid-6"], evaluator="sampled"),
@@ -116,11 +97,9 @@ def main(quick: bool = False, out: Path | None = None, seeds: int = 400) -> None
         of_decisions(),
     ]
     covered: dict[str, list[bool]] = defaultdict(list)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", nnrel.NnrelWarning)
-        for case, seed in itertools.product(cases, range(seeds)):
-            for name, low, high, truth in case(seed):
-                covered[name].append(low is not None and high is not None and low <= truth <= high)
+    for case, seed in itertools.product(cases, range(seeds)):
+        for name, low, high, truth in case(seed):
+            covered[name].append(low is not None and high is not None and low <= truth <= high)
     shares = {name: Estimate.of_share(sum(hits), len(hits)) for name, hits in covered.items()}
     print(f"| estimate | covered, of {seeds} seeds |\n|---|---|")
     for name, share in shares.items():

@@ -55,7 +55,11 @@ def _default_folder(command: str, file: str, resume: bool) -> Path:
             f"there is no unfinished {command} of {file} under {RUNS}/", "Name its folder with --out."
         )
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{name}"
-    RUNS.mkdir(exist_ok=True)
+    try:
+        RUNS.mkdir(exist_ok=True)
+    except OSError as error:
+        error.add_note("Name a folder that you can write to with --out.")
+        raise
     for number in count(1):
         try:
             (folder := RUNS / (stem if number == 1 else f"{stem}~{number}")).mkdir()

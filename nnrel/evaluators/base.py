@@ -45,7 +45,7 @@ class Batch(ABC):
     def select(self, rows: Ints) -> Self:
         """An independent batch of the given trials, as they are now."""
 
-    def retrain(self, failed: Bools, steps: int) -> None:
+    def retrain(self, failed: Bools, steps: int, draw: int = 0) -> None:
         """Bring the trials to this damage, and readjust them to it."""
         raise InputError("only a neural model can be retrained", "Use --evaluator neural.")
 

@@ -11,6 +11,7 @@ import torch
 from nnrel.arrays import Bools, Ints
 from nnrel.errors import InputError, warn
 from nnrel.evaluators.base import Batch, Evaluator, Reading
+from nnrel.evaluators.grouped import DRAWS_PER_GROUP, GroupedBatch
 from nnrel.indices.sampling import Sampling
 from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
 from nnrel.models.choice import model_class
@@ -25,6 +26,8 @@ MOST_TESTS = 100
 """The tests in one trial of a recogniser, by default."""
 
 SECONDS_PER_BATCH = 10
+GROUPED_BATCHES = 4
+"""A batch that is split by intact model holds this many usual ones."""
 
 SECONDS_PER_BATCH_OF_A_RECOGNISER = 30
 """Longer, because such a batch has a fixed cost of seconds."""
@@ -65,9 +68,9 @@ class NeuralBatch(Batch):
     def follow(self, orders: Ints, start: Ints) -> Course | None:
         return self.model.follow(orders, start, self.adapts)
 
-    def retrain(self, failed: Bools, steps: int) -> None:
+    def retrain(self, failed: Bools, steps: int, draw: int = 0) -> None:
         self.model.set_damage(torch.from_numpy(failed))
-        self.model.fit(steps)
+        self.model.fit(steps, draw)
 
     def select(self, rows: Ints) -> Self:
         return type(self)(self.model.select(torch.from_numpy(rows)), self.adapts)
@@ -89,11 +92,15 @@ class Neural(Evaluator):
             raise InputError(cause, "Use the evaluator sampled or exact.")
         super().__init__(obj, settings, observer)
         self.device, self.adapts = device_for(settings.device), settings.retrain == "each"
-        kind = model_class(obj, settings)
-        copies = settings.models or kind.usual_copies(obj, self.adapts, settings.trial_count)
+        kind, freely = model_class(obj, settings), self.adapts and settings.training_budget is None
+        copies = settings.models or kind.usual_copies(
+            obj, freely if obj.has_rule else self.adapts, settings.trial_count
+        )
         model = kind(obj, settings, copies=copies, seed=settings.seed).to(self.device)
         _histograms(observer, model, 0)
-        accuracy = model.fit(model.intact_budget, log=_log(observer))
+        # A model that adapts freely ends far from its threshold, where the luck of the patterns has no say.
+        self._grouped = model.depends_on_draw and not freely
+        accuracy = self._fit(model, model.intact_budget, _log(observer))
         _histograms(observer, model, 1)
         self.intact = model.cpu()
         # An object that cannot carry its load is a result. A model that cannot learn a sound one is not.
@@ -107,7 +114,28 @@ class Neural(Evaluator):
                 "model alone. Another seed may give quite another result. Leave out --models, or raise it"
             )
 
+    def _fit(
+        self, model: MorphologicalModel, steps: int | None, log: TrainingLog | None = None
+    ) -> torch.Tensor:
+        """Models whose trials form groups learn from patterns of their own, too."""
+        if not self._grouped:
+            return model.fit(steps, log=log)
+        accuracies = []
+        for group, row in enumerate(torch.arange(model.copies)[:, None]):
+            one = model.select(row)
+            accuracies.append(one.fit(steps, group * DRAWS_PER_GROUP, None if group else log))
+            for weights, own in zip(model.parameters(), one.parameters(), strict=True):
+                weights.data[group] = own.data[0]
+        return torch.cat(accuracies)
+
     def start(self, trials: Ints, observer: Observer) -> Batch:
+        if not self._grouped:
+            return self._batch(trials)
+        models = trials % self.intact.copies
+        groups = ((int(model), np.flatnonzero(models == model)) for model in np.unique(models))
+        return GroupedBatch([(model, rows, self._batch(trials[rows])) for model, rows in groups])
+
+    def _batch(self, trials: Ints) -> Batch:
         copies = self.intact.select(torch.from_numpy(trials % self.intact.copies))
         # Looked up again, because a worker may have other hardware than the machine that trained the model.
         return NeuralBatch(copies.to(device_for(self.settings.device)), self.adapts)
@@ -122,7 +150,7 @@ class Neural(Evaluator):
         model = self.intact.select(torch.arange(self.intact.copies)).to(self.device)
         model.kill(self.obj.ids[element] for element in failed)
         given = self.settings.training_budget
-        model.fit(model.shared_budget if given is None else given)
+        self._fit(model, model.shared_budget if given is None else given)
         damaged = copy.copy(self)
         damaged.intact = model.cpu()
         return damaged
@@ -136,7 +164,8 @@ class Neural(Evaluator):
         fits = memory_budget(self.device) // self.intact.bytes_per_copy()
         seconds = SECONDS_PER_BATCH if self.obj.has_rule else SECONDS_PER_BATCH_OF_A_RECOGNISER
         brisk = max(int(seconds / self.seconds_per_trial()), 32) if self.on_cpu else fits
-        return max(min(fits, brisk, self.intact.largest_batch(self.device)), 1)
+        largest = self.intact.largest_batch(self.device) * (GROUPED_BATCHES if self._grouped else 1)
+        return max(min(fits, brisk, largest), 1)
 
     def seconds_per_trial(self) -> float:
         return max(self.intact.seconds_per_trial(), 1e-9)

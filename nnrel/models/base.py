@@ -98,7 +98,7 @@ class MorphologicalModel(nn.Module, ABC):
     @classmethod
     def usual_copies(cls, obj: TechnicalObject, adapts: bool, trials: int) -> int:
         """How many intact models to train by default. Trials that do not adapt take after their model."""
-        return 1 if cls.alike else 4 if adapts else min(max(trials // 4, 64), 256)
+        return 1 if cls.alike else 4 if adapts else min(max(trials // 16, 64), 256)
 
     @abstractmethod
     def neurons(self, id: str) -> Tensor:
@@ -142,6 +142,11 @@ class MorphologicalModel(nn.Module, ABC):
     def largest_batch(self, device: torch.device) -> int:
         """The most copies that it pays to hold at once, memory aside."""
         return {"cpu": 256, "cuda": 4096, "mps": 1024}[device.type]
+
+    @property
+    def depends_on_draw(self) -> bool:
+        """Whether a verdict can turn on which patterns a `draw` brings."""
+        return False
 
     @property
     def copies(self) -> int:

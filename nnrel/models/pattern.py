@@ -54,6 +54,10 @@ class PatternModel(PatternNetwork):
         quiet = self.noise <= self.usual_noise and self.test_patterns >= TEST_PATTERNS
         return self.features == 1 and quiet and self.threshold <= TRIGGER
 
+    @property
+    def depends_on_draw(self) -> bool:
+        return not self.leaps
+
     def follow(self, orders: Ints, start: Ints, adapts: bool) -> Course | None:
         """Leap halfway to the least damage known to be fatal, and step back if that is fatal too."""
         if not self.leaps:

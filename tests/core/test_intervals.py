@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import nnrel
 from nnrel.driver.trials import step_through
+from nnrel.evaluators.grouped import DRAWS_PER_GROUP
 from nnrel.evaluators.sampled import RuleBatch
 from nnrel.indices import formulas
 from nnrel.indices.estimates import Indices, power_of_steps
@@ -57,15 +58,31 @@ def test_the_logistic_interval_covers_the_index_of_the_exact_curve(expected):
     )
 
 
-def test_without_retraining_two_seeds_agree_within_their_intervals():
-    with pytest.warns(nnrel.NnrelWarning, match="agree on only"):
-        found = [
-            nnrel.run("three-stages", retrain="never", trials=1000, seed=seed).indices.power
-            for seed in range(4)
-        ]
-    mean = np.mean([estimate.value for estimate in found])
-    assert all(abs(estimate.value - mean) <= 4 * truth.standard_error(estimate) for estimate in found)
-    assert max(estimate.half_width for estimate in found) < 0.02
+@pytest.mark.filterwarnings("ignore:neural and sampled agree")
+def test_without_retraining_seeds_scatter_as_their_intervals_say():
+    seeds = 16
+    found = [
+        nnrel.run("three-stages", retrain="never", trials=1024, seed=s).indices.power for s in range(seeds)
+    ]
+    claimed = np.mean([truth.standard_error(estimate) ** 2 for estimate in found])
+    ratio = np.var([estimate.value for estimate in found], ddof=1) / claimed
+    assert abs(ratio - 1) <= 3 * np.sqrt(2 / (seeds - 1))
+    assert max(estimate.half_width for estimate in found) < 0.025
+
+
+@pytest.mark.filterwarnings("ignore:neural and sampled agree")
+def test_each_intact_model_meets_its_own_patterns_in_any_batch(monkeypatch):
+    draws, accuracy, settings = (
+        set(),
+        nnrel.PatternModel.accuracy,
+        {"retrain": "never", "models": 3, "trials": 12},
+    )
+    monkeypatch.setattr(
+        nnrel.PatternModel, "accuracy", lambda self, draw: draws.add(draw) or accuracy(self, draw)
+    )
+    whole = nnrel.run("three-stages", **settings)
+    assert {draw // DRAWS_PER_GROUP for draw in draws} == {0, 1, 2}
+    assert nnrel.run("three-stages", batch=5, **settings).to_dict() == whole.to_dict()
 
 
 @pytest.mark.filterwarnings("ignore:neural and sampled agree")

@@ -24,7 +24,7 @@ def rewritten(file, change):
 
 def test_a_folder_is_refused_with_the_file_to_give():
     with pytest.raises(nnrel.InputError, match=r"is a folder.*models.intact\.safetensors"):
-        nnrel.load_model(RIGID.parent / "truss-run")
+        nnrel.load_model(RIGID.parents[1] / "1" / "truss-run")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -29,7 +30,7 @@ def test_a_neural_run_folder_holds_everything(cli):
     assert (stored["format"], stored["settings"]["seed"], stored["versions"]["torch"]) == (
         1,
         3,
-        torch.__version__,
+        version("torch"),
     )
     assert stored["failure_steps"] == printed["failure_steps"]
     with (folder / "curve.csv").open() as file:

@@ -325,7 +325,7 @@ def passes(
             loss = _solve(inputs, signals, readout, sinks, warm_up, FEATURES, SIDE, PATTERNS, LANES)
             least = tl.where(loss < least, loss, least)
         if TASK != OUTPUTS:  # noqa: SIM102  (decided when compiling, and the next when running)
-            if (step < steps) | (TASK == GRADIENTS):
+            if step < steps + (1 if TASK == GRADIENTS else 0):
                 _backward(
                     by_unit, by_synapse, tiles, weight, state, fired, by_output, by_z, by_weight, tile_count,
                     units, synapses, outputs, warm_up, made, slots, RECURRENT, PATTERNS, LANES, TILE,
