@@ -42,7 +42,11 @@ def main(*parts: Part, quick: bool = False) -> None:
                     target = (
                         "" if row.target is None else f"{row.target:g}" + " MISSED" * (ratio < row.target)
                     )
-                    against = [f"{row.baseline_seconds:.4g}", f"{ratio:,.1f}", target]
+                    against = [
+                        f"{row.baseline_seconds:.4g}",
+                        f"{ratio:,.1f}" if ratio >= 1 else f"{ratio:.2g}",
+                        target,
+                    ]
                 print(
                     "|",
                     " | ".join([row.work, f"{row.seconds:.3g}", row.baseline, *against, row.note]),
