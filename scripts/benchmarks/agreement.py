@@ -1,4 +1,4 @@
-"""Neural against sampled on the examples, at default settings."""
+"""Neural against sampled on the examples, at default settings. A recogniser has only its time."""
 
 import time
 from collections.abc import Iterator
@@ -12,7 +12,9 @@ def rows(quick: bool) -> Iterator[Row]:
     for name in ["bridge"] if quick else example_files():
         start = time.perf_counter()
         result = nnrel.run(name)
-        assert result.check and result.model
-        gap = float(result.indices.power) - result.check.power
-        note = f"{result.model['name']}: {result.check.agreement:.1%} agree, power index off by {gap:.4f}"
+        assert result.model
+        note = f"{result.model['name']}: power index {result.indices.power}"
+        if result.check:
+            gap = float(result.indices.power) - result.check.power
+            note += f", off by {gap:.4f}; {result.check.agreement:.1%} agree"
         yield Row(f"256 neural trials of `{name}`", time.perf_counter() - start, note=note)
