@@ -126,7 +126,7 @@ def _clear(folder: RunFolder, made: bool) -> None:
 def _perform(study: Study, work: Callable[[Driver], AnyResult], driver: Driver) -> AnyResult:
     with closing(driver), collected_warnings() as warnings:
         result = work(driver)
-    notes = [*result.assumptions, *assumptions(study.command, driver)]
+    notes = [*result.assumptions, *assumptions(study.command, study.objects, driver)]
     result = replace(result, settings=_settings(study), warnings=tuple(warnings))
     return replace(result, stride=driver.stride, rule_calls=driver.rule_calls, assumptions=notes)
 

@@ -1,6 +1,5 @@
 """Time and memory as trials and objects grow. A row with a peak is a whole process, imports included."""
 
-import time
 from collections.abc import Iterator
 
 import networkx as nx
@@ -43,9 +42,7 @@ def _step_times(obj: nnrel.TechnicalObject, what: str) -> Row:
     model.set_damage(torch.rand(8, size, generator=torch.Generator().manual_seed(0)).argsort(dim=1) < 4)
     patterns = model.copies * len(model.targets)
     gradient = best_time(model.select(torch.arange(8)).step) / patterns
-    began = time.perf_counter()
-    model.fit(1)
-    seconds = (time.perf_counter() - began) / patterns
+    seconds = best_time(lambda: model.select(torch.arange(8)).fit(1)) / patterns
     note = (
         f"{1e9 * seconds / size:.0f} ns an element; a gradient step in torch {1e9 * gradient / size:.0f} ns"
     )

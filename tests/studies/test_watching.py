@@ -20,6 +20,7 @@ def scalars(folder):
 def test_accuracy_drops_and_recovers_against_n(name, tmp_path):
     result = nnrel.run(name, trials=8, models=2, out=tmp_path)
     series = scalars(tmp_path)
+    assert any("another seed" in note for note in result.assumptions) == name.startswith("recogniser")
     for group in ("retraining", "trial"):
         before, after, steps = (
             dict(series[f"{group}/{tag}"])
