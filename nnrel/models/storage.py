@@ -7,6 +7,7 @@ from pathlib import Path
 
 import safetensors
 import safetensors.torch
+import torch
 
 from nnrel.atomic import write_atomically
 from nnrel.errors import InputError
@@ -77,6 +78,8 @@ def _read(file: str | PathLike[str]) -> MorphologicalModel:
         raise ValueError("the header does not describe the weights")
     obj, settings = from_dict(header["object"]), ModelSettings(**header["settings"])
     model = MODELS[header["model"]](obj, settings, copies=header["copies"], seed=header["seed"])
+    if "origin" in model.per_copy:  # Without this key, all copies have the first model's patterns.
+        tensors.setdefault("origin", torch.zeros(model.copies, dtype=torch.long))
     model.load_state_dict(tensors)
     if header["format"] == 1 and isinstance(obj, Truss) and obj.criterion == "rigid":
         _learn_new_patterns(model)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from recogniser_samples import outputs
+from scipy import stats
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import nnrel
@@ -78,7 +79,7 @@ def test_a_round_never_waits_for_the_device(architecture):
         learners = Learners(
             task, torch.empty(model.weights.shape, device=meta), torch.ones_like(model.failed).float()
         )
-        learners.round(torch.zeros(1, 1, 4, dtype=torch.long, device=meta), False, 0)
+        learners.round(torch.zeros(2, 1, 4, dtype=torch.long, device=meta), 0)
     assert learners.rows.device == meta
 
 
@@ -138,6 +139,14 @@ def test_a_stored_model_is_the_trained_one(tmp_path):
     assert torch.equal(again.weights, model.weights)
 
 
+def test_a_stored_copy_keeps_the_patterns_of_its_intact_model(tmp_path):
+    both = damaged("perceptron", 2)
+    nnrel.save_model(both.select(torch.tensor([1])), tmp_path / "second.safetensors")
+    again = nnrel.load_model(tmp_path / "second.safetensors")
+    assert torch.equal(again.task.tested(1).inputs, both.task.tested(1).inputs)
+    assert again.accuracy() == both.accuracy()[1]
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -169,3 +178,19 @@ def test_every_decision_serves_a_perceptron(monkeypatch):
     assert nnrel.stabilise(obj, damage=["fc1:0"], **quick).ladder == [4, 3, 2]
     assert nnrel.repair(obj, kind="retrain", moment=5, depth=20, trials=6, models=1).gain.value > 0
     assert np.all(np.diff(nnrel.forecast(obj, **quick).to_dict()["objects"][0]["reliability"]) <= 0)
+
+
+def test_the_intact_models_share_no_glyph():
+    splits = intact("perceptron").task.splits
+    parts = [splits.stock[rows].keys() for rows in (*splits.train, *splits.test)]
+    assert len(parts) == 4 and len({key for keys in parts for key in keys}) == sum(map(len, parts))
+
+
+def test_the_interval_allows_for_the_luck_of_the_patterns():
+    """With few test patterns, their luck is most of the spread between seeds."""
+    obj, seeds = Recogniser(architecture="radial-basis", layers=[6], load=3), 12
+    quick = {"trials": 48, "models": 6, "test_patterns": 8, "training_budget": 10, "threshold": 0.6}
+    powers = [nnrel.run(obj, seed=seed, **quick).indices.power for seed in range(seeds)]
+    told = np.mean([((power.high - power.low) / 2 / stats.t.ppf(0.975, 5)) ** 2 for power in powers])
+    ratio = np.var([power.value for power in powers], ddof=1) / told
+    assert ratio < stats.f.ppf(0.999, seeds - 1, seeds * 5)

@@ -10,6 +10,7 @@ import nnrel
 from nnrel import InputError, NnrelWarning, Recogniser
 from nnrel.files.patterns import read_patterns
 from nnrel.models.recognisers import RecogniserModel
+from nnrel.models.recognisers.training import Lessons
 
 Y = np.arange(120) % 3
 X = (np.eye(3, 4)[Y] + np.random.default_rng(0).normal(0, 0.1, (120, 4))).round(2)
@@ -103,6 +104,18 @@ def test_repeated_patterns_stay_on_one_side(tmp_path):
     assert shared_rows(model.task) == 0
     assert model.task.test.labels.bincount().tolist() == [36, 36, 36]
     assert model.description()["class_names"] == ["ash", "elm", "oak"]
+
+
+def test_each_intact_model_has_its_own_split_and_never_learns_what_tests_it(tmp_path):
+    file = archive(tmp_path, x=np.tile(X, (2, 1)), y=np.tile(Y, 2))
+    task = RecogniserModel(Recogniser(architecture="perceptron", patterns=file), copies=3).task
+    origin = torch.tensor([2, 0, 1, 2])
+    _, lessons = next(Lessons((0,), 512).rounds(10, task, origin))
+    tested = [frozenset(task.tested(model).keys()) for model in range(3)]
+    assert len(set(tested)) == 3
+    for model, rows in zip(origin.tolist(), lessons, strict=True):
+        seen = {*task.splits.stock[rows.unique()].keys(), *task.watched(model).keys()}
+        assert (len(seen), len(tested[model]), seen & tested[model]) == (84, 36, set())
 
 
 def test_the_split_of_keras_is_kept(tmp_path):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -16,8 +17,9 @@ from nnrel.models.recognisers.kohonen import Kohonen
 from nnrel.models.recognisers.network import KnownNetwork
 from nnrel.models.recognisers.perceptron import Perceptron
 from nnrel.models.recognisers.radial_basis import RadialBasis
-from nnrel.models.recognisers.samples import Sample, generator_for
+from nnrel.models.recognisers.samples import Sample, generator_for, some_rows
 from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.splits import Splits
 from nnrel.models.recognisers.task import Task, usual_rate
 from nnrel.objects.recogniser import GLYPHS, Recogniser
 from nnrel.settings import ModelSettings
@@ -50,12 +52,11 @@ def _cues(sample: Sample, count: int, noise: float, generator: torch.Generator) 
     return Sample(torch.where(flipped, x.min() + x.max() - copies.inputs, copies.inputs), copies.labels)
 
 
-def _held_out(sample: Sample, generator: torch.Generator) -> Tensor:
+def _held_out(keys: list[bytes], labels: Tensor, generator: torch.Generator) -> Tensor:
     """A share of each class, of which there is more than one pattern. Equal patterns stay together."""
-    keys, chosen = sample.keys(), set()
-    share = min(TEST_SHARE, MOST_TESTED / len(sample))
+    share, chosen = min(TEST_SHARE, MOST_TESTED / len(keys)), set()
     classes: dict[int, dict[bytes, None]] = {}
-    for key, label in zip(keys, sample.labels.tolist(), strict=True):
+    for key, label in zip(keys, labels.tolist(), strict=True):
         classes.setdefault(label, {})[key] = None
     for members in map(list, classes.values()):
         count = min(max(round(share * len(members)), 1), len(members) - 1)
@@ -63,8 +64,21 @@ def _held_out(sample: Sample, generator: torch.Generator) -> Tensor:
     return torch.tensor([key in chosen for key in keys])
 
 
-def _from_file(obj: Recogniser, load: int, settings: ModelSettings, seed: int) -> tuple[Sample, Sample]:
-    found, generator = obj.file_patterns, generator_for(seed, PATTERNS)
+def _require_all_classes(obj: Recogniser, load: int, splits: Splits) -> None:
+    for rows, word in ((splits.train[0], "train on"), (splits.test[0], "test on")):
+        present = set(splits.stock.labels[rows].tolist())
+        if lacking := [obj.file_patterns.names[label] for label in range(load) if label not in present]:
+            cause = f"there is no pattern to {word} for the class(es) {few(lacking, 6)}"
+            remedy = (
+                "Give each class at least two different patterns, and check which column holds the classes."
+            )
+            if 2 * len(lacking) >= load:
+                raise InputError(cause, remedy, file=obj.patterns)
+            warn(f"{obj.patterns}: {cause}")
+
+
+def _from_file(obj: Recogniser, load: int, settings: ModelSettings, seed: int, models: int) -> Splits:
+    found, generators = obj.file_patterns, [generator_for(seed, PATTERNS, model) for model in range(models)]
     within = torch.from_numpy(found.y < load)
     sample = Sample(torch.from_numpy(found.x), torch.from_numpy(found.y))
     if found.is_test is not None:
@@ -73,26 +87,23 @@ def _from_file(obj: Recogniser, load: int, settings: ModelSettings, seed: int) -
         given, train = len(train), train.apart_from(test)
         if len(train) < given:
             warn(f"{given - len(train):,} pattern(s) of x_train are in x_test too, and are not trained on")
-    elif obj.architecture == "hopfield" and len(set(sample.keys())) <= len(found.names):
+        one = Splits.of_parts([train], [test])
+        splits = Splits(one.stock, [one.train[0]] * models, [one.test[0]] * models)
+    elif len(set(keys := sample.keys())) <= len(found.names) and obj.architecture == "hopfield":
         noise = CUE_NOISE if settings.noise is None else settings.noise
-        train = sample[within]
-        test = _cues(train, settings.test_patterns or TEST_GLYPHS, noise, generator).apart_from(train)
-        if not len(test):
+        train, count = sample[within], settings.test_patterns or TEST_GLYPHS
+        cues = [_cues(train, count, noise, generator).apart_from(train) for generator in generators]
+        if not all(map(len, cues)):
             raise InputError(f"with a noise of {noise:g} no cue differs from its memory", "Raise --noise.")
-        return train, test
+        return Splits.of_parts([train], cues)
     else:
-        is_test = _held_out(sample, generator)
-        train, test = sample[within & ~is_test], sample[within & is_test]
-    for part, word in ((train, "train on"), (test, "test on")):
-        if lacking := [found.names[label] for label in sorted(set(range(load)) - set(part.labels.tolist()))]:
-            cause = f"there is no pattern to {word} for the class(es) {few(lacking, 6)}"
-            remedy = (
-                "Give each class at least two different patterns, and check which column holds the classes."
-            )
-            if 2 * len(lacking) >= load:
-                raise InputError(cause, remedy, file=obj.patterns)
-            warn(f"{obj.patterns}: {cause}")
-    return train, test.at_most(settings.test_patterns or MOST_TESTED, generator)
+        held = [_held_out(keys, sample.labels, generator)[within] for generator in generators]
+        rows = torch.arange(int(within.sum()))
+        splits = Splits(sample[within], [rows[~out] for out in held], [rows[out] for out in held])
+    _require_all_classes(obj, load, splits)
+    most = settings.test_patterns or MOST_TESTED
+    tested = [some_rows(rows, most, drawn) for rows, drawn in zip(splits.test, generators, strict=True)]
+    return replace(splits, test=tested)
 
 
 def _channels_first(x: Tensor, is_given: bool) -> Tensor:
@@ -109,13 +120,13 @@ def _channels_first(x: Tensor, is_given: bool) -> Tensor:
     return x.movedim(-1, 1).contiguous() if shape[-1] < shape[0] else x
 
 
-def _scaled(obj: Recogniser, train: Sample, test: Sample) -> tuple[Sample, Sample]:
-    """Mean 0 and variance 1 over the training patterns. A table's columns first get the same range."""
-    x = torch.cat([train.inputs, test.inputs])
+def _scaled(obj: Recogniser, splits: Splits) -> Splits:
+    """Mean 0 and variance 1 over the first model's training patterns. A table's columns get one range."""
+    x, first = splits.stock.inputs, splits.train[0]
     x = x.reshape(len(x), *obj.shape) if obj.shape else x
     if obj.architecture == "convolutional":
         x = _channels_first(x, is_given=bool(obj.shape))
-    seen = x[: len(train)]
+    seen = x[first]
     if obj.architecture == "hopfield" and len(seen.unique()) == 2:
         x = x - (seen.min() + seen.max()) / 2
     elif x.dim() == 2:
@@ -123,8 +134,7 @@ def _scaled(obj: Recogniser, train: Sample, test: Sample) -> tuple[Sample, Sampl
         x = (x - seen.mean(0)) / torch.where(span > 0, span, torch.inf)
     else:
         x = x - seen.mean()
-    x = x / x[: len(train)].std().clamp_min(1e-30)
-    return Sample(x[: len(train)], train.labels), Sample(x[len(train) :], test.labels)
+    return replace(splits, stock=Sample(x / x[first].std().clamp_min(1e-30), splits.stock.labels))
 
 
 def untrained(obj: Recogniser, train: Sample, seed: int, number: int) -> KnownNetwork:
@@ -138,16 +148,21 @@ def untrained(obj: Recogniser, train: Sample, seed: int, number: int) -> KnownNe
     return network
 
 
-def known_task(obj: Recogniser, settings: ModelSettings, seed: int) -> Task:
+def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Task:
+    """Each of the intact `models` has glyphs, or a split of the file, of its own."""
     load = int(obj.load or obj.full_load)
     if obj.patterns == GLYPHS:
-        generator, names = np.random.default_rng([seed, PATTERNS]), tuple(map(str, range(load)))
-        train = _drawn(load, TRAINING_GLYPHS, generator)
-        test = _drawn(load, settings.test_patterns or TEST_GLYPHS, generator)
+        generators = [np.random.default_rng([seed, PATTERNS, model]) for model in range(models)]
+        splits = Splits.of_parts(
+            [_drawn(load, TRAINING_GLYPHS, generator) for generator in generators],
+            [_drawn(load, settings.test_patterns or TEST_GLYPHS, generator) for generator in generators],
+        )
+        names = tuple(map(str, range(load)))
     else:
-        (train, test), names = _from_file(obj, load, settings, seed), obj.file_patterns.names[:load]
-        if len(test) < FEW_TESTED:
-            warn(f"each verdict rests on only {len(test)} test patterns, and the intervals do not cover that")
-    train, test = _scaled(obj, train, test)
+        splits, names = _from_file(obj, load, settings, seed, models), obj.file_patterns.names[:load]
+        if (tested := len(splits.test[0])) < FEW_TESTED:
+            warn(f"each verdict rests on only {tested} test patterns, and the intervals do not cover that")
+    splits = _scaled(obj, splits)
+    train, test = splits.stock[splits.train[0]], splits.stock[splits.test[0]]
     ensemble = Ensemble(untrained(obj, train, seed, 0), test[:2].inputs, len(obj.elements))
-    return Task(ensemble, Judge(load), train, test, names, usual_rate(ensemble.trainable))
+    return Task(ensemble, Judge(load), train, test, names, usual_rate(ensemble.trainable), splits)

@@ -12,14 +12,13 @@ from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
 from nnrel.models.recognisers.known import known_task, untrained
 from nnrel.models.recognisers.network import KnownNetwork, OwnRuleNetwork
 from nnrel.models.recognisers.pictures import pictures, shown
-from nnrel.models.recognisers.samples import generator_for
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
 from nnrel.models.recognisers.task import Task
 from nnrel.models.recognisers.training import Aim, Lessons, retrain, teach
 from nnrel.models.recognisers.user import user_task
 from nnrel.objects import TechnicalObject
 from nnrel.objects.module import TorchObject
-from nnrel.objects.recogniser import GLYPH_SHAPE, GLYPHS, Recogniser
+from nnrel.objects.recogniser import Recogniser
 from nnrel.settings import ModelSettings
 
 BUDGET, PATTERNS = 80, 32
@@ -49,9 +48,10 @@ class RecogniserModel(MorphologicalModel):
     """
 
     name = "recogniser"
-    per_copy = ("failed", "level", "unsettled")
+    per_copy = ("failed", "origin", "level", "unsettled")
     shared_budget = None
     obj: Recogniser | TorchObject
+    origin: Tensor  # [copies]: the number of the intact model, whose patterns a copy keeps to
     level: Tensor  # [copies]: the accuracy on the watched patterns that a copy has been used to
     unsettled: Tensor  # [copies]: whether the damage has changed since the copy could last retrain
 
@@ -64,14 +64,15 @@ class RecogniserModel(MorphologicalModel):
         super().__init__(obj, settings, copies, seed)
         self.register_buffer("level", torch.ones(copies))
         self.register_buffer("unsettled", torch.zeros(copies, dtype=torch.bool))
-        self.alike, self.storable = _comes_out_alike(obj), isinstance(obj, Recogniser)
+        self.alike, self.storable = isinstance(obj, TorchObject), isinstance(obj, Recogniser)
+        self.register_buffer("origin", torch.arange(copies) * (not self.alike))
         self.threshold = THRESHOLD if self.settings.threshold is None else self.settings.threshold
         self.intact_accuracy = math.nan
         _warn_of_unused(obj, self.settings)
         if isinstance(obj, Recogniser):
-            self._task = task = known_task(obj, self.settings, seed)
-            assert task.train is not None
-            networks = (untrained(obj, task.train, seed, number) for number in range(copies))
+            self._task = task = known_task(obj, self.settings, seed, copies)
+            taught = (stock[rows] for stock, rows in map(task.taught, range(copies)))
+            networks = (untrained(obj, train, seed, number) for number, train in enumerate(taught))
             self.weights = nn.Parameter(torch.stack([task.ensemble.row_of(network) for network in networks]))
             self.guess = task.judge.guess(torch.zeros(1, len(task.names)), task.test.labels)
             require_above_guess(self.settings.threshold, self.guess, task.judge.load)
@@ -91,7 +92,9 @@ class RecogniserModel(MorphologicalModel):
         require_above_guess(self.settings.threshold, self.guess, judge.load)
         self._learnt(judge.scores(judge.kept(outputs[None]), task.test.labels))
         task.try_batching(len(alive))
-        if (left := float(task.scores(None, 0 * alive[None], task.test))) > self.threshold + 1e-7:
+        if (
+            left := float(task.scores(None, 0 * alive[None], self.origin[:1], task.tested))
+        ) > self.threshold + 1e-7:
             warn(
                 f"with all its elements dead, {self.obj.title!r} still scores {left:.3g}, which passes the "
                 "threshold: a path leads round them. Name more layers, or raise the threshold"
@@ -107,6 +110,8 @@ class RecogniserModel(MorphologicalModel):
 
     def set_extra_state(self, state: Tensor) -> None:
         self.threshold, self.intact_accuracy = state.tolist()
+        if isinstance(self.obj, Recogniser) and (models := int(self.origin.max()) + 1) > self.copies:
+            self._task = known_task(self.obj, self.settings, self.seed, models)
 
     @property
     def task(self) -> Task:
@@ -134,7 +139,7 @@ class RecogniserModel(MorphologicalModel):
         self.level = torch.where((before & ~self.failed).any(1), 1.0, self.level)
 
     def accuracy(self, draw: int = 0) -> Tensor:
-        return self.task.scores(self._rows(), self._alive(), self.task.test)
+        return self.task.scores(self._rows(), self._alive(), self.origin, self.task.tested)
 
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """The first call trains a `Recogniser`'s networks. Later, damaged copies take all of any `steps`."""
@@ -149,17 +154,17 @@ class RecogniserModel(MorphologicalModel):
         before = self.accuracy()
         steps, after = self._retrain(None, draw, None), before.clone()
         if (rows := self._rows()) is not None:
-            trained = steps.nonzero()[:, 0]
-            after[trained] = self.task.scores(rows[trained], self._alive()[trained], self.task.test)
+            task, some = self.task, steps.nonzero()[:, 0]
+            after[some] = task.scores(rows[some], self._alive()[some], self.origin[some], task.tested)
         return Recovery(before, after, steps)
 
     def _teach(self, steps: int | None, log: TrainingLog | None) -> Tensor:
         task, rows = self.task, self.weights.detach()
         usual = cast(KnownNetwork, task.ensemble.network).intact_steps
-        generators = [generator_for(self.seed, TEACHING, number) for number in range(self.copies)]
-        lessons = Lessons(generators, self._patterns, own=True)
-        teach(task, rows, self._alive(), usual if steps is None else min(steps, usual), lessons, log)
-        self.level = task.scores(rows, self._alive(), task.watched)
+        steps = usual if steps is None else min(steps, usual)
+        lessons = Lessons((self.seed, TEACHING), self._patterns)
+        teach(task, rows, self._alive(), self.origin, steps, lessons, log)
+        self.level = task.scores(rows, self._alive(), self.origin, task.watched)
         self.unsettled = torch.zeros_like(self.unsettled)
         self._learnt(accuracy := self.accuracy())
         return accuracy
@@ -173,19 +178,19 @@ class RecogniserModel(MorphologicalModel):
             return taken
         self.unsettled = torch.zeros_like(self.unsettled)
         weights, task = self._own_weights(), self.task
-        rows, alive = weights[due], self._alive()[due]
-        lessons = Lessons([generator_for(self.seed, RETRAINING, draw)], self._patterns)
+        rows, alive, origin = weights[due], self._alive()[due], self.origin[due]
+        lessons = Lessons((self.seed, RETRAINING, draw), self._patterns)
         if not getattr(task.ensemble.network, "gradual", True):
-            teach(task, rows, alive, 1, lessons, log)
+            teach(task, rows, alive, origin, 1, lessons, log)
             weights[due], taken[due] = rows, 1
             return taken
-        score, level = task.scores(rows, alive, task.watched), self.level[due]
+        score, level = task.scores(rows, alive, origin, task.watched), self.level[due]
         danger = self.threshold + DANGER * (1 - self.threshold) if steps is None else math.inf
         needy = (score < (level - DROP).clamp_min(danger)).nonzero()[:, 0]
         if len(needy):
             due, rows, score, level = due[needy], rows[needy], score[needy], level[needy]
             aim = Aim(level - DROP / 2, danger, budget)
-            taken[due] = retrain(task, rows, alive[needy], score, aim, lessons, log)
+            taken[due] = retrain(task, rows, alive[needy], origin[needy], score, aim, lessons, log)
             weights[due] = rows
             self.level = self.level.index_put(
                 (due,), torch.where(score >= aim.goal, level.maximum(score), score)
@@ -198,7 +203,7 @@ class RecogniserModel(MorphologicalModel):
             task, intact = self.task, torch.ones_like(self._alive()[:1])
             row = task.ensemble.row_of(task.ensemble.network).to(self.failed.device)
             self.weights = nn.Parameter(row.repeat(self.copies, 1))
-            self.level = task.scores(None, intact, task.watched).repeat(self.copies)
+            self.level = task.scores(None, intact, self.origin[:1], task.watched).repeat(self.copies)
         return self.weights.detach()
 
     def require_trainable(self) -> None:
@@ -238,7 +243,7 @@ class RecogniserModel(MorphologicalModel):
 
     @classmethod
     def usual_copies(cls, obj: TechnicalObject, adapts: bool, trials: int) -> int:
-        return 1 if _comes_out_alike(obj) else min(INTACT_MODELS * (1 if adapts else 2), trials)
+        return 1 if isinstance(obj, TorchObject) else min(INTACT_MODELS * (1 if adapts else 2), trials)
 
     def neurons(self, id: str) -> Tensor:
         return torch.tensor(self.obj.positions([id]))
@@ -278,14 +283,6 @@ class RecogniserModel(MorphologicalModel):
         if isinstance(self.obj, TorchObject):
             return "Train the module first, check that the labels are its classes, or lower the threshold."
         return "Give it more neurons or a smaller load, try another architecture, or lower the threshold."
-
-
-def _comes_out_alike(obj: TechnicalObject) -> bool:
-    """A Hopfield network with a neuron for each feature starts from nothing random."""
-    if isinstance(obj, Recogniser) and obj.architecture == "hopfield":
-        features = math.prod(GLYPH_SHAPE) if obj.patterns == GLYPHS else obj.file_patterns.x[0].size
-        return features == len(obj.elements)
-    return isinstance(obj, TorchObject)
 
 
 def _warn_of_unused(obj: TechnicalObject, settings: ModelSettings) -> None:

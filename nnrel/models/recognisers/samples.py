@@ -59,6 +59,11 @@ def generator_for(*keys: int) -> torch.Generator:
     return torch.Generator().manual_seed(int(np.random.SeedSequence(keys).generate_state(1)[0]))
 
 
+def some_rows(rows: Tensor, count: int, generator: torch.Generator) -> Tensor:
+    """At most so many of them, in their order."""
+    return rows[torch.randperm(len(rows), generator=generator)[:count].sort().values]
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     inputs: Inputs
@@ -81,7 +86,7 @@ class Sample:
     def at_most(self, count: int | None, generator: torch.Generator) -> Self:
         if count is None or len(self) <= count:
             return self
-        return self[torch.randperm(len(self), generator=generator)[:count].sort().values]
+        return self[some_rows(torch.arange(len(self)), count, generator)]
 
     def keys(self) -> list[bytes]:
         """A digest of each pattern. Equal patterns have the same, however far they are padded with 0."""

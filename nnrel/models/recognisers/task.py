@@ -1,7 +1,8 @@
 """A network with all that it is trained and judged on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import torch
@@ -10,8 +11,9 @@ from torch import Tensor
 from nnrel.models.devices import memory_budget
 from nnrel.models.recognisers.ensemble import Ensemble
 from nnrel.models.recognisers.network import Weights
-from nnrel.models.recognisers.samples import Inputs, Sample, generator_for
+from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, some_rows
 from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.splits import Splits
 
 WATCHED = 128
 RATE = 0.01
@@ -25,7 +27,11 @@ def usual_rate(weights: int) -> float:
 
 @dataclass(eq=False)
 class Task:
-    """`test` gives the verdicts and serves nothing else. `train` holds none of its patterns."""
+    """`test` gives the verdicts and serves nothing else. `train` holds none of its patterns.
+
+    With `splits`, these two are the first intact model's, and the others have their own. A copy's `origin`
+    is the number of its intact model.
+    """
 
     ensemble: Ensemble
     judge: Judge
@@ -33,14 +39,16 @@ class Task:
     test: Sample
     names: tuple[str, ...]
     rate: float
+    splits: Splits | None = None
     runs_batched: bool = True
     trains_batched: bool = True
     fault: str = ""
     """What went wrong when a training step was tried."""
     _moved: dict[torch.device, Self] = field(default_factory=dict, init=False)
+    _watched: dict[int, Sample] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_moved": {}}
+        return vars(self) | {"_moved": {}, "_watched": {}}
 
     def on(self, device: torch.device) -> Self:
         """The task with its patterns on a device. They are moved there once, for all batches."""
@@ -48,25 +56,49 @@ class Task:
             return self
         if device not in self._moved:
             train = None if self.train is None else self.train.to(device)
+            splits = None if self.splits is None else self.splits.to(device)
             self._moved[device] = replace(
-                self, judge=self.judge.to(device), train=train, test=self.test.to(device)
+                self, judge=self.judge.to(device), train=train, test=self.test.to(device), splits=splits
             )
         return self._moved[device]
 
-    @cached_property
-    def watched(self) -> Sample:
-        """The training patterns that decide when a copy is retrained, and for how long."""
+    def taught(self, model: int) -> tuple[Sample, Tensor]:
+        """The patterns that lessons are taken from, and the rows of them that this intact model may have."""
+        if self.splits is not None:
+            return self.splits.stock, self.splits.train[model]
         assert self.train is not None
-        return self.train.at_most(WATCHED, generator_for(0))
+        return self.train, torch.arange(len(self.train))
+
+    def tested(self, model: int) -> Sample:
+        return self.test if self.splits is None else self.splits.stock[self.splits.test[model]]
+
+    def watched(self, model: int) -> Sample:
+        """The training patterns that decide when a copy is retrained, and for how long."""
+        if model not in self._watched:
+            stock, rows = self.taught(model)
+            self._watched[model] = stock[some_rows(rows, WATCHED, generator_for(0, model))]
+        return self._watched[model]
 
     def outputs(self, rows: Tensor | None, alive: Tensor, inputs: Inputs) -> Tensor:
         """[copies, patterns, ...]. `rows` are the copies' weights, and None stands for the network's own."""
         run = partial(self.ensemble.outputs, inputs=inputs)
         return self.ensemble.each(run, rows, alive, batched=self.runs_batched)
 
+    def scores(
+        self, rows: Tensor | None, alive: Tensor, origin: Tensor, sample_of: Callable[[int], Sample]
+    ) -> Tensor:
+        """Each copy's accuracy on the sample of its intact model: `tested` or `watched`."""
+        if self.splits is None:
+            return self._scores(rows, alive, sample_of(0))
+        assert rows is not None
+        found, origin = torch.zeros(len(alive), device=alive.device), origin.cpu()
+        for model in origin.unique().tolist():
+            its = (origin == model).nonzero()[:, 0].to(alive.device)
+            found[its] = self._scores(rows[its], alive[its], sample_of(model))
+        return found
+
     @torch.no_grad()
-    def scores(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Tensor:
-        """Each copy's accuracy on a sample."""
+    def _scores(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Tensor:
         ensemble, found = self.ensemble, []
         size = WATCHED if self.runs_batched and alive.is_cpu else ensemble.chunk
         group = ensemble.group(min(len(sample), size), alive.device)

@@ -9,7 +9,7 @@ from torch import Tensor
 from nnrel.errors import warn
 from nnrel.models.base import TrainingLog
 from nnrel.models.recognisers.network import OwnRuleNetwork, Weights
-from nnrel.models.recognisers.samples import Sample, mapped
+from nnrel.models.recognisers.samples import Sample, generator_for, mapped
 from nnrel.models.recognisers.task import Task
 
 ROUND = 10
@@ -19,18 +19,21 @@ BETAS = (0.9, 0.999)
 
 
 class Lessons(NamedTuple):
-    """Which training patterns each step takes. One generator serves all copies, or each has its own."""
+    """Which training patterns each step takes. They follow from the `keys` and a copy's intact model."""
 
-    generators: list[torch.Generator]
+    keys: tuple[int, ...]
     patterns: int
-    own: bool = False
 
-    def rounds(self, steps: int, train: Sample) -> Iterator[tuple[int, Tensor]]:
-        """The steps done before each round, and its rows of `train`: [generators, steps, patterns]."""
+    def rounds(self, steps: int, task: Task, origin: Tensor) -> Iterator[tuple[int, Tensor]]:
+        """The steps done before each round, and its rows of the patterns: [copies, steps, patterns]."""
+        models, place = origin.cpu().unique(return_inverse=True)
+        sources = [(task.taught(model)[1], generator_for(*self.keys, model)) for model in models.tolist()]
         for done in range(0, steps, ROUND):
             shape = (min(ROUND, steps - done), self.patterns)
-            rows = [torch.randint(len(train), shape, generator=generator) for generator in self.generators]
-            yield done, torch.stack(rows).to(train.labels.device)
+            drawn = [
+                rows[torch.randint(len(rows), shape, generator=generator)] for rows, generator in sources
+            ]
+            yield done, torch.stack(drawn)[place].to(origin.device)
 
 
 class Learners:
@@ -45,10 +48,10 @@ class Learners:
         self.rows, self.alive, self.moments = self.rows[chosen], self.alive[chosen], self.moments[:, chosen]
 
     @torch.no_grad()
-    def round(self, lesson: Tensor, own: bool, done: int, progress: float = 1.0) -> Tensor | None:
+    def round(self, lesson: Tensor, done: int, progress: float = 1.0) -> Tensor | None:
         """Take the steps of one round, and return their mean loss where the rule has one."""
-        train, ensemble, losses = self.task.train, self.task.ensemble, []
-        assert train is not None
+        (train, _), ensemble, losses = self.task.taught(0), self.task.ensemble, []
+        own = self.task.splits is not None  # Otherwise all copies have the same lesson.
         patterns = lesson[0].numel() if self.has_own_rule else lesson.shape[2]
         group = ensemble.group(patterns, self.rows.device, weights=4)
         for first in range(0, len(self.rows), group):
@@ -93,15 +96,20 @@ def _tell(log: TrainingLog, loss: Tensor | None, accuracy: Tensor) -> None:
 
 
 def teach(
-    task: Task, rows: Tensor, alive: Tensor, steps: int, lessons: Lessons, log: TrainingLog | None
+    task: Task,
+    rows: Tensor,
+    alive: Tensor,
+    origin: Tensor,
+    steps: int,
+    lessons: Lessons,
+    log: TrainingLog | None,
 ) -> None:
     """Train the weights in place, for all the steps."""
-    assert task.train is not None
     learners = Learners(task, rows, alive)
-    for done, lesson in lessons.rounds(steps, task.train):
-        loss = learners.round(lesson, lessons.own, done, min(1.25 * (done + ROUND) / steps, 1))
+    for done, lesson in lessons.rounds(steps, task, origin):
+        loss = learners.round(lesson, done, min(1.25 * (done + ROUND) / steps, 1))
         if log:
-            _tell(log, loss, task.scores(rows, alive, task.watched))
+            _tell(log, loss, task.scores(rows, alive, origin, task.watched))
 
 
 class Aim(NamedTuple):
@@ -119,6 +127,7 @@ def retrain(
     task: Task,
     rows: Tensor,
     alive: Tensor,
+    origin: Tensor,
     score: Tensor,
     aim: Aim,
     lessons: Lessons,
@@ -128,12 +137,11 @@ def retrain(
 
     `rows` and `score` are changed in place, to the best that each copy has reached: training never harms.
     """
-    assert task.train is not None
     active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
     learners, broken = Learners(task, rows.clone(), alive), torch.zeros_like(score, dtype=torch.bool)
-    for done, lesson in lessons.rounds(aim.steps, task.train):
-        loss = learners.round(lesson, False, done)
-        now, best = task.scores(learners.rows, learners.alive, task.watched), score[active]
+    for done, lesson in lessons.rounds(aim.steps, task, origin):
+        loss = learners.round(lesson[active], done)
+        now, best = task.scores(learners.rows, learners.alive, origin[active], task.watched), score[active]
         if log:
             _tell(log, loss, now)
         taken[active] += lesson.shape[1]
@@ -143,9 +151,7 @@ def retrain(
         rows[active] = torch.where(better[:, None], learners.rows, rows[active])
         score[active] = torch.where(better, now, best)
         gains = (now >= best + LEAST_GAIN) | (done == 0)
-        going = (((now < aim.goal[active]) & gains) | (now < aim.danger)).nonzero()[
-            :, 0
-        ]  # the round's one wait
+        going = (((now < aim.goal[active]) & gains) | (now < aim.danger)).nonzero()[:, 0]
         if not len(going):
             break
         if len(going) < len(active):
