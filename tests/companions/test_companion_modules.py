@@ -27,6 +27,23 @@ def test_a_reader_is_found_beside_its_numerics(name):
     assert not hasattr(module, "no_such_name")
 
 
+IMPORTED_IN_0_1 = {
+    "entropy.condition": ["Columns", "TableOptions", "cells"],
+    "entropy.degree": ["Columns", "TableOptions"],
+    "markov.chains": ["TableOptions", "as_matrix", "number"],
+    "markov.curves": ["Columns", "TableOptions", "column_key"],
+    "markov.fatigue": ["Columns", "TableOptions"],
+    "markov.fitting": ["Columns", "TableOptions"],
+    "markov.matrices": ["Row", "TableOptions", "cells", "parse_table", "read_bytes"],
+}
+
+
+@pytest.mark.parametrize("name", IMPORTED_IN_0_1)
+def test_what_a_module_once_imported_can_still_be_imported_from_it(name):
+    module = import_module(f"nnrel.companions.{name}")
+    assert [one for one in IMPORTED_IN_0_1[name] if not hasattr(module, one)] == []
+
+
 def test_only_the_table_modules_import_the_file_layer():
     root = Path(companions.__file__).parent
     assert {p.name for p in root.rglob("*.py") if "nnrel.files" in p.read_text("utf-8")} == {

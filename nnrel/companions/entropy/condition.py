@@ -24,7 +24,7 @@ from nnrel.settings import require
 if TYPE_CHECKING:
     from nnrel.companions.entropy.tables import of_table as of_table
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("of_table",))
+    __getattr__, __dir__ = forwarded(globals(), tables=("of_table", "Columns", "TableOptions", "cells"))
 
 
 Bands = str | Sequence[float]

@@ -23,7 +23,7 @@ from nnrel.result import Result
 if TYPE_CHECKING:
     from nnrel.companions.entropy.tables import survivability_table as survivability_table
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("survivability_table",))
+    __getattr__, __dir__ = forwarded(globals(), tables=("survivability_table", "Columns", "TableOptions"))
 
 RANGES = tuple(standard.degree for standard in STANDARD_DEGREES[1:])
 """The degrees at which the second and later ranges begin, unless others are given: the four states."""

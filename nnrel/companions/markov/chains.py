@@ -21,7 +21,7 @@ from nnrel.result import Result
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import states as states
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("states",))
+    __getattr__, __dir__ = forwarded(globals(), tables=("states", "TableOptions", "as_matrix", "number"))
 
 CURVE_POINTS = 200
 MOST_VARYING_STEPS = 100_000

@@ -22,7 +22,9 @@ from nnrel.settings import require_choice
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import life_table as life_table
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("life_table",))
+    __getattr__, __dir__ = forwarded(
+        globals(), tables=("life_table", "Columns", "TableOptions", "column_key")
+    )
 
 Curve = Literal["standard", "erlang"]
 

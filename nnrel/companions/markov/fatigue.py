@@ -15,7 +15,7 @@ from nnrel.result import Result
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import miner_table as miner_table
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("miner_table",))
+    __getattr__, __dir__ = forwarded(globals(), tables=("miner_table", "Columns", "TableOptions"))
 
 
 @dataclass(frozen=True)

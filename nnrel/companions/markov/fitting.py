@@ -23,7 +23,7 @@ from nnrel.settings import require_choice
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import fit_table as fit_table
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("fit_table",))
+    __getattr__, __dir__ = forwarded(globals(), tables=("fit_table", "Columns", "TableOptions"))
 
 Rule = Literal["restart", "stop"]
 Scale = str | Iterable[str | float]

@@ -14,7 +14,9 @@ from nnrel.errors import InputError
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import as_matrix as as_matrix
 else:
-    __getattr__, __dir__ = forwarded(globals(), tables=("as_matrix",))
+    __getattr__, __dir__ = forwarded(
+        globals(), tables=("as_matrix", "Row", "TableOptions", "cells", "parse_table", "read_bytes")
+    )
 
 TOLERANCE = 1e-6
 """How far a row's sum may be from 1, or from 0 in units of its diagonal."""
