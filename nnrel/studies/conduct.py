@@ -29,6 +29,7 @@ from nnrel.studies.resuming import (
     WITH_PROBABILITIES,
     as_begun,
     differences,
+    keep_models,
     set_aside_tied_trials,
 )
 
@@ -89,8 +90,10 @@ def _open(study: Study, folder: RunFolder, resume: bool) -> Study:
             cause = f"this run was begun differently: {'; '.join(found)}"
             raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder.path)
         made_by = record.get("nnrel")
-        if made_by == "0.1.0" and (study.command == "forecast" or study.options.get("ageing")):
-            set_aside_tied_trials(study.objects, settings, folder.path)
+        if made_by == "0.1.0":
+            keep_models(folder.path)
+            if study.command == "forecast" or study.options.get("ageing"):
+                set_aside_tied_trials(study.objects, settings, folder.path)
         if made_by != __version__ and not (folder.path / SET_ASIDE).exists():
             warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
         for partial in folder.path.rglob(".*.partial"):

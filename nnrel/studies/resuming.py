@@ -1,6 +1,7 @@
 """Whether a study is the one that was begun in a folder."""
 
 import json
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -79,6 +80,14 @@ def set_aside_tied_trials(objects: Sequence[TechnicalObject], settings: Settings
             "some lives end together or at time 0, which nnrel 0.1.0 got wrong. "
             f"Its trials were moved to {aside}, and are run again"
         )
+
+
+def keep_models(folder: Path) -> None:
+    """A resumed run trains and stores its models again. Those of version 0.1 would be overwritten."""
+    stored, aside = folder / "models", folder / "models-0.1"
+    if stored.is_dir() and not aside.exists():
+        shutil.copytree(stored, copy := folder / "models-0.1.partial", dirs_exist_ok=True)
+        copy.rename(aside)
 
 
 def differences(

@@ -40,6 +40,15 @@ def test_checkpoints_are_resumed(tmp_path, monkeypatch, no_figures):
     assert (result.failure_steps.tolist(), ran) == (stored, [range(4, 8)])
 
 
+@pytest.mark.filterwarnings("ignore:the run was begun")
+def test_a_resume_keeps_the_models_that_another_version_trained(tmp_path, no_figures):
+    folder = shutil.copytree(STORED / "1" / "run", tmp_path / "run")
+    stored = (folder / "models" / "intact.safetensors").read_bytes()
+    for _ in range(2):
+        nnrel.run("three-stages", trials=8, batch=4, models=2, out=folder, resume=True)
+    assert (folder / "models-0.1" / "intact.safetensors").read_bytes() == stored
+
+
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "result.json").write_text('{"format": 99}')
     with pytest.raises(nnrel.InputError, match="Upgrade nnrel"):
