@@ -92,9 +92,8 @@ class RecogniserModel(MorphologicalModel):
         require_above_guess(self.settings.threshold, self.guess, judge.load)
         self._learnt(judge.scores(judge.kept(outputs[None]), task.test.labels))
         task.try_batching(len(alive))
-        if (
-            left := float(task.scores(None, 0 * alive[None], self.origin[:1], task.tested))
-        ) > self.threshold + 1e-7:
+        left = float(task.scores(None, 0 * alive[None], self.origin[:1], task.tested))
+        if left > self.threshold + 1e-7:
             warn(
                 f"with all its elements dead, {self.obj.title!r} still scores {left:.3g}, which passes the "
                 "threshold: a path leads round them. Name more layers, or raise the threshold"
