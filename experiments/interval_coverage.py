@@ -5,7 +5,9 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cyclopts
 import numpy as np
@@ -14,29 +16,52 @@ import nnrel
 from nnrel import Estimate
 from nnrel.indices.estimates import Indices
 from nnrel.report.tensorboard import TensorBoard
+from nnrel.studies.conduct import Source
 
 Case = Callable[[int], Iterator[tuple[str, float | None, float | None, float]]]
 """From a seed to the name, the limits and the truth of each estimate."""
 
 INDICES = ("power", "logistic", "logarithmic", "entropy")
+OTHER_SEEDS = 10**6
 
 
-def curve_without_retraining(name: str, trials: int, seeds: int) -> np.ndarray:
-    """No rule gives this truth, so it is the mean over many trials and models of other seeds."""
-    runs = (nnrel.run(name, retrain="never", trials=trials, seed=10**6 + seed) for seed in range(seeds))
+def mean_curve(obj: Source, seeds: int, **settings: Any) -> np.ndarray:
+    """Where no rule gives the truth, it is the mean over many trials and models of other seeds."""
+    runs = (nnrel.run(obj, seed=OTHER_SEEDS + seed, **settings) for seed in range(seeds))
     return np.mean([run.curve.p for run in runs], axis=0)
 
 
-def of_run(label: str, name: str, p: np.ndarray, **settings: object) -> Case:
+def of_run(label: str, obj: Source, p: np.ndarray, **settings: Any) -> Case:
     right, middle = Indices.exact(p), int(np.argmin(np.abs(p - 0.5)))
 
     def case(seed: int) -> Iterator[tuple[str, float | None, float | None, float]]:
-        result = nnrel.run(name, seed=seed, **settings)  # type: ignore[arg-type]
+        result = nnrel.run(obj, seed=seed, **settings)
         for index in INDICES:
             found, truth = getattr(result.indices, index), getattr(right, index).value
             if truth is not None:
                 yield f"{index} index, {label}", found.low, found.high, truth
         yield f"P(n) near 0.5, {label}", result.curve.low[middle], result.curve.high[middle], p[middle]
+
+    return case
+
+
+def of_recogniser(label: str, neurons: int, load: int, quick: bool) -> Case:
+    """A radial-basis network, whose trials differ least, so that the luck of its patterns counts most."""
+    obj = nnrel.Recogniser(architecture="radial-basis", layers=[neurons], load=load)
+    truth = mean_curve(obj, 1, trials=2) if quick else mean_curve(obj, 25, trials=256, models=64)
+    return of_run(label, obj, truth, trials=2 if quick else 64)
+
+
+def of_retraining_repair(quick: bool) -> Case:
+    repair = partial(nnrel.repair, "three-stages", kind="retrain", moment=3, depth=100)
+    trials, others = (8, 1) if quick else (1024, 40)
+    runs = [repair(trials=trials, seed=OTHER_SEEDS + seed) for seed in range(others)]
+    index, gain = np.mean([(run.best.index, float(run.gain)) for run in runs], axis=0)
+
+    def case(seed: int) -> Iterator[tuple[str, float | None, float | None, float]]:
+        result = repair(trials=8 if quick else None, seed=seed)
+        yield "a retraining repair's total index", result.best.low, result.best.high, index
+        yield "a retraining repair's gain", result.gain.low, result.gain.high, gain
 
     return case
 
@@ -87,13 +112,16 @@ def main(quick: bool = False, out: Path | None = None, seeds: int = 300) -> None
     out, seeds = out or Path("runs/interval_coverage"), 2 if quick else seeds
     warnings.simplefilter("ignore", nnrel.NnrelWarning)
     exact = {name: nnrel.run(name, evaluator="exact").curve.p for name in ("grid-6", "three-stages")}
-    unadapted = curve_without_retraining("three-stages", *((16, 1) if quick else (1024, 50)))
+    unadapted = mean_curve("three-stages", 1 if quick else 50, retrain="never", trials=16 if quick else 1024)
     trials = 8 if quick else None
     cases = [
         of_run("sampled", "grid-6", exact["grid-6"], evaluator="sampled"),
         of_run("neural, retrained", "three-stages", exact["three-stages"], trials=trials),
         of_run("neural, never retrained", "three-stages", unadapted, retrain="never", trials=trials),
         of_run("with --precision 0.02", "grid-6", exact["grid-6"], evaluator="sampled", precision=0.02),
+        of_recogniser("a recogniser", 16, 10, quick),
+        of_recogniser("a recogniser whose P(n) is near a step", 8, 6, quick),
+        of_retraining_repair(quick),
         of_decisions(),
     ]
     covered: dict[str, list[bool]] = defaultdict(list)
@@ -121,7 +149,7 @@ def _draw(shares: dict[str, Estimate], out: Path) -> None:
         axes.set_yticks(rows, list(shares))
         axes.set_xlabel("share of the seeds whose 95 % interval covers the truth")
 
-    png, board = render(Chart("coverage", "", draw, (8, 8)), "png")[0], TensorBoard(out)
+    png, board = render(Chart("coverage", "", draw, (8, 11)), "png")[0], TensorBoard(out)
     (out / "coverage.png").write_bytes(png)
     board.image("figures/coverage", png)
     board.finish()
