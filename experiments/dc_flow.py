@@ -11,7 +11,7 @@ import numpy as np
 from side_by_side import show
 
 import nnrel
-from nnrel.driver.orders import RandomOrders
+from nnrel.damage.orders import random_orders
 
 
 def write_case(name: str, folder: Path) -> Path:
@@ -38,7 +38,7 @@ def main(quick: bool = False, out: Path | None = None, case: Path | None = None,
         "neural DC": nnrel.run(grid, load="90%", evaluator="neural", trials=trials, out=out / "neural"),
     }
     transport, dc, neural = (np.asarray(run.failure_steps) for run in runs.values())
-    orders = RandomOrders(len(grid.ids), runs["DC"].seed)(np.arange(trials))[0]
+    orders = random_orders(len(grid.ids), runs["DC"].seed, np.arange(trials))
     fatal = Counter(
         grid.ids[orders[trial, dc[trial] - 1]] for trial in np.flatnonzero((dc > 0) & (dc < transport))
     )

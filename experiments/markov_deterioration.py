@@ -7,7 +7,7 @@ import numpy as np
 
 import nnrel
 from nnrel.companions import markov
-from nnrel.result import Result
+from nnrel.core.result import Result
 
 REFERENCE = {"standard": (0.031492, 52.89, 66.64, 26.64), "erlang": (0.029761, 51.53, 62.80, 22.80)}
 BETAS = {2: 2.95, 3: 2.43, 4: 2.05, 5: 1.74}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 import nnrel
-from nnrel.physics import rule_for
+from nnrel.rules import rule_for
 
 
 def _carrying(graph: nx.Graph, load: int, **keys: Any) -> nnrel.Network:

@@ -9,7 +9,7 @@ import numpy as np
 from random_objects import FAMILIES, random_object
 
 import nnrel
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
 
 
 def with_probabilities(obj: nnrel.TechnicalObject, seed: int) -> nnrel.TechnicalObject:

@@ -7,7 +7,7 @@ import cyclopts
 import numpy as np
 
 import nnrel
-from nnrel.atomic import write_atomically
+from nnrel.core.atomic import write_atomically
 from nnrel.driver.run import RunResult
 from nnrel.report.page import Chart
 from nnrel.report.style import COLOURS, render

@@ -1,5 +1,11 @@
 # The public names. `__init__.py` reads this file to learn where each one lives.
 
+from nnrel.core.errors import InputError as InputError
+from nnrel.core.errors import NnrelWarning as NnrelWarning
+from nnrel.core.estimate import Estimate as Estimate
+from nnrel.core.result import Result as Result
+from nnrel.core.result import StudyResult as StudyResult
+from nnrel.core.settings import ModelSettings as ModelSettings
 from nnrel.decisions.compare import Comparison as Comparison
 from nnrel.decisions.compare import Difference as Difference
 from nnrel.decisions.compare import Variant as Variant
@@ -19,16 +25,13 @@ from nnrel.decisions.stabilise import Step as Step
 from nnrel.driver.check import Check as Check
 from nnrel.driver.recovery import Recovery as Recovery
 from nnrel.driver.run import RunResult as RunResult
-from nnrel.errors import InputError as InputError
-from nnrel.errors import NnrelWarning as NnrelWarning
-from nnrel.estimate import Estimate as Estimate
 from nnrel.files import from_networkx as from_networkx
 from nnrel.files import load as load
 from nnrel.files import save_object as save_object
 from nnrel.indices.curve import Curve as Curve
 from nnrel.indices.estimates import Indices as Indices
 from nnrel.models.equilibrium import EquilibriumModel as EquilibriumModel
-from nnrel.models.pattern import PatternModel as PatternModel
+from nnrel.models.pattern.model import PatternModel as PatternModel
 from nnrel.models.recognisers import from_torch as from_torch
 from nnrel.models.storage import load_model as load_model
 from nnrel.models.storage import save_model as save_model
@@ -44,14 +47,11 @@ from nnrel.objects.module import TorchObject as TorchObject
 from nnrel.objects.recogniser import Recogniser as Recogniser
 from nnrel.objects.tower import Tower as Tower
 from nnrel.objects.truss import Truss as Truss
-from nnrel.physics.function import RuleError as RuleError
-from nnrel.report.folder import load_run as load_run
-from nnrel.report.folder import open_run as open_run
-from nnrel.report.folder import rebuild_report as rebuild_report
-from nnrel.report.folder import save as save
-from nnrel.result import Result as Result
-from nnrel.result import StudyResult as StudyResult
-from nnrel.settings import ModelSettings as ModelSettings
+from nnrel.rules.function import RuleError as RuleError
+from nnrel.storage.folder import load_run as load_run
+from nnrel.storage.folder import open_run as open_run
+from nnrel.storage.folder import rebuild_report as rebuild_report
+from nnrel.storage.folder import save as save
 from nnrel.studies.chance import importance as importance
 from nnrel.studies.chance import reliability as reliability
 from nnrel.studies.curve import run as run

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import nnrel
-from nnrel.settings import Settings
+from nnrel.core.settings import Settings
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 MARK = "<!-- The rest is made from the docstrings by `python -m scripts.reference`. -->"
@@ -96,7 +96,7 @@ def _group(thing: Any) -> str:
         return "Errors"
     if home.startswith(("nnrel.objects", "nnrel.files", "nnrel.models.recognisers")):
         return "Objects"
-    return "Models" if home.startswith(("nnrel.models", "nnrel.settings")) else "Results"
+    return "Models" if home.startswith(("nnrel.models", "nnrel.core.settings")) else "Results"
 
 
 def _parts() -> Iterator[str]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from nnrel import __version__
 from nnrel.cli.streams import tolerant_streams
-from nnrel.errors import InputError, NnrelWarning, collected_warnings
+from nnrel.core.errors import InputError, NnrelWarning, collected_warnings
 from nnrel.report.terminal import printable
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from nnrel.cli.output import flags
 from nnrel.cli.run import Reading, StudyOutput, Trials, Written, perform
+from nnrel.core.settings import Settings
 from nnrel.files import ObjectOptions
-from nnrel.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from nnrel.cli.output import flags
 from nnrel.cli.run import Reading, StudyOutput, Trials, Written, perform
+from nnrel.core.settings import Settings
 from nnrel.decisions.forecast import ForecastOptions
 from nnrel.decisions.repair import RepairOptions
 from nnrel.decisions.stabilise import StabiliseOptions
 from nnrel.files import ObjectOptions
 from nnrel.indices.estimates import IndexName
-from nnrel.settings import Settings
 
 
 def compare(

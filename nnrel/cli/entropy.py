@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from nnrel.cli.output import Output, finish, flags
 from nnrel.companions import entropy as method
 from nnrel.companions.entropy.degree import RANGES
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
+from nnrel.core.numerals import per_cent, words
 from nnrel.files import TableOptions
-from nnrel.numerals import per_cent, words
 
 
 def _one_source(values: tuple[str, ...], table: Path | None, column: str | None, example: str) -> Any:

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from nnrel.atomic import write_atomically
 from nnrel.cli.output import flags
-from nnrel.errors import InputError, collected_warnings, suggest
+from nnrel.core.atomic import write_atomically
+from nnrel.core.errors import InputError, collected_warnings, suggest
 from nnrel.files.loading import example_files, load_to_edit
 from nnrel.files.object_file import read_object
 from nnrel.files.options import ObjectOptions

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from nnrel.cli.output import Output, finish, flags
 from nnrel.companions.limit_states import study
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.files import load
 
 

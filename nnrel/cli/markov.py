@@ -10,7 +10,7 @@ from nnrel.companions import markov
 from nnrel.companions.figures import numbers
 from nnrel.companions.markov.curves import Curve
 from nnrel.companions.markov.fitting import Rule
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.files import TableOptions
 
 app = App(name="markov")

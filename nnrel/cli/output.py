@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from cyclopts import Parameter
 
-from nnrel.errors import collected_warnings
+from nnrel.core.errors import collected_warnings
+from nnrel.core.result import Result
 from nnrel.report.pages import page_of
 from nnrel.report.terminal import printable, show
-from nnrel.result import Result
 
 if TYPE_CHECKING:
-    from nnrel.report.folder import RunFolder
+    from nnrel.storage.folder import RunFolder
 
 ARGUMENTS: ContextVar[list[str]] = ContextVar("arguments")
 
@@ -43,7 +43,7 @@ class Output:
 
 def run_folder(path: Path) -> "RunFolder":
     """A folder that records the command as typed, less the flags that name this very folder."""
-    from nnrel.report.folder import RunFolder
+    from nnrel.storage.folder import RunFolder
 
     words, typed = ["nnrel"], iter(ARGUMENTS.get())
     for word in typed:

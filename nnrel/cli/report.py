@@ -3,7 +3,7 @@
 import json as json_module
 from pathlib import Path
 
-from nnrel.report.folder import rebuild_report
+from nnrel.storage.folder import rebuild_report
 
 
 def report(folder: Path, /, *, pdf: bool = False, json: bool = False) -> None:

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 
 import nnrel
 from nnrel.cli.output import flags, print_result, run_folder
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
+from nnrel.core.result import Result
+from nnrel.core.settings import Settings
 from nnrel.files import ObjectOptions, load
-from nnrel.result import Result
-from nnrel.settings import Settings
 
 RUNS = Path("runs")
 

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 
 from nnrel.cli.output import Output, finish, flags, run_folder
 from nnrel.companions import trusses
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.files import load as load_object
 from nnrel.files import save_object
-from nnrel.physics import at_load
 from nnrel.report.progress import progress
+from nnrel.rules import at_load
 
 
 def truss(

@@ -8,12 +8,12 @@ from os import PathLike
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats
 from nnrel.companions.records import LeftOut, state_labels
-from nnrel.errors import InputError, warn
+from nnrel.core.arrays import Bools, Floats
+from nnrel.core.errors import InputError, warn
+from nnrel.core.numerals import is_percentage
 from nnrel.files import TableOptions, cells
 from nnrel.files.tables import TextTable, read_table, warn_left_out
-from nnrel.numerals import is_percentage
 
 __all__ = ["Columns", "File", "LeftOut", "is_missing", "state_labels"]
 

@@ -5,9 +5,9 @@ from typing import Any, SupportsFloat
 
 import numpy as np
 
-from nnrel.arrays import Floats
-from nnrel.errors import InputError
-from nnrel.numerals import Figure, number, probability, words
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError
+from nnrel.core.numerals import Figure, number, probability, words
 
 __all__ = ["Figure", "Figures", "number", "numbers", "probability", "words"]
 

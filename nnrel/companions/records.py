@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from nnrel.errors import few, warn
-from nnrel.numerals import numerals
+from nnrel.core.errors import few, warn
+from nnrel.core.numerals import numerals
 
 
 @dataclass(frozen=True)

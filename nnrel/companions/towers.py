@@ -12,11 +12,11 @@ from itertools import groupby
 from typing import Any, ClassVar
 
 from nnrel.companions.figures import Figure, probability
-from nnrel.errors import InputError, warn
+from nnrel.core.errors import InputError, warn
+from nnrel.core.result import Result
+from nnrel.core.settings import require
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import MEMBERS, SECTION_TYPES, Sections, SectionType, Tower
-from nnrel.result import Result
-from nnrel.settings import require
 
 __all__ = [
     "SECTION_TYPES",

@@ -8,18 +8,18 @@ from typing import get_args
 
 import numpy as np
 
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import StudyResult
+from nnrel.core.settings import require_choice
 from nnrel.driver.check import Check
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import RunResult, run_with_sampling
-from nnrel.errors import InputError, warn
-from nnrel.estimate import Estimate
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import IndexName, Indices
 from nnrel.indices.formulas import trial_power
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.result import StudyResult
-from nnrel.settings import require_choice
 
 FEWEST_TRIALS = 10
 """Fewer trials are often all alike by chance, and then show no spread."""
@@ -97,7 +97,11 @@ def warn_if_loads_differ(labels: Sequence[str], objects: Sequence[TechnicalObjec
 
 
 def compare_variants(
-    driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], index: IndexName
+    driver: Driver,
+    labels: Sequence[str],
+    objects: Sequence[TechnicalObject],
+    index: IndexName,
+    order: str = "random",
 ) -> Comparison:
     require_choice("index", index, get_args(IndexName))
     if len(objects) < 2:
@@ -105,7 +109,7 @@ def compare_variants(
     warn_if_loads_differ(labels, objects)
     runs, samplings = {}, {}
     for place, (label, obj) in enumerate(zip(labels, objects, strict=True), 1):
-        runs[label], samplings[label] = run_with_sampling(driver, obj, name=f"variant-{place}")
+        runs[label], samplings[label] = run_with_sampling(driver, obj, name=f"variant-{place}", order=order)
 
     def rank(label: str) -> float:
         estimate = getattr(runs[label].indices, index)

@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
 from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends, wear_band
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate
+from nnrel.core.numerals import per_cent, words
+from nnrel.core.observer import SILENT, Observer
+from nnrel.core.orders import ranks
+from nnrel.core.result import StudyResult
+from nnrel.core.settings import Numbers, numbers, require
+from nnrel.damage.ageing import Ageing, in_order_of
+from nnrel.damage.orders import random_orders
 from nnrel.decisions.compare import warn_if_loads_differ
-from nnrel.driver.ageing import Ageing, in_order_of
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
-from nnrel.driver.orders import RandomOrders
 from nnrel.driver.records import Record
 from nnrel.driver.trials import Trials, failure_steps
-from nnrel.errors import InputError, warn
-from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.indices.formulas import trial_power
 from nnrel.indices.sampling import Sampling
-from nnrel.numerals import per_cent, words
 from nnrel.objects import TechnicalObject
-from nnrel.observer import SILENT, Observer
-from nnrel.physics.rule import ranks
-from nnrel.result import StudyResult
-from nnrel.settings import Numbers, numbers, require
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +124,7 @@ class Lifetimes(Trials):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Conditions(Record):
+class Wear(Record):
     """At each time, the power index of a random order of a trial's survivors, and its wear bands."""
 
     index: Floats  # [trial, time], as is the next
@@ -152,16 +152,16 @@ class _Lives:
 
 
 @dataclass(frozen=True, eq=False)
-class _Condition:
-    gives = Conditions
+class _Wearing:
+    gives = Wear
     ageing: Ageing
     time: Floats
     bands: tuple[float, ...]
     steps: Ints  # of all trials: the later of the evaluator's and the rule's
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Conditions:
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Wear:
         lives, size = self.ageing.lives(trials), evaluator.size
-        further = ranks(RandomOrders(size, evaluator.settings.seed)(trials)[0])
+        further = ranks(random_orders(size, evaluator.settings.seed, trials))
         index, physical = np.zeros((2, len(trials), len(self.time)))
         shares = np.zeros((len(trials), len(self.time), len(self.bands)), np.float32)
         before = np.full(len(trials), -1)
@@ -181,7 +181,7 @@ class _Condition:
                     physical[rows, place] = trial_power(again.physical, again.left)
             before = failures
             observer.advance(len(trials) / len(self.time))
-        return Conditions(index=index, physical_index=physical, shares=shares)
+        return Wear(index=index, physical_index=physical, shares=shares)
 
 
 def _round_up(time: float) -> float:
@@ -216,7 +216,7 @@ def _life_until(label: str, lives: Floats, degree: float, design: float, worth: 
 
 
 def _service_life(
-    driver: Driver, label: str, evaluator: Evaluator, work: _Condition, run: Lifetimes, design: float | None
+    driver: Driver, label: str, evaluator: Evaluator, work: _Wearing, run: Lifetimes, design: float | None
 ) -> ServiceLife:
     found, life, sampling = (
         driver.map(f"{label}: what is left", work, evaluator),
@@ -289,7 +289,7 @@ def forecast_objects(
     time, lives = _times(options, runs), []
     for label, ageing, evaluator, run in zip(labels, ageings, evaluators, runs, strict=True):
         later = run.steps if run.physical is None else np.maximum(run.steps, run.physical)
-        work = _Condition(ageing, time, options.band_ends(), later)
+        work = _Wearing(ageing, time, options.band_ends(), later)
         driver.announce(evaluator, settings.trial_count * min(len(time), evaluator.size) // 4, again=True)
         lives.append(_service_life(driver, label, evaluator, work, run, options.design_probability))
     return Forecast(

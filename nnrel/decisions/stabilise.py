@@ -7,18 +7,19 @@ from functools import cache, partial
 
 import numpy as np
 
-from nnrel.driver.ageing import Ageing, in_order_of
+from nnrel.core.errors import InputError, LoadTooLow, warn
+from nnrel.core.estimate import Z95, Estimate
+from nnrel.core.result import StudyResult
+from nnrel.core.settings import Names, Numbers, listed, numbers, require
+from nnrel.damage import RandomDamage
+from nnrel.damage.ageing import Ageing, in_order_of
+from nnrel.damage.orders import Stream, permutations
 from nnrel.driver.check import Check, check_of, sampled_power
 from nnrel.driver.driver import Driver
-from nnrel.driver.orders import Stream, permutations
 from nnrel.driver.trials import Trials
-from nnrel.errors import InputError, LoadTooLow, warn
-from nnrel.estimate import Z95, Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.indices.estimates import power_of_steps
 from nnrel.objects import Network, TechnicalObject
-from nnrel.result import StudyResult
-from nnrel.settings import Names, Numbers, listed, numbers, require
 
 MOST_RUNGS = 10_000
 DEFAULT_RUNGS = 20
@@ -172,6 +173,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         return driver.evaluator(obj.replace(load=ladder[rung]), None) if rung else driver.evaluator(obj)
 
     monotone = obj.has_rule and evaluator(0).monotone
+    damage = RandomDamage(obj, driver.settings.seed)
     # Version 0.1 stored its indices by number. A number names the same index only while we take that
     # version's path, which had no random ties and bisected every ladder. Off it, an index has its own name.
     numbered = monotone and len(set(times or order)) == len(order)
@@ -180,7 +182,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
         label = f"{failures} failed, load {ladder[rung]:g}"
         task = None if numbered or not failures else f"failed-{failures}-rung-{rung}"
-        estimate, found = driver.power(label, evaluator(rung), order[:failures], task)
+        estimate, found = driver.power(label, evaluator(rung), damage.after(order[:failures]), task)
         runs.extend([found] if found else [])
         return estimate, sampled_power(found)
 

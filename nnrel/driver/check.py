@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nnrel.core.errors import warn
+from nnrel.core.estimate import wilson
 from nnrel.driver.trials import Trials
-from nnrel.errors import warn
-from nnrel.estimate import wilson
 from nnrel.evaluators import Evaluator
 from nnrel.indices.estimates import power_of_steps
 

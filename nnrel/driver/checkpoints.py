@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from nnrel.atomic import write_atomically
+from nnrel.core.atomic import write_atomically
 from nnrel.driver.records import Record
 from nnrel.evaluators import Evaluator
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+from nnrel.core.errors import InputError
 from nnrel.driver.work import Done, Given, Work, on_worker
-from nnrel.errors import InputError
 from nnrel.evaluators import Evaluator
 
 CONNECT_SECONDS = 10

@@ -8,14 +8,14 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from nnrel.core.errors import warn
+from nnrel.core.observer import Observer
+from nnrel.core.settings import Settings
 from nnrel.driver.cluster import Cluster
 from nnrel.driver.pool import Pool, usual_workers
 from nnrel.driver.work import Given, Work
-from nnrel.errors import warn
 from nnrel.evaluators import Evaluator
 from nnrel.objects import RECORDS
-from nnrel.observer import Observer
-from nnrel.settings import Settings
 
 LONG_RUN_SECONDS = 20
 

@@ -5,21 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nnrel.core.errors import warn
+from nnrel.core.estimate import Estimate
+from nnrel.core.observer import SILENT, Observer
+from nnrel.core.settings import Settings
+from nnrel.damage import DamageStrategy
 from nnrel.driver.checkpoints import AnyRecord, Checkpoints
 from nnrel.driver.dispatch import Dispatcher
-from nnrel.driver.orders import Orders, RandomOrders
 from nnrel.driver.trials import FailureSteps, Trials
 from nnrel.driver.work import Work
-from nnrel.errors import warn
-from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator, evaluator_for
-from nnrel.evaluators.exact import Exact
 from nnrel.indices.estimates import power_of_steps
 from nnrel.indices.formulas import power
 from nnrel.objects import TechnicalObject
-from nnrel.observer import SILENT, Observer
-from nnrel.physics import Rule
-from nnrel.settings import Settings
+from nnrel.rules import Rule
 
 
 def _gaps(trials: range, done: Sequence[range]) -> list[range]:
@@ -108,23 +107,21 @@ class Driver:
         self,
         label: str,
         evaluator: Evaluator,
-        orders: Orders | None = None,
+        damage: DamageStrategy,
         trials: range | None = None,
         watch: Callable[[range, Trials], None] | None = None,
         task: str | None = None,
     ) -> Trials:
-        """The failure steps, by default for uniformly random orders."""
-        orders = orders or RandomOrders(evaluator.size, self.settings.seed)
-        return self.map(label, FailureSteps(orders), evaluator, trials, task=task, watch=watch)
+        """The step at which each trial fails under this damage."""
+        return self.map(label, FailureSteps(damage), evaluator, trials, task=task, watch=watch)
 
     def power(
-        self, label: str, evaluator: Evaluator, failed: Sequence[int], task: str | None = None
+        self, label: str, evaluator: Evaluator, damage: DamageStrategy, task: str | None = None
     ) -> tuple[Estimate, Trials | None]:
-        """The power index of what is left after `failed`, and the trials behind it, if any."""
-        if isinstance(evaluator, Exact):
-            return Estimate.exact(power(evaluator.counter.curve(failed))), None
-        orders = RandomOrders(evaluator.size, self.settings.seed, tuple(failed))
-        found = self.trials(label, evaluator.after(failed), orders, task=task)
+        """The power index under this damage, and the trials behind it, if any."""
+        if counter := evaluator.counter(damage):
+            return Estimate.exact(power(counter.curve(damage.failed))), None
+        found = self.trials(label, evaluator.after(damage.failed), damage, task=task)
         return power_of_steps(found.steps, found.left, evaluator.sampling, found.physical), found
 
     def close(self) -> None:

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 
-from nnrel.arrays import Ints
-from nnrel.driver.orders import RandomOrders
+from nnrel.core.arrays import Ints
+from nnrel.core.observer import RECOVERY_SERIES, SILENT, Observer
+from nnrel.core.result import Json, plain
+from nnrel.damage import DamageStrategy
 from nnrel.driver.recovery import Recovery, on_the_way, tally
 from nnrel.driver.trials import Trials, step_through
 from nnrel.evaluators import Evaluator
 from nnrel.indices.formulas import power
-from nnrel.observer import RECOVERY_SERIES, SILENT, Observer
-from nnrel.result import Json, plain
 
 MOST_POINTS = 200
 RETRACED, MOST_TESTS = 16, 100
@@ -21,8 +21,10 @@ SECONDS_BETWEEN_CURVES = 2
 class Live:
     """The power index against the trials finished, P(n) so far, and the whole history of the first trial."""
 
-    def __init__(self, observer: Observer, evaluator: Evaluator, prefix: str = "") -> None:
-        self.observer, self.evaluator, self.prefix = observer, evaluator, prefix
+    def __init__(
+        self, observer: Observer, evaluator: Evaluator, damage: DamageStrategy, prefix: str = ""
+    ) -> None:
+        self.observer, self.evaluator, self.damage, self.prefix = observer, evaluator, damage, prefix
         self._ended = np.zeros(evaluator.size + 2, np.int64)
         self.shown: Json = {}
         """What the pages are to show in place of the result's own `recovery` and `history`."""
@@ -65,8 +67,9 @@ class Live:
         """Leaps hide what a single failure does, so a few trials are taken through them again."""
         evaluator, stride = self.evaluator, int(steps[0]) // MOST_TESTS + 1
         trials = np.arange(min(RETRACED, evaluator.settings.trial_count, evaluator.batch_size()))
-        orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
-        course = step_through(evaluator.start(trials, SILENT), orders, start, SILENT, stride)
+        orders, start = self.damage(trials)
+        batch = evaluator.start(trials, SILENT, self.damage.conditions(trials))
+        course = step_through(batch, orders, start, SILENT, stride)
         assert course.verdicts is not None
         verdicts = on_the_way(course.verdicts, course.steps + stride)
         mean = Recovery.mean(tally(verdicts, start, evaluator.size), stride)

@@ -11,8 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from typing import Any
 
+from nnrel.core.errors import InputError
 from nnrel.driver.work import Done, Given, Work, on_worker
-from nnrel.errors import InputError
 from nnrel.evaluators import Evaluator
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")

@@ -2,14 +2,15 @@
 
 import math
 
+from nnrel.core.errors import InputError, warn
+from nnrel.core.settings import MOST_MODELS
+from nnrel.damage import DamageStrategy
 from nnrel.driver.driver import Driver
 from nnrel.driver.live import Live
 from nnrel.driver.trials import Trials
-from nnrel.errors import InputError, warn
 from nnrel.evaluators import Evaluator
 from nnrel.indices.estimates import power_of_steps
 from nnrel.indices.formulas import trial_power
-from nnrel.settings import MOST_MODELS
 
 FIRST_TRIALS = 256
 MOST_TRIALS = 10_000_000
@@ -18,14 +19,16 @@ MOST_TRIALS = 10_000_000
 class Sample:
     """Trials 0, 1, ... of one evaluator, watched as they finish. `name` is that of its stored models."""
 
-    def __init__(self, driver: Driver, evaluator: Evaluator, name: str, label: str, count: int) -> None:
-        self.driver, self.evaluator, self.name = driver, evaluator, name
+    def __init__(
+        self, driver: Driver, evaluator: Evaluator, damage: DamageStrategy, name: str, label: str, count: int
+    ) -> None:
+        self.driver, self.evaluator, self.damage = driver, evaluator, damage
         prefix = "" if name == "intact" else f"{name}/"
-        self.live = Live(driver.observer, evaluator, prefix) if driver.observer.records else None
+        self.live = Live(driver.observer, evaluator, damage, prefix) if driver.observer.records else None
         self.found = self._run(label, range(count))
 
     def _run(self, label: str, trials: range) -> Trials:
-        found = self.driver.trials(label, self.evaluator, trials=trials, watch=self.live)
+        found = self.driver.trials(label, self.evaluator, self.damage, trials=trials, watch=self.live)
         if self.live:
             self.live.draw()
         return found
@@ -51,13 +54,15 @@ class Sample:
         return math.ceil(sampling.models * spread / ((width / 4) ** 2 / 2))
 
 
-def until_precise(driver: Driver, evaluator: Evaluator, name: str, precision: float) -> Sample:
+def until_precise(
+    driver: Driver, evaluator: Evaluator, damage: DamageStrategy, name: str, precision: float
+) -> Sample:
     """Add trials until the power index's interval is no wider than `precision`, and models if need be."""
     most, doubt = driver.settings.trials or MOST_TRIALS, 2 * evaluator.sampling.doubt / evaluator.size
     if (reach := precision - doubt) <= 0:
         cause = f"a stride of {evaluator.sampling.stride} alone makes the interval wider than {precision:g}"
         raise InputError(cause, "Lower --stride, or ask for less.")
-    sample = Sample(driver, evaluator, name, "first trials", min(FIRST_TRIALS, most))
+    sample = Sample(driver, evaluator, damage, name, "first trials", min(FIRST_TRIALS, most))
     while (width := sample.width()) > precision:
         done, models = len(sample.found.steps), sample.evaluator.sampling.models
         needed = math.ceil(1.05 * done * min((width - doubt) / reach, 1e6) ** 2)
@@ -75,7 +80,7 @@ def until_precise(driver: Driver, evaluator: Evaluator, name: str, precision: fl
         if wanted > models and not fixed:
             models = min(max(wanted, 2 * models), MOST_MODELS)
             more = driver.evaluator(evaluator.obj, name, models=models)
-            sample = Sample(driver, more, name, f"{models} models", min(max(done, 2 * models), most))
+            sample = Sample(driver, more, damage, name, f"{models} models", min(max(done, 2 * models), most))
         else:
             sample.extend(min(needed, most, 16 * done if models > 1 else most))
     return sample

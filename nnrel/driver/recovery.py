@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
-from nnrel.verdicts import Verdicts
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.verdicts import Verdicts
 
 
 def on_the_way(verdicts: Verdicts, ends: Ints) -> Verdicts:

@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import warn
+from nnrel.core.result import StudyResult
+from nnrel.core.settings import require
+from nnrel.counting.base import survival
+from nnrel.damage import damage_for
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
 from nnrel.driver.precision import Sample, until_precise
 from nnrel.driver.recovery import Recovery
 from nnrel.driver.trials import Trials
 from nnrel.evaluators import Evaluator
-from nnrel.evaluators.exact import Exact
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.result import StudyResult
-from nnrel.settings import require
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +71,15 @@ def _neural_fields(evaluator: Evaluator, found: Trials) -> dict[str, Any]:
 
 
 def run_with_sampling(
-    driver: Driver, obj: TechnicalObject, precision: float | None = None, name: str = "intact"
+    driver: Driver,
+    obj: TechnicalObject,
+    precision: float | None = None,
+    name: str = "intact",
+    order: str = "random",
 ) -> tuple[RunResult, Sampling]:
     """The run, and what an interval over its trials must allow for."""
     require("precision", precision, 1e-9, 1)
+    damage = damage_for(obj, driver.settings.seed, order)
     evaluator = driver.evaluator(obj, name)
     size = evaluator.size
     head: dict[str, Any] = {
@@ -83,18 +90,19 @@ def run_with_sampling(
         "evaluator": evaluator.name,
         "seed": driver.settings.seed,
     }
-    if isinstance(evaluator, Exact):
-        from nnrel.physics.counting.base import survival
-
-        odds = evaluator.counter.log_odds()
+    if counter := evaluator.counter(damage):
+        odds = counter.log_odds()
         p = survival(odds)
         result = RunResult(**head, trials=None, indices=Indices.exact(p, odds), curve=Curve.exact(p))
         return result, evaluator.sampling
 
+    if evaluator.name == "exact":
+        warn(f"the order {order!r} cannot be counted exactly, so its trials are sampled")
+        head["evaluator"] = "sampled"
     if precision:
-        sample = until_precise(driver, evaluator, name, precision)
+        sample = until_precise(driver, evaluator, damage, name, precision)
     else:
-        sample = Sample(driver, evaluator, name, obj.title, driver.settings.trial_count)
+        sample = Sample(driver, evaluator, damage, name, obj.title, driver.settings.trial_count)
     found, sampling = sample.found, sample.evaluator.sampling
     result = RunResult(
         **head,
@@ -109,6 +117,10 @@ def run_with_sampling(
 
 
 def run_object(
-    driver: Driver, obj: TechnicalObject, precision: float | None = None, name: str = "intact"
+    driver: Driver,
+    obj: TechnicalObject,
+    precision: float | None = None,
+    name: str = "intact",
+    order: str = "random",
 ) -> RunResult:
-    return run_with_sampling(driver, obj, precision, name)[0]
+    return run_with_sampling(driver, obj, precision, name, order)[0]

@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
-from nnrel.driver.orders import Orders
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.conditions import Conditions
+from nnrel.core.observer import Observer
+from nnrel.core.orders import bisect, midway_from_pass, ranks
+from nnrel.core.verdicts import Course, Verdicts
+from nnrel.damage import DamageStrategy
 from nnrel.driver.records import SUMMED, Record
 from nnrel.driver.recovery import on_the_way, tally
 from nnrel.evaluators import Batch, Evaluator
-from nnrel.observer import Observer
-from nnrel.physics.rule import ranks
-from nnrel.verdicts import Course, Verdicts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,7 +53,8 @@ def step_through(
         holds = batch.operable(rank[running] < failures[:, None], draw=further + 1)
         ended, low, high = running[~holds], passed[~holds], failures[~holds]
         if earlier is not None and len(ended):
-            low, high = _bisected(earlier.select(np.flatnonzero(~holds)), rank[ended], low, high, further + 1)
+            high = _located(earlier.select(np.flatnonzero(~holds)), rank[ended], low, high, further + 1)
+            low = high - 1
         steps[ended] = (low + high + 2) // 2
         if batch.reading is not None:
             tests.append(Verdicts(running, failures, *batch.reading))
@@ -68,13 +70,13 @@ def step_through(
     return Course(steps, Verdicts.joined(tests) if tests else None)
 
 
-def _bisected(batch: Batch, rank: Ints, low: Ints, high: Ints, draw: int) -> tuple[Ints, Ints]:
+def _located(batch: Batch, rank: Ints, passed: Ints, failed: Ints, draw: int) -> Ints:
     """Close in on a failure between two tests. Each probe starts from the batch as the first test left it."""
-    while (rows := np.flatnonzero(high - low > 1)).size:
-        probe = (low[rows] + high[rows]) // 2
-        holds = batch.select(rows).operable(rank[rows] < probe[:, None], draw)
-        low[rows[holds]], high[rows[~holds]] = probe[holds], probe[~holds]
-    return low, high
+
+    def holds(rows: Ints, n: Ints) -> Bools:
+        return batch.select(rows).operable(rank[rows] < n[:, None], draw)
+
+    return bisect(holds, passed + 1, failed, midway_from_pass)
 
 
 def failure_steps(
@@ -85,12 +87,17 @@ def failure_steps(
     observer: Observer,
     readjust: int = 0,
     locate: bool = False,
+    conditions: Conditions | None = None,
 ) -> Trials:
     """One batch, with `start` elements down already. `readjust` training steps come before the first verdict.
 
     With a stride, `fatal` means something only if we `locate` the failures.
     """
-    batch, size, stride = evaluator.start(trials, observer), evaluator.size, evaluator.sampling.stride
+    batch, size, stride = (
+        evaluator.start(trials, observer, conditions),
+        evaluator.size,
+        evaluator.sampling.stride,
+    )
     if readjust:
         batch.retrain(ranks(orders) < start[:, None], readjust)
     answers: list[Ints] | None = [] if trials[0] == 0 else None
@@ -105,7 +112,9 @@ def failure_steps(
 
     steps, physical, sums, history = course.steps, None, None, None
     if evaluator.checker is not None:
-        physical = evaluator.checker.failure_steps(orders, start, steps.copy(), course.proof)
+        physical = evaluator.checker.under(conditions).failure_steps(
+            orders, start, steps.copy(), course.proof
+        )
     if course.verdicts is not None:
         verdicts = on_the_way(course.verdicts, steps + stride - 1)
         sums = tally(verdicts, start, size)
@@ -126,11 +135,14 @@ def failure_steps(
 
 @dataclass(frozen=True)
 class FailureSteps:
-    """`failure_steps` for the given orders, as work that can be sent to another process."""
+    """`failure_steps` for the given damage, as work that can be sent to another process."""
 
     gives = Trials
-    orders: Orders
+    damage: DamageStrategy
     locate: bool = False
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
-        return failure_steps(evaluator, trials, *self.orders(trials), observer, locate=self.locate)
+        (orders, start), conditions = self.damage(trials), self.damage.conditions(trials)
+        return failure_steps(
+            evaluator, trials, orders, start, observer, locate=self.locate, conditions=conditions
+        )

@@ -5,11 +5,11 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from nnrel.arrays import Ints
+from nnrel.core.arrays import Ints
+from nnrel.core.errors import NnrelWarning, collected_warnings
+from nnrel.core.observer import SILENT, Observer
 from nnrel.driver.records import Record
-from nnrel.errors import NnrelWarning, collected_warnings
 from nnrel.evaluators import Evaluator
-from nnrel.observer import SILENT, Observer
 
 Given = TypeVar("Given", bound=Record, covariant=True)
 

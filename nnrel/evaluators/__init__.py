@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pkgutil import resolve_name
 
+from nnrel.core.observer import SILENT, Observer
+from nnrel.core.settings import Settings
 from nnrel.evaluators.base import Batch, Evaluator
 from nnrel.objects import TechnicalObject
-from nnrel.observer import SILENT, Observer
-from nnrel.settings import Settings
 
 __all__ = ["Batch", "Evaluator", "evaluator_for", "with_evaluator"]
 

@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats, Ints
-from nnrel.errors import InputError
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.conditions import Conditions
+from nnrel.core.errors import InputError
+from nnrel.core.observer import Observer
+from nnrel.core.settings import Settings
+from nnrel.core.verdicts import Course
 from nnrel.indices.sampling import INDEPENDENT, Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.observer import Observer
-from nnrel.physics import Rule, rule_for
-from nnrel.settings import Settings
-from nnrel.verdicts import Course
+from nnrel.rules import Rule, rule_for
 
 if TYPE_CHECKING:
-    from nnrel.physics.proofs import Checker
+    from nnrel.counting import Counter
+    from nnrel.damage import DamageStrategy
+    from nnrel.rules.proofs import Checker
 
 
 class Reading(NamedTuple):
@@ -80,8 +83,12 @@ class Evaluator(ABC):
         self.size = len(obj.elements)
 
     @abstractmethod
-    def start(self, trials: Ints, observer: Observer) -> Batch:
-        """The trials with these numbers, intact."""
+    def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+        """The trials with these numbers, intact, and each under its own `conditions` if there are any."""
+
+    def counter(self, damage: "DamageStrategy") -> "Counter | None":
+        """What counts this damage exactly, or None if this evaluator must run trials."""
+        return None
 
     @abstractmethod
     def batch_size(self) -> int:
@@ -105,7 +112,7 @@ class Evaluator(ABC):
         """The object's own physics, where verdicts are to be shown beside it."""
         if not self.neural or self.rule is None:
             return None
-        from nnrel.physics.proofs import Checker
+        from nnrel.rules.proofs import Checker
 
         return Checker(self.obj, self.rule)
 

@@ -1,21 +1,27 @@
 """Curves by counting."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
+from nnrel.counting import Counter, counter_for
+from nnrel.counting.tiers import TierCounter, is_uniform
+from nnrel.damage import DamageStrategy
 from nnrel.evaluators.sampled import Sampled
-
-if TYPE_CHECKING:
-    from nnrel.physics.counting import Counter
 
 
 class Exact(Sampled):
-    """Counts wherever damage is uniformly random. Orders that come from ageing go to the object's rule."""
+    """Counts the damage that can be counted. Trials under any other go to the object's rule."""
 
     name = "exact"
 
     @cached_property
-    def counter(self) -> "Counter":
-        from nnrel.physics.counting import counter_for
-
+    def _uniform(self) -> Counter:
         return counter_for(self.obj, self.rule)
+
+    def counter(self, damage: DamageStrategy) -> Counter | None:
+        if (tiers := damage.tiers()) is None:
+            return None
+        return (
+            self._uniform
+            if is_uniform(tiers)
+            else TierCounter(self.rule, self.size, tiers, lambda: self._uniform)
+        )

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from nnrel.arrays import Bools, Ints
+from nnrel.core.arrays import Bools, Ints
 from nnrel.evaluators.base import Batch, Reading
 
 DRAWS_PER_GROUP = 1 << 24

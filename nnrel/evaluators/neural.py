@@ -2,14 +2,18 @@
 
 import copy
 import math
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import torch
 
-from nnrel.arrays import Bools, Ints
-from nnrel.errors import InputError, warn
+from nnrel.core.arrays import Bools, Ints
+from nnrel.core.conditions import Conditions
+from nnrel.core.errors import InputError, warn
+from nnrel.core.observer import SILENT, Observer
+from nnrel.core.settings import Settings
+from nnrel.core.verdicts import Course
 from nnrel.evaluators.base import Batch, Evaluator, Reading
 from nnrel.evaluators.grouped import DRAWS_PER_GROUP, GroupedBatch
 from nnrel.indices.sampling import Sampling
@@ -18,9 +22,6 @@ from nnrel.models.choice import model_class
 from nnrel.models.devices import device_for, memory_budget
 from nnrel.models.storage import serialise
 from nnrel.objects import TechnicalObject
-from nnrel.observer import SILENT, Observer
-from nnrel.settings import Settings
-from nnrel.verdicts import Course
 
 MOST_TESTS = 100
 """The tests in one trial of a recogniser, by default."""
@@ -128,12 +129,22 @@ class Neural(Evaluator):
                 weights.data[group] = own.data[0]
         return torch.cat(accuracies)
 
-    def start(self, trials: Ints, observer: Observer) -> Batch:
+    def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+        if conditions is not None:
+            each = enumerate(zip(trials.tolist(), conditions.each(), strict=True))
+            return GroupedBatch([(0, np.array([row]), self._alone(*trial)) for row, trial in each])
         if not self._grouped:
             return self._batch(trials)
         models = trials % self.intact.copies
         groups = ((int(model), np.flatnonzero(models == model)) for model in np.unique(models))
         return GroupedBatch([(model, rows, self._batch(trials[rows])) for model, rows in groups])
+
+    def _alone(self, trial: int, values: Mapping[str, Any]) -> Batch:
+        """A trial whose conditions make another object of it trains a model of that object."""
+        seed = self.settings.seed + trial % self.intact.copies
+        model = type(self.intact)(self.obj.under(values), self.settings, copies=1, seed=seed)
+        model.to(device_for(self.settings.device)).fit(model.intact_budget)
+        return NeuralBatch(model, self.adapts)
 
     def _batch(self, trials: Ints) -> Batch:
         copies = self.intact.select(torch.from_numpy(trials % self.intact.copies))

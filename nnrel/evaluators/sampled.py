@@ -2,14 +2,15 @@
 
 from typing import Self
 
-from nnrel.arrays import Bools, Ints
-from nnrel.errors import InputError
+from nnrel.core.arrays import Bools, Ints
+from nnrel.core.conditions import Conditions
+from nnrel.core.errors import InputError
+from nnrel.core.observer import Observer
+from nnrel.core.settings import Settings
+from nnrel.core.verdicts import Course
 from nnrel.evaluators.base import Batch, Evaluator
 from nnrel.objects import TechnicalObject
-from nnrel.observer import Observer
-from nnrel.physics import Rule
-from nnrel.settings import Settings
-from nnrel.verdicts import Course
+from nnrel.rules import Rule, rule_under
 
 CELLS_PER_BATCH = 1 << 20
 SECONDS_PER_BATCH = 5
@@ -28,7 +29,7 @@ class RuleBatch(Batch):
         return self.rule.operable(failed)
 
     def select(self, rows: Ints) -> Self:
-        return self
+        return type(self)(self.rule.select(rows))
 
     def follow(self, orders: Ints, start: Ints) -> Course:
         return Course(self.rule.failure_steps(orders, start))
@@ -47,8 +48,8 @@ class Sampled(Evaluator):
             )
         super().__init__(obj, settings, observer)
 
-    def start(self, trials: Ints, observer: Observer) -> Batch:
-        return RuleBatch(self.rule)
+    def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+        return RuleBatch(rule_under(self.obj, self.rule, conditions))
 
     def batch_size(self) -> int:
         size = min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial()))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from nnrel.errors import InputError, few, suggest
+from nnrel.core.errors import InputError, few, suggest
 
 YES = frozenset(("1", "true", "t", "yes", "y", "on", "да", "истина", "ja", "wahr"))
 NO = frozenset(("0", "false", "f", "no", "n", "off", "нет", "ложь", "nein", "falsch"))

@@ -10,8 +10,8 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
-from nnrel.errors import InputError
-from nnrel.numerals import OTHER_MARK, numerals, plain, readings
+from nnrel.core.errors import InputError
+from nnrel.core.numerals import OTHER_MARK, numerals, plain, readings
 
 _SIMPLE = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _MONTHS = (

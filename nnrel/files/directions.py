@@ -4,7 +4,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from typing import Literal
 
-from nnrel.errors import few, warn
+from nnrel.core.errors import few, warn
 from nnrel.files.attributes import NO, YES, Attributes, word
 from nnrel.files.graph import Edge, Graph
 from nnrel.files.options import ObjectOptions

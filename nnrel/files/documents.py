@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from nnrel.errors import InputError, KeyPath
+from nnrel.core.errors import InputError, KeyPath
 from nnrel.files.limits import MOST_ALIASED, MOST_DEPTH, MOST_VALUES, too_deep, too_many
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)

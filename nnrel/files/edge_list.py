@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nnrel.errors import InputError, few, warn
+from nnrel.core.errors import InputError, few, warn
 from nnrel.files.attributes import Attributes, lower_keys, word
 from nnrel.files.cells import is_number
 from nnrel.files.graph import Edge, Graph, Vertex, warn_of_twins

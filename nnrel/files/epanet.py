@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
-from nnrel.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files.cells import numbers
 from nnrel.files.graph import Edge, Graph, Vertex
 from nnrel.files.options import ObjectOptions

@@ -4,7 +4,7 @@ import html
 import re
 from typing import Any, NamedTuple
 
-from nnrel.errors import InputError, warn
+from nnrel.core.errors import InputError, warn
 from nnrel.files.attributes import YES, Attributes
 from nnrel.files.directions import Way, follow_arrows, way_of_arrows
 from nnrel.files.graph import DRAWING_NAMES, VERTEX_NAMES, Edge, Graph, Vertex, vertex

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from nnrel.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files.options import ALL, ObjectOptions
 from nnrel.objects import Network
 

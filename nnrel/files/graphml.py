@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from nnrel.errors import InputError, warn
+from nnrel.core.errors import InputError, warn
 from nnrel.files.attributes import Attributes
 from nnrel.files.directions import Way, follow_arrows, way_of_arrows
 from nnrel.files.graph import DRAWING_NAMES, VERTEX_NAMES, Edge, Graph, Vertex, vertex

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from statistics import mode, multimode
 
-from nnrel.errors import few, warn
+from nnrel.core.errors import few, warn
 from nnrel.files.cells import ERRORS, Uncomputed, is_amount
 from nnrel.files.rows import Row, Sheet
 

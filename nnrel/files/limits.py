@@ -1,6 +1,6 @@
 """Limits on users' files, well above real use. Past them a file is refused quickly."""
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 
 MOST_BYTES = 256 * 2**20
 """Of a file, and of a workbook once unpacked."""

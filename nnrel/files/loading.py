@@ -12,12 +12,12 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from nnrel.errors import InputError, collected_warnings, require_known, suggest, warn
+from nnrel.core.errors import InputError, collected_warnings, require_known, suggest, warn
+from nnrel.core.signatures import spelt_out
 from nnrel.files.options import ObjectKeywords, ObjectOptions
 from nnrel.files.origin import tell, tell_origin
 from nnrel.files.text import decode, read_bytes
 from nnrel.objects import TechnicalObject
-from nnrel.signatures import spelt_out
 
 if TYPE_CHECKING:
     from nnrel.files.graph import Graph

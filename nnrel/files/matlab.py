@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nnrel.arrays import Floats
-from nnrel.errors import warn
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import warn
 
 _TEXT_OR_REST = re.compile(r"""(?<![\w\])}.'])'(?:[^']|'')*'|"[^"]*"|[%#].*|\.\.\..*""")
 _MOST_CHARACTERS = 400

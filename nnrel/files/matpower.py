@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from typing import Any
 
-from nnrel.errors import InputError, few, suggest
+from nnrel.core.errors import InputError, few, suggest
 from nnrel.files.graph import Edge, Graph, Vertex
 from nnrel.files.matpower_case import Table, read_tables
 from nnrel.files.options import ObjectOptions

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
-from nnrel.errors import InputError, few, warn
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, few, warn
 from nnrel.files.matlab import Statement, places, statements, value
 
 _COLUMNS = {

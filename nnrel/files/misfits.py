@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from nnrel.errors import InputError, warn
+from nnrel.core.errors import InputError, warn
 from nnrel.files.cells import is_number
 from nnrel.files.tables import TextTable
 

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-from nnrel.errors import InputError, collected_warnings, warn
+from nnrel.core.errors import InputError, collected_warnings, warn
+from nnrel.core.signatures import spelt_out
 from nnrel.files.graph import VERTEX_NAMES, Edge, Graph, Vertex, vertex
 from nnrel.files.options import ObjectOptions
 from nnrel.files.origin import tell_origin
 from nnrel.objects import Network
 from nnrel.objects.keys import FlowKeys
-from nnrel.signatures import spelt_out
 
 if TYPE_CHECKING:
     import networkx

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.files.documents import line_of, parse_json, parse_yaml
 from nnrel.files.graph import warn_of_twins
 from nnrel.files.options import ALL, ObjectOptions, terminals

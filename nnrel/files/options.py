@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 from os import PathLike
 from typing import Any, Literal, TypedDict, get_args, get_origin
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
+from nnrel.core.settings import require, require_choice
 from nnrel.files.cells import is_number
 from nnrel.files.text import tidy
-from nnrel.settings import require, require_choice
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMAL_NAMES = {"point": ".", "comma": ",", ".": ".", ",": ","}

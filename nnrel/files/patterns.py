@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.errors import InputError, few, warn
+from nnrel.core.errors import InputError, few, warn
 from nnrel.files import cells
 from nnrel.files.options import TableOptions
 from nnrel.files.rows import Row

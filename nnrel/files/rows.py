@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence, Set
 from pathlib import Path
 from typing import NamedTuple
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 
 
 class Row(NamedTuple):

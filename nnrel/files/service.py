@@ -1,6 +1,6 @@
 """Links and nodes that a file lists, but marks as out of service."""
 
-from nnrel.errors import InputError, few, warn
+from nnrel.core.errors import InputError, few, warn
 from nnrel.files.attributes import NO, YES, Attributes, word
 from nnrel.files.graph import Graph
 from nnrel.files.options import ObjectOptions

@@ -15,8 +15,8 @@ from statistics import mode
 
 import numpy as np
 
-from nnrel.arrays import Floats
-from nnrel.errors import InputError, few, suggest, warn
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files import cells
 from nnrel.files.layout import HIDDEN, SAMPLE, Recogniser, captions, whole_rows, without_margins
 from nnrel.files.limits import MOST_COLUMNS, MOST_VALUES

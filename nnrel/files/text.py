@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from nnrel.errors import InputError, suggest, warn
+from nnrel.core.errors import InputError, suggest, warn
 from nnrel.files.limits import MOST_BYTES, MOST_VALUES
 
 _MARKS = (

@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from nnrel.errors import InputError, few, warn
+from nnrel.core.errors import InputError, few, warn
+from nnrel.core.numerals import readings
 from nnrel.files.attributes import Attributes, word
 from nnrel.files.cells import is_number
 from nnrel.files.directions import take_directions
 from nnrel.files.graph import Graph
 from nnrel.files.options import ObjectOptions
 from nnrel.files.service import leave_out_of_service
-from nnrel.numerals import readings
 
 _REACTANCE_NAMES = (
     "reactance",

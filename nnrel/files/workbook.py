@@ -17,7 +17,7 @@ from xml.parsers import expat
 import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.files.cells import Stored, Uncomputed
 from nnrel.files.limits import MOST_BYTES, MOST_COLUMNS, MOST_VALUES
 from nnrel.files.rows import Merge, Row, Sheet

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from nnrel.atomic import write_atomically
-from nnrel.errors import InputError
+from nnrel.core.atomic import write_atomically
+from nnrel.core.errors import InputError
 from nnrel.files.object_file import FORMAT
 from nnrel.files.text import tidy
 from nnrel.objects import TechnicalObject

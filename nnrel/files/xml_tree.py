@@ -7,7 +7,7 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.files.limits import MOST_DEPTH, MOST_VALUES, too_deep, too_many
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
 from nnrel.indices.sampling import INDEPENDENT, Sampling
 
 

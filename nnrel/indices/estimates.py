@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
-from nnrel.estimate import Z95, Estimate
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.estimate import Z95, Estimate
 from nnrel.indices import formulas
 from nnrel.indices.sampling import INDEPENDENT, Sampling
 

@@ -6,7 +6,7 @@ NumPy alone serves, since importing SciPy's optimiser would take longer than a s
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 
 
 def power(p: Floats) -> float:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats, Ints
-from nnrel.estimate import Z95, Estimate, student, wilson
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.estimate import Z95, Estimate, student, wilson
 
 
 @dataclass(frozen=True)

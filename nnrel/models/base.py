@@ -8,11 +8,11 @@ from typing import ClassVar, NamedTuple, Self
 import torch
 from torch import Tensor, nn
 
-from nnrel.arrays import Ints
-from nnrel.errors import InputError
+from nnrel.core.arrays import Ints
+from nnrel.core.errors import InputError
+from nnrel.core.settings import ModelSettings
+from nnrel.core.verdicts import Course
 from nnrel.objects import TechnicalObject
-from nnrel.settings import ModelSettings
-from nnrel.verdicts import Course
 
 TrainingLog = Callable[[float, float], None]
 """Receives the mean loss and accuracy of the copies in training, once per round."""

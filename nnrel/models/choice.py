@@ -1,14 +1,14 @@
 """Which morphological model serves an object."""
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
+from nnrel.core.settings import Settings
 from nnrel.models.base import MorphologicalModel
-from nnrel.models.circuit import suits_pattern_model
 from nnrel.models.equilibrium import EquilibriumModel
-from nnrel.models.pattern import PatternModel
+from nnrel.models.pattern.circuit import suits_pattern_model
+from nnrel.models.pattern.model import PatternModel
 from nnrel.models.recognisers import RecogniserModel
 from nnrel.objects import TechnicalObject
 from nnrel.objects.recogniser import NeuralObject
-from nnrel.settings import Settings
 
 MODELS: dict[str, type[PatternModel | EquilibriumModel | RecogniserModel]] = {
     "pattern": PatternModel,

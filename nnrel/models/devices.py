@@ -4,7 +4,7 @@ import os
 
 import torch
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 
 MEGABYTE = 1 << 20
 

@@ -9,14 +9,14 @@ import safetensors
 import safetensors.torch
 import torch
 
-from nnrel.atomic import write_atomically
-from nnrel.errors import InputError
+from nnrel.core.atomic import write_atomically
+from nnrel.core.errors import InputError
+from nnrel.core.result import plain
+from nnrel.core.settings import ModelSettings
 from nnrel.models.base import MorphologicalModel
 from nnrel.models.choice import MODELS
 from nnrel.objects import from_dict
 from nnrel.objects.truss import Truss
-from nnrel.result import plain
-from nnrel.settings import ModelSettings
 
 FORMAT = 2
 

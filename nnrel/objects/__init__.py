@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
-from nnrel.errors import InputError, suggest
+from nnrel.core.errors import InputError, suggest
 from nnrel.objects.base import Element, TechnicalObject
 from nnrel.objects.blocks import Blocks
 from nnrel.objects.network import Network

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, Unpack
 
 from pydantic import Field, model_validator
 
-from nnrel.errors import InputError, suggest
+from nnrel.core.errors import InputError, suggest
+from nnrel.core.result import presented
 from nnrel.objects.keys import AnyKeys, show_keys
 from nnrel.objects.life import Life
 from nnrel.objects.probability import FailureProbability, Reliability, check_one_given, with_complement
 from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
-from nnrel.result import presented
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -188,6 +188,10 @@ class TechnicalObject(Spec):
         if not changes.keys().isdisjoint(either := ("failure_probability", "reliability")):
             kept = {key: value for key, value in kept.items() if key not in either}
         return type(self)(**{**kept, **changes}).with_origin(self.origin)
+
+    def under(self, values: Mapping[str, Any]) -> Self:
+        """The object under the conditions of one trial. By default, their names are its own keys."""
+        return self.replace(**values)
 
     def at_time(self, time: float) -> Self:
         """The object at another mission time, for a kind whose fixed probabilities depend on it."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, Unpack, cast
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from nnrel.errors import InputError, KeyPath, few, suggest, warn
+from nnrel.core.errors import InputError, KeyPath, few, suggest, warn
 from nnrel.objects.base import Traits
 from nnrel.objects.keys import BlocksKeys
 from nnrel.objects.logic import Gate, LogicObject

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
 from nnrel.objects.network import Network
 
 SOURCE = 0

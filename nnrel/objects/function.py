@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self, Unpack
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
+from nnrel.core.signatures import spelt_out
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.fingerprint import fingerprint
 from nnrel.objects.keys import AnyKeys, NamedKeys
 from nnrel.objects.spec import Name, Positive
-from nnrel.signatures import spelt_out
 
 
 @dataclass(eq=False)

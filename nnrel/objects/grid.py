@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.objects.flow_graph import NEVER_FAILS, TOLERANCE, supplies
 from nnrel.objects.network import Network
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nnrel.arrays import Floats
-from nnrel.errors import InputError, suggest
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, suggest
 
 LARGEST = 1e100
 """The bound on a law's scale and on its inverse, which keeps squares of lives finite."""

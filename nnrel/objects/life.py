@@ -9,8 +9,8 @@ from typing import Annotated, Any, Self, Unpack
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
-from nnrel.arrays import Floats
-from nnrel.errors import InputError, suggest, warn
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, suggest, warn
 from nnrel.objects import laws
 from nnrel.objects.keys import LifeKeys, show_keys
 from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec, input_errors

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from nnrel.errors import InputError, KeyPath, suggest
+from nnrel.core.errors import InputError, KeyPath, suggest
 from nnrel.objects.base import Traits
 from nnrel.objects.keys import MachineKeys
 from nnrel.objects.life import Life

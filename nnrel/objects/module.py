@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self, Unpack
 
 from pydantic import Field
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.objects.keys import AnyKeys
 from nnrel.objects.recogniser import NeuralObject
 from nnrel.objects.spec import Name, Positive

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_serializer
 
-from nnrel.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, NetworkKeys
 from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive, is_absent

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from nnrel.errors import InputError
-from nnrel.numerals import Figure, probability
+from nnrel.core.errors import InputError
+from nnrel.core.numerals import Figure, probability
 
 
 @lru_cache(4096)

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, Unpac
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from nnrel.arrays import Ints
-from nnrel.errors import InputError, suggest, warn
+from nnrel.core.arrays import Ints
+from nnrel.core.errors import InputError, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, RecogniserKeys
 from nnrel.objects.spec import AnyCase, Name

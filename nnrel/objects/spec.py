@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from nnrel.errors import InputError, suggest
-from nnrel.numerals import exact, is_percentage, readings
+from nnrel.core.errors import InputError, suggest
+from nnrel.core.numerals import exact, is_percentage, readings
 
 _ABSENT = ("", "~", "null")
 _DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Unpack
 
 from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer
 
-from nnrel.errors import InputError, suggest
+from nnrel.core.errors import InputError, suggest
 from nnrel.objects.base import Traits
 from nnrel.objects.keys import TowerKeys
 from nnrel.objects.logic import Gate, LogicObject, parallel, series

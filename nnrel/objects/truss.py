@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Unp
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from nnrel.errors import InputError, KeyPath, suggest, warn
+from nnrel.core.errors import InputError, KeyPath, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, TrussKeys
 from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
+from nnrel.core.result import Json
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.recogniser import NeuralObject
 from nnrel.objects.truss import Truss
 from nnrel.report.page import Chart
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 from nnrel.report.style import shortened
 
 SIZE = 8  # points

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 from nnrel.objects import Network
 from nnrel.report import network_layout
 from nnrel.report.labels import BACKING, Label, place_labels

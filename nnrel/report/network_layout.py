@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
 from nnrel.objects import Network
 
 MOST_RELAXED = 600

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, TypeVar
 
-from nnrel.errors import InputError, suggest
+from nnrel.core.errors import InputError, suggest
+from nnrel.core.result import Result
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Table, spread
 from nnrel.report.pages import page_for
 from nnrel.report.style import figure_of, shortened
-from nnrel.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import Any
 
-from nnrel.observer import Observer
+from nnrel.core.observer import Observer
 from nnrel.report.terminal import printable
 
 SECONDS_BETWEEN_LINES = 5

@@ -6,13 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from nnrel.atomic import write_atomically
+from nnrel.core.atomic import write_atomically
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Page, text
 from nnrel.report.spreadsheet import as_csv
 from nnrel.report.style import render
 from nnrel.report.words import WARNING, explanation
-from nnrel.result import Json
 
 LARGEST_INLINE_SVG = 600_000
 MOST_ROWS = 1000

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 from nnrel.objects.recogniser import NeuralObject
 from nnrel.report.style import COLOURS, GREY, are_marks, shortened
 

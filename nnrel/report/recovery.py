@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.observer import RECOVERY_SERIES
+from nnrel.core.observer import RECOVERY_SERIES
+from nnrel.core.result import Json
 from nnrel.report.page import Chart
 from nnrel.report.style import COLOURS, GREY
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

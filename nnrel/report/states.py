@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.report.page import Table
 from nnrel.report.style import shortened
-from nnrel.result import Json
 
 
 def with_interval(value: float | None, interval: Sequence[float | None] | None) -> Estimate | float | None:

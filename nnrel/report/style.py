@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 from nnrel.report.page import Chart
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.report.page import Cell, Table
-from nnrel.result import Json
 
 INDICES = ("power", "logistic", "logarithmic", "entropy")
 MOST_POINTS = 2000

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 from nnrel.objects.truss import Truss
 from nnrel.report.labels import Label, place_labels
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from nnrel.core.errors import few
 from nnrel.driver.driver import Driver
-from nnrel.errors import few
 from nnrel.objects import TechnicalObject
 
 NOT_MONOTONE = {

@@ -2,13 +2,13 @@
 
 from typing import Unpack
 
+from nnrel.core.numerals import Figure, number
+from nnrel.core.settings import Keywords, Settings, require
+from nnrel.core.signatures import spelt_out
 from nnrel.decisions.importance import Importance, by_orders, rank_elements
 from nnrel.decisions.reliability import Probabilities, Reliability, assess
 from nnrel.evaluators import with_evaluator
-from nnrel.numerals import Figure, number
-from nnrel.physics.chance.rare import USUAL_PRECISION
-from nnrel.settings import Keywords, Settings, require
-from nnrel.signatures import spelt_out
+from nnrel.rare_events.sampler import USUAL_PRECISION
 from nnrel.studies.conduct import Out, Source, Study, conduct, study
 
 
@@ -68,4 +68,9 @@ def importance(
     if by_orders(job.objects[0], given):
         options = job.options | {"reliability": 0.5 if given.reliability is None else given.reliability}
         job = job._replace(settings=with_evaluator(job.settings, job.objects), options=options)
-    return conduct(job, lambda driver: rank_elements(driver, job.objects[0], given, ageing), out, resume)
+    return conduct(
+        job,
+        lambda driver: rank_elements(driver, job.objects[0], given, "ageing" if ageing else "random"),
+        out,
+        resume,
+    )

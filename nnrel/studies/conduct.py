@@ -10,20 +10,19 @@ from os import PathLike
 from typing import Any, NamedTuple, TypeVar
 
 from nnrel import __version__
+from nnrel.core.errors import InputError, collected_warnings, require_known, warn
+from nnrel.core.observer import Observers
+from nnrel.core.result import Json, StudyResult, plain
+from nnrel.core.settings import Settings
 from nnrel.driver.driver import Driver
-from nnrel.errors import InputError, collected_warnings, require_known, warn
 from nnrel.evaluators import with_evaluator
 from nnrel.files import load
 from nnrel.objects import TechnicalObject
-from nnrel.observer import Observers
-from nnrel.physics import at_load
-from nnrel.physics.function import RuleError
-from nnrel.report.folder import FORMAT, RunFolder, object_files, read_record, write_record
 from nnrel.report.progress import progress
-from nnrel.result import Json, StudyResult, plain
-from nnrel.settings import Settings
-from nnrel.studies.assumptions import assumptions
-from nnrel.studies.resuming import (
+from nnrel.rules import at_load
+from nnrel.rules.function import RuleError
+from nnrel.storage.folder import FORMAT, RunFolder, object_files, read_record, write_record
+from nnrel.storage.resuming import (
     RULE_ERROR,
     SET_ASIDE,
     WITH_PROBABILITIES,
@@ -32,6 +31,7 @@ from nnrel.studies.resuming import (
     keep_models,
     set_aside_tied_trials,
 )
+from nnrel.studies.assumptions import assumptions
 
 Source = TechnicalObject | str | PathLike[str]
 Out = RunFolder | str | PathLike[str] | None

@@ -2,9 +2,9 @@
 
 from typing import Unpack
 
+from nnrel.core.settings import Keywords, Settings
+from nnrel.core.signatures import spelt_out
 from nnrel.driver.run import RunResult, run_object
-from nnrel.settings import Keywords, Settings
-from nnrel.signatures import spelt_out
 from nnrel.studies.conduct import Out, Source, conduct, study
 
 

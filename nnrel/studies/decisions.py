@@ -4,15 +4,15 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Literal, Unpack
 
+from nnrel.core.errors import InputError
+from nnrel.core.settings import Keywords, Settings
+from nnrel.core.signatures import described, spelt_out
 from nnrel.decisions.compare import Comparison, compare_variants
 from nnrel.decisions.forecast import Forecast, ForecastOptions, forecast_objects
 from nnrel.decisions.repair import RepairOptions, RepairResult, plan_repairs
 from nnrel.decisions.stabilise import Stabilisation, StabiliseOptions, stabilise_load
-from nnrel.errors import InputError
 from nnrel.indices.estimates import IndexName
 from nnrel.objects import TechnicalObject
-from nnrel.settings import Keywords, Settings
-from nnrel.signatures import described, spelt_out
 from nnrel.studies.conduct import Out, Source, conduct, distinct, study
 
 Sources = Source | Sequence[Source] | Mapping[str, Source]

@@ -12,10 +12,10 @@ import highspy
 import numpy as np
 
 import nnrel
-from nnrel.arrays import Bools, Floats, Ints
-from nnrel.driver.orders import RandomOrders
-from nnrel.physics import at_load
-from nnrel.physics.truss_system import TrussSystem
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.damage.orders import random_orders
+from nnrel.rules import at_load
+from nnrel.rules.truss.system import TrussSystem
 from scripts.benchmarks.timing import Row, best_time
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -61,7 +61,7 @@ def bisection(truss: nnrel.Truss, trials: int) -> Ints:
     """The first case doubles its way up and bisects. The others are bisected only if they fail sooner."""
     system, size, steps = TrussSystem(truss), len(truss.elements), []
     cases = [WarmCase(system, truss.load * loads) for loads in system.loads]
-    for rank in np.argsort(RandomOrders(size, 0)(np.arange(trials))[0], axis=1):
+    for rank in np.argsort(random_orders(size, 0, np.arange(trials)), axis=1):
         high = size + 1
         for case in cases:
             low, probe = 0, math.isqrt(size) if high > size else high - 1

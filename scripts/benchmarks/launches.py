@@ -18,8 +18,8 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nnrel
-from nnrel.models.passes import cpu, fused
-from nnrel.models.passes.base import Pass
+from nnrel.models.pattern.passes import cpu, fused
+from nnrel.models.pattern.passes.base import Pass
 
 CUDA_BATCH = 4096
 READS = {"cpu", "item", "tolist", "nonzero", "equal", "__bool__", "__float__", "__int__", "__index__"}
@@ -64,6 +64,6 @@ def count_run(obj: str | nnrel.TechnicalObject, **settings: Any) -> Count:
         return found
 
     passes = SimpleNamespace(**{task: partial(kernel, task) for task in fused.TASKS})
-    with patch("nnrel.models.passes.passes_for", lambda weight: passes), Operations(), Transfers():
+    with patch("nnrel.models.pattern.passes.passes_for", lambda weight: passes), Operations(), Transfers():
         nnrel.run(obj, device="cpu", batch=CUDA_BATCH, **settings)
     return count

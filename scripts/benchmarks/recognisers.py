@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 import nnrel
-from nnrel.driver.orders import RandomOrders
+from nnrel.damage.orders import random_orders
 from scripts.benchmarks.timing import Row
 
 STEPS, PATTERNS, RATE, THRESHOLD = 50, 64, 0.01, 0.5
@@ -69,7 +69,7 @@ def rows(quick: bool) -> Iterator[Row]:
         steps = nnrel.run(obj, trials=trials).failure_steps
         seconds, size = (time.process_time() - start) / trials, len(obj.elements)
         assert steps is not None
-        orders, start = RandomOrders(size, 0)(np.arange(plain_trials))[0], time.process_time()
+        orders, start = random_orders(size, 0, np.arange(plain_trials)), time.process_time()
         plain = np.array([plain_trial(module, obj.layers, order, train, test) for order in orders.tolist()])
         plain_seconds = (time.process_time() - start) / plain_trials
         ours, theirs = ((found.mean() - 0.5) / size for found in (steps[:plain_trials], plain))

@@ -9,7 +9,7 @@ from nnrel import Blocks, InputError, Machine, NnrelWarning, load
 from nnrel.companions.limit_states import life, sample_lives, simulation
 from nnrel.objects import from_dict
 from nnrel.objects.machine import Assembly
-from nnrel.physics.logic import LogicRule
+from nnrel.rules.logic import LogicRule
 
 UNIT = {"law": "exponential", "mean": 1}
 

@@ -8,7 +8,7 @@ import pytest
 from nnrel import InputError, NnrelWarning, Tower, load
 from nnrel.companions import towers
 from nnrel.objects import from_dict
-from nnrel.physics.logic import LogicRule
+from nnrel.rules.logic import LogicRule
 
 PUBLISHED = {
     (3, "crossed"): ((3, 0, 6), lambda p: p**9, 3 / 2),

@@ -7,10 +7,10 @@ import networkx
 import pytest
 
 from nnrel import NnrelWarning, load
+from nnrel.core.settings import Settings
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import run_object
 from nnrel.files.tables import read_table
-from nnrel.settings import Settings
 
 REFERENCE_ERROR = 0.004
 """The largest standard error of the reference power indices."""

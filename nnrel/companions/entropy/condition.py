@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.entropy.scales import band_ends, bits, partial_bits, wear_band
 from nnrel.companions.figures import Figures, numbers, words
 from nnrel.companions.forwarding import forwarded
 from nnrel.companions.records import LeftOut, state_labels
-from nnrel.errors import InputError, warn
-from nnrel.numerals import numerals, per_cent
-from nnrel.result import Result
-from nnrel.settings import require
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, warn
+from nnrel.core.numerals import numerals, per_cent
+from nnrel.core.result import Result
+from nnrel.core.settings import require
 
 if TYPE_CHECKING:
     from nnrel.companions.entropy.tables import of_table as of_table

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats, Ints
 from nnrel.companions.entropy.condition import sample_interval
 from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES, bits, state_of
 from nnrel.companions.figures import Figure, Figures, number, numbers, probability
 from nnrel.companions.forwarding import forwarded
 from nnrel.companions.records import LeftOut
-from nnrel.errors import InputError, warn
-from nnrel.estimate import Estimate
-from nnrel.result import Result
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Result
 
 if TYPE_CHECKING:
     from nnrel.companions.entropy.tables import survivability_table as survivability_table

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats, Ints
-from nnrel.errors import InputError, suggest
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError, suggest
 
 WEAR_BANDS = {"industrial": (20.0, 50.0, 80.0, 100.0), "residential": (20.0, 40.0, 60.0, 80.0, 100.0)}
 """The upper ends of the wear bands of buildings, in per cent. A band includes its upper end."""

@@ -14,8 +14,8 @@ from nnrel.companions.columns import Columns, File
 from nnrel.companions.entropy.condition import Bands, Entropy, of_states, of_wear
 from nnrel.companions.entropy.degree import RANGES, Survivability, survivability
 from nnrel.companions.figures import Figure, Figures
+from nnrel.core.numerals import is_percentage
 from nnrel.files import TableOptions, cells
-from nnrel.numerals import is_percentage
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
 from nnrel.objects.laws import LAWS, quantile, solve
 from nnrel.objects.life import Life
 

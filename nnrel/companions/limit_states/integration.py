@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.limit_states.structure import bottom_up
+from nnrel.core.arrays import Floats
 from nnrel.objects.laws import LAWS, quantile, tails
 from nnrel.objects.life import Life
 from nnrel.objects.machine import Assembly

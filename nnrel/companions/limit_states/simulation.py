@@ -6,10 +6,10 @@ from functools import reduce
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.limit_states.draws import CHUNK_LIVES, Draws
 from nnrel.companions.limit_states.structure import bottom_up
-from nnrel.estimate import Z95, Estimate
+from nnrel.core.arrays import Floats
+from nnrel.core.estimate import Z95, Estimate
 from nnrel.objects.life import Life
 from nnrel.objects.machine import Assembly
 

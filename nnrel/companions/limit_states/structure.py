@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from nnrel.errors import InputError, few, warn
+from nnrel.core.errors import InputError, few, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.laws import LAWS, quantile
 from nnrel.objects.life import Life

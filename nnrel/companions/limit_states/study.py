@@ -7,18 +7,18 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.figures import Figure, number, probability
 from nnrel.companions.limit_states import simulation
 from nnrel.companions.limit_states.integration import ExactLife, IntractableError
 from nnrel.companions.limit_states.structure import assembly_of, laws_of, shares_elements
-from nnrel.errors import InputError, warn
-from nnrel.estimate import Estimate, wilson
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate, wilson
+from nnrel.core.result import Result
+from nnrel.core.settings import require, require_choice
 from nnrel.objects import TechnicalObject
 from nnrel.objects.life import Life
 from nnrel.objects.machine import Assembly, Machine, Scheme
-from nnrel.result import Result
-from nnrel.settings import require, require_choice
 
 log = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.entropy.scales import bits
 from nnrel.companions.figures import Figures, numbers, words
 from nnrel.companions.forwarding import forwarded
 from nnrel.companions.markov.matrices import TOLERANCE, Matrix
-from nnrel.errors import InputError, suggest
-from nnrel.result import Result
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, suggest
+from nnrel.core.result import Result
 
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import states as states

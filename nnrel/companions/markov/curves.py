@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.arrays import Floats
 from nnrel.companions.figures import Figure, Figures, number, numbers, probability
 from nnrel.companions.forwarding import forwarded
 from nnrel.companions.records import LeftOut, state_labels
-from nnrel.errors import InputError, warn
-from nnrel.result import Result
-from nnrel.settings import require_choice
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, warn
+from nnrel.core.result import Result
+from nnrel.core.settings import require_choice
 
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import life_table as life_table

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, ClassVar
 from nnrel.companions.figures import Figures, number, numbers, words
 from nnrel.companions.forwarding import forwarded
 from nnrel.companions.records import LeftOut
-from nnrel.errors import InputError
-from nnrel.result import Result
+from nnrel.core.errors import InputError
+from nnrel.core.result import Result
 
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import miner_table as miner_table

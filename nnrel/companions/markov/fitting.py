@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
 from nnrel.companions.figures import Figures, numbers, words
 from nnrel.companions.forwarding import forwarded
 from nnrel.companions.markov.likelihood import Likelihood, Rate
 from nnrel.companions.markov.misfit import GoodnessOfFit, goodness_of_fit
 from nnrel.companions.records import LeftOut, state_labels, warn_of_twins
-from nnrel.errors import InputError, warn
-from nnrel.result import Result
-from nnrel.settings import require_choice
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError, warn
+from nnrel.core.result import Result
+from nnrel.core.settings import require_choice
 
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import fit_table as fit_table

@@ -7,9 +7,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats, Ints
-from nnrel.errors import warn
-from nnrel.estimate import Z95
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.errors import warn
+from nnrel.core.estimate import Z95
 
 _REACH = 20.0
 """The search covers e^±20 of a rate of one per typical interval."""

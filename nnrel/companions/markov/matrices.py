@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.figures import numbers
 from nnrel.companions.forwarding import forwarded
-from nnrel.errors import InputError
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError
 
 if TYPE_CHECKING:
     from nnrel.companions.markov.tables import as_matrix as as_matrix

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
 
 LEVEL = 0.01
 """The p-value under which a chain is said not to fit."""

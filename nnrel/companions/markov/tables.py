@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.arrays import Floats
 from nnrel.companions.columns import Columns, File
 from nnrel.companions.figures import Figures, number
 from nnrel.companions.markov.chains import StateProbabilities, propagate
@@ -19,7 +18,8 @@ from nnrel.companions.markov.curves import Curve, Inspected, InspectedLives, ass
 from nnrel.companions.markov.fatigue import Damage, miner
 from nnrel.companions.markov.fitting import FittedRates, Rule, Scale, fit
 from nnrel.companions.markov.matrices import Matrix, checked_matrix
-from nnrel.errors import InputError
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError
 from nnrel.files import TableOptions, cells
 from nnrel.files.layout import NO_DATA
 from nnrel.files.rows import Row

@@ -5,15 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats
-from nnrel.errors import InputError, warn
+from nnrel.core.arrays import Bools, Floats
+from nnrel.core.errors import InputError, warn
+from nnrel.core.result import Result
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.physics import at_load
-from nnrel.physics.plastic import limit_factors
-from nnrel.physics.statics import RULES
-from nnrel.physics.truss_system import ElasticState, TrussSystem, name_nodes
-from nnrel.result import Result
+from nnrel.rules import at_load
+from nnrel.rules.truss.plastic import limit_factors
+from nnrel.rules.truss.statics import RULES
+from nnrel.rules.truss.system import ElasticState, TrussSystem, name_nodes
 
 MOST_RESERVE_WORK = 300_000
 """Members squared times load cases. Beyond it, a linear programme for each loss would take minutes."""

@@ -6,20 +6,20 @@ from typing import ClassVar, Unpack
 
 import numpy as np
 
+from nnrel.core.errors import InputError, require_known
+from nnrel.core.estimate import Estimate
+from nnrel.core.observer import SILENT, Observer
+from nnrel.core.result import Result
+from nnrel.core.settings import Keywords, Settings
+from nnrel.core.signatures import spelt_out
 from nnrel.driver.check import Check
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import run_object
-from nnrel.errors import InputError, require_known
-from nnrel.estimate import Estimate
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.observer import SILENT, Observer
-from nnrel.physics import at_load, rule_for
-from nnrel.result import Result
-from nnrel.settings import Keywords, Settings
-from nnrel.signatures import spelt_out
+from nnrel.rules import at_load, rule_for
 
 
 @dataclass(frozen=True, eq=False)

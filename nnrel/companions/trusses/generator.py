@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypedDict, Unpack
 
-from nnrel.errors import InputError, require_known, warn
+from nnrel.core.errors import InputError, require_known, warn
+from nnrel.core.settings import require, require_choice
+from nnrel.core.signatures import spelt_out
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import MEMBERS, SectionType, Tower
 from nnrel.objects.truss import Material, Truss
-from nnrel.settings import require, require_choice
-from nnrel.signatures import spelt_out
 
 SECTION_HEIGHT = 3.0
 SLENDERNESS = 6.0

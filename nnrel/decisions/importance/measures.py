@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nnrel.arrays import Floats
-from nnrel.estimate import Estimate
-from nnrel.physics.chance.influence import Influence
+from nnrel.core.arrays import Floats
+from nnrel.core.estimate import Estimate
+from nnrel.rare_events.influence import Influence
 
 
 def exactly(values: Floats) -> Floats:

@@ -5,21 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.errors import warn
+from nnrel.core.estimate import Z95, wilson
+from nnrel.core.observer import Observer
+from nnrel.core.orders import ranks
+from nnrel.counting import Counter, Enumeration
+from nnrel.damage import DamageStrategy
 from nnrel.driver.dispatch import announce_seconds
 from nnrel.driver.driver import Driver
-from nnrel.driver.orders import RandomOrders
 from nnrel.driver.records import Record
-from nnrel.driver.trials import Trials, failure_steps
-from nnrel.errors import warn
-from nnrel.estimate import Z95, wilson
+from nnrel.driver.trials import FailureSteps, Trials
 from nnrel.evaluators import Evaluator
-from nnrel.evaluators.exact import Exact
 from nnrel.indices.sampling import Sampling
-from nnrel.observer import Observer
-from nnrel.physics.chance.cuts import blocks
-from nnrel.physics.counting import Enumeration
-from nnrel.physics.rule import ranks
+from nnrel.rare_events.cuts import blocks
 
 FEW_TRIALS = 20
 
@@ -35,12 +34,18 @@ class States(Record):
     physical: Bools  # by the rule, where there is a check
 
 
-class RandomDamage:
+@dataclass(frozen=True)
+class SurvivedLosses:
+    """Trials, with the elements whose loss they survive."""
+
     gives = Survivals
+    damage: DamageStrategy
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Survivals:
-        orders, start = RandomOrders(evaluator.size, evaluator.settings.seed)(trials)
-        found = failure_steps(evaluator, trials, orders, start, observer, locate=True)
+        found, orders = (
+            FailureSteps(self.damage, locate=True)(evaluator, trials, observer),
+            self.damage(trials)[0],
+        )
         survived = (ranks(orders) < found.steps[:, None] - 1).max(axis=0, keepdims=True)
         return Survivals(**found.arrays(), survived=survived)
 
@@ -154,10 +159,10 @@ def sampled_birnbaum(run: Trials, weights: Floats, group: Ints, sampling: Sampli
     )
 
 
-def fatal_chances(evaluator: Exact) -> Floats:
+def fatal_chances(counter: Counter) -> Floats:
     """`Counter.fatal`, which takes a count for each element."""
     began = time.perf_counter()
-    if not isinstance(evaluator.counter, Enumeration):
-        evaluator.counter.curve()
-        announce_seconds((time.perf_counter() - began) * evaluator.size)
-    return evaluator.counter.fatal()
+    if not isinstance(counter, Enumeration):
+        counter.curve()
+        announce_seconds((time.perf_counter() - began) * counter.size)
+    return counter.fatal()

@@ -5,26 +5,25 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import warn
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import StudyResult
+from nnrel.counting import Enumeration
+from nnrel.damage import RandomDamage, damage_for
 from nnrel.decisions.importance import orders
 from nnrel.decisions.importance.measures import exactly, measures, summed
 from nnrel.decisions.reliability.assessment import assumptions, exact_failure, sampled_failure
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.decisions.reliability.solving import Solver
-from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
 from nnrel.driver.trials import FailureSteps, Trials
-from nnrel.errors import warn
-from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
-from nnrel.evaluators.exact import Exact
 from nnrel.objects import TechnicalObject
-from nnrel.physics.chance.influence import Influence, exact_influence, exact_shares, sampled_influence
-from nnrel.physics.chance.judge import JudgedRule
-from nnrel.physics.chance.rare import USUAL_PRECISION
-from nnrel.physics.counting import Enumeration
-from nnrel.result import StudyResult
+from nnrel.rare_events.influence import Influence, exact_influence, exact_shares, sampled_influence
+from nnrel.rare_events.judge import JudgedRule
+from nnrel.rare_events.sampler import USUAL_PRECISION
 
 
 @dataclass(frozen=True)
@@ -113,12 +112,13 @@ def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _
     if solver and solver.diagram and evaluator.monotone:
         alone = solver.diagram.birnbaum(np.zeros(evaluator.size))
         return _Histories(np.flatnonzero(alone > 0.5), shares=exact_shares(solver.diagram, evaluator.size))
+    damage = RandomDamage(evaluator.obj, driver.settings.seed)
     if solver and solver.diagram:
         fatal = Enumeration(JudgedRule(solver.judge), evaluator.size).fatal()
-    elif isinstance(evaluator, Exact):
-        fatal = orders.fatal_chances(evaluator)
+    elif counter := evaluator.counter(damage):
+        fatal = orders.fatal_chances(counter)
     else:
-        run = driver.map(evaluator.obj.title, orders.RandomDamage(), evaluator)
+        run = driver.map(evaluator.obj.title, orders.SurvivedLosses(damage), evaluator)
         works = run.steps.any()
         return _Histories(
             orders.single_points(driver, evaluator, run.survived.max(axis=0)) if works else np.arange(0), run
@@ -177,8 +177,9 @@ def by_orders(obj: TechnicalObject, given: Probabilities) -> bool:
     return given.reliability is not None or not given.any_for(obj)
 
 
-def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, ageing: bool) -> Importance:
-    aged, solver = Ageing(obj, driver.settings.seed) if ageing else None, None
+def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, order: str) -> Importance:
+    """`order` is the damage behind Barlow-Proschan importance."""
+    damage, solver = damage_for(obj, driver.settings.seed, order), None
     if plain := by_orders(obj, given):
         evaluator = driver.evaluator(obj)
     else:
@@ -195,7 +196,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, ag
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure. --failure-probability counts every state"
         )
-    runs = [driver.map("ageing", FailureSteps(aged, locate=True), evaluator)] if aged else []
+    runs = [] if order == "random" else [driver.map(order, FailureSteps(damage, locate=True), evaluator)]
     found = _histories(driver, evaluator, solver)
     runs += [found.run] if found.run else []  # the first gives the shares
     if plain and (telling := _rests_on_few(found.run, q, p, size)) is not None:
@@ -244,7 +245,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, ag
         trials=len(runs[0].steps) if runs else None,
         seed=driver.settings.seed,
         reliability=p if (own == own[0]).all() else None,
-        ageing=ageing,
+        ageing=order == "ageing",
         elements=elements,
         single_points_of_failure=[obj.ids[element] for element in found.single],
         check=check_of(evaluator, runs),

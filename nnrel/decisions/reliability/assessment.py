@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nnrel.core.errors import warn
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import StudyResult
+from nnrel.counting.base import TooLarge
+from nnrel.counting.chances import TINY, Chances
+from nnrel.counting.exact_chance import probabilities
 from nnrel.decisions.reliability.judging import StateCheck
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.driver import Driver
-from nnrel.errors import warn
-from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
-from nnrel.physics.chance.chances import TINY, Chances
-from nnrel.physics.chance.cuts import CutSets
-from nnrel.physics.chance.exact import probabilities
-from nnrel.physics.chance.search import Findings
-from nnrel.physics.counting.base import TooLarge
-from nnrel.result import StudyResult
+from nnrel.rare_events.cuts import CutSets
+from nnrel.rare_events.search import Findings
 
 if TYPE_CHECKING:
-    from nnrel.physics.counting.diagram import Diagram
+    from nnrel.counting.diagram import Diagram
 
 LARGEST_COUNT = 10**300
 """Readers of JSON hold numbers as floats, so the counts end before a size that has more."""

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.arrays import Bools, Ints
+from nnrel.core.arrays import Bools, Ints
+from nnrel.core.errors import warn
+from nnrel.core.estimate import Estimate, wilson
+from nnrel.core.observer import Observer
+from nnrel.counting.chances import Chances, log_sum
 from nnrel.driver.check import POOR_AGREEMENT
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
-from nnrel.errors import warn
-from nnrel.estimate import Estimate, wilson
 from nnrel.evaluators import Evaluator
-from nnrel.observer import Observer
-from nnrel.physics.chance.chances import Chances, log_sum
-from nnrel.physics.chance.judge import LEAST_EFFORT, Judge, effort_for, keys_of, shrink
-from nnrel.physics.chance.mixture import Mixture
-from nnrel.physics.chance.tally import Tally
+from nnrel.rare_events.judge import LEAST_EFFORT, Judge, effort_for, keys_of, shrink
+from nnrel.rare_events.mixture import Mixture
+from nnrel.rare_events.tally import Tally
 
 OWN_RULE_EFFORT = 2000
 """What a user's rule costs is not known beforehand, and no result may depend on the clock."""

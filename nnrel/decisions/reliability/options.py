@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.errors import InputError
-from nnrel.numerals import Figure, number
+from nnrel.core.errors import InputError
+from nnrel.core.numerals import Figure, number
+from nnrel.counting.chances import Chances, chances_of
 from nnrel.objects import TechnicalObject
 from nnrel.objects.probability import checked, with_complement
-from nnrel.physics.chance.chances import Chances, chances_of
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,21 +4,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate
+from nnrel.counting import exact_chance
+from nnrel.counting.base import TooLarge
+from nnrel.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS
 from nnrel.decisions.reliability.judging import DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.driver.driver import Driver
-from nnrel.errors import InputError, warn
-from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
-from nnrel.physics.chance import exact
-from nnrel.physics.chance.enumeration import bounded
-from nnrel.physics.chance.rare import Sampler
-from nnrel.physics.counting.base import TooLarge
-from nnrel.physics.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS
+from nnrel.rare_events.bounds import bounded
+from nnrel.rare_events.judge import JudgedRule
+from nnrel.rare_events.sampler import Sampler
 
 if TYPE_CHECKING:
-    from nnrel.physics.counting.diagram import Diagram
+    from nnrel.counting.diagram import Diagram
 
 Found = TypeVar("Found")
 
@@ -58,9 +59,9 @@ class Solver:
         self.method = self.method if found is None else method
         return found
 
-    def _bounded(self, budget: int, hope: float) -> tuple[Estimate, Estimate]:
+    def _bounded(self, budget: int, overrun: float) -> tuple[Estimate, Estimate]:
         self.sampler.search.list_small()
-        return bounded(self.judge, self.chances, self.sampler.search.cuts, budget, hope)
+        return bounded(self.judge, self.chances, self.sampler.search.cuts, budget, overrun)
 
     def solve(self, needs_diagram: bool = False) -> None:
         """Try the exact methods from the cheapest on. Limits alone will not do if it `needs_diagram`."""
@@ -69,8 +70,8 @@ class Solver:
             return
         logic, quick = isinstance(self.obj, LogicObject), 3 * self.judge.effort
         budget = max(int(MOST_SECONDS / rule.seconds_per_verdict), quick) if insists else quick
-        structural = partial(exact.structural_diagram, rule, size)
-        enumerated = partial(exact.enumerated_diagram, self.judge, budget)
+        structural = partial(exact_chance.structural_diagram, rule, size)
+        enumerated = partial(exact_chance.enumerated_diagram, JudgedRule(self.judge), size, budget)
         self.diagram = self._tried(
             "decision diagram" if logic else "frontier sweep", partial(structural, insists)
         )
@@ -85,7 +86,9 @@ class Solver:
             self.diagram = self.diagram or self._tried("enumeration", enumerated)
         if self.diagram and self.chances.dependent:
             diagram = self.diagram
-            self.chances = self.given.chances(self.obj, lambda each: exact.probabilities(diagram, each)[0])
+            self.chances = self.given.chances(
+                self.obj, lambda each: exact_chance.probabilities(diagram, each)[0]
+            )
         if self.diagram or self.limits or self._refusal is None:
             return
         if insists:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan, RepairOptions
-from nnrel.errors import InputError, warn
-from nnrel.estimate import Estimate
 from nnrel.objects import TechnicalObject
 
 MOST_REPAIRS = 50

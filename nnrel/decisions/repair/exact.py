@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError
+from nnrel.core.estimate import Estimate
+from nnrel.counting import Counter, Enumeration
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan
 from nnrel.decisions.repair.scoring import PlanCurve, Scorer
-from nnrel.errors import InputError
-from nnrel.estimate import Estimate
-from nnrel.evaluators.exact import Exact
-from nnrel.physics.counting import Enumeration
+from nnrel.rules import Rule
 
 MOST_ENUMERATED = 16
 
@@ -96,17 +96,17 @@ class _SetScorer(_ExactScorer):
         return self._curves[before]
 
 
-def exact_scorer(evaluator: Exact, histories: Histories, several: bool) -> Scorer:
+def exact_scorer(rule: Rule, counter: Counter, histories: Histories, several: bool) -> Scorer:
     options = histories.options
-    if options.choose != "critical" and not options.final and evaluator.rule.monotone:
-        return _UniformScorer(evaluator.counter.curve(), histories)
+    if options.choose != "critical" and not options.final and rule.monotone:
+        return _UniformScorer(counter.curve(), histories)
     # Before the first repair all orders of a failed set are equally likely, so its oldest are random ones.
-    if options.choose == "oldest" and (several or not evaluator.rule.monotone):
+    if options.choose == "oldest" and (several or not rule.monotone):
         raise InputError("exact keeps no ages, which these plans depend on", "Use --evaluator sampled.")
-    if evaluator.size > MOST_ENUMERATED:
-        cause = f"exact follows such repairs for up to {MOST_ENUMERATED} elements, not {evaluator.size}"
+    if counter.size > MOST_ENUMERATED:
+        cause = f"exact follows such repairs for up to {MOST_ENUMERATED} elements, not {counter.size}"
         raise InputError(cause, "Use --evaluator sampled.")
-    return _SetScorer(Enumeration(evaluator.rule, evaluator.size), histories)
+    return _SetScorer(Enumeration(rule, counter.size), histories)
 
 
 def exact_prices(scorer: Scorer, prices: Floats) -> Callable[[Plan], float] | None:

@@ -5,11 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.orders import ranks
+from nnrel.damage import DamageStrategy
+from nnrel.damage.ageing import Ageing, in_order_of
+from nnrel.damage.orders import Stream, uniforms
 from nnrel.decisions.repair.options import Plan, RepairOptions
-from nnrel.driver.ageing import Ageing, in_order_of
-from nnrel.driver.orders import RandomOrders, Stream, uniforms
-from nnrel.physics.rule import ranks
 
 
 @lru_cache(maxsize=16)
@@ -26,25 +27,31 @@ class Histories:
     `priority` ranks the elements for `choose="critical"`, the least first.
     """
 
-    size: int
-    seed: int
+    damage: DamageStrategy
     options: RepairOptions
-    ageing: Ageing | None
     priority: Ints | None = None
+
+    @property
+    def size(self) -> int:
+        return self.damage.size
+
+    @property
+    def ageing(self) -> Ageing | None:
+        return self.damage if isinstance(self.damage, Ageing) else None
 
     def _lives(self, trials: Ints, stream: int) -> Floats:
         if self.ageing:
             return _aged(self.ageing, trials.astype(np.int64).tobytes(), stream).copy()
-        return -np.log(uniforms(self.seed, stream, trials, self.size))
+        return -np.log(uniforms(self.damage.seed, stream, trials, self.size))
 
     def after(self, plan: Plan, trials: Ints) -> tuple[Ints, Ints, Ints]:
         """After the plan's last repair: the orders, how many at their head are down, and the elements that
         have been restored, each as often as it was."""
         ends, down, moment = self._lives(trials, Stream.LIVES), 0, 0
-        if self.ageing:
-            orders = in_order_of(ends, self.seed, trials)
-        else:  # the same orders as in any other study with this seed
-            orders = RandomOrders(self.size, self.seed)(trials)[0]
+        orders = (
+            self.damage.orders(trials) if self.ageing is None else in_order_of(ends, self.damage.seed, trials)
+        )
+        if self.ageing is None:  # the same orders as in any other study with this seed
             ends = np.take_along_axis(np.sort(ends), ranks(orders), 1)
         rows, restored = np.arange(len(trials))[:, None], [orders[:, :0]]
         for number, repair in enumerate(plan):
@@ -56,11 +63,11 @@ class Histories:
             ends[rows, failed] = np.arange(-down, 0)  # they keep their order, ahead of any life that ends now
             if self.options.choose == "random":
                 failed = failed[
-                    rows, np.argsort(uniforms(self.seed, stream, trials, self.size)[rows, failed])
+                    rows, np.argsort(uniforms(self.damage.seed, stream, trials, self.size)[rows, failed])
                 ]
             elif self.priority is not None:
                 failed = failed[rows, np.argsort(self.priority[failed])]
             restored.append(chosen := failed[:, : repair.depth])
             ends[rows, chosen] = now + self._lives(trials, stream + 1)[rows, chosen]
-            orders, down = in_order_of(ends, self.seed, trials, stream), down - repair.depth
+            orders, down = in_order_of(ends, self.damage.seed, trials, stream), down - repair.depth
         return orders, np.full(len(trials), down), np.hstack(restored)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from nnrel.errors import InputError
-from nnrel.settings import require, require_choice
+from nnrel.core.errors import InputError
+from nnrel.core.settings import require, require_choice
 
 
 class Repair(NamedTuple):

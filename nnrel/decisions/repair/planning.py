@@ -1,10 +1,16 @@
 """From an object and its costs to the best repair plan."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from nnrel.arrays import Floats
+from nnrel.core.arrays import Floats
+from nnrel.core.errors import InputError
+from nnrel.core.estimate import Estimate
+from nnrel.core.orders import ranks
+from nnrel.core.result import StudyResult
+from nnrel.damage import damage_for
 from nnrel.decisions.importance import fatal_chances, fatal_shares
 from nnrel.decisions.repair.costs import Costs, affordable_repairs, element_prices
 from nnrel.decisions.repair.exact import exact_prices, exact_scorer
@@ -12,16 +18,11 @@ from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
 from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, is_timed, seconds_per_stretch
 from nnrel.decisions.repair.search import Space, search
-from nnrel.driver.ageing import Ageing
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
-from nnrel.errors import InputError
-from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
-from nnrel.evaluators.exact import Exact
 from nnrel.objects import TechnicalObject
-from nnrel.physics.rule import ranks
-from nnrel.result import StudyResult
+from nnrel.rules import Rule
 
 
 @dataclass(frozen=True)
@@ -108,16 +109,14 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     _check_input(driver, obj, options)
     settings, size, prices = driver.settings, len(obj.elements), element_prices(obj, options)
     most_repairs, count = affordable_repairs(options, prices), settings.trial_count
-    histories = Histories(
-        size, settings.seed, options, Ageing(obj, settings.seed) if options.ageing else None
-    )
+    histories = Histories(damage_for(obj, settings.seed, "ageing" if options.ageing else "random"), options)
     evaluator = driver.evaluator(obj, retrain="never" if options.kind == "retrain" else settings.retrain)
 
     scorer: Scorer
-    if isinstance(evaluator, Exact) and not options.ageing:
+    if counter := evaluator.counter(histories.damage):
         if options.choose == "critical":
-            histories = _by_importance(histories, fatal_chances(evaluator).sum(axis=1))
-        scorer = exact_scorer(evaluator, histories, several=most_repairs > 1)
+            histories = _by_importance(histories, fatal_chances(counter).sum(axis=1))
+        scorer = exact_scorer(cast(Rule, evaluator.rule), counter, histories, several=most_repairs > 1)
     else:
         scorer = TrialScorer(driver, evaluator, histories, range(count))
         scorer.run([()])

@@ -12,15 +12,15 @@ from functools import partial
 
 import numpy as np
 
-from nnrel.arrays import Floats, Ints
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.estimate import Estimate
+from nnrel.core.observer import SILENT, Observer
 from nnrel.decisions.repair.histories import Histories
 from nnrel.decisions.repair.options import Plan
 from nnrel.driver.driver import Driver
 from nnrel.driver.trials import Trials, failure_steps
-from nnrel.estimate import Estimate
 from nnrel.evaluators import Evaluator
 from nnrel.indices.sampling import INDEPENDENT
-from nnrel.observer import SILENT, Observer
 
 SECONDS_PER_TASK = 2
 """Quick stretches are run, and stored, several at a time. A neural one is a task of its own."""

@@ -7,9 +7,9 @@ from itertools import accumulate, islice
 
 import numpy as np
 
+from nnrel.core.estimate import Estimate
 from nnrel.decisions.repair.costs import Costs
 from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
-from nnrel.estimate import Estimate
 
 TRAINING_DEPTHS = (3, 10, 30, 100)
 

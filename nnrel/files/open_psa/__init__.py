@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nnrel.errors import InputError, few
+from nnrel.core.errors import InputError, few
 from nnrel.files.open_psa.expressions import Expressions, Value
 from nnrel.files.open_psa.formulas import Formulas, top_gate
 from nnrel.files.open_psa.model import Definition, Model

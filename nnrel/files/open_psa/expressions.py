@@ -7,7 +7,7 @@ from functools import reduce
 from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
-from nnrel.errors import InputError, suggest, warn
+from nnrel.core.errors import InputError, suggest, warn
 from nnrel.files.open_psa.laws import DEVIATES, LAWS, ByCount
 from nnrel.files.open_psa.model import Definition, Model
 

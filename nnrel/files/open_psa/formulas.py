@@ -4,7 +4,7 @@ OR gate is a `series` and an AND gate a `parallel`."""
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from nnrel.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files.open_psa.model import EVENTS, Definition, Model
 
 Formula = bool | str | dict[str, Any]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from nnrel.errors import InputError, suggest
+from nnrel.core.errors import InputError, suggest
 from nnrel.files.xml_tree import parse_xml
 from nnrel.objects.blocks import contains_itself
 

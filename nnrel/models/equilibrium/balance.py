@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from nnrel.arrays import Floats, Ints
-from nnrel.errors import InputError
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, flow_graph
 from nnrel.objects.grid import grid_of
 from nnrel.objects.truss import Truss
-from nnrel.physics.truss_system import CONTRAST, TrussSystem
+from nnrel.rules.truss.system import CONTRAST, TrussSystem
 
 MOST_NEURONS = 500_000
 MOST_WEIGHTS = 10_000_000

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from nnrel.arrays import Bools, Floats, Ints
-from nnrel.compiled import compiled
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.compiled import compiled
 
 DAMPING = 1e-14
 """This share of the intact diagonal keeps the factor regular for a mechanism."""

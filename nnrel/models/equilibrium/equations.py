@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nnrel.arrays import Floats, Ints
-from nnrel.errors import InputError
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.errors import InputError
 from nnrel.models.equilibrium.balance import Balance
 from nnrel.models.equilibrium.cholesky import Lines, Plan, intact_factor, plan_for, sparse_order, whiten
 

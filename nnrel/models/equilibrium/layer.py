@@ -5,8 +5,8 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from nnrel.arrays import Floats, Ints
-from nnrel.compiled import compiled
+from nnrel.core.arrays import Floats, Ints
+from nnrel.core.compiled import compiled
 from nnrel.models.equilibrium.cholesky import whiten
 from nnrel.models.equilibrium.equations import Scaled
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.orders import ranks
 from nnrel.models.equilibrium.cholesky import inner, kernel
 from nnrel.models.equilibrium.equations import Equations
 from nnrel.models.equilibrium.newton import (
@@ -129,8 +130,7 @@ def leap(
 ) -> Ends:
     """Take each trial from `weights[trial]` to its end. `owner` is N for a neuron that never dies."""
     (trials, size), (patterns, outputs), neurons = orders.shape, equations.loads.shape, len(owner)
-    rank = np.full((trials, size + 1), size, np.uint32)
-    np.put_along_axis(rank, orders, np.arange(size, dtype=np.uint32), axis=1)
+    rank = np.pad(ranks(orders, np.uint32), ((0, 0), (0, 1)), constant_values=size)
     ends = Ends(
         steps=np.full(trials, size + 1, np.int64),
         fails=np.zeros((trials, patterns), np.int64),
@@ -142,6 +142,6 @@ def leap(
     trial = Trial(
         np.zeros(neurons, np.uint32), np.zeros(neurons, bool), np.zeros(neurons), np.zeros(size + 1)
     )
-    ranks, start = rank.take(owner, axis=1), np.array(start, np.int64)
-    _leap(equations, Bench.of(equations), trial, ends, ranks, start, per_case)
+    deaths, start = rank.take(owner, axis=1), np.array(start, np.int64)
+    _leap(equations, Bench.of(equations), trial, ends, deaths, start, per_case)
     return ends

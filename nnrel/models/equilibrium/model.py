@@ -6,16 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nnrel.arrays import Ints
-from nnrel.errors import warn
+from nnrel.core.arrays import Ints
+from nnrel.core.errors import warn
+from nnrel.core.orders import ranks
+from nnrel.core.proof import Proof
+from nnrel.core.settings import ModelSettings
+from nnrel.core.verdicts import Course, Verdicts
 from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
 from nnrel.models.equilibrium import descent
 from nnrel.models.equilibrium.balance import balance_of
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.proof import Proof
-from nnrel.settings import ModelSettings
-from nnrel.verdicts import Course, Verdicts
 
 if TYPE_CHECKING:
     from nnrel.models.equilibrium.layer import Layer
@@ -207,9 +208,8 @@ class EquilibriumModel(MorphologicalModel):
 
     def _tests(self, ends: "Ends", orders: Ints, start: Ints) -> Verdicts:
         """Each trial at its start, just before its end and at its end, where all patterns have a verdict."""
-        rows, size, failed = np.arange(len(orders)), orders.shape[1], np.zeros(orders.shape, bool)
-        np.put_along_axis(failed, orders, np.arange(size) < start[:, None], axis=1)
-        self.set_damage(torch.from_numpy(failed))
+        rows, size = np.arange(len(orders)), orders.shape[1]
+        self.set_damage(torch.from_numpy(ranks(orders) < start[:, None]))
         first = rows, start, self.accuracy().numpy().astype(float), np.ones(len(rows)), 0 * rows
         tests = [Verdicts._make(column[start < ends.steps - 1] for column in first)]
         for failures, steps in zip(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nnrel.arrays import Bools, Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.models.equilibrium.cholesky import Factor, Lines, inner, kernel, refresh, whiten, whiten_back
 from nnrel.models.equilibrium.equations import Equations
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, RandomSampler, SequentialSampler, SubsetRandomSampler
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 from nnrel.models.recognisers.samples import Inputs, leaves, mapped
 
 MOST_BYTES = 4 * 2**30

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nnrel.arrays import Ints
+from nnrel.core.arrays import Ints
 from nnrel.objects.recogniser import GLYPH_SHAPE
 
 STROKES = (

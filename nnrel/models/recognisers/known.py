@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nnrel.errors import InputError, few, warn
+from nnrel.core.errors import InputError, few, warn
+from nnrel.core.settings import ModelSettings
 from nnrel.models.recognisers.convolutional import Convolutional
 from nnrel.models.recognisers.ensemble import Ensemble
 from nnrel.models.recognisers.glyphs import glyphs
@@ -22,7 +23,6 @@ from nnrel.models.recognisers.scoring import Judge
 from nnrel.models.recognisers.splits import Splits
 from nnrel.models.recognisers.task import Task, usual_rate
 from nnrel.objects.recogniser import GLYPHS, Recogniser
-from nnrel.settings import ModelSettings
 
 NETWORKS: dict[str, type[KnownNetwork]] = {
     "perceptron": Perceptron,

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from nnrel.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.models.recognisers.ensemble import clone
 from nnrel.models.recognisers.lesions import Lesioned, caller, is_dense, neurons_of, runners, scores_in
 from nnrel.models.recognisers.samples import Inputs, Sample, mapped

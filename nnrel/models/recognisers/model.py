@@ -7,7 +7,8 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from nnrel.errors import InputError, warn
+from nnrel.core.errors import InputError, warn
+from nnrel.core.settings import ModelSettings
 from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
 from nnrel.models.recognisers.known import known_task, untrained
 from nnrel.models.recognisers.network import KnownNetwork, OwnRuleNetwork
@@ -19,7 +20,6 @@ from nnrel.models.recognisers.user import user_task
 from nnrel.objects import TechnicalObject
 from nnrel.objects.module import TorchObject
 from nnrel.objects.recogniser import Recogniser
-from nnrel.settings import ModelSettings
 
 BUDGET, PATTERNS = 80, 32
 """Steps after a failure, and patterns in each. Many small steps reach the same accuracy with less work."""

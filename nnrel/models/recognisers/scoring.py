@@ -9,7 +9,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from nnrel.errors import LoadTooLow
+from nnrel.core.errors import LoadTooLow
 
 THRESHOLD = 0.5
 HIGH_GUESS = 0.4

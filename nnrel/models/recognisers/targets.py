@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
 
 Metric = Callable[[Tensor, Tensor], Any]
 _GIVE_METRIC = "Give metric=, a function of (outputs, labels) that is 1 at best and lower when worse."

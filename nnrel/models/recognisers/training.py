@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from nnrel.errors import warn
+from nnrel.core.errors import warn
 from nnrel.models.base import TrainingLog
 from nnrel.models.recognisers.network import OwnRuleNetwork, Weights
 from nnrel.models.recognisers.samples import Sample, generator_for, mapped

@@ -9,7 +9,9 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor, nn
 
-from nnrel.errors import InputError, warn
+from nnrel.core.errors import InputError, warn
+from nnrel.core.settings import ModelSettings, require
+from nnrel.core.signatures import spelt_out
 from nnrel.models.recognisers.data import Batch, read_data
 from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.layers import chosen_layers, require_effect
@@ -21,8 +23,6 @@ from nnrel.models.recognisers.targets import class_labels, require_metric, unlab
 from nnrel.models.recognisers.task import Task, usual_rate
 from nnrel.objects.keys import ElementKeys
 from nnrel.objects.module import TorchObject
-from nnrel.settings import ModelSettings, require
-from nnrel.signatures import spelt_out
 
 PROBE = 3
 """Patterns on which a module is tried."""

@@ -9,10 +9,10 @@ import pkgutil
 from collections.abc import Sequence
 from dataclasses import replace
 
-from nnrel.errors import InputError
+from nnrel.core.errors import InputError
+from nnrel.core.result import Json, Result, plain
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Page
-from nnrel.result import Json, Result, plain
 
 
 def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.trials import INDICES, band, check_table, method
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nnrel.companions.entropy.scales import STANDARD_DEGREES
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
 from nnrel.report.trials import agreement, band, check_table, method
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

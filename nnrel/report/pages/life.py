@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from nnrel.companions import markov
 from nnrel.companions.markov.fitting import RULES
 from nnrel.companions.markov.misfit import GoodnessOfFit
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
 from nnrel.report.style import COLOURS, shortened
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nnrel.companions.markov.curves import STANDARD_END, THRESHOLDS, reliability
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

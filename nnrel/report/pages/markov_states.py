@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import draw_states
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.errors import few
-from nnrel.estimate import Estimate
+from nnrel.core.errors import few
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
 from nnrel.report.trials import at_load, check_metrics, ranged
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged, survival_axes
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
@@ -21,7 +22,6 @@ from nnrel.report.trials import (
     method,
     survival_axes,
 )
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

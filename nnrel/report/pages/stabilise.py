@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nnrel.companions import towers
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.tree_drawing import draw_tree
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.estimate import Estimate
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.truss_drawing import draw_truss, figure_size
-from nnrel.result import Json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.physics.truss_system import name_nodes
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.truss_drawing import draw_truss, figure_size
-from nnrel.result import Json
+from nnrel.rules.truss.system import name_nodes
 
 MOST_CASES_DRAWN = 8
 MOST_CASES_ON_A_TERMINAL = 4

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.words import methods
 from nnrel.report.words.objects import assumed, described, operable
 from nnrel.report.words.terms import terms
-from nnrel.result import Json
 
 WARNING = "warning: "
 """How a warning starts among the lines of an object's `origin`."""

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 
+from nnrel.core.result import Json
+from nnrel.damage import STRATEGIES
 from nnrel.objects import TechnicalObject
-from nnrel.result import Json
 
 WITH_TRIALS = ("run", "compare", "importance", "stabilise", "repair", "forecast", "tower_truss")
 
-AT_RANDOM = "Elements fail one after another in random order, every order being equally likely."
-BY_AGE = "Each element's life is drawn from its own law, independently, and elements fail in that order."
 BY_CHANCE = "Each element is down with its own probability, independently of the others."
 COMPANIONS = {
     "tower": ["Members fail independently. Every figure is exact."],
-    "life": [BY_AGE, "Nothing is repaired."],
+    "life": [STRATEGIES["ageing"].words, "Nothing is repaired."],
     "markov_states": ["What happens next depends on the present state alone."],
     "markov_life": [
         "One constant rate stands for the element's whole history, repairs included.",
@@ -36,12 +35,15 @@ MODELS = {
 }
 
 
-def _by_age(command: str, record: Json) -> bool:
-    return command == "forecast" or bool(record.get("ageing", record.get("settings", {}).get("ageing")))
+def order_of(command: str, record: Json) -> str:
+    """The name of the damage that a result's trials met."""
+    settings = record.get("settings", {})
+    aged = command == "forecast" or record.get("ageing", settings.get("ageing"))
+    return "ageing" if aged else settings.get("order") or "random"
 
 
 def _damage(command: str, record: Json) -> list[str]:
-    order = BY_AGE if _by_age(command, record) else AT_RANDOM
+    order = STRATEGIES[order_of(command, record)].words
     if command == "reliability":
         return [BY_CHANCE]
     if command == "importance":
@@ -80,7 +82,7 @@ def _retraining(command: str, record: Json) -> list[str]:
 def assumed(command: str, record: Json, objects: Sequence[TechnicalObject]) -> list[str]:
     """What the study takes for granted, beyond the model of the object."""
     severe = any(getattr(obj, "severity", None) for obj in objects)
-    timed = command == "life" or _by_age(command, record) or record.get("time") is not None
+    timed = command == "life" or order_of(command, record) == "ageing" or record.get("time") is not None
     common = ["But one severity of service, drawn for each machine, divides all its lives."] * (
         severe and timed
     )

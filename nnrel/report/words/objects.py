@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from nnrel.errors import few
+from nnrel.core.errors import few
+from nnrel.core.result import Json
 from nnrel.objects import Network, TechnicalObject
-from nnrel.result import Json
 
 ARCHITECTURES = {
     "perceptron": "A multilayer perceptron",

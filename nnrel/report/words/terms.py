@@ -1,6 +1,6 @@
 """What each figure of a report says."""
 
-from nnrel.result import Json
+from nnrel.core.result import Json
 
 CURVE = {"P(n)": "The chance that the object is still operable after n of its N elements have failed."}
 POWER = {

@@ -1,0 +1,1 @@
+"""Rare failures: the search for cut sets, and importance sampling around them."""

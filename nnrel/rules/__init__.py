@@ -1,0 +1,68 @@
+"""The objects' own physics: the truth that every neural result is checked against."""
+
+import math
+
+from nnrel.core.conditions import Conditions
+from nnrel.core.errors import InputError
+from nnrel.core.numerals import is_percentage, number, per_cent
+from nnrel.objects import Network, TechnicalObject
+from nnrel.objects.function import RuleObject
+from nnrel.objects.logic import LogicObject
+from nnrel.objects.truss import Truss
+from nnrel.rules.rule import Rule, RuleByTrial
+
+__all__ = ["Rule", "at_load", "rule_for", "rule_under"]
+
+
+def rule_for(obj: TechnicalObject) -> Rule:
+    if isinstance(obj, Network) and obj.flow == "dc":
+        from nnrel.rules.network.dc import DCRule
+
+        return DCRule(obj)
+    if isinstance(obj, Network):
+        from nnrel.rules.network.flow import FlowRule
+
+        return FlowRule(obj)
+    if isinstance(obj, LogicObject):
+        from nnrel.rules.logic import LogicRule
+
+        return LogicRule(obj.tree())
+    if isinstance(obj, Truss):
+        from nnrel.rules.truss.statics import truss_rule
+
+        return truss_rule(obj)
+    if isinstance(obj, RuleObject):
+        from nnrel.rules.function import FunctionRule
+
+        return FunctionRule(obj)
+    raise InputError(f"{obj!r} is not a technical object", "Build one, or read one with nnrel.load.")
+
+
+def rule_under(obj: TechnicalObject, rule: Rule, conditions: Conditions | None) -> Rule:
+    """The object's `rule`, for trials that each have conditions of their own."""
+    if conditions is None:
+        return rule
+    return rule.under(conditions) or RuleByTrial([rule_for(obj.under(each)) for each in conditions.each()])
+
+
+def at_load(obj: TechnicalObject, load: str | float | None) -> TechnicalObject:
+    """The object under `load`: a number, a share such as "90%", or None for its own."""
+    if load is None:
+        return obj
+    if obj.nominal_load is None:
+        raise obj.no_load()
+    text = str(load).strip()
+    try:
+        amount = per_cent(text, "the load") if is_percentage(text) else number(load, "the load", signed=True)
+    except InputError as error:
+        remedy = f"{error.remedy} A load is a positive number, or a share such as 90%."
+        raise InputError(error.cause, remedy) from None
+    if amount <= 0:
+        raise InputError(f"the load cannot be {text!r}", "Give a positive number, or a share such as 90%.")
+    if is_percentage(text):
+        full = obj.full_load or rule_for(obj).full_load()
+        if not 0 < full < math.inf:
+            cause = f"{obj.title!r} can carry {'any' if full else 'no'} load, so {text} of that means nothing"
+            raise InputError(cause, "Give the load as a number.")
+        amount = full * amount / 100
+    return obj.replace(load=amount)

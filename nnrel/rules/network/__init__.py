@@ -1,0 +1,1 @@
+"""The rules of networks: paths, flows within capacities, and DC power flow."""

@@ -1,0 +1,90 @@
+"""An object's own rule of operability: paths, flow, logic or statics."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from nnrel.core.arrays import Bools, Ints
+from nnrel.core.conditions import Conditions
+from nnrel.core.orders import bisect, midway, ranks
+
+SLACK = 1e-7
+"""Equilibrium and capacities hold to this relative error, so a load equal to the limit is carried."""
+
+
+class Rule(ABC):
+    """Says which damage an object survives, at the object's load."""
+
+    monotone = True
+    """Whether an object that has failed stays failed under further damage."""
+
+    seconds_per_verdict = 1e-6
+    """A rough cost of one row of `operable`. It decides whether enumeration is refused."""
+
+    calls: int | None = None
+    """How often this process has called the user's own function, for a rule that has one."""
+
+    @abstractmethod
+    def operable(self, failed: Bools) -> Bools:
+        """For damage `failed[trial, element]`, whether each trial is operable."""
+
+    def seconds_per_order(self, size: int) -> float:
+        """A rough cost of one row of `failure_steps`, for `size` elements. It sizes the batches."""
+        if type(self).failure_steps is not Rule.failure_steps:
+            return self.seconds_per_verdict
+        return self.seconds_per_verdict * (math.log2(size + 2) if self.monotone else 1 + size / 4)
+
+    def full_load(self) -> float:
+        """The load that `100%` stands for."""
+        return 1.0
+
+    def failure_steps(self, orders: Ints, start: Ints) -> Ints:
+        """For each trial the least n >= start at which `orders[trial, :n]` stops the object, or N + 1."""
+        return self._search(ranks(orders), start, np.full(len(orders), orders.shape[1] + 1))
+
+    def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
+        """The same as `failure_steps`. Two verdicts settle a monotone trial if `claimed` is right.
+
+        A rule with a `failure_steps` of its own is taken to be quicker by that, unless it overrides this too.
+        """
+        if not self.monotone or type(self).failure_steps is not Rule.failure_steps:
+            return self.failure_steps(orders, start)
+        rank, low, high = ranks(orders), start.copy(), np.full(len(orders), orders.shape[1] + 1)
+        for probe in (claimed - 1, claimed):
+            if (rows := np.flatnonzero((low <= probe) & (probe < high))).size:
+                holds = self.select(rows).operable(rank[rows] < probe[rows, None])
+                low[rows[holds]], high[rows[~holds]] = probe[rows[holds]] + 1, probe[rows[~holds]]
+        return self._search(rank, low, high)
+
+    def under(self, conditions: Conditions) -> "Rule | None":
+        """A rule whose row i is under the conditions of trial i, where that beats building one for each."""
+        return None
+
+    def select(self, rows: Ints) -> "Rule":
+        """The rule for some of the trials. It differs from this one only under conditions."""
+        return self
+
+    def shortfall(self) -> str:
+        """For an object that fails when intact: how much it can carry, what limits it, and the remedy."""
+        return ""
+
+    def _search(self, rank: Ints, low: Ints, high: Ints) -> Ints:
+        probe = midway if self.monotone else np.minimum
+        return bisect(lambda rows, n: self.select(rows).operable(rank[rows] < n[:, None]), low, high, probe)
+
+
+class RuleByTrial(Rule):
+    """Row i of any damage goes to the i-th of the rules."""
+
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.rules, self.monotone = rules, all(rule.monotone for rule in rules)
+
+    def operable(self, failed: Bools) -> Bools:
+        return np.array(
+            [rule.operable(row[None])[0] for rule, row in zip(self.rules, failed, strict=True)], bool
+        )
+
+    def select(self, rows: Ints) -> Rule:
+        return RuleByTrial([self.rules[row] for row in rows])

@@ -1,0 +1,1 @@
+"""The rules of trusses: the plastic limit, linear elasticity and rigidity."""

@@ -1,0 +1,181 @@
+"""A truss as matrices, and the linear algebra on them: mechanisms and elastic forces."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from nnrel.core.arrays import Bools, Floats
+from nnrel.objects.truss import Truss
+from nnrel.rules.rule import SLACK
+
+SINGULAR = 1e-8
+"""A movement that stretches the members by less than this share of itself is a mechanism."""
+
+DAMPING = SINGULAR / 100
+
+CONTRAST = 1e9
+"""A member this much stiffer or softer than the usual one is as good as rigid, or as absent."""
+
+LARGEST_DENSE = 1500
+"""The most members for which the states of self-stress are held as a dense matrix."""
+
+
+class ElasticState(NamedTuple):
+    """Linear analysis of every load case. A case that has no equilibrium is all NaN."""
+
+    forces: Floats  # [cases, members], tension positive
+    displacements: Floats  # [cases, free axes]
+
+
+class TrussSystem:
+    """Equilibrium is `matrix @ forces = loads[case]`, with a row for each free axis of a node.
+
+    `loads` are the cases as written, without the truss's `load` factor.
+    """
+
+    def __init__(self, truss: Truss) -> None:
+        self.truss = truss
+        number = {name: place for place, name in enumerate(truss.nodes)}
+        self.points = np.array(list(truss.nodes.values()))
+        self.ends = np.array([(number[member.start], number[member.end]) for member in truss.members])
+        self.free = np.array([[a not in truss.supports.get(name, "") for a in truss.axes] for name in number])
+        length, self.stiffness, self.tension, self.compression = np.array(truss.bars).T
+        self.cables = self.compression == 0
+        self.can_fail = np.array([not member.never_fails for member in truss.members])
+
+        (self.members, _), dimensions = self.ends.shape, len(truss.axes)
+        direction = (self.points[self.ends[:, 1]] - self.points[self.ends[:, 0]]) / length[:, None]
+        values = np.stack([-direction, direction], axis=1)  # [members, ends, axes]
+        rows = self.ends[:, :, None] * dimensions + np.arange(dimensions)
+        columns = np.arange(self.members).repeat(2 * dimensions)
+        whole = sparse.csr_array((values.ravel(), (rows.ravel(), columns)), (self.free.size, self.members))
+        self.at_supports = whole[np.flatnonzero(~self.free)]
+        self.matrix = whole[np.flatnonzero(self.free)].tocsc()
+        self.matrix.eliminate_zeros()
+        self.freedoms = self.matrix.shape[0]
+
+        loads = np.zeros((len(truss.loads), *self.free.shape))
+        for case, forces in zip(loads, truss.loads.values(), strict=True):
+            for name, force in forces.items():
+                case[number[name]] = force
+        self.loads, self.support_loads = loads[:, self.free], loads[:, ~self.free]
+
+    def working(self, failed: Bools) -> Bools:
+        """From `failed[trial, element]` to the members that work, [trial, member]."""
+        working = np.ones((len(failed), self.members), dtype=bool)
+        working[:, self.can_fail] = ~failed
+        return working
+
+    @cached_property
+    def _saddle(self) -> sparse.csc_array:
+        blocks = [
+            [sparse.eye_array(self.members), self.matrix.T],
+            [self.matrix, -sparse.eye_array(self.freedoms)],
+        ]
+        return sparse.block_array(blocks, format="csc")
+
+    def solver(self, weights: Floats, damping: float) -> Callable[[Floats], Floats]:
+        """Solves with [[d·I, Bᵀ], [B, −d·I]], where B = matrix·diag(weights) and d is the damping.
+
+        Unlike the stiffness matrix B·Bᵀ this is regular for a mechanism, and keeps the condition of B.
+        """
+        pattern = self._saddle
+        rows, columns = pattern.indices, np.arange(pattern.shape[1]).repeat(np.diff(pattern.indptr))
+        scale = np.concatenate([weights, np.ones(self.freedoms)])
+        values = pattern.data * np.where(rows == columns, damping, scale[rows] * scale[columns])
+        saddle = sparse.csc_array((values, rows, pattern.indptr), pattern.shape)
+        factors = splu(saddle)
+
+        def solve(right: Floats) -> Floats:
+            first = factors.solve(right)
+            return first + factors.solve(right - saddle @ first)
+
+        return solve
+
+    def moving_axes(self, working: Bools) -> Bools:
+        """The free axes that can move without stretching or shortening a working member."""
+        solve = self.solver(working.astype(float), SINGULAR)
+        movement = np.random.default_rng(0).standard_normal((self.freedoms, 2))
+        # A pass keeps the mechanisms in a movement, and scales the rest by (SINGULAR / singular value)².
+        for _ in range(3):
+            right = np.vstack([np.zeros((self.members, 2)), -SINGULAR * movement])
+            movement = solve(right)[self.members :]
+        size = np.abs(movement).max(axis=1)
+        return size > 1e-6 * size.max() if size.max() > 1e-4 else np.zeros(self.freedoms, dtype=bool)
+
+    def nodes_of(self, axes: Bools) -> list[str]:
+        """The names of the nodes that own the marked free axes."""
+        names = list(self.truss.nodes)
+        return [names[node] for node in np.unique(np.nonzero(self.free)[0][axes])]
+
+    def mechanisms(self, moving: Bools) -> int:
+        """The number of independent mechanisms of the intact truss, given its `moving_axes`."""
+        part = self.matrix.tocsr()[np.flatnonzero(moving)]
+        dense = part[:, np.unique(part.indices)].toarray()
+        return len(dense) - (int(np.linalg.matrix_rank(dense, tol=SINGULAR)) if dense.size else 0)
+
+    def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
+        """The forces of least complementary energy, with no tension-only member in compression."""
+        stiffness = self.stiffness if stiffness is None else stiffness
+        (weights, usual), loads = stiffness_weights(stiffness), load * self.loads.T
+        weights *= working
+        solve = self.solver(weights, DAMPING)
+        state = solve(np.vstack([np.zeros((self.members, loads.shape[1])), loads]))
+        if (cables := np.flatnonzero(self.cables & working)).size:
+            gaps = np.zeros((len(state), cables.size))
+            gaps[cables, np.arange(cables.size)] = DAMPING
+            response = solve(gaps)
+            for case in state.T:
+                case += response @ _slackness(case[: self.members], response[: self.members], cables)
+        forces = weights[:, None] * state[: self.members]
+        balanced = np.abs(self.matrix @ forces - loads).max(axis=0) <= SLACK * np.abs(loads).max(axis=0)
+        forces[self.cables] = forces[self.cables].clip(min=0)
+        displacements = -state[self.members :] / (DAMPING * usual)
+        return ElasticState(*(np.where(balanced, part, np.nan).T for part in (forces, displacements)))
+
+    def mechanism(self) -> str:
+        """In words, what can move in the intact truss, or else what can once its cables go slack."""
+        if moving := self.nodes_of(self.moving_axes(np.ones(self.members, bool))):
+            return f"it is a mechanism, in which {name_nodes(moving)} can move. Add members or supports there"
+        if moving := self.nodes_of(self.moving_axes(~self.cables)):
+            return (
+                f"its tension-only members go slack, and {name_nodes(moving)} can then move. Add members or "
+                "supports there, or let those members take compression"
+            )
+        return "it is all but a mechanism. Check the coordinates, and add members or supports"
+
+    def utilisation(self, forces: Floats) -> Floats:
+        """Each force as a share of the member's capacity in that sense."""
+        return np.abs(forces) / np.where(forces < 0, self.compression, self.tension)
+
+
+def stiffness_weights(stiffness: Floats) -> tuple[Floats, float]:
+    """Elastic forces have the least Σ(force / weight)². A weight of 1 stands for the stiffness returned."""
+    usual = float(np.sort(stiffness)[(len(stiffness) - 1) // 2])
+    return np.sqrt((stiffness / usual).clip(1 / CONTRAST, CONTRAST)), usual
+
+
+def _slackness(forces: Floats, response: Floats, cables: np.ndarray) -> Floats:
+    """The gaps g >= 0 of least energy with `(forces + response @ g)[cables] >= 0`, or NaN if none exist.
+
+    This is a least-distance problem, which reduces to non-negative least squares.
+    """
+    from scipy.optimize import nnls
+
+    scale = np.abs(forces).max() or 1.0
+    compression = -forces[cables] / scale - 1e-11
+    if compression.max() <= 0:
+        return np.zeros(cables.size)
+    target = np.append(np.zeros(len(response)), 1.0)
+    gaps, distance = nnls(np.vstack([response, compression]), target, maxiter=30 * cables.size)
+    return scale * gaps / distance**2 if distance > 1e-6 else np.full(cables.size, np.nan)
+
+
+def name_nodes(names: list[str], most: int = 20) -> str:
+    """Nodes in a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return f"node{'s' * (len(names) > 1)} {', '.join(map(repr, names[:most]))}{more}"

@@ -1,0 +1,117 @@
+"""A stored run as the result object that it was."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from pkgutil import resolve_name
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from nnrel.core.result import ABSENT, Json, Result
+from nnrel.objects import TechnicalObject
+
+RESULTS = {
+    "run": "nnrel:RunResult",
+    "compare": "nnrel:Comparison",
+    "reliability": "nnrel:Reliability",
+    "importance": "nnrel:Importance",
+    "stabilise": "nnrel:Stabilisation",
+    "repair": "nnrel:RepairResult",
+    "forecast": "nnrel:Forecast",
+    "tower": "nnrel.companions.towers:TowerReliability",
+    "life": "nnrel.companions.limit_states:MachineLife",
+    "markov_states": "nnrel.companions.markov:StateProbabilities",
+    "markov_life": "nnrel.companions.markov:ResidualLife",
+    "markov_inspections": "nnrel.companions.markov:InspectedLives",
+    "markov_fit": "nnrel.companions.markov:FittedRates",
+    "markov_miner": "nnrel.companions.markov:Damage",
+    "entropy": "nnrel.companions.entropy:Entropy",
+    "survivability": "nnrel.companions.entropy:Survivability",
+    "truss": "nnrel.companions.trusses:TrussAnalysis",
+    "tower_truss": "nnrel.companions.trusses:TowerComparison",
+}
+"""Each command's result, by its public name. Nothing in a file chooses what is imported."""
+
+
+def infinities(value: Any, path: tuple[str | int, ...] = ()) -> Iterator[list[Any]]:
+    """Where JSON's null stands for an infinity: each such path, followed by the sign."""
+    if isinstance(value, float) and math.isinf(value):
+        yield [*path, 1 if value > 0 else -1]
+    elif isinstance(value, np.ndarray):
+        for at in np.argwhere(np.isinf(value)).tolist() if value.dtype.kind == "f" else ():
+            yield [*path, *at, int(np.sign(value[tuple(at)]))]
+    elif dataclasses.is_dataclass(value):
+        for field in (field for field in dataclasses.fields(value) if field.repr):
+            yield from infinities(getattr(value, field.name), (*path, field.name))
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from infinities(item, (*path, str(key)))
+    elif isinstance(value, list | tuple) and not (value and isinstance(value[0], str | int)):
+        for place, item in enumerate(value):
+            yield from infinities(item, (*path, place))
+
+
+class _Builder:
+    """Turns JSON back into what a type annotation describes."""
+
+    def __init__(self) -> None:
+        self._hints: dict[type, dict[str, Any]] = {}
+
+    def record(self, kind: Any, data: Json, **others: Any) -> Any:
+        """A field that an older version did not store takes its default, or None."""
+        if kind not in self._hints:
+            self._hints[kind] = get_type_hints(kind, localns={"TechnicalObject": TechnicalObject})
+        values, absent = dict(others), set()
+        for field in (field for field in dataclasses.fields(kind) if field.repr):
+            if field.name in data:
+                values[field.name] = self.value(self._hints[kind][field.name], data[field.name])
+                continue
+            absent.add(field.name)
+            if field.default is field.default_factory is dataclasses.MISSING:
+                values[field.name] = None
+        built = kind(**values)
+        if absent:
+            object.__setattr__(built, ABSENT, frozenset(absent))
+        return built
+
+    def value(self, kind: Any, data: Any) -> Any:
+        origin, parts = get_origin(kind), get_args(kind)
+        if data is None:
+            return math.nan if kind is float else None
+        if origin in (Union, UnionType):
+            choices = [part for part in parts if part is not type(None)]
+            return self.value(choices[0], data) if len(choices) == 1 else data
+        if dataclasses.is_dataclass(kind):
+            return self.record(kind, data)
+        if np.ndarray in (kind, origin) or getattr(origin, "__name__", "") == "NDArray":
+            array = np.array(data)
+            return np.array(data, float) if array.dtype == object else array
+        if origin is list:
+            return [self.value(parts[0], item) for item in data]
+        if origin is tuple:
+            kinds = [parts[0]] * len(data) if parts[-1] is ... else parts
+            return tuple(self.value(part, item) for part, item in zip(kinds, data, strict=True))
+        if origin is dict:
+            return {
+                int(key) if parts[0] is int else key: self.value(parts[1], item) for key, item in data.items()
+            }
+        return data
+
+
+def result_of(record: Json, objects: list[TechnicalObject]) -> Result:
+    """The result in a `result.json`. The record gets its infinities back."""
+    for *path, last, sign in record.get("infinite", ()):
+        holder = record
+        for key in path:
+            holder = holder[key]
+        holder[last] = sign * math.inf
+    return _Builder().record(
+        resolve_name(RESULTS[record["command"]]),
+        record,
+        subjects=tuple(objects),
+        settings=record.get("settings", {}),
+        shown=record.get("shown", {}),
+        warnings=tuple(record.get("warnings", ())),
+    )

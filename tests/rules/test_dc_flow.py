@@ -1,0 +1,207 @@
+import math
+import pickle
+import random
+
+import highspy
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from truth import standard_error
+
+import nnrel
+from nnrel import InputError, Network, NnrelWarning
+from nnrel.core.orders import ranks
+from nnrel.damage.orders import random_orders
+from nnrel.rules import programme, rule_for
+
+
+def lines(*rows, **keys):
+    links = [dict(zip(("id", "from", "to", "capacity", "reactance"), row, strict=True)) for row in rows]
+    return Network(**{"links": links, "sources": ["s"], "sinks": ["t"], "flow": "dc"} | keys)
+
+
+def random_grid(seed):
+    rng, names = random.Random(seed), list("abcdef")
+    pairs = [*nx.utils.pairwise(names), *(rng.sample(names, 2) for _ in range(6))]
+    sinks = rng.sample(names[2:], rng.randint(1, 3))
+    return Network(
+        flow="dc",
+        links=[
+            {"from": a, "to": b, "capacity": rng.choice([0.4, 0.9, 2, math.inf])}
+            | {"reactance": rng.choice([-0.013, 0.02, 0.11, 0.3, 1.7])}
+            for a, b in pairs
+        ],
+        sources={"a": rng.choice([None, 0.5])},
+        generators=[{"id": f"g{n}", "node": "b", "supply": 0.3} for n in range(seed % 3)],
+        sinks=rng.choice([sinks, {name: rng.uniform(0.3, 0.6) for name in sinks}]),
+        serve=rng.choice(["each", "total"]),
+        failing=(failing := rng.choice(["links", "both", "nodes"])),
+        terminals_fail=failing == "nodes",
+        load=rng.choice([0.3, 0.7]),
+    )
+
+
+def serves(network, down):
+    """A programme in angles alone, built anew from the working lines."""
+    names = list(network.node_names)
+    laplacian, limits, capacities = np.zeros((len(names),) * 2), [], []
+    for id, link in zip(network.link_ids, network.links, strict=True):
+        if down.isdisjoint((id, link.start, link.end)):
+            ends = np.array([(name == link.start) - (name == link.end) for name in names])
+            laplacian += np.outer(ends, ends) / link.reactance
+            limits += [ends / link.reactance, -ends / link.reactance]
+            capacities += [min(link.capacity, 1e3)] * 2
+    supply = dict.fromkeys(names, 0) | {"a": network.sources["a"] or 1e3}
+    supply["b"] = sum(g.supply for g in network.generators if g.id not in down)
+    rows = np.vstack([np.reshape(limits, (-1, len(names))), np.zeros(len(names))])
+    same, load = np.eye(len(names)), network.load
+
+    def most(demands):
+        bounds = [(None, None)] * len(names) + [(0, 0 if name in down else supply[name]) for name in names]
+        bounds += [(0, demands.get(name, 0)) for name in names]
+        cost = np.repeat([0, 0, -1], len(names))
+        within = np.hstack([rows, 0 * rows, 0 * rows]), [*capacities, 0]
+        return -linprog(cost, *within, np.hstack([laplacian, -same, same]), 0 * same[0], bounds).fun
+
+    if network.serve == "total":
+        cases = [{name: demand or 1e3 for name, demand in network.sinks.items()}]
+    elif network.has_demands:
+        cases = [{name: demand * load / network.total_demand for name, demand in network.sinks.items()}]
+    else:
+        cases = [{name: load} for name in network.sinks]
+    return all(most(case) > load - 1e-7 for case in cases)
+
+
+def test_verdicts_match_a_programme_in_angles_under_every_option():
+    verdicts = []
+    for seed in range(30):
+        network = random_grid(seed)
+        failed = np.random.default_rng(seed).random((6, len(network.ids))) < 0.15
+        truth = [serves(network, {network.ids[at] for at in np.flatnonzero(row)}) for row in failed]
+        assert rule_for(network).operable(failed).tolist() == truth, seed
+        verdicts += truth
+    assert 0.2 < np.mean(verdicts) < 0.8
+
+
+def test_the_figures_of_case6ww(shared):
+    file = shared / "files" / "case6ww.m"
+    whole = nnrel.run(nnrel.load(file, flow="dc"), evaluator="exact")
+    assert whole.indices.power.value == pytest.approx(0.3049035813, abs=1e-8)
+    assert whole.curve.p[:9] == pytest.approx(
+        [1, 1, 0.8, 0.555556, 0.312879, 0.13842, 0.041631, 0.005455, 0], abs=1e-6
+    )
+    shed = nnrel.run(nnrel.load(file, flow="dc", serve="total"), evaluator="exact", load="90%")
+    assert shed.indices.power.value == pytest.approx(0.4385123967, abs=1e-8)
+
+
+def test_the_figure_of_case39(shared):
+    grid = nnrel.load(shared / "files" / "case39.m", flow="dc", serve="total")
+    power = nnrel.run(grid, evaluator="sampled", load="90%", trials=400).indices.power
+    assert abs(power.value - 0.1456) < 4 * math.hypot(standard_error(power), 0.0014)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_flows_match_pypower(tmp_path):
+    """Given our dispatch of the IEEE 39-bus system with a line out, its DC power flow has our flows."""
+    pypower = pytest.importorskip("pypower.api")
+    case = pypower.case39()
+    tables = {
+        name: ";\n".join(" ".join(map(str, row)) for row in case[name]) for name in ("bus", "gen", "branch")
+    }
+    (file := tmp_path / "case.m").write_text(
+        "".join(f"mpc.{name} = [\n{rows}\n];\n" for name, rows in tables.items())
+    )
+    rule = rule_for(nnrel.load(file, flow="dc", generators_fail=True))
+    ours = rule.dispatch(np.arange(rule.grid.elements) == 7, most=1)
+    assert ours.load == pytest.approx(case["bus"][:, 2].sum())
+    case["gen"][:, 1], case["branch"][7, 10] = ours.supplies, 0
+    theirs, _ = pypower.rundcpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
+    assert ours.flows == pytest.approx(theirs["branch"][:, 13], abs=1e-6)
+
+
+def braess():
+    """With `a` lost, `weak` takes half the load, which is too much. With `weak` lost too, `b` takes all."""
+    return lines(("a", "s", "t", 3, 1), ("b", "s", "t", 3, 1), ("weak", "s", "t", 1.2, 1), load=3)
+
+
+@pytest.mark.parametrize("evaluator", ["neural", "sampled", "exact"])
+def test_a_trial_ends_at_its_first_failure_though_the_next_would_mend_it(evaluator):
+    grid = braess()
+    assert rule_for(grid).operable(np.array([[0, 0, 0], [1, 0, 0], [1, 0, 1]], bool)).tolist() == [1, 0, 1]
+    result = nnrel.run(grid, evaluator=evaluator, trials=24)
+    if evaluator == "exact":
+        assert result.curve.p == pytest.approx([1, 1 / 3, 1 / 3, 0])
+    else:
+        first = random_orders(3, 0, np.arange(24))[:, 0]
+        assert result.failure_steps.tolist() == np.where(first == 2, 3, 1).tolist()
+
+
+def test_a_negative_reactance_draws_a_circulating_flow():
+    """Beside a reactance of 2, one of -1 carries twice the load."""
+    assert rule_for(lines(("a", "s", "t", 9, 2), ("b", "s", "t", 3, -1))).full_load() == pytest.approx(1.5)
+    assert rule_for(lines(("a", "s", "t", "inf", 2))).full_load() == math.inf
+
+
+def test_verdicts_depend_on_neither_history_nor_pickling_nor_units():
+    network = random_grid(4)
+    orders, start = random_orders(len(network.ids), 0, np.arange(40)), np.zeros(40, int)
+    steps = (rule := rule_for(network)).failure_steps(orders, start)
+    assert len(set(steps)) > 3
+    assert (pickle.loads(pickle.dumps(rule)).failure_steps(orders[::-1], start)[::-1] == steps).all()
+    assert not rule.operable(ranks(orders) < steps[:, None]).any()
+    for unit in (1e-9, 1e9):
+        grid = lines(("a", "s", "t", unit, unit), ("b", "s", "t", unit, 3 * unit), load=4 * unit / 3)
+        assert rule_for(grid).operable(np.zeros((1, 2), bool))[0]
+        assert not rule_for(grid.replace(load=grid.load * 1.00001)).operable(np.zeros((1, 2), bool))[0]
+
+
+@pytest.mark.parametrize("obj", [braess(), "bar-72"], ids=["dc", "plastic"])
+def test_a_solver_that_does_not_finish_is_retried_and_then_an_error(obj, monkeypatch):
+    honest, status, calls = nnrel.run(obj, evaluator="sampled", trials=6), highspy.Highs.getModelStatus, []
+
+    def flaky(highs):
+        calls.append(None)
+        return status(highs) if len(calls) % 3 == 0 else highspy.HighsModelStatus.kUnknown
+
+    with monkeypatch.context() as patch:
+        patch.setattr(highspy.Highs, "getModelStatus", flaky)
+        assert (nnrel.run(obj, evaluator="sampled", trials=6).failure_steps == honest.failure_steps).all()
+    monkeypatch.setattr(programme, "ITERATIONS", 0)
+    monkeypatch.setattr(programme, "FROM_COLD", programme.FROM_COLD[:1])
+    with pytest.raises(InputError, match="HiGHS could not find"):
+        nnrel.run(obj, evaluator="sampled", trials=6)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"links": [("s", "t")]}, "no link has one"),
+        ({"links": [{"from": "s", "to": "t", "reactance": 1}, ("s", "t")]}, r"links\[1\].* has no reactance"),
+        ({"links": [{"from": "s", "to": "t", "reactance": 0}]}, "reactance of 0"),
+        ({"links": [{"from": "s", "to": "t", "reactance": 1, "directed": True}]}, "one-way"),
+        ({"directed": True}, "one-way"),
+        ({"nodes": {"t": {"capacity": 1}}}, "node 't' has a capacity"),
+    ],
+)
+def test_what_dc_flow_refuses_and_transport_takes(change, message):
+    with pytest.raises(InputError, match=f"{message}.*--flow transport"):
+        braess().replace(**change)
+    assert braess().replace(**change, flow="transport").flow == "transport"
+
+
+@pytest.mark.parametrize("flow", ["transport", "dc"])
+def test_generators_are_elements_and_make_their_nodes_sources(flow, tmp_path):
+    units = [{"id": f"g{n}", "node": "s", "supply": 1, "never_fails": n == 0} for n in range(4)]
+    grid = lines(("a", "s", "t", 9, 1), sources=[], generators=units, load=2, failing="nodes", flow=flow)
+    assert (grid.ids, grid.sources) == (("g1", "g2", "g3"), {"s": 4})
+    assert nnrel.run(grid, evaluator="exact").curve.p.tolist() == [1, 1, 1, 0]
+    nnrel.save_object(grid, tmp_path / "grid.yaml")
+    assert nnrel.load(tmp_path / "grid.yaml").to_dict() == grid.to_dict()
+    assert grid.replace(generators=[{"id": "g", "node": "t", "supply": 3}]).sources == {"t": 3}
+    with pytest.warns(NnrelWarning, match="draws on them alone"):
+        grid.replace(sources={"s": 9})
+    with pytest.raises(InputError, match=r"generators\[0\].node: unknown node 'x'"):
+        grid.replace(generators=[{"id": "g", "node": "x", "supply": 3}])
+    with pytest.raises(InputError, match="the id 'a' is repeated"):
+        grid.replace(generators=[{"id": "a", "node": "s", "supply": 3}], failing="links")
