@@ -15,7 +15,6 @@ from nnrel.driver.cluster import Cluster
 from nnrel.driver.pool import Pool, usual_workers
 from nnrel.driver.work import Given, Work
 from nnrel.evaluators import Evaluator
-from nnrel.objects import RECORDS
 
 LONG_RUN_SECONDS = 20
 
@@ -63,7 +62,7 @@ class Dispatcher:
 
     def _spare_workers(self, evaluator: Evaluator) -> int:
         """A user's own code may not bear being run side by side, so for that we wait to be told."""
-        return usual_workers() if evaluator.on_cpu and evaluator.obj.kind not in RECORDS else 1
+        return usual_workers() if evaluator.on_cpu and not evaluator.obj.declaration.holds_code else 1
 
     def run(
         self, work: Work[Given], evaluator: Evaluator, gaps: list[range]

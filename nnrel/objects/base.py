@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from nnrel.core.errors import InputError, suggest
 from nnrel.core.result import presented
 from nnrel.objects.keys import AnyKeys, show_keys
+from nnrel.objects.kind import Kind
 from nnrel.objects.life import Life
 from nnrel.objects.probability import FailureProbability, Reliability, check_one_given, with_complement
 from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
@@ -69,10 +70,10 @@ class TechnicalObject(Spec):
     """
 
     kind: ClassVar[str]
-    has_rule: ClassVar[bool] = True
-    """Whether it has physics of its own, for `sampled`, `exact` and the check."""
-    has_model: ClassVar[bool] = True
-    """Whether it has a neural model."""
+    """The value of the key `kind` in its file, under which `KINDS` lists the class."""
+    declaration: ClassVar[Kind]
+    is_recogniser: ClassVar[bool] = False
+    """Whether it is itself a neural network, whose elements are neurons."""
     least_load: ClassVar[int] = 0
     """The lowest load that means anything."""
 
@@ -139,6 +140,16 @@ class TechnicalObject(Spec):
         return tuple(element.id for element in self.elements)
 
     @property
+    def has_rule(self) -> bool:
+        """Whether it has physics of its own, for `sampled`, `exact` and the check."""
+        return self.declaration.rule is not None
+
+    @property
+    def has_model(self) -> bool:
+        """Whether it has a neural model."""
+        return bool(self.declaration.models)
+
+    @property
     def title(self) -> str:
         return self.name or f"unnamed {self.kind}"
 
@@ -165,6 +176,10 @@ class TechnicalObject(Spec):
     def whole_loads(self) -> bool:
         """Whether the load is a count, so that a load between two whole numbers means nothing."""
         return False
+
+    def takes_whole_steps(self, rungs: int) -> bool:
+        """Whether a ladder of up to so many loads should step by whole numbers."""
+        return self.whole_loads
 
     @cached_property
     def origin(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Reliability block diagrams."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self, Unpack, cast
 
@@ -81,6 +82,8 @@ class Blocks(LogicObject):
     """
 
     kind = "blocks"
+    declaration = replace(LogicObject.declaration, words="nnrel.report.words.objects:BlocksWords")
+
     structure: Annotated[Block, BeforeValidator(_named)]
     named: dict[Name, Annotated[Block, BeforeValidator(_named)]] = Field(default_factory=dict)
     evaluated_at: dict[Name, NonNegative] = Field(default_factory=dict)

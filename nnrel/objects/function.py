@@ -12,6 +12,7 @@ from nnrel.core.signatures import spelt_out
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.fingerprint import fingerprint
 from nnrel.objects.keys import AnyKeys, NamedKeys
+from nnrel.objects.kind import Kind
 from nnrel.objects.spec import Name, Positive
 
 
@@ -39,7 +40,12 @@ class RuleObject(TechnicalObject):
     """
 
     kind = "rule"
-    has_model = False
+    declaration = Kind(
+        rule="nnrel.rules.function:FunctionRule",
+        words="nnrel.report.words.objects:FunctionWords",
+        holds_code=True,
+    )
+
     function: Name
     fingerprint: Name
     members: tuple[Name, ...]

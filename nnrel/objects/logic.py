@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nnrel.objects.base import TechnicalObject
+from nnrel.objects.kind import Kind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +78,13 @@ def parallel(*children: Gate | int, label: str = "") -> Gate:
 
 class LogicObject(TechnicalObject):
     """A kind defined by a tree of gates. Every evaluator and decision works from `tree` alone."""
+
+    declaration = Kind(
+        rule="nnrel.rules.logic:logic_rule",
+        models={"pattern": "nnrel.models.pattern.wiring:wire_tree"},
+        words="nnrel.report.words.objects:LogicWords",
+        drawing="nnrel.report.tree_drawing:draw_tree",
+    )
 
     @abstractmethod
     def tree(self) -> Gate:

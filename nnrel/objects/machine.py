@@ -1,7 +1,7 @@
 """Machines: trees of parts, whose limit states are set by schemes."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
@@ -123,6 +123,12 @@ class Machine(LogicObject):
     """
 
     kind = "machine"
+    declaration = replace(
+        LogicObject.declaration,
+        words="nnrel.report.words.objects:MachineWords",
+        counter="nnrel.counting.schemes:SchemeCounter",
+    )
+
     schemes: Schemes
     parts: tuple[Annotated[Part, BeforeValidator(_named)], ...]
     severity: Life | None = None

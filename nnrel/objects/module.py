@@ -1,6 +1,7 @@
 """A user's own PyTorch module as an object. `nnrel.from_torch` makes one."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Self, Unpack
 
 from pydantic import Field
@@ -18,6 +19,8 @@ class TorchObject(NeuralObject):
     """
 
     kind = "module"
+    declaration = replace(NeuralObject.declaration, holds_code=True)
+
     layers: dict[Name, Annotated[int, Field(ge=1)]]
     weights_fingerprint: Name
     test_data_fingerprint: Name

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_seria
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, NetworkKeys
+from nnrel.objects.kind import Kind
 from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive, is_absent
 
 
@@ -102,6 +103,17 @@ class Network(TechnicalObject):
     """
 
     kind = "network"
+    declaration = Kind(
+        rule="nnrel.rules:network_rule",
+        models={
+            "pattern": "nnrel.models.pattern.wiring:wire_network",
+            "equilibrium": "nnrel.models.equilibrium.balance:network_balance",
+        },
+        usual_model="nnrel.models.pattern.circuit:usual_model",
+        words="nnrel.report.words.objects:NetworkWords",
+        drawing="nnrel.report.network_drawing:draw_network",
+    )
+
     sources: Terminals = Field(default_factory=dict)
     sinks: Terminals = Field(min_length=1)
     load: Annotated[Positive, BeforeValidator(_no_share)] | None = None
@@ -299,6 +311,12 @@ class Network(TechnicalObject):
 
     def one_way(self, link: Link) -> bool:
         return self.directed if link.directed is None else link.directed
+
+    def takes_whole_steps(self, rungs: int) -> bool:
+        """Under whole capacities every flow is whole, so the loads in between would add nothing."""
+        load = self.nominal_load
+        amounts = (load, *(link.capacity for link in self.links))
+        return not self.has_demands and load <= rungs and not any(amount % 1 > 0 for amount in amounts)
 
     @property
     def has_demands(self) -> bool:

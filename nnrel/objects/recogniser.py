@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
@@ -16,6 +16,7 @@ from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, RecogniserKeys
+from nnrel.objects.kind import Kind
 from nnrel.objects.spec import AnyCase, Name
 
 GLYPHS = "glyphs"
@@ -52,7 +53,13 @@ class Patterns:
 class NeuralObject(TechnicalObject):
     """The elements are hidden neurons, named `LAYER:INDEX`. The load is a number of classes."""
 
-    has_rule = False
+    declaration = Kind(
+        rule=None,
+        models={"recogniser": None},
+        words="nnrel.report.words.objects:NeuralWords",
+        drawing="nnrel.report.recogniser_drawing:draw_recogniser",
+    )
+    is_recogniser = True
     least_load: ClassVar[int] = 2
 
     load: int | None = None
@@ -137,6 +144,16 @@ class Recogniser(NeuralObject):
     """
 
     kind = "recogniser"
+    declaration = replace(
+        NeuralObject.declaration,
+        words="nnrel.report.words.objects:RecogniserWords",
+        caveats=(
+            "The intervals cover the damage orders and the training of the intact models, on one set of "
+            "training and test patterns. Where the seed draws or splits those, another seed can move the "
+            "result by more than its interval.",
+        ),
+    )
+
     architecture: Annotated[str, BeforeValidator(_architecture)]
     layers: Sizes | None = None
     patterns: Annotated[str, BeforeValidator(_patterns)] = GLYPHS

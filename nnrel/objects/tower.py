@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Unpack
 
@@ -105,6 +106,8 @@ class Tower(LogicObject):
     """
 
     kind = "tower"
+    declaration = replace(LogicObject.declaration, words="nnrel.report.words.objects:TowerWords")
+
     faces: Faces | None = None
     lattice: Lattice | None = None
     sections: Annotated[

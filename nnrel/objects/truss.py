@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, model_serializer, model_validator
 from nnrel.core.errors import InputError, KeyPath, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, TrussKeys
+from nnrel.objects.kind import Kind
 from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec
 
 AXES = "xyz"
@@ -92,6 +93,13 @@ class Truss(TechnicalObject):
     """
 
     kind = "truss"
+    declaration = Kind(
+        rule="nnrel.rules.truss.statics:truss_rule",
+        models={"equilibrium": "nnrel.models.equilibrium.balance:truss_balance"},
+        words="nnrel.report.words.objects:TrussWords",
+        drawing="nnrel.report.truss_drawing:draw_whole_truss",
+    )
+
     criterion: Annotated[Literal["plastic", "elastic", "rigid"], AnyCase] = "plastic"
     load: Positive = 1.0
     material: Material | None = None
