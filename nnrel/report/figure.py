@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from nnrel.report.page import Chart
-from nnrel.report.style import COLOURS, DASHES
+from nnrel.report.palette import COLOURS, DASHES
 
 STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),

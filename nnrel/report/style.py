@@ -6,15 +6,11 @@ import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.report.page import Chart
+from nnrel.report.palette import COLOURS as COLOURS
+from nnrel.report.palette import GREY as GREY
 
 if TYPE_CHECKING:
     from nnrel.report.figure import HouseFigure
-
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-"""The Okabe-Ito palette. Lines also differ in dashes, for print in grey."""
-
-DASHES = ("-", "--", "-.", ":") * 2
-GREY = "#777777"
 
 
 def figure_of(chart: Chart, dpi: float = 100) -> "HouseFigure":

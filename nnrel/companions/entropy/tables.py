@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from nnrel.companions.columns import Columns, File
-from nnrel.companions.entropy.condition import Bands, Entropy, of_states, of_wear
-from nnrel.companions.entropy.degree import RANGES, Survivability, survivability
+from nnrel.companions.entropy.distribution import Bands, Entropy, of_states, of_wear
+from nnrel.companions.entropy.stock import RANGES, Survivability, survivability
 from nnrel.companions.figures import Figure, Figures
 from nnrel.core.numerals import is_percentage
 from nnrel.files import TableOptions, cells

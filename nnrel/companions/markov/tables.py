@@ -13,11 +13,17 @@ import numpy as np
 
 from nnrel.companions.columns import Columns, File
 from nnrel.companions.figures import Figures, number
-from nnrel.companions.markov.chains import StateProbabilities, propagate
-from nnrel.companions.markov.curves import Curve, Inspected, InspectedLives, assess, require_one_finding
-from nnrel.companions.markov.fatigue import Damage, miner
-from nnrel.companions.markov.fitting import FittedRates, Rule, Scale, fit
-from nnrel.companions.markov.matrices import Matrix, checked_matrix
+from nnrel.companions.markov.numerics.chains import StateProbabilities, propagate
+from nnrel.companions.markov.numerics.curves import (
+    Curve,
+    Inspected,
+    InspectedLives,
+    assess,
+    require_one_finding,
+)
+from nnrel.companions.markov.numerics.fatigue import Damage, miner
+from nnrel.companions.markov.numerics.fitting import FittedRates, Rule, Scale, fit
+from nnrel.companions.markov.numerics.matrices import Matrix, checked_matrix
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError
 from nnrel.files import TableOptions, cells
