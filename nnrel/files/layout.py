@@ -29,7 +29,7 @@ _REMARK = re.compile(
     re.IGNORECASE,
 )
 
-Recogniser = Callable[[Sequence[str]], int]
+HeaderScore = Callable[[Sequence[str]], int]
 """How many of the names that the caller needs are in a row."""
 
 
@@ -63,7 +63,7 @@ def _fill_across(rows: list[Row], sheet: Sheet) -> None:
                 ]
 
 
-def _shown_columns(rows: list[Row], sheet: Sheet, recognise: Recogniser, file: Path) -> list[int]:
+def _shown_columns(rows: list[Row], sheet: Sheet, recognise: HeaderScore, file: Path) -> list[int]:
     """A hidden column is read only if it has a name that the caller needs, and no visible one has it."""
     header = rows[0].cells
     shown = [place for place in range(len(header)) if place not in sheet.hidden_columns]
@@ -81,7 +81,7 @@ def _shown_columns(rows: list[Row], sheet: Sheet, recognise: Recogniser, file: P
 
 
 def _table_columns(
-    rows: list[Row], shown: list[int], recognise: Recogniser, shifts: bool
+    rows: list[Row], shown: list[int], recognise: HeaderScore, shifts: bool
 ) -> tuple[list[int], set[int]]:
     """The columns of the table whose first row is `rows[0]`, and the lines that it has cells on.
 
@@ -124,7 +124,7 @@ def _table_columns(
 
 
 def without_margins(
-    rows: list[Row], start: int, sheet: Sheet, recognise: Recogniser, file: Path, *, shifts: bool
+    rows: list[Row], start: int, sheet: Sheet, recognise: HeaderScore, file: Path, *, shifts: bool
 ) -> tuple[list[Row], set[int]]:
     """The rows less what is hidden or stands beside the table at `rows[start]`, and the lines so emptied.
 

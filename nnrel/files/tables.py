@@ -18,7 +18,7 @@ import numpy as np
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files import cells
-from nnrel.files.layout import HIDDEN, SAMPLE, Recogniser, captions, whole_rows, without_margins
+from nnrel.files.layout import HIDDEN, SAMPLE, HeaderScore, captions, whole_rows, without_margins
 from nnrel.files.limits import MOST_COLUMNS, MOST_VALUES
 from nnrel.files.options import TableOptions
 from nnrel.files.rows import Merge, Row, Sheet, delimited_rows
@@ -137,7 +137,7 @@ def parse_table(
     data: bytes,
     file: Path,
     options: TableOptions,
-    recognise: Recogniser,
+    recognise: HeaderScore,
     is_data: Callable[[Sequence[Row]], bool] = lambda rows: False,
 ) -> TextTable:
     """`is_data` tells whether the first of some rows, which stands where a header would, is not one."""
@@ -215,7 +215,7 @@ def warn_left_out(file: Path, left_out: Sequence[tuple[int, str]]) -> None:
         warn(f"{file}: left out {len(left_out):,} row(s): {shown}{more}{remedy}")
 
 
-def _sheet(data: bytes, file: Path, options: TableOptions, recognise: Recogniser) -> tuple[Sheet, str]:
+def _sheet(data: bytes, file: Path, options: TableOptions, recognise: HeaderScore) -> tuple[Sheet, str]:
     """The sheet asked for, else the first of the visible ones with the most of the needed columns."""
     from nnrel.files.workbook import Workbook
 
@@ -243,7 +243,7 @@ def _sheet(data: bytes, file: Path, options: TableOptions, recognise: Recogniser
     return sheets[name], f"sheet {name!r}"
 
 
-def _separator(lines: list[str], file: Path, options: TableOptions, recognise: Recogniser) -> str:
+def _separator(lines: list[str], file: Path, options: TableOptions, recognise: HeaderScore) -> str:
     """The one that shows the needed columns and makes the most rows as wide as the header."""
 
     @cache
@@ -282,7 +282,7 @@ def _separator(lines: list[str], file: Path, options: TableOptions, recognise: R
 
 
 def _header_place(
-    rows: list[Row], options: TableOptions, recognise: Recogniser, merges: Sequence[Merge] = ()
+    rows: list[Row], options: TableOptions, recognise: HeaderScore, merges: Sequence[Merge] = ()
 ) -> int | None:
     """The first row that has the most of the needed names and is as full as a usual row, or nearest to it.
 

@@ -9,7 +9,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.counting.base import too_large
 from nnrel.counting.chances import Chances, log
 from nnrel.rare_events.cuts import CutSets, blocks
-from nnrel.rare_events.judge import Judge
+from nnrel.rare_events.judge import DamageJudge
 
 TOLERANCE = 1e-8
 """The sets that are left untried may be this likely, as a share of the answer."""
@@ -28,7 +28,7 @@ def _sets_needed(q: Floats, slack: float) -> int:
 
 
 def bounded(
-    judge: Judge, chances: Chances, cuts: CutSets, budget: int, overrun: float
+    judge: DamageJudge, chances: Chances, cuts: CutSets, budget: int, overrun: float
 ) -> tuple[Estimate, Estimate]:
     """The chances of failing and of working, between limits that are certain and agree to `TOLERANCE`.
 

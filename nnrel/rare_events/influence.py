@@ -109,7 +109,7 @@ def _search_through_each(sampler: Sampler, draws: int) -> None:
 def _mean(sampler: Sampler, pairs: _Pairs, logs: Floats, counted: Bools, known: float, forced: int) -> Floats:
     tally = Tally()
     tally.add(logs[counted], len(logs), np.flatnonzero(counted) % sampler.judge.models)
-    found = sampler.honest(tally, pairs.mixture, known, forced)
+    found = sampler.guarded_estimate(tally, pairs.mixture, known, forced)
     return np.array([found.value, found.low, found.high])
 
 

@@ -20,15 +20,15 @@ def effort_for(seconds_per_verdict: float, size: int) -> int:
     return int(max(1 / seconds, min(3000, 30 / seconds), LEAST_EFFORT))
 
 
-class Judge(ABC):
+class DamageJudge(ABC):
     """Says which damage stops an object. It remembers its verdicts.
 
     Only where `monotone` is set may a verdict be inferred from another. `effort` is the number of verdicts
     that a stage of the work may ask for. A neural object has several `models`, whose verdicts can differ.
-    It is `unruly` if they follow no common rule, so that an interval must allow for their spread.
+    They are `heterogeneous` if they follow no common rule, so that an interval must allow for their spread.
     """
 
-    unruly = False
+    heterogeneous = False
 
     def __init__(self, size: int, monotone: bool, effort: int, models: int = 1) -> None:
         self.size, self.monotone, self.effort, self.models = size, monotone, effort, models
@@ -73,7 +73,7 @@ class Judge(ABC):
 class JudgedRule(Rule):
     """A judge in the place of a rule, for a method that can use the verdicts which it already has."""
 
-    def __init__(self, judge: Judge) -> None:
+    def __init__(self, judge: DamageJudge) -> None:
         self.judge, self.monotone = judge, judge.monotone
 
     def operable(self, failed: Bools) -> Bools:

@@ -13,7 +13,7 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.counting.chances import Cut
 from nnrel.rare_events.cuts import CutSets, blocks
-from nnrel.rare_events.judge import Judge
+from nnrel.rare_events.judge import DamageJudge
 
 MOST_BOXES = 50_000
 MOST_CELLS = 30_000_000
@@ -58,7 +58,7 @@ def _losses(boxes: Ints, width: int, elements: Ints, size: int) -> Bools:
 
 
 def of_size(
-    judge: Judge, known: CutSets, size: int, q: Floats, budget: int, floor: float = -np.inf
+    judge: DamageJudge, known: CutSets, size: int, q: Floats, budget: int, floor: float = -np.inf
 ) -> Listed:
     """The new minimal cut sets of `size` whose probability has a logarithm above `floor`.
 

@@ -14,7 +14,7 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Estimate
 from nnrel.counting.chances import TINY, Chances, Cut, log_sum
 from nnrel.rare_events.cuts import CELLS, CutSets, blocks, states_of
-from nnrel.rare_events.judge import Judge
+from nnrel.rare_events.judge import DamageJudge
 from nnrel.rare_events.mixture import FORCED, PLAIN, RAISED, Mixture, families, ladder
 from nnrel.rare_events.search import TRIES, Search
 from nnrel.rare_events.tally import FEW_FAILURES, Tally
@@ -38,7 +38,7 @@ class Sampler:
     are still unknown are few enough, or will show in `least_draws` draws.
     """
 
-    def __init__(self, judge: Judge, chances: Chances, seed: int) -> None:
+    def __init__(self, judge: DamageJudge, chances: Chances, seed: int) -> None:
         self.judge, self.chances = judge, chances
         self.generator = np.random.default_rng(seed)
         self.search = Search(judge, chances, self.generator)
@@ -209,34 +209,36 @@ class Sampler:
                 if witness:
                     witness(states, models, mixture)
             found = tally.estimate()
-            lack = min(2 * found.half_width / (precision * (float(found) or TINY)), 1e9) ** 2
-            lack = max(lack, self.settled * self.least_draws / tally.draws)
-            if lack <= 1 and tally.effective >= FEW_FAILURES:
+            shortfall = min(2 * found.half_width / (precision * (float(found) or TINY)), 1e9) ** 2
+            shortfall = max(shortfall, self.settled * self.least_draws / tally.draws)
+            if shortfall <= 1 and tally.effective >= FEW_FAILURES:
                 break
-            spread = judge.unruly and tally.estimate(judge.models).half_width > 3 * found.half_width
+            spread = judge.heterogeneous and tally.estimate(judge.models).half_width > 3 * found.half_width
             if spread and tally.effective >= FEW_FAILURES and not most:
                 break  # The models differ by more than further draws could mend.
-            hopeless = not self.settled or tally.draws * lack > 30 * limit
+            hopeless = not self.settled or tally.draws * shortfall > 30 * limit
             if hopeless and not most and tally.draws > min(limit / 10, 50_000):
                 break
-            count = min(int(tally.draws * min(max(1.1 * lack, 1.2), 4)), limit) - tally.draws
+            count = min(int(tally.draws * min(max(1.1 * shortfall, 1.2), 4)), limit) - tally.draws
         known = float(np.exp(self.search.log_chances()).sum())
-        found = self.honest(tally, mixture, known, settled=self.settled and tally.draws >= self.least_draws)
+        found = self.guarded_estimate(
+            tally, mixture, known, settled=self.settled and tally.draws >= self.least_draws
+        )
         if mixture.shares[PLAIN] < 1 and not found.note:
-            # The scatter can lack the heavy draws of unknown cut sets: see `_draws_to_see`.
+            # The scatter can shortfall the heavy draws of unknown cut sets: see `_draws_to_see`.
             value, factor = float(found), 1 + precision / 2 * self.least_draws / tally.draws
             low, high = min(found.low or 0, value / factor), max(found.high or 0, min(value * factor, 1))
             found = Estimate(value, low, high)
         return found, tally.draws
 
-    def honest(
+    def guarded_estimate(
         self, tally: Tally, mixture: Mixture, known: float, forced: int = 0, settled: bool = True
     ) -> Estimate:
         """The tally's estimate, with bounds in place of its interval where that cannot be trusted.
 
         `known` sums the chances of the known cut sets, and `forced` counts the elements that are held down.
         """
-        found = tally.estimate(self.judge.models if self.judge.unruly else 1)
+        found = tally.estimate(self.judge.models if self.judge.heterogeneous else 1)
         few = tally.effective < FEW_FAILURES
         if mixture.shares[PLAIN] == 1 or (settled and not few):
             return found

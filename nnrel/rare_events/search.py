@@ -10,7 +10,7 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.orders import ranks
 from nnrel.counting.chances import Chances, Cut, log
 from nnrel.rare_events.cuts import CutSets, blocks, cuts_of, states_of
-from nnrel.rare_events.judge import Judge
+from nnrel.rare_events.judge import DamageJudge
 from nnrel.rare_events.listing import of_size
 
 LARGEST_LISTED = 24
@@ -35,7 +35,7 @@ class Findings:
 class Search:
     """`cuts` grows as it goes. It holds every minimal cut set of up to `complete` elements."""
 
-    def __init__(self, judge: Judge, chances: Chances, generator: np.random.Generator) -> None:
+    def __init__(self, judge: DamageJudge, chances: Chances, generator: np.random.Generator) -> None:
         self.judge, self.chances, self.generator = judge, chances, generator
         self.cuts = CutSets(judge.size)
         self.complete = 0

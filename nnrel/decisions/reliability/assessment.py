@@ -115,7 +115,7 @@ def sampled_failure(solver: Solver, precision: float, most: int | None) -> tuple
     if draws and found.note:
         warn(f"the chance of failure is only known to be at most {found.high:.3g}: {found.note}")
     elif draws and 2 * found.half_width > precision * float(found):
-        spread = solver.judge.unruly and solver.judge.models > 1
+        spread = solver.judge.heterogeneous and solver.judge.models > 1
         reached = f"{2 * found.half_width / float(found):.2g}" if found.value else "no failure"
         warn(
             f"the precision {precision:g} was not reached: {draws:,} draws gave {reached}. "

@@ -15,7 +15,7 @@ from nnrel.driver.check import POOR_AGREEMENT
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
 from nnrel.evaluators import Evaluator
-from nnrel.rare_events.judge import LEAST_EFFORT, Judge, effort_for, keys_of, shrink
+from nnrel.rare_events.judge import LEAST_EFFORT, DamageJudge, effort_for, keys_of, shrink
 from nnrel.rare_events.mixture import Mixture
 from nnrel.rare_events.tally import Tally
 
@@ -104,13 +104,13 @@ def _named(*arrays: np.ndarray) -> str:
     return hashlib.blake2b(b"".join(array.tobytes() for array in arrays), digest_size=10).hexdigest()
 
 
-class DrivenJudge(Judge):
+class DrivenJudge(DamageJudge):
     """A network is asked about every state itself: nothing is taken from the rule, not even monotony."""
 
     def __init__(self, driver: Driver, evaluator: Evaluator) -> None:
         monotone, sampling = evaluator.monotone and not evaluator.neural, evaluator.sampling
         super().__init__(evaluator.size, monotone, _effort(evaluator), sampling.models)
-        self.driver, self.evaluator, self.unruly = driver, evaluator, not sampling.follows_rule
+        self.driver, self.evaluator, self.heterogeneous = driver, evaluator, not sampling.follows_rule
         self._physical: dict[bytes, bool] = {}
         self._by_rule = Tally()
         self._missed: list[Bools] = []

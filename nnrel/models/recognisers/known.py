@@ -19,7 +19,7 @@ from nnrel.models.recognisers.network import KnownNetwork
 from nnrel.models.recognisers.perceptron import Perceptron
 from nnrel.models.recognisers.radial_basis import RadialBasis
 from nnrel.models.recognisers.samples import Sample, generator_for, some_rows
-from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.scoring import Scorer
 from nnrel.models.recognisers.splits import Splits
 from nnrel.models.recognisers.task import Task, usual_rate
 from nnrel.objects.recogniser import GLYPHS, Recogniser
@@ -165,4 +165,4 @@ def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int)
     splits = _scaled(obj, splits)
     train, test = splits.stock[splits.train[0]], splits.stock[splits.test[0]]
     ensemble = Ensemble(untrained(obj, train, seed, 0), test[:2].inputs, len(obj.elements))
-    return Task(ensemble, Judge(load), train, test, names, usual_rate(ensemble.trainable), splits)
+    return Task(ensemble, Scorer(load), train, test, names, usual_rate(ensemble.trainable), splits)

@@ -15,7 +15,7 @@ from nnrel.models.recognisers.network import KnownNetwork, OwnRuleNetwork
 from nnrel.models.recognisers.pictures import pictures, shown
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
 from nnrel.models.recognisers.task import Task
-from nnrel.models.recognisers.training import Aim, Lessons, retrain, teach
+from nnrel.models.recognisers.training import Minibatches, StoppingRule, retrain, teach
 from nnrel.models.recognisers.user import user_task
 from nnrel.objects import TechnicalObject
 from nnrel.objects.module import TorchObject
@@ -74,8 +74,8 @@ class RecogniserModel(MorphologicalModel):
             taught = (stock[rows] for stock, rows in map(task.taught, range(copies)))
             networks = (untrained(obj, train, seed, number) for number, train in enumerate(taught))
             self.weights = nn.Parameter(torch.stack([task.ensemble.row_of(network) for network in networks]))
-            self.guess = task.judge.guess(torch.zeros(1, len(task.names)), task.test.labels)
-            require_above_guess(self.settings.threshold, self.guess, task.judge.load)
+            self.guess = task.scorer.guess(torch.zeros(1, len(task.names)), task.test.labels)
+            require_above_guess(self.settings.threshold, self.guess, task.scorer.load)
         else:
             self._task = user_task(obj, self.settings, seed)
             self._meet_module()
@@ -84,13 +84,13 @@ class RecogniserModel(MorphologicalModel):
     def _meet_module(self) -> None:
         """Score the intact module, and find out whether `vmap` takes it."""
         task, alive = self._task, self._alive()[0]
-        ensemble, judge = task.ensemble, task.judge
+        ensemble, scorer = task.ensemble, task.scorer
         outputs = torch.cat(
             [ensemble.outputs({}, alive, part.inputs) for part in task.test.chunks(ensemble.chunk)]
         )
-        self.guess = judge.guess(outputs, task.test.labels)
-        require_above_guess(self.settings.threshold, self.guess, judge.load)
-        self._learnt(judge.scores(judge.kept(outputs[None]), task.test.labels))
+        self.guess = scorer.guess(outputs, task.test.labels)
+        require_above_guess(self.settings.threshold, self.guess, scorer.load)
+        self._learnt(scorer.scores(scorer.kept(outputs[None]), task.test.labels))
         task.try_batching(len(alive))
         left = float(task.scores(None, 0 * alive[None], self.origin[:1], task.tested))
         if left > self.threshold + 1e-7:
@@ -161,8 +161,8 @@ class RecogniserModel(MorphologicalModel):
         task, rows = self.task, self.weights.detach()
         usual = cast(KnownNetwork, task.ensemble.network).intact_steps
         steps = usual if steps is None else min(steps, usual)
-        lessons = Lessons((self.seed, TEACHING), self._patterns)
-        teach(task, rows, self._alive(), self.origin, steps, lessons, log)
+        minibatches = Minibatches((self.seed, TEACHING), self._patterns)
+        teach(task, rows, self._alive(), self.origin, steps, minibatches, log)
         self.level = task.scores(rows, self._alive(), self.origin, task.watched)
         self.unsettled = torch.zeros_like(self.unsettled)
         self._learnt(accuracy := self.accuracy())
@@ -178,21 +178,21 @@ class RecogniserModel(MorphologicalModel):
         self.unsettled = torch.zeros_like(self.unsettled)
         weights, task = self._own_weights(), self.task
         rows, alive, origin = weights[due], self._alive()[due], self.origin[due]
-        lessons = Lessons((self.seed, RETRAINING, draw), self._patterns)
+        minibatches = Minibatches((self.seed, RETRAINING, draw), self._patterns)
         if not getattr(task.ensemble.network, "gradual", True):
-            teach(task, rows, alive, origin, 1, lessons, log)
+            teach(task, rows, alive, origin, 1, minibatches, log)
             weights[due], taken[due] = rows, 1
             return taken
         score, level = task.scores(rows, alive, origin, task.watched), self.level[due]
         danger = self.threshold + DANGER * (1 - self.threshold) if steps is None else math.inf
-        needy = (score < (level - DROP).clamp_min(danger)).nonzero()[:, 0]
-        if len(needy):
-            due, rows, score, level = due[needy], rows[needy], score[needy], level[needy]
-            aim = Aim(level - DROP / 2, danger, budget)
-            taken[due] = retrain(task, rows, alive[needy], origin[needy], score, aim, lessons, log)
+        degraded = (score < (level - DROP).clamp_min(danger)).nonzero()[:, 0]
+        if len(degraded):
+            due, rows, score, level = due[degraded], rows[degraded], score[degraded], level[degraded]
+            stop = StoppingRule(level - DROP / 2, danger, budget)
+            taken[due] = retrain(task, rows, alive[degraded], origin[degraded], score, stop, minibatches, log)
             weights[due] = rows
             self.level = self.level.index_put(
-                (due,), torch.where(score >= aim.goal, level.maximum(score), score)
+                (due,), torch.where(score >= stop.goal, level.maximum(score), score)
             )
         return taken
 
@@ -216,16 +216,16 @@ class RecogniserModel(MorphologicalModel):
     @torch.no_grad()
     def answers(self) -> Tensor | None:
         task, rows = self.task, self._rows()
-        if task.judge.load is None:
+        if task.scorer.load is None:
             return None
         inputs = shown(task.test).inputs
-        return task.judge.answers(
+        return task.scorer.answers(
             task.outputs(None if rows is None else rows[:1], self._alive()[:1], inputs)
         )[0]
 
     def description(self) -> dict[str, object]:
         task = self._task
-        some = None if task.judge.load is None else shown(task.test)
+        some = None if task.scorer.load is None else shown(task.test)
         return {
             "name": self.name,
             "architecture": getattr(self.obj, "architecture", "module"),

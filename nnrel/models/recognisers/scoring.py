@@ -18,7 +18,7 @@ _RULED_OUT = -1e4
 
 
 @dataclass(frozen=True)
-class Judge:
+class Scorer:
     """Cross-entropy and accuracy, unless `loss` and `metric` replace them.
 
     `load` is the number of classes among which the network chooses, or None if it gives no class scores.

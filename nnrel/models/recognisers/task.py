@@ -12,7 +12,7 @@ from nnrel.models.devices import memory_budget
 from nnrel.models.recognisers.ensemble import Ensemble
 from nnrel.models.recognisers.network import Weights
 from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, some_rows
-from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.scoring import Scorer
 from nnrel.models.recognisers.splits import Splits
 
 WATCHED = 128
@@ -34,7 +34,7 @@ class Task:
     """
 
     ensemble: Ensemble
-    judge: Judge
+    scorer: Scorer
     train: Sample | None
     test: Sample
     names: tuple[str, ...]
@@ -58,12 +58,12 @@ class Task:
             train = None if self.train is None else self.train.to(device)
             splits = None if self.splits is None else self.splits.to(device)
             self._moved[device] = replace(
-                self, judge=self.judge.to(device), train=train, test=self.test.to(device), splits=splits
+                self, scorer=self.scorer.to(device), train=train, test=self.test.to(device), splits=splits
             )
         return self._moved[device]
 
     def taught(self, model: int) -> tuple[Sample, Tensor]:
-        """The patterns that lessons are taken from, and the rows of them that this intact model may have."""
+        """The patterns that minibatches come from, and the rows of them that this intact model may have."""
         if self.splits is not None:
             return self.splits.stock, self.splits.train[model]
         assert self.train is not None
@@ -105,23 +105,25 @@ class Task:
         for first in range(0, len(alive), group):
             some = slice(first, first + group)
             kept = [
-                self.judge.kept(self.outputs(None if rows is None else rows[some], alive[some], chunk.inputs))
+                self.scorer.kept(
+                    self.outputs(None if rows is None else rows[some], alive[some], chunk.inputs)
+                )
                 for chunk in sample.chunks(size)
             ]
-            found.append(self.judge.scores(torch.cat(kept, 1), sample.labels))
+            found.append(self.scorer.scores(torch.cat(kept, 1), sample.labels))
         return torch.cat(found) if found else alive.new_zeros(0)
 
     def gradient(
-        self, rows: Tensor, alive: Tensor, lesson: Sample, own: bool = False
+        self, rows: Tensor, alive: Tensor, batch: Sample, own: bool = False
     ) -> tuple[Tensor, Tensor]:
-        """Each copy's loss and its gradient. With `own`, each copy has its own row of the lesson."""
+        """Each copy's loss and its gradient. With `own`, each copy has its own row of the batch."""
 
         def error(weights: Weights, alive: Tensor, *mine: Tensor) -> Tensor:
-            inputs, labels = mine or (lesson.inputs, lesson.labels)
-            return self.judge.error(self.ensemble.outputs(weights, alive, inputs), labels)
+            inputs, labels = mine or (batch.inputs, batch.labels)
+            return self.scorer.error(self.ensemble.outputs(weights, alive, inputs), labels)
 
         with torch.enable_grad():
-            rows, data = rows.detach().requires_grad_(), (lesson.inputs, lesson.labels) if own else ()
+            rows, data = rows.detach().requires_grad_(), (batch.inputs, batch.labels) if own else ()
             losses = self.ensemble.each(error, rows, alive, *data, batched=self.trains_batched)
             return losses.detach(), torch.autograd.grad(losses.sum(), rows)[0]
 
@@ -134,7 +136,7 @@ class Task:
             return cause, "Give train and test different patterns"
         if not self.ensemble.trainable:
             return "all the module's weights are frozen", "Call module.requires_grad_(True) before from_torch"
-        if self.judge.load is None and self.judge.loss is None:
+        if self.scorer.load is None and self.scorer.loss is None:
             cause = "the output is not class scores, so cross-entropy cannot retrain it"
             return cause, "Give from_torch loss=, such as torch.nn.MSELoss()"
         return (

@@ -18,7 +18,7 @@ LEAST_GAIN = 0.01
 BETAS = (0.9, 0.999)
 
 
-class Lessons(NamedTuple):
+class Minibatches(NamedTuple):
     """Which training patterns each step takes. They follow from the `keys` and a copy's intact model."""
 
     keys: tuple[int, ...]
@@ -48,15 +48,15 @@ class Learners:
         self.rows, self.alive, self.moments = self.rows[chosen], self.alive[chosen], self.moments[:, chosen]
 
     @torch.no_grad()
-    def round(self, lesson: Tensor, done: int, progress: float = 1.0) -> Tensor | None:
+    def round(self, batch: Tensor, done: int, progress: float = 1.0) -> Tensor | None:
         """Take the steps of one round, and return their mean loss where the rule has one."""
         (train, _), ensemble, losses = self.task.taught(0), self.task.ensemble, []
-        own = self.task.splits is not None  # Otherwise all copies have the same lesson.
-        patterns = lesson[0].numel() if self.has_own_rule else lesson.shape[2]
+        own = self.task.splits is not None  # Otherwise all copies have the same batch.
+        patterns = batch[0].numel() if self.has_own_rule else batch.shape[2]
         group = ensemble.group(patterns, self.rows.device, weights=4)
         for first in range(0, len(self.rows), group):
             some = slice(first, first + group)
-            chosen = lesson[some] if own else lesson[0]
+            chosen = batch[some] if own else batch[0]
             if self.has_own_rule:
                 self._apply_rule(some, train[chosen.flatten(-2)], own, progress)
             else:
@@ -64,10 +64,10 @@ class Learners:
                     losses.append(self._descend(some, train[rows], own, step))
         return torch.cat(losses).mean() if losses else None
 
-    def _descend(self, some: slice, lesson: Sample, own: bool, step: int) -> Tensor:
+    def _descend(self, some: slice, batch: Sample, own: bool, step: int) -> Tensor:
         """One step of Adam. A dead neuron's weights have no gradient, so they stay as they were."""
         rows, (mean, square) = self.rows[some], self.moments[:, some]
-        losses, gradient = self.task.gradient(rows, self.alive[some], lesson, own)
+        losses, gradient = self.task.gradient(rows, self.alive[some], batch, own)
         mean.lerp_(gradient, 1 - BETAS[0])
         square.lerp_(gradient.square_(), 1 - BETAS[1])
         unbiased = (1 - BETAS[1] ** step) ** 0.5
@@ -75,11 +75,11 @@ class Learners:
         rows.addcmul_(mean, spread, value=-self.task.rate * unbiased / (1 - BETAS[0] ** step))
         return losses
 
-    def _apply_rule(self, some: slice, lesson: Sample, own: bool, progress: float) -> None:
+    def _apply_rule(self, some: slice, batch: Sample, own: bool, progress: float) -> None:
         ensemble, rows = self.task.ensemble, self.rows[some]
         network = ensemble.working(rows.device)
         assert isinstance(network, OwnRuleNetwork)
-        data = (lesson.inputs, lesson.labels)
+        data = (batch.inputs, batch.labels)
 
         def learn(weights: Weights, alive: Tensor, *mine: Tensor) -> Weights:
             x, y = mine or data
@@ -101,18 +101,18 @@ def teach(
     alive: Tensor,
     origin: Tensor,
     steps: int,
-    lessons: Lessons,
+    minibatches: Minibatches,
     log: TrainingLog | None,
 ) -> None:
     """Train the weights in place, for all the steps."""
     learners = Learners(task, rows, alive)
-    for done, lesson in lessons.rounds(steps, task, origin):
-        loss = learners.round(lesson, done, min(1.25 * (done + ROUND) / steps, 1))
+    for done, batch in minibatches.rounds(steps, task, origin):
+        loss = learners.round(batch, done, min(1.25 * (done + ROUND) / steps, 1))
         if log:
             _tell(log, loss, task.scores(rows, alive, origin, task.watched))
 
 
-class Aim(NamedTuple):
+class StoppingRule(NamedTuple):
     """When retraining ends, by the score on the watched patterns.
 
     It ends at the `goal`, or when a round gains little. Under `danger` it takes all the `steps`.
@@ -129,8 +129,8 @@ def retrain(
     alive: Tensor,
     origin: Tensor,
     score: Tensor,
-    aim: Aim,
-    lessons: Lessons,
+    stop: StoppingRule,
+    minibatches: Minibatches,
     log: TrainingLog | None,
 ) -> Tensor:
     """Returns the steps that each copy took.
@@ -139,19 +139,19 @@ def retrain(
     """
     active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
     learners, broken = Learners(task, rows.clone(), alive), torch.zeros_like(score, dtype=torch.bool)
-    for done, lesson in lessons.rounds(aim.steps, task, origin):
-        loss = learners.round(lesson[active], done)
+    for done, batch in minibatches.rounds(stop.steps, task, origin):
+        loss = learners.round(batch[active], done)
         now, best = task.scores(learners.rows, learners.alive, origin[active], task.watched), score[active]
         if log:
             _tell(log, loss, now)
-        taken[active] += lesson.shape[1]
+        taken[active] += batch.shape[1]
         is_finite = learners.rows.sum(1).isfinite()
         broken[active] = ~is_finite
         better = (now >= best) & is_finite
         rows[active] = torch.where(better[:, None], learners.rows, rows[active])
         score[active] = torch.where(better, now, best)
         gains = (now >= best + LEAST_GAIN) | (done == 0)
-        going = (((now < aim.goal[active]) & gains) | (now < aim.danger)).nonzero()[:, 0]
+        going = (((now < stop.goal[active]) & gains) | (now < stop.danger)).nonzero()[:, 0]
         if not len(going):
             break
         if len(going) < len(active):

@@ -17,7 +17,7 @@ from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.layers import chosen_layers, require_effect
 from nnrel.models.recognisers.lesions import Lesioned, Repeatable, caller, scores_in
 from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, leaves, mapped, raw_bytes
-from nnrel.models.recognisers.scoring import Judge
+from nnrel.models.recognisers.scoring import Scorer
 from nnrel.models.recognisers.silence import Silence
 from nnrel.models.recognisers.targets import class_labels, require_metric, unlabelled
 from nnrel.models.recognisers.task import Task, usual_rate
@@ -117,7 +117,7 @@ def _class_names(module: nn.Module, classes: int) -> tuple[str, ...]:
 
 
 @torch.no_grad()
-def _task(network: Lesioned, data: dict[str, Batch], output: Tensor, judge: Judge) -> Task:
+def _task(network: Lesioned, data: dict[str, Batch], output: Tensor, scorer: Scorer) -> Task:
     """The task at the full load. `output` is the module's for a few patterns."""
     if not output.isfinite().reshape(len(output), -1).any(1).all():
         raise InputError("the intact module's output is NaN or infinite", "Check its weights.")
@@ -130,28 +130,28 @@ def _task(network: Lesioned, data: dict[str, Batch], output: Tensor, judge: Judg
 
     samples, has_classes = {}, True
     for key, (inputs, labels) in data.items():
-        labels = unlabelled(outputs(inputs), judge.metric) if labels is None else labels
-        if (classes := class_labels(output, labels, key, has_metric=judge.metric is not None)) is None:
+        labels = unlabelled(outputs(inputs), scorer.metric) if labels is None else labels
+        if (classes := class_labels(output, labels, key, has_metric=scorer.metric is not None)) is None:
             has_classes = False
             labels = labels.to(output.dtype) if labels.is_floating_point() else labels
         samples[key] = Sample(inputs, labels if classes is None else classes)
     test, train = samples["test"], samples.get("train")
-    if judge.metric is not None:
-        require_metric(judge.metric, outputs(test.inputs), test.labels)
+    if scorer.metric is not None:
+        require_metric(scorer.metric, outputs(test.inputs), test.labels)
     if has_classes:
         slack = max(1e-3, 2 * torch.finfo(output.dtype).eps)
         is_shares = bool((output >= 0).all() and ((output.sum(1) - 1).abs() < slack).all())
-        judge = replace(judge, load=output.shape[1], gives_probabilities=is_shares)
+        scorer = replace(scorer, load=output.shape[1], gives_probabilities=is_shares)
     if train is not None:
         given, train = len(train), train.apart_from(test)
         if 0 < len(train) < given:
             warn(f"{given - len(train):,} pattern(s) of train are in test too, and are not trained on")
     return Task(
         ensemble,
-        judge,
+        scorer,
         train,
         test,
-        _class_names(network.module, judge.load or 0),
+        _class_names(network.module, scorer.load or 0),
         usual_rate(ensemble.trainable),
     )
 
@@ -229,10 +229,10 @@ def from_torch(
         **traits,
     }
     network = (Repeatable if is_random else Lesioned)(module, sizes, spread)
-    task = _task(network, data, output, Judge(None, loss, metric))
+    task = _task(network, data, output, Scorer(None, loss, metric))
     if layers is not None:
         require_effect(network, task.test)
-    return TorchObject(**record, classes=task.judge.load).holding(task)
+    return TorchObject(**record, classes=task.scorer.load).holding(task)
 
 
 def user_task(obj: TorchObject, settings: ModelSettings, seed: int) -> Task:
@@ -245,7 +245,7 @@ def user_task(obj: TorchObject, settings: ModelSettings, seed: int) -> Task:
             raise InputError(f"no test pattern is of the first {load} classes", "Raise the load.")
     return replace(
         task,
-        judge=replace(task.judge, load=load),
+        scorer=replace(task.scorer, load=load),
         train=train,
         test=test.at_most(settings.test_patterns, generator_for(seed)),
         names=task.names[:load],

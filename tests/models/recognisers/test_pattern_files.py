@@ -10,7 +10,7 @@ import nnrel
 from nnrel import InputError, NnrelWarning, Recogniser
 from nnrel.files.patterns import read_patterns
 from nnrel.models.recognisers import RecogniserModel
-from nnrel.models.recognisers.training import Lessons
+from nnrel.models.recognisers.training import Minibatches
 
 Y = np.arange(120) % 3
 X = (np.eye(3, 4)[Y] + np.random.default_rng(0).normal(0, 0.1, (120, 4))).round(2)
@@ -110,10 +110,10 @@ def test_each_intact_model_has_its_own_split_and_never_learns_what_tests_it(tmp_
     file = archive(tmp_path, x=np.tile(X, (2, 1)), y=np.tile(Y, 2))
     task = RecogniserModel(Recogniser(architecture="perceptron", patterns=file), copies=3).task
     origin = torch.tensor([2, 0, 1, 2])
-    _, lessons = next(Lessons((0,), 512).rounds(10, task, origin))
+    _, minibatches = next(Minibatches((0,), 512).rounds(10, task, origin))
     tested = [frozenset(task.tested(model).keys()) for model in range(3)]
     assert len(set(tested)) == 3
-    for model, rows in zip(origin.tolist(), lessons, strict=True):
+    for model, rows in zip(origin.tolist(), minibatches, strict=True):
         seen = {*task.splits.stock[rows.unique()].keys(), *task.watched(model).keys()}
         assert (len(seen), len(tested[model]), seen & tested[model]) == (84, 36, set())
 
