@@ -3,9 +3,7 @@
 from nnrel.counting.base import Counter
 from nnrel.counting.enumeration import Enumeration
 from nnrel.objects import TechnicalObject
-from nnrel.objects.machine import Machine
-from nnrel.rules.logic import LogicRule
-from nnrel.rules.network.flow import FlowRule
+from nnrel.objects.kind import resolved
 from nnrel.rules.rule import Rule
 
 __all__ = ["Counter", "Enumeration", "counter_for"]
@@ -18,15 +16,14 @@ def counter_for(obj: TechnicalObject, rule: Rule) -> Counter:
     size = len(obj.elements)
     if size <= ALWAYS_ENUMERATE:
         return Enumeration(rule, size)
+    if obj.declaration.counter:
+        return resolved(obj.declaration.counter)(obj)
     # These bring in SciPy and networkx, which takes longer than a small enumeration does.
     from nnrel.counting.frontier import FrontierCounter
-    from nnrel.counting.schemes import SchemeCounter
     from nnrel.counting.tree import TreeCounter
 
-    if isinstance(obj, Machine):
-        return SchemeCounter(obj)
-    if isinstance(rule, LogicRule):
+    if rule.tree:
         return TreeCounter(rule.tree, size)
-    if isinstance(rule, FlowRule) and rule.two_way_paths:
+    if rule.graph and rule.two_way_paths:
         return FrontierCounter(rule.graph)
     return Enumeration(rule, size)

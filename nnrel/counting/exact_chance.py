@@ -8,7 +8,6 @@ import numpy as np
 from nnrel.counting.base import FAILS, OPEN, WORKS, Move, too_large
 from nnrel.counting.chances import Chances
 from nnrel.counting.enumeration import Enumeration
-from nnrel.rules.logic import LogicRule
 from nnrel.rules.rule import Rule
 
 if TYPE_CHECKING:
@@ -44,13 +43,11 @@ def structural_diagram(rule: Rule, size: int, insists: bool, last_resort: bool =
     Raises `TooLarge` if that outgrows its limit, which is higher if the user `insists` on an exact result.
     The sweep over capacities seldom gains by the higher limit, so it gets that only as the `last_resort`.
     """
-    if isinstance(rule, LogicRule):
+    if rule.tree:
         from nnrel.counting.diagram import Diagram
 
         return Diagram(rule.tree, size)
-    from nnrel.rules.network.flow import FlowRule
-
-    if not isinstance(rule, FlowRule):
+    if rule.graph is None:
         return None
     from nnrel.counting.capacities import capacity_moves
     from nnrel.counting.frontier import Frontier

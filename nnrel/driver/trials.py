@@ -13,6 +13,7 @@ from nnrel.damage import DamageStrategy
 from nnrel.driver.records import SUMMED, Record
 from nnrel.driver.recovery import on_the_way, tally
 from nnrel.evaluators import Batch, Evaluator
+from nnrel.rules import rule_under
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,11 +94,8 @@ def failure_steps(
 
     With a stride, `fatal` means something only if we `locate` the failures.
     """
-    batch, size, stride = (
-        evaluator.start(trials, observer, conditions),
-        evaluator.size,
-        evaluator.sampling.stride,
-    )
+    batch = evaluator.start(trials, observer, conditions)
+    size, stride = evaluator.size, evaluator.sampling.stride
     if readjust:
         batch.retrain(ranks(orders) < start[:, None], readjust)
     answers: list[Ints] | None = [] if trials[0] == 0 else None
@@ -112,9 +110,8 @@ def failure_steps(
 
     steps, physical, sums, history = course.steps, None, None, None
     if evaluator.checker is not None:
-        physical = evaluator.checker.under(conditions).failure_steps(
-            orders, start, steps.copy(), course.proof
-        )
+        rule = rule_under(evaluator.obj, evaluator.checker, conditions)
+        physical = rule.verify(orders, start, steps, course.proof)
     if course.verdicts is not None:
         verdicts = on_the_way(course.verdicts, steps + stride - 1)
         sums = tally(verdicts, start, size)

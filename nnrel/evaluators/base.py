@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -20,7 +19,6 @@ from nnrel.rules import Rule, rule_for
 if TYPE_CHECKING:
     from nnrel.counting import Counter
     from nnrel.damage import DamageStrategy
-    from nnrel.rules.proofs import Checker
 
 
 class Reading(NamedTuple):
@@ -74,7 +72,7 @@ class Evaluator(ABC):
     """What an interval over its trials must allow for."""
 
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer) -> None:
-        if obj.has_rule and (settings.stride or 1) > 1:
+        if not obj.is_recogniser and (settings.stride or 1) > 1:
             cause = f"a stride is for recognisers, and {obj.title!r} is of kind {obj.kind}"
             raise InputError(cause, "Leave out --stride.")
         self.rule = rule_for(obj) if obj.has_rule else None
@@ -107,14 +105,10 @@ class Evaluator(ABC):
         """Whether an object that has failed stays failed. A recogniser is taken to."""
         return self.rule is None or self.rule.monotone
 
-    @cached_property
-    def checker(self) -> "Checker | None":
-        """The object's own physics, where verdicts are to be shown beside it."""
-        if not self.neural or self.rule is None:
-            return None
-        from nnrel.rules.proofs import Checker
-
-        return Checker(self.obj, self.rule)
+    @property
+    def checker(self) -> Rule | None:
+        """The object's own rule, where verdicts are to be shown beside it."""
+        return self.rule if self.neural else None
 
     def stands(self) -> bool:
         """Whether the intact object is operable by its own rule, if it has one."""

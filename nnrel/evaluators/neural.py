@@ -17,7 +17,7 @@ from nnrel.core.verdicts import Course
 from nnrel.evaluators.base import Batch, Evaluator, Reading
 from nnrel.evaluators.grouped import DRAWS_PER_GROUP, GroupedBatch
 from nnrel.indices.sampling import Sampling
-from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
+from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
 from nnrel.models.choice import model_class
 from nnrel.models.devices import device_for, memory_budget
 from nnrel.models.storage import serialise
@@ -60,7 +60,7 @@ class NeuralBatch(Batch):
         if self.adapts:
             found = model.recover(draw)
         else:
-            found = Recovery(accuracy := model.accuracy(draw), accuracy, torch.zeros_like(accuracy))
+            found = Retraining(accuracy := model.accuracy(draw), accuracy, torch.zeros_like(accuracy))
         parts = torch.stack([part.detach().float() for part in (*found, model.operable(found.after))])
         before, after, steps, holds = parts.cpu().numpy().astype(float)  # the one wait for the device
         self.reading = Reading(before, after, steps.astype(np.int64))
@@ -95,7 +95,7 @@ class Neural(Evaluator):
         self.device, self.adapts = device_for(settings.device), settings.retrain == "each"
         kind, freely = model_class(obj, settings), self.adapts and settings.training_budget is None
         copies = settings.models or kind.usual_copies(
-            obj, freely if obj.has_rule else self.adapts, settings.trial_count
+            obj, self.adapts if obj.is_recogniser else freely, settings.trial_count
         )
         model = kind(obj, settings, copies=copies, seed=settings.seed).to(self.device)
         _histograms(observer, model, 0)
@@ -107,7 +107,8 @@ class Neural(Evaluator):
         # An object that cannot carry its load is a result. A model that cannot learn a sound one is not.
         if not model.operable(accuracy).all() and self.stands():
             raise model.not_learnt(accuracy)
-        stride = 1 if obj.has_rule else min(settings.stride or math.ceil(self.size / MOST_TESTS), self.size)
+        usual_stride = math.ceil(self.size / MOST_TESTS) if obj.is_recogniser else 1
+        stride = min(settings.stride or usual_stride, self.size)
         self.sampling = Sampling(1 if model.alike else model.copies, self.adapts and obj.has_rule, stride)
         if model.copies == 1 and not (model.alike or self.sampling.follows_rule):
             warn(
@@ -152,7 +153,7 @@ class Neural(Evaluator):
         return NeuralBatch(copies.to(device_for(self.settings.device)), self.adapts)
 
     def stands(self) -> bool:
-        return self.checker is None or self.checker.stands(self.intact.intact_proof())
+        return self.rule is None or self.rule.proven_intact(self.intact.intact_proof()) or super().stands()
 
     def after(self, failed: Sequence[int]) -> Self:
         """Retrains the few models once, which spares every trial the same work."""
@@ -173,10 +174,10 @@ class Neural(Evaluator):
     def batch_size(self) -> int:
         """A slow model gets small batches, which keeps checkpoints frequent."""
         fits = memory_budget(self.device) // self.intact.bytes_per_copy()
-        seconds = SECONDS_PER_BATCH if self.obj.has_rule else SECONDS_PER_BATCH_OF_A_RECOGNISER
-        brisk = max(int(seconds / self.seconds_per_trial()), 32) if self.on_cpu else fits
+        seconds = SECONDS_PER_BATCH_OF_A_RECOGNISER if self.obj.is_recogniser else SECONDS_PER_BATCH
+        timely = max(int(seconds / self.seconds_per_trial()), 32) if self.on_cpu else fits
         largest = self.intact.largest_batch(self.device) * (GROUPED_BATCHES if self._grouped else 1)
-        return max(min(fits, brisk, largest), 1)
+        return max(min(fits, timely, largest), 1)
 
     def seconds_per_trial(self) -> float:
         return max(self.intact.seconds_per_trial(), 1e-9)

@@ -18,7 +18,7 @@ TrainingLog = Callable[[float, float], None]
 """Receives the mean loss and accuracy of the copies in training, once per round."""
 
 
-class Recovery(NamedTuple):
+class Retraining(NamedTuple):
     """How each copy fared after a failure. All three have the shape [copies]."""
 
     before: Tensor  # the accuracy just after the failure
@@ -31,7 +31,9 @@ class MorphologicalModel(nn.Module, ABC):
 
     Every parameter, and every buffer named in `per_copy`, has the copies on its first axis. What a copy
     does never depends on the other copies in the batch. Randomness comes from `seed` and the `draw`
-    argument alone. A verdict rests on the network's own output: no path search, flow or solver has a say.
+    argument alone. A verdict rests on the network's own output after its own training, and the object's
+    rule never decides or corrects one. That training may itself amount to solving: the equilibrium model's
+    is a convex solver. On a CPU, numba kernels train the pattern and equilibrium models.
 
     Subclasses are built as `Model(obj, settings=None, *, copies=1, seed=0)`.
     """
@@ -70,10 +72,10 @@ class MorphologicalModel(nn.Module, ABC):
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """Train the copies that need it for at most `steps` steps, and return `accuracy`."""
 
-    def recover(self, draw: int) -> Recovery:
+    def recover(self, draw: int) -> Retraining:
         """Retrain after `set_damage` as `fit` does, and say how that went."""
         before = self.accuracy(draw)
-        return Recovery(before, self.fit(draw=draw), torch.zeros_like(before, dtype=torch.long))
+        return Retraining(before, self.fit(draw=draw), torch.zeros_like(before, dtype=torch.long))
 
     def follow(self, orders: Ints, start: Ints, adapts: bool) -> Course | None:
         """Take each copy through its whole order, from the damage `orders[copy, :start[copy]]` on.
@@ -126,7 +128,7 @@ class MorphologicalModel(nn.Module, ABC):
             f"{int((~self.operable(accuracy)).sum())} of {self.copies} models stayed at or under the "
             f"threshold {self.threshold:g}, the worst at accuracy {float(accuracy.min()):.2f}"
         )
-        if not self.obj.has_rule:
+        if self.obj.is_recogniser:
             cause = f"the intact {self.obj.title!r} does not recognise its patterns: {found}"
             return InputError(cause, self.learning_advice())
         return InputError(

@@ -1,28 +1,28 @@
 """Technical objects as data. They know nothing of torch, files or the terminal."""
 
 from collections.abc import Mapping
-from pkgutil import resolve_name
 from typing import Any
 
 from nnrel.core.errors import InputError, suggest
 from nnrel.objects.base import Element, TechnicalObject
 from nnrel.objects.blocks import Blocks
+from nnrel.objects.kind import Kind, resolved
 from nnrel.objects.network import Network
 
-__all__ = ["KINDS", "Blocks", "Element", "Network", "TechnicalObject", "from_dict"]
+__all__ = ["KINDS", "Blocks", "Element", "Kind", "Network", "TechnicalObject", "from_dict"]
 
-KINDS = {
-    "network": "network:Network",
-    "blocks": "blocks:Blocks",
-    "machine": "machine:Machine",
-    "tower": "tower:Tower",
-    "truss": "truss:Truss",
-    "recogniser": "recogniser:Recogniser",
+KINDS: dict[str, type[TechnicalObject] | str] = {
+    "network": "nnrel.objects.network:Network",
+    "blocks": "nnrel.objects.blocks:Blocks",
+    "machine": "nnrel.objects.machine:Machine",
+    "tower": "nnrel.objects.tower:Tower",
+    "truss": "nnrel.objects.truss:Truss",
+    "recogniser": "nnrel.objects.recogniser:Recogniser",
 }
-"""The kinds that users write, each with its module and class."""
+"""The kinds that users write in files, each with its class or the name of its class."""
 
-RECORDS = {"module": "module:TorchObject", "rule": "function:RuleObject"}
-"""The kinds that hold a user's code. A run folder keeps a record of one, which can be shown but not run."""
+_RECORDS = {"module": "nnrel.objects.module:TorchObject", "rule": "nnrel.objects.function:RuleObject"}
+"""The kinds that only a run folder holds, as the record of a user's code."""
 
 
 def from_dict(data: Mapping[str, Any]) -> TechnicalObject:
@@ -32,6 +32,6 @@ def from_dict(data: Mapping[str, Any]) -> TechnicalObject:
     if key is None:
         raise InputError("the key 'kind' is missing", f"Add `kind:` with one of: {', '.join(KINDS)}.")
     kind = str(fields.pop(key)).strip().lower()
-    if not (home := (KINDS | RECORDS).get(kind)):
+    if not (home := KINDS.get(kind) or _RECORDS.get(kind)):
         raise InputError(f"unknown kind {kind!r}", suggest(kind, KINDS), path=(key,))
-    return resolve_name(f"nnrel.objects.{home}")(**fields)
+    return resolved(home)(**fields)

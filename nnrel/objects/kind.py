@@ -15,9 +15,10 @@ def resolved(part: Part) -> Callable[..., Any]:
 
 @dataclass(frozen=True)
 class Kind:
-    """The class attribute `declaration` of an object. Each part is called with the object first.
+    """The class attribute `declaration` of an object.
 
-    A subclass inherits the declaration, and changes some parts with `dataclasses.replace`.
+    Each part is called with the object, unless it says otherwise. A subclass inherits the declaration, and
+    changes some parts with `dataclasses.replace`.
     """
 
     rule: Part | None
@@ -38,7 +39,7 @@ class Kind:
     """A subclass of `Words`, which says in reports what the object is and when it works."""
 
     drawing: Part = "nnrel.report.drawings:draw_elements"
-    """Fills a figure, as `drawing(obj, figure, values, label)`. By default the elements stand in rows."""
+    """Fills a figure, as `drawing(figure, obj, values, label)`. By default the elements stand in rows."""
 
     holds_code: bool = False
     """Whether it holds a user's code. A run folder keeps a record of it, which can be shown but not run."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from nnrel.objects.base import TechnicalObject
 from nnrel.objects.kind import Kind
@@ -85,6 +85,9 @@ class LogicObject(TechnicalObject):
         words="nnrel.report.words.objects:LogicWords",
         drawing="nnrel.report.tree_drawing:draw_tree",
     )
+
+    unfolds_shared_gates: ClassVar[bool] = False
+    """Whether the pattern model gives each mention of a shared gate its own copy of the neurons."""
 
     @abstractmethod
     def tree(self) -> Gate:

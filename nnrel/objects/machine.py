@@ -128,6 +128,7 @@ class Machine(LogicObject):
         words="nnrel.report.words.objects:MachineWords",
         counter="nnrel.counting.schemes:SchemeCounter",
     )
+    unfolds_shared_gates = True
 
     schemes: Schemes
     parts: tuple[Annotated[Part, BeforeValidator(_named)], ...]

@@ -104,7 +104,7 @@ class Network(TechnicalObject):
 
     kind = "network"
     declaration = Kind(
-        rule="nnrel.rules:network_rule",
+        rule="nnrel.rules.network:network_rule",
         models={
             "pattern": "nnrel.models.pattern.wiring:wire_network",
             "equilibrium": "nnrel.models.equilibrium.balance:network_balance",

@@ -7,10 +7,8 @@ import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.core.result import Json
-from nnrel.objects import Network, TechnicalObject
-from nnrel.objects.logic import LogicObject
-from nnrel.objects.recogniser import NeuralObject
-from nnrel.objects.truss import Truss
+from nnrel.objects import TechnicalObject
+from nnrel.objects.kind import resolved
 from nnrel.report.page import Chart
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
 
@@ -51,28 +49,10 @@ def draw_object(
     figure: "Figure", obj: TechnicalObject, values: Floats | None = None, label: str = ""
 ) -> None:
     """Fill a figure, which may be resized. `values`, one per element, colour the elements."""
-    if isinstance(obj, Network):
-        from nnrel.report.network_drawing import draw_network
-
-        draw_network(figure, obj, values, label)
-    elif isinstance(obj, LogicObject):
-        from nnrel.report.tree_drawing import draw_tree
-
-        draw_tree(figure, obj, values, label)
-    elif isinstance(obj, Truss):
-        from nnrel.report.truss_drawing import draw_truss, figure_size
-
-        figure.set_size_inches(figure_size(obj))
-        draw_truss(figure, obj, values, label, named=True)
-    elif isinstance(obj, NeuralObject):
-        from nnrel.report.recogniser_drawing import draw_recogniser
-
-        draw_recogniser(figure, obj, values, label)
-    else:
-        _draw_elements(figure, obj, values, label)
+    resolved(obj.declaration.drawing)(figure, obj, values, label)
 
 
-def _draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None, label: str) -> None:
+def draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None, label: str) -> None:
     """An object that is only a rule has no structure to show, so its elements stand in rows."""
     count = len(obj.ids)
     across = int(np.ceil(np.sqrt(2 * count))) if count > 8 else count

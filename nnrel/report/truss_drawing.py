@@ -36,6 +36,11 @@ def _slope(truss: Truss) -> float:
     return float(span[-1] / max(span[:-1].max(), 1e-3 * span.max()))
 
 
+def draw_whole_truss(figure: "Figure", truss: Truss, values: Floats | None, label: str) -> None:
+    figure.set_size_inches(figure_size(truss))
+    draw_truss(figure, truss, values, label, named=True)
+
+
 def draw_truss(
     figure: "Figure",
     truss: Truss,

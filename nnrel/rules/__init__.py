@@ -5,37 +5,19 @@ import math
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
 from nnrel.core.numerals import is_percentage, number, per_cent
-from nnrel.objects import Network, TechnicalObject
-from nnrel.objects.function import RuleObject
-from nnrel.objects.logic import LogicObject
-from nnrel.objects.truss import Truss
+from nnrel.objects import TechnicalObject
+from nnrel.objects.kind import resolved
 from nnrel.rules.rule import Rule, RuleByTrial
 
 __all__ = ["Rule", "at_load", "rule_for", "rule_under"]
 
 
 def rule_for(obj: TechnicalObject) -> Rule:
-    if isinstance(obj, Network) and obj.flow == "dc":
-        from nnrel.rules.network.dc import DCRule
-
-        return DCRule(obj)
-    if isinstance(obj, Network):
-        from nnrel.rules.network.flow import FlowRule
-
-        return FlowRule(obj)
-    if isinstance(obj, LogicObject):
-        from nnrel.rules.logic import LogicRule
-
-        return LogicRule(obj.tree())
-    if isinstance(obj, Truss):
-        from nnrel.rules.truss.statics import truss_rule
-
-        return truss_rule(obj)
-    if isinstance(obj, RuleObject):
-        from nnrel.rules.function import FunctionRule
-
-        return FunctionRule(obj)
-    raise InputError(f"{obj!r} is not a technical object", "Build one, or read one with nnrel.load.")
+    if not isinstance(obj, TechnicalObject):
+        raise InputError(f"{obj!r} is not a technical object", "Build one, or read one with nnrel.load.")
+    if obj.declaration.rule is None:
+        raise InputError(f"{obj.title!r} has no rule of its own", "Use --evaluator neural.")
+    return resolved(obj.declaration.rule)(obj)
 
 
 def rule_under(obj: TechnicalObject, rule: Rule, conditions: Conditions | None) -> Rule:

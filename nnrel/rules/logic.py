@@ -6,7 +6,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.orders import ranks
-from nnrel.objects.logic import Gate
+from nnrel.objects.logic import Gate, LogicObject
 from nnrel.rules.rule import Rule
 
 BYTES_AT_ONCE = 1 << 21
@@ -26,6 +26,8 @@ def _needed(children: np.ndarray, need: int) -> np.ndarray:
 
 class LogicRule(Rule):
     """Operable while the root gate holds. Gates of one height and shape are evaluated together."""
+
+    tree: Gate
 
     def __init__(self, tree: Gate) -> None:
         self.tree = tree
@@ -66,3 +68,7 @@ class LogicRule(Rule):
     def failure_steps(self, orders: Ints, start: Ints) -> Ints:
         rank = ranks(orders).astype(np.int16 if orders.shape[1] < 2**15 else np.int32)
         return np.maximum(self._last_holding(rank).astype(orders.dtype) + 1, start)
+
+
+def logic_rule(obj: LogicObject) -> Rule:
+    return LogicRule(obj.tree())

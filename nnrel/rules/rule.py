@@ -3,12 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.orders import bisect, midway, ranks
+
+if TYPE_CHECKING:
+    from nnrel.objects.flow_graph import FlowGraph
+    from nnrel.objects.logic import Gate
 
 SLACK = 1e-7
 """Equilibrium and capacities hold to this relative error, so a load equal to the limit is carried."""
@@ -25,6 +30,15 @@ class Rule(ABC):
 
     calls: int | None = None
     """How often this process has called the user's own function, for a rule that has one."""
+
+    tree: "Gate | None" = None
+    """Its gates, for a rule that is nothing more than those. Counting follows them."""
+
+    graph: "FlowGraph | None" = None
+    """Its arcs, for a rule that holds while the load can flow through them. Counting follows them."""
+
+    two_way_paths = False
+    """Whether the `graph` asks only for paths, and all its links pass both ways."""
 
     @abstractmethod
     def operable(self, failed: Bools) -> Bools:
@@ -57,6 +71,22 @@ class Rule(ABC):
                 holds = self.select(rows).operable(rank[rows] < probe[rows, None])
                 low[rows[holds]], high[rows[~holds]] = probe[rows[holds]] + 1, probe[rows[~holds]]
         return self._search(rank, low, high)
+
+    def verify(self, orders: Ints, start: Ints, claimed: Ints, proof: object = None) -> Ints:
+        """The same as `failure_steps`, whatever is claimed. Only what the proof leaves in doubt is solved."""
+        steps, doubtful = claimed.copy(), np.flatnonzero(~self.proven(orders, start, claimed, proof))
+        if doubtful.size:
+            rule = self.select(doubtful)
+            steps[doubtful] = rule.confirm(orders[doubtful], start[doubtful], claimed[doubtful])
+        return steps
+
+    def proven(self, orders: Ints, start: Ints, claimed: Ints, proof: object) -> Bools:
+        """The trials whose claimed failure step follows from what a model's training left as `proof`."""
+        return np.zeros(len(orders), bool)
+
+    def proven_intact(self, proof: object) -> bool:
+        """Whether such a proof shows that the intact object is operable."""
+        return False
 
     def under(self, conditions: Conditions) -> "Rule | None":
         """A rule whose row i is under the conditions of trial i, where that beats building one for each."""

@@ -9,7 +9,6 @@ from nnrel import EquilibriumModel
 from nnrel.core.proof import Proof
 from nnrel.damage.orders import random_orders
 from nnrel.rules import Rule, rule_for
-from nnrel.rules.proofs import Checker
 
 
 class Liar(Rule):
@@ -48,7 +47,7 @@ def test_a_lying_rule_changes_no_neural_step(name, changes, model, monkeypatch):
 def that_cannot_solve(truss):
     rule = rule_for(truss)
     rule.operable = rule.confirm = rule.failure_steps = None
-    return Checker(truss, rule)
+    return rule
 
 
 def claims(truss, trials=24, start=0):
@@ -74,20 +73,20 @@ def truss(request):
 def test_true_proofs_need_no_solve(truss):
     orders, start, course, truth = claims(truss, start=np.arange(24) % 6)
     checker = that_cannot_solve(truss)
-    assert checker.failure_steps(orders, start, course.steps, course.proof).tolist() == truth.tolist()
+    assert checker.verify(orders, start, course.steps, course.proof).tolist() == truth.tolist()
 
 
 @pytest.mark.parametrize("shift", [-100, -1, 1, 3, 100])
 def test_the_check_catches_a_wrong_step(truss, shift):
     orders, start, course, truth = claims(truss)
-    checker, wrong = Checker(truss, rule_for(truss)), truth + shift
+    checker, wrong = rule_for(truss), truth + shift
     assert not checker.proven(orders, start, wrong, course.proof).any()
-    assert checker.failure_steps(orders, start, wrong, course.proof).tolist() == truth.tolist()
+    assert checker.verify(orders, start, wrong, course.proof).tolist() == truth.tolist()
 
 
 def test_the_check_catches_a_false_proof(truss):
     orders, start, course, truth = claims(truss)
-    checker, (forces, mechanisms) = Checker(truss, rule_for(truss)), course.proof
+    checker, (forces, mechanisms) = rule_for(truss), course.proof
     stronger, weaker = (claims(truss.replace(load=truss.load * share))[2] for share in (0.3, 2))
     noise = np.random.default_rng(0).standard_normal(mechanisms.shape)
     forgeries = [
@@ -104,13 +103,13 @@ def test_the_check_catches_a_false_proof(truss):
     ]
     for claimed, proof in forgeries:
         assert (claimed != truth).any()
-        assert checker.failure_steps(orders, start, claimed, proof).tolist() == truth.tolist()
+        assert checker.verify(orders, start, claimed, proof).tolist() == truth.tolist()
 
 
 def test_the_intact_truss_stands_by_a_true_proof_alone(truss):
     proof, overloaded = EquilibriumModel(truss).intact_proof(), truss.replace(load=100 * truss.load)
     assert that_cannot_solve(truss).stands(proof)
-    assert not Checker(overloaded, rule_for(overloaded)).stands(proof._replace(forces=100 * proof.forces))
+    assert not rule_for(overloaded).proven_intact(proof._replace(forces=100 * proof.forces))
 
 
 def test_a_run_shows_a_model_that_is_wrong(monkeypatch):
@@ -134,4 +133,4 @@ def test_the_check_is_the_rule_at_the_very_limit(excess):
     orders, start, course, truth = claims(truss, 1)
     assert (truth[0] > 2) == (excess < 1e-7)
     for claimed in (course.steps, course.steps + 1, course.steps - 1):
-        assert Checker(truss, rule_for(truss)).failure_steps(orders, start, claimed, course.proof) == truth
+        assert rule_for(truss).verify(orders, start, claimed, course.proof) == truth

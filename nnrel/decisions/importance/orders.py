@@ -65,7 +65,7 @@ class _Lost:
         holds = evaluator.start(trials, observer).operable(failed, draw=1)
         observer.advance(len(trials))
         checker = evaluator.checker
-        return States(holds=holds, physical=checker.rule.operable(failed) if checker else holds)
+        return States(holds=holds, physical=checker.operable(failed) if checker else holds)
 
 
 def single_points(driver: Driver, evaluator: Evaluator, survived: Bools) -> Ints:

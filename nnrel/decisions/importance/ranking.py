@@ -253,7 +253,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         failure_probability=blame.failure,
         ranked_by=keys[-1],
         types=by_type,
-        layers=None if obj.has_rule else by_type,
+        layers=by_type if obj.is_recogniser else None,
         assumptions=assumptions(solver) if solver else [],
         subjects=(obj,),
     )

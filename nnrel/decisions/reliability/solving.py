@@ -13,7 +13,6 @@ from nnrel.decisions.reliability.judging import DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.driver.driver import Driver
 from nnrel.objects import TechnicalObject
-from nnrel.objects.logic import LogicObject
 from nnrel.rare_events.bounds import bounded
 from nnrel.rare_events.judge import JudgedRule
 from nnrel.rare_events.sampler import Sampler
@@ -68,7 +67,7 @@ class Solver:
         rule, size, insists = self.evaluator.rule, self.judge.size, self.asked == "exact"
         if rule is None or self.asked not in ("auto", "exact"):
             return
-        logic, quick = isinstance(self.obj, LogicObject), 3 * self.judge.effort
+        logic, quick = rule.tree is not None, 3 * self.judge.effort
         budget = max(int(MOST_SECONDS / rule.seconds_per_verdict), quick) if insists else quick
         structural = partial(exact_chance.structural_diagram, rule, size)
         enumerated = partial(exact_chance.enumerated_diagram, JudgedRule(self.judge), size, budget)

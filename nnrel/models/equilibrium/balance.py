@@ -11,6 +11,7 @@ from nnrel.core.errors import InputError
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, flow_graph
 from nnrel.objects.grid import grid_of
+from nnrel.objects.kind import resolved
 from nnrel.objects.truss import Truss
 from nnrel.rules.truss.system import CONTRAST, TrussSystem
 
@@ -44,16 +45,15 @@ class Balance:
     gaps: int = 0  # how many of the last neurons are gaps
     patterns_per_case: int = 1  # a load case is carried when all of its consecutive patterns are
     random: bool = False  # the patterns are noise, and mean nothing in the object's units
+    proves: bool = False  # the object's rule is so slow that training should leave it a proof to verify
 
 
 def balance_of(obj: TechnicalObject, seed: int) -> Balance:
-    """The equations of a truss or a network. `seed` draws the patterns that test rigidity."""
-    if isinstance(obj, Network):
-        return _grid_balance(obj) if obj.flow == "dc" else _network_balance(obj)
-    if not isinstance(obj, Truss):
+    """The object's equations. `seed` draws the patterns that test rigidity."""
+    if (layout := obj.declaration.models.get("equilibrium")) is None:
         cause = f"{obj.title!r} is of kind {obj.kind}, which has no forces or flows for the equilibrium model"
         raise InputError(cause, "Use --model pattern, or leave the choice to nnrel.")
-    return _truss_balance(obj, seed)
+    return resolved(layout)(obj, seed)
 
 
 def _require_size(obj: TechnicalObject, neurons: int, outputs: int, patterns: int) -> None:
@@ -118,14 +118,14 @@ def _leverage(ends: sparse.csc_array) -> float:
     return max(3 * float(np.linalg.norm(potentials)) / math.sqrt(8), 1.0)
 
 
-def _truss_balance(truss: Truss, seed: int) -> Balance:
+def truss_balance(truss: Truss, seed: int) -> Balance:
     system = TrussSystem(truss)
     members, freedoms, elastic = system.members, system.freedoms, truss.criterion == "elastic"
     _require_size(truss, members + elastic * (members + freedoms), freedoms, len(system.loads))
     owners = np.where(system.can_fail, np.cumsum(system.can_fail) - 1, NEVER_FAILS)[:, None]
     if truss.criterion != "rigid":
         loads, limits = ENOUGH * truss.load * system.loads, (-system.compression, system.tension)
-        balance = Balance(system.matrix, loads, *limits, owners, _scale(system.tension))
+        balance = Balance(system.matrix, loads, *limits, owners, _scale(system.tension), proves=not elastic)
         return _with_gaps(balance, system.matrix, _flexibility(system)) if elastic else balance
     # Random forces load stiff and soft modes alike. The rest loads a mechanism of the intact truss.
     noise = np.random.default_rng(seed).standard_normal((RIGIDITY_PATTERNS, members + freedoms))
@@ -148,6 +148,10 @@ def _flexibility(system: TrussSystem) -> Floats:
         raise InputError(cause, "Use --evaluator sampled, or set `criterion` to `plastic`.")
     usual = np.quantile(system.stiffness, 0.5, method="lower")
     return (usual / system.stiffness).clip(1 / CONTRAST, CONTRAST)
+
+
+def network_balance(network: Network, seed: int) -> Balance:
+    return _grid_balance(network) if network.flow == "dc" else _transport_balance(network)
 
 
 def _grid_balance(network: Network) -> Balance:
@@ -176,7 +180,7 @@ def _grid_balance(network: Network) -> Balance:
     return _with_gaps(balance, matrix[: grid.buses, :lines], grid.reactance / np.abs(grid.reactance).mean())
 
 
-def _network_balance(network: Network) -> Balance:
+def _transport_balance(network: Network) -> Balance:
     """A two-way link is one neuron, whose sign is the direction of flow. The source has no equation."""
     graph = flow_graph(network)
     # At a node that fails or has a capacity the two directions end at different vertices, and stay apart.

@@ -17,11 +17,11 @@ from nnrel.models.equilibrium.cholesky import inner, kernel
 from nnrel.models.equilibrium.equations import Equations
 from nnrel.models.equilibrium.newton import (
     CARRIED,
-    HOPELESS,
+    INFEASIBLE,
     MOST_STEPS,
     OUT_OF_REACH,
     UNDECIDED,
-    Bench,
+    Workspace,
     allowed,
     copy,
     dot,
@@ -73,7 +73,14 @@ def _first_hopeless(
 
 @inner
 def _search(
-    equations: Equations, bench: Bench, trial: Trial, ends: Ends, row: int, pattern: int, low: int, high: int
+    equations: Equations,
+    workspace: Workspace,
+    trial: Trial,
+    ends: Ends,
+    row: int,
+    pattern: int,
+    low: int,
+    high: int,
 ) -> None:
     """Narrow `low..high`, where the pattern is first lost, until it is found or lies past the trial's end."""
     size, weight = len(trial.regained) - 1, ends.weights[row, pattern]
@@ -88,30 +95,36 @@ def _search(
             failures = max(high - max(back // 4, 1), (low + high) // 2)
         for neuron in range(len(weight)):
             trial.live[neuron] = trial.rank[neuron] >= failures
-        prepare(equations, bench, pattern, trial.live, weight)
-        outcome, steps = train(equations, bench, pattern, np.int64(MOST_STEPS))
+        prepare(equations, workspace, pattern, trial.live, weight)
+        outcome, steps = train(equations, workspace, pattern, np.int64(MOST_STEPS))
         carried = outcome == CARRIED
         if outcome == UNDECIDED:
-            carried = loss(equations, bench, pattern) <= allowed(equations, bench.activity)
+            carried = loss(equations, workspace, pattern) <= allowed(equations, workspace.activity)
         ends.training_steps[row, pattern, 0 if carried else 1] += steps
         if carried:
             low = failures + 1
-            ends.untouched[row, pattern] &= copy(bench.activity, weight) <= equations.tolerance
+            ends.untouched[row, pattern] &= copy(workspace.activity, weight) <= equations.tolerance
             continue
         high, back = failures, min(4 * back, 4 * size)
-        if outcome == HOPELESS:
-            first = _first_hopeless(equations, trial, pattern, bench.direction, bench.change)
+        if outcome == INFEASIBLE:
+            first = _first_hopeless(equations, trial, pattern, workspace.direction, workspace.change)
             high = max(min(first, high), low)
             if high < ends.steps[row]:
-                copy(bench.direction, ends.direction[row])
-                copy(bench.change, trial.change)
+                copy(workspace.direction, ends.direction[row])
+                copy(workspace.change, trial.change)
         ends.steps[row] = min(ends.steps[row], high)
     ends.fails[row, pattern] = high
 
 
 @kernel
 def _leap(
-    equations: Equations, bench: Bench, trial: Trial, ends: Ends, ranks: Ints, start: Ints, per_case: int
+    equations: Equations,
+    workspace: Workspace,
+    trial: Trial,
+    ends: Ends,
+    ranks: Ints,
+    start: Ints,
+    per_case: int,
 ) -> None:
     for row in range(len(ranks)):
         for neuron in range(len(trial.rank)):
@@ -122,7 +135,7 @@ def _leap(
             high = min(high, ends.fails[row, pattern - 1]) if pattern % per_case else high
             high = max(high, start[row])
             ends.steps[row] = min(ends.steps[row], high)
-            _search(equations, bench, trial, ends, row, pattern, start[row], high)
+            _search(equations, workspace, trial, ends, row, pattern, start[row], high)
 
 
 def leap(
@@ -143,5 +156,5 @@ def leap(
         np.zeros(neurons, np.uint32), np.zeros(neurons, bool), np.zeros(neurons), np.zeros(size + 1)
     )
     deaths, start = rank.take(owner, axis=1), np.array(start, np.int64)
-    _leap(equations, Bench.of(equations), trial, ends, deaths, start, per_case)
+    _leap(equations, Workspace.of(equations), trial, ends, deaths, start, per_case)
     return ends

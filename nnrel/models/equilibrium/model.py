@@ -12,11 +12,10 @@ from nnrel.core.orders import ranks
 from nnrel.core.proof import Proof
 from nnrel.core.settings import ModelSettings
 from nnrel.core.verdicts import Course, Verdicts
-from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
+from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
 from nnrel.models.equilibrium import descent
 from nnrel.models.equilibrium.balance import balance_of
 from nnrel.objects import TechnicalObject
-from nnrel.objects.truss import Truss
 
 if TYPE_CHECKING:
     from nnrel.models.equilibrium.layer import Layer
@@ -156,14 +155,14 @@ class EquilibriumModel(MorphologicalModel):
         """Train each pattern until it is recognised, or its gradients show that no weights will do."""
         return self._retrain(self._budget() if steps is None else steps, log).after
 
-    def recover(self, draw: int) -> Recovery:
+    def recover(self, draw: int) -> Retraining:
         return self._retrain(self._budget())
 
     def _budget(self) -> int:
         return descent.BUDGET if self.settings.training_budget is None else self.settings.training_budget
 
     @torch.no_grad()
-    def _retrain(self, budget: int, log: TrainingLog | None = None) -> Recovery:
+    def _retrain(self, budget: int, log: TrainingLog | None = None) -> Retraining:
         weight, found = self._train(budget)
         steps = found.steps.amax(dim=1)
         if log is not None and (training := ~found.before.all(dim=1)).any():
@@ -172,7 +171,7 @@ class EquilibriumModel(MorphologicalModel):
                 then = self._train(int(done))[1]
                 log(float(then.loss[training].mean()), float(self._share(then.after)[training].mean()))
         self.weight.copy_(weight)
-        return Recovery(self._share(found.before), self._share(found.after), steps)
+        return Retraining(self._share(found.before), self._share(found.after), steps)
 
     @torch.no_grad()
     def _train(self, budget: int) -> tuple[Tensor, descent.Trained]:
@@ -225,19 +224,14 @@ class EquilibriumModel(MorphologicalModel):
         """Forces with which the intact truss carries its loads, if the first copy can learn any."""
         from nnrel.models.equilibrium.leaps import leap
 
-        if not self._proves:
+        if not self._balance.proves:
             return None
         weights, owner = self.weight.detach()[:1].cpu().numpy(), np.zeros(len(self.owners), np.int64)
         no_failures, start = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
         return self._proof(leap(self._scaled.equations, weights, owner, no_failures, start, 1))
 
-    @property
-    def _proves(self) -> bool:
-        """Only a plastic truss is so slow to solve that a proof is worth leaving."""
-        return isinstance(self.obj, Truss) and self.obj.criterion == "plastic"
-
     def _proof(self, ends: "Ends") -> Proof | None:
-        if not self._proves:
+        if not self._balance.proves:
             return None
         return Proof(ends.weights * self._scaled.units, ends.direction[:, np.argsort(self._scaled.order)])
 

@@ -33,13 +33,13 @@ RESTART = 60
 CAUTION = 3e-4
 """At first a neuron counts a quarter once it is saturated by this share of the error."""
 
-STUBBORN = 16
+CONJUGATE_FROM = 16
 """From this step on, directions are conjugate. That makes up for modes too soft for the factor to resolve."""
 
-CARRIED, HOPELESS, UNDECIDED = 0, 1, 2
+CARRIED, INFEASIBLE, UNDECIDED = 0, 1, 2
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """The working memory for training one pattern at a time."""
 
     first: Floats  # [neurons], the weights before training; the next six have its shape
@@ -59,7 +59,7 @@ class Bench(NamedTuple):
     curvature: Factor
 
     @classmethod
-    def of(cls, equations: Equations) -> "Bench":
+    def of(cls, equations: Equations) -> "Workspace":
         neurons, outputs = equations.lower.shape[1], equations.loads.shape[1]
         factors = (Factor(equations.whitening.copy(), np.ones(neurons)) for _ in range(2))
         parts = [*np.zeros((7, neurons)), *np.zeros((5, outputs)), np.zeros(outputs, bool)]
@@ -94,12 +94,12 @@ def copy(source: Floats, target: Floats) -> float:
 
 
 @inner
-def prepare(equations: Equations, bench: Bench, pattern: int, live: Bools, weight: Floats) -> None:
-    """Put a pattern on the bench. A neuron that is not live saturates at 0."""
+def prepare(equations: Equations, workspace: Workspace, pattern: int, live: Bools, weight: Floats) -> None:
+    """Put a pattern in the workspace. A neuron that is not live saturates at 0."""
     for neuron in range(len(live)):
-        bench.lower[neuron] = lower = equations.lower[pattern, neuron] * live[neuron]
-        bench.upper[neuron] = upper = equations.upper[pattern, neuron] * live[neuron]
-        bench.weight[neuron] = bench.activity[neuron] = min(max(weight[neuron], lower), upper)
+        workspace.lower[neuron] = lower = equations.lower[pattern, neuron] * live[neuron]
+        workspace.upper[neuron] = upper = equations.upper[pattern, neuron] * live[neuron]
+        workspace.weight[neuron] = workspace.activity[neuron] = min(max(weight[neuron], lower), upper)
 
 
 @inner
@@ -112,10 +112,10 @@ def _miss(rows: Lines, load: Floats, activity: Floats, error: Floats) -> float:
 
 
 @inner
-def loss(equations: Equations, bench: Bench, pattern: int) -> float:
+def loss(equations: Equations, workspace: Workspace, pattern: int) -> float:
     """The squared distance of the output from its target."""
-    _miss(equations.rows, equations.loads[pattern], bench.activity, bench.error)
-    return whiten(equations.plan.start, equations.plan.row, equations.whitening, bench.error)
+    _miss(equations.rows, equations.loads[pattern], workspace.activity, workspace.error)
+    return whiten(equations.plan.start, equations.plan.row, equations.whitening, workspace.error)
 
 
 @inner
@@ -128,16 +128,16 @@ def reach(change: Floats, lower: Floats, upper: Floats) -> float:
 
 
 @inner
-def _step_length(bench: Bench, slope: float, careful: bool) -> float:
+def _step_length(workspace: Workspace, slope: float, careful: bool) -> float:
     """About where the error along the direction, which is `slope` at first, has fallen to 0."""
-    weight, activity, change = bench.weight, bench.activity, bench.change
+    weight, activity, change = workspace.weight, workspace.activity, workspace.change
     within, longest = (1e-6, 1e9) if careful else (0.1, 64.0)
     length, short, long = 1.0, 0.0, 0.0  # the answer lies between the last two
     for _ in range(60):
         left, curvature = slope, 0.0
         for neuron in range(len(change)):
             moved = weight[neuron] + length * change[neuron]
-            output = min(max(moved, bench.lower[neuron]), bench.upper[neuron])
+            output = min(max(moved, workspace.lower[neuron]), workspace.upper[neuron])
             left -= change[neuron] * (output - activity[neuron])
             curvature += change[neuron] * change[neuron] if output == moved else 0.0
         if abs(left) <= within * slope or (left > 0 and length >= longest):
@@ -152,27 +152,32 @@ def _step_length(bench: Bench, slope: float, careful: bool) -> float:
 
 
 @inner
-def _conjugate(bench: Bench, last_norm: float) -> float:
+def _conjugate(workspace: Workspace, last_norm: float) -> float:
     """Add Polak-Ribière momentum to the direction, unless `last_norm` is 0. Returns the next `last_norm`."""
-    direction, norm = bench.direction, dot(bench.direction, bench.error)
+    direction, norm = workspace.direction, dot(workspace.direction, workspace.error)
     if last_norm > 0:
-        momentum = (norm - dot(direction, bench.last_error)) / last_norm
-        if momentum > 0 and momentum * dot(bench.last_direction, bench.error) > -norm / 2:
+        momentum = (norm - dot(direction, workspace.last_error)) / last_norm
+        if momentum > 0 and momentum * dot(workspace.last_direction, workspace.error) > -norm / 2:
             for output in range(len(direction)):
-                direction[output] += momentum * bench.last_direction[output]
-    copy(bench.error, bench.last_error)
-    copy(direction, bench.last_direction)
+                direction[output] += momentum * workspace.last_direction[output]
+    copy(workspace.error, workspace.last_error)
+    copy(direction, workspace.last_direction)
     return norm
 
 
 @inner
-def train(equations: Equations, bench: Bench, pattern: int, budget: int) -> tuple[int, int]:
-    """Train the pattern on the bench. Returns how that ended, and the steps taken.
+def train(equations: Equations, workspace: Workspace, pattern: int, budget: int) -> tuple[int, int]:
+    """Train the pattern in the workspace. Returns how that ended, and the steps taken.
 
-    After HOPELESS, `direction` and `change` are those that showed it.
+    After INFEASIBLE, `direction` and `change` are those that showed it.
     """
-    weight, activity, change, slopes = bench.weight, bench.activity, bench.change, bench.slopes
-    lower, upper, error, direction = bench.lower, bench.upper, bench.error, bench.direction
+    weight, activity, change, slopes = (
+        workspace.weight,
+        workspace.activity,
+        workspace.change,
+        workspace.slopes,
+    )
+    lower, upper, error, direction = workspace.lower, workspace.upper, workspace.error, workspace.direction
     plan, load = equations.plan, equations.loads[pattern]
     settled, caution, last_norm = SETTLED**2 * dot(load, load), CAUTION, 0.0
     for step in range(budget + 1):
@@ -189,18 +194,18 @@ def train(equations: Equations, bench: Bench, pattern: int, budget: int) -> tupl
             depth = abs(weight[neuron] - activity[neuron])
             slope = (softness / (softness + depth)) ** 2 if depth > 0 else 1.0
             slopes[neuron] = slope if lower[neuron] < upper[neuron] else 0.0
-        factor = bench.curvature if step else bench.unsaturated
-        refresh(plan, factor, slopes, bench.stale, bench.work)
+        factor = workspace.curvature if step else workspace.unsaturated
+        refresh(plan, factor, slopes, workspace.stale, workspace.work)
         copy(error, direction)
         slope = whiten(plan.start, plan.row, factor.values, direction)
         whiten_back(plan.start, plan.row, factor.values, direction)
-        if step >= STUBBORN:
-            last_norm = _conjugate(bench, last_norm if step % RESTART > STUBBORN else 0.0)
+        if step >= CONJUGATE_FROM:
+            last_norm = _conjugate(workspace, last_norm if step % RESTART > CONJUGATE_FROM else 0.0)
             slope = dot(direction, error)
         multiply(equations.columns, direction, change)
         if dot(direction, load) - reach(change, lower, upper) > OUT_OF_REACH * np.sqrt(dot(change, change)):
-            return HOPELESS, step + 1
-        length = _step_length(bench, slope, step >= STUBBORN)
+            return INFEASIBLE, step + 1
+        length = _step_length(workspace, slope, step >= CONJUGATE_FROM)
         for neuron in range(len(weight)):
             weight[neuron] += length * change[neuron]
             activity[neuron] = min(max(weight[neuron], lower[neuron]), upper[neuron])
@@ -219,23 +224,23 @@ def allowed(equations: Equations, activity: Floats) -> float:
 
 @kernel
 def _fit(
-    equations: Equations, bench: Bench, weights: Floats, live: Bools, budget: int, report: Floats
+    equations: Equations, workspace: Workspace, weights: Floats, live: Bools, budget: int, report: Floats
 ) -> None:
-    weight, activity = bench.first, bench.activity
+    weight, activity = workspace.first, workspace.activity
     for row in range(len(weights)):
         for pattern in range(weights.shape[1]):
             for neuron in range(len(weight)):
                 weight[neuron] = weights[row, pattern, neuron]
-            prepare(equations, bench, pattern, live[row], weight)
-            before = after = loss(equations, bench, pattern)
+            prepare(equations, workspace, pattern, live[row], weight)
+            before = after = loss(equations, workspace, pattern)
             report[0, row, pattern] = before <= allowed(equations, activity)
-            outcome, steps = train(equations, bench, pattern, budget) if budget else (UNDECIDED, 0)
+            outcome, steps = train(equations, workspace, pattern, budget) if budget else (UNDECIDED, 0)
             if steps:
-                after = loss(equations, bench, pattern)
+                after = loss(equations, workspace, pattern)
             if outcome != CARRIED and after > before:  # the error does not fall at every step
                 after = before
-                prepare(equations, bench, pattern, live[row], weight)
-            if outcome == HOPELESS and after <= 4 * allowed(equations, activity):
+                prepare(equations, workspace, pattern, live[row], weight)
+            if outcome == INFEASIBLE and after <= 4 * allowed(equations, activity):
                 for neuron in range(len(weight)):  # a near miss would pass for the target
                     activity[neuron] = 0
                 after = 1.0
@@ -248,5 +253,5 @@ def _fit(
 def fit(equations: Equations, weights: Floats, live: Bools, budget: int) -> tuple[Bools, Bools, Floats, Ints]:
     """Train `weights[copy, pattern, neuron]` in place. Returns the fields of `descent.Trained`."""
     report = np.zeros((4, *weights.shape[:2]))
-    _fit(equations, Bench.of(equations), weights, live, int(min(budget, MOST_STEPS)), report)
+    _fit(equations, Workspace.of(equations), weights, live, int(min(budget, MOST_STEPS)), report)
     return report[0] > 0, report[1] > 0, report[2], report[3].astype(np.int64)

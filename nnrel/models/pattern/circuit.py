@@ -10,7 +10,6 @@ from nnrel.core.errors import InputError
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, FlowGraph, as_connectivity, flow_graph
 from nnrel.objects.logic import Gate, LogicObject
-from nnrel.objects.machine import Machine
 
 MOST_FEATURES = 8
 MOST_NEURONS, MOST_SYNAPSES = 500_000, 5_000_000
@@ -36,33 +35,35 @@ def _in_features(graph: FlowGraph) -> FlowGraph | None:
     return replace(graph, capacity=capacity, load=features)
 
 
-def suits_pattern_model(obj: TechnicalObject) -> bool:
-    """Gate trees, and transport networks with whole capacities, a small load and no demands."""
-    if isinstance(obj, Network):
-        return obj.flow != "dc" and not obj.has_demands and _in_features(flow_graph(obj)) is not None
-    return isinstance(obj, LogicObject)
+def usual_model(network: Network) -> str:
+    """The pattern model suits transport networks with whole capacities, a small load and no demands."""
+    suits = network.flow != "dc" and not network.has_demands and _in_features(flow_graph(network))
+    return "pattern" if suits else "equilibrium"
 
 
-def circuit(obj: TechnicalObject) -> FlowGraph:
-    """A network's arcs. The `load` is the number of features, and a `capacity` a number of neurons."""
-    if isinstance(obj, Network):
-        if obj.flow == "dc":
-            raise InputError(
-                f"the pattern model cannot represent {obj.title!r}: under DC flow the reactances share out "
-                "the load, but a pattern takes whichever routes are left",
-                "Use --model equilibrium or --evaluator sampled, or --flow transport.",
-            )
-        graph = flow_graph(obj)
-        if whole := as_connectivity(graph) or _in_features(graph):
-            most = MOST_NEURONS if whole.load == 1 else MOST_LOADED_NEURONS
-            if (count := int(whole.capacity.sum())) > most:
-                raise too_large(obj, count, "neurons", most)
-            return whole
-    raise InputError(
+def unsuited(obj: TechnicalObject) -> InputError:
+    return InputError(
         f"the pattern model cannot represent {obj.title!r}: it takes gate trees, and networks with whole "
         f"capacities and a load of at most {MOST_FEATURES}",
         "Use --model equilibrium or --evaluator sampled.",
     )
+
+
+def circuit(network: Network) -> FlowGraph:
+    """A network's arcs. The `load` is the number of features, and a `capacity` a number of neurons."""
+    if network.flow == "dc":
+        raise InputError(
+            f"the pattern model cannot represent {network.title!r}: under DC flow the reactances share out "
+            "the load, but a pattern takes whichever routes are left",
+            "Use --model equilibrium or --evaluator sampled, or --flow transport.",
+        )
+    graph = flow_graph(network)
+    if not (whole := as_connectivity(graph) or _in_features(graph)):
+        raise unsuited(network)
+    most = MOST_NEURONS if whole.load == 1 else MOST_LOADED_NEURONS
+    if (count := int(whole.capacity.sum())) > most:
+        raise too_large(network, count, "neurons", most)
+    return whole
 
 
 def lattice(obj: LogicObject, tree: Gate) -> FlowGraph | None:
@@ -74,7 +75,7 @@ def lattice(obj: LogicObject, tree: Gate) -> FlowGraph | None:
     """
     gates = tree.gates()
     mentions = sum(isinstance(child, Gate) for gate in gates for child in gate.children)
-    if (mentions >= len(gates) and not isinstance(obj, Machine)) or _arcs(gates) > LARGEST_LATTICE[0]:
+    if (mentions >= len(gates) and not obj.unfolds_shared_gates) or _arcs(gates) > LARGEST_LATTICE[0]:
         return None
     arcs: list[tuple[int, int, int]] = []
     vertices = SOURCE + 2

@@ -9,7 +9,7 @@ from torch import Tensor
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.orders import bisect, ranks
 from nnrel.core.verdicts import Course, Verdicts
-from nnrel.models.base import Recovery, TrainingLog
+from nnrel.models.base import Retraining, TrainingLog
 from nnrel.models.pattern.network import HOLD, TEST_PATTERNS, PatternNetwork
 from nnrel.models.pattern.passes.base import upload
 from nnrel.models.pattern.training import TRIGGER, retrain
@@ -38,9 +38,9 @@ class PatternModel(PatternNetwork):
         """Train until the patterns are recognised again, or with `steps`, for as long as the error falls."""
         return upload(self._retrain(steps, draw, log)[1], self.weight.device)
 
-    def recover(self, draw: int) -> Recovery:
+    def recover(self, draw: int) -> Retraining:
         """Its figures are on the CPU, where training has brought them already."""
-        return Recovery(*map(torch.from_numpy, self._retrain(None, draw, None)))
+        return Retraining(*map(torch.from_numpy, self._retrain(None, draw, None)))
 
     def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> tuple[Floats, Floats, Ints]:
         budget = next(most for most in (steps, self.settings.training_budget, BUDGET) if most is not None)

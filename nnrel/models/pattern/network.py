@@ -26,7 +26,7 @@ HOLD = 3
 """Training holds its patterns for this many times `unroll` sweeps, so that a recurrent network settles."""
 
 
-class Patterns(NamedTuple):
+class Minibatch(NamedTuple):
     """What `Pass` needs to present some patterns."""
 
     inputs: Tensor
@@ -107,7 +107,7 @@ class PatternNetwork(MorphologicalModel):
         weight /= np.sqrt(np.bincount(wiring.post, weight**2))[wiring.post]
         return upload(weight.astype(np.float32), self.failed.device)
 
-    def draw_patterns(self, count: int, *key: int, testing: bool = False) -> Patterns:
+    def draw_patterns(self, count: int, *key: int, testing: bool = False) -> Minibatch:
         """Features, other patterns and noise are uncorrelated even in this sample, so a few patterns do.
 
         A recurrent network could keep one feature from its first sweeps and then fetch another over the same
@@ -123,15 +123,15 @@ class PatternNetwork(MorphologicalModel):
         drawn = upload(rows, self.weight.device).to(self.weight.dtype)
         hold = 2 * HOLD if testing else HOLD
         sweeps = (self.unroll, self.unroll * (1 + hold)) if self.wiring.recurrent else (0, self.unroll)
-        return Patterns(drawn[: 2 * size].view(2, size, count), drawn[2 * size :], *sweeps)
+        return Minibatch(drawn[: 2 * size].view(2, size, count), drawn[2 * size :], *sweeps)
 
-    def presenting(self, patterns: Patterns) -> Pass:
+    def presenting(self, patterns: Minibatch) -> Pass:
         """A pass of these patterns through the copies as they are damaged now."""
         if (device := self.weight.device) not in self._layouts:
             self._layouts[device] = Layout(self.wiring, device)
         return Pass(self._layouts[device], self.failed, *patterns)
 
-    def _signals(self, patterns: Patterns) -> Tensor:
+    def _signals(self, patterns: Minibatch) -> Tensor:
         """What the output neurons say: `[copies, sinks, features, patterns]`."""
         return propagate(self.weight, self.presenting(patterns)).unflatten(1, (-1, self.features)) / RMS
 
@@ -164,7 +164,7 @@ class PatternNetwork(MorphologicalModel):
         return self.weight.new_zeros(self.copies, 2 * self.weight.shape[1] + 1)
 
     @torch.no_grad()
-    def descend(self, patterns: Patterns, adam: Tensor, steps: int) -> Tensor:
+    def descend(self, patterns: Minibatch, adam: Tensor, steps: int) -> Tensor:
         """Take `steps` of Adam, solve for the read-out, and give each copy's lowest loss."""
         return train(self.weight, self.readout, adam, self.presenting(patterns), steps)
 

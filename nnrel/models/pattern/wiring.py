@@ -20,9 +20,11 @@ from nnrel.models.pattern.circuit import (
     circuit,
     lattice,
     too_large,
+    unsuited,
 )
-from nnrel.objects import TechnicalObject
+from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, FlowGraph
+from nnrel.objects.kind import resolved
 from nnrel.objects.logic import Gate, LogicObject
 
 SAMPLE_ORDERS = 256
@@ -67,10 +69,18 @@ class Wiring:
 
 
 def wire(obj: TechnicalObject) -> Wiring:
-    if not isinstance(obj, LogicObject):
-        if (count := _synapses(graph := circuit(obj))) > MOST_SYNAPSES:
-            raise too_large(obj, count, "synapses", MOST_SYNAPSES)
-        return _wire_arcs(graph)
+    if (layout := obj.declaration.models.get("pattern")) is None:
+        raise unsuited(obj)
+    return resolved(layout)(obj)
+
+
+def wire_network(network: Network) -> Wiring:
+    if (count := _synapses(graph := circuit(network))) > MOST_SYNAPSES:
+        raise too_large(network, count, "synapses", MOST_SYNAPSES)
+    return _wire_arcs(graph)
+
+
+def wire_tree(obj: LogicObject) -> Wiring:
     if (arcs := lattice(obj, tree := obj.tree())) and _synapses(arcs) <= LARGEST_LATTICE[1]:
         return _wire_arcs(arcs)
     wiring = _wire_gates(tree)

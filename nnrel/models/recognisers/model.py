@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.settings import ModelSettings
-from nnrel.models.base import MorphologicalModel, Recovery, TrainingLog
+from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
 from nnrel.models.recognisers.known import known_task, untrained
 from nnrel.models.recognisers.network import KnownNetwork, OwnRuleNetwork
 from nnrel.models.recognisers.pictures import pictures, shown
@@ -147,7 +147,7 @@ class RecogniserModel(MorphologicalModel):
         self._retrain(steps, draw, log)
         return self.accuracy()
 
-    def recover(self, draw: int) -> Recovery:
+    def recover(self, draw: int) -> Retraining:
         if math.isnan(self.intact_accuracy):
             self._teach(None, None)
         before = self.accuracy()
@@ -155,7 +155,7 @@ class RecogniserModel(MorphologicalModel):
         if (rows := self._rows()) is not None:
             task, some = self.task, steps.nonzero()[:, 0]
             after[some] = task.scores(rows[some], self._alive()[some], self.origin[some], task.tested)
-        return Recovery(before, after, steps)
+        return Retraining(before, after, steps)
 
     def _teach(self, steps: int | None, log: TrainingLog | None) -> Tensor:
         task, rows = self.task, self.weights.detach()

@@ -113,7 +113,7 @@ def _evaluator(command: str, record: Json, objects: Sequence[TechnicalObject]) -
             f"All sets of failed elements are accounted for, by the object's own rule. Nothing is "
             f"sampled.{way}",
         )
-    if not any(obj.has_rule for obj in objects):
+    if all(obj.is_recogniser for obj in objects):
         return (
             name,
             "The network itself is damaged and tested. No rule can stand in for it, so there is no check.",

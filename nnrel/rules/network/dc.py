@@ -34,7 +34,7 @@ class Dispatch(NamedTuple):
     binding: Bools  # [lines], those whose capacity holds the load down
 
 
-class Equations:
+class PowerFlow:
     """A grid's unknowns are flows, supplies, gaps, angles and, unless that is fixed, what each sink takes.
 
     Each bus balances, and each line has reactance * flow = angle[start] - angle[end] + gap. The gap is 0
@@ -93,7 +93,7 @@ class DCRule(Rule):
 
     def __init__(self, network: Network) -> None:
         self.network, self.grid = network, grid_of(network)
-        self.equations = Equations(self.grid)
+        self.equations = PowerFlow(self.grid)
         self.seconds_per_verdict = len(self.grid.demand) * (1e-4 + 2e-6 * len(self.grid.start))
 
     @cached_property

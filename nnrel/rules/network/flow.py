@@ -23,6 +23,8 @@ def _by_demands(graph: FlowGraph) -> Paths | None:
 class FlowRule(Rule):
     """Operable while the load can flow. A whole damage order costs about one search, or one maximum flow."""
 
+    graph: FlowGraph
+
     def __init__(self, network: Network) -> None:
         self.network = network
         graph = flow_graph(network)

@@ -9,6 +9,7 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.rules.programme import AMPLE, CLOSE, Programme
 from nnrel.rules.rule import Rule
+from nnrel.rules.truss.proofs import intact_proven, steps_proven
 from nnrel.rules.truss.redistribution import MOST_LOSSES, Redistribution
 from nnrel.rules.truss.system import TrussSystem
 from nnrel.rules.wording import at_most, lighter, named
@@ -93,6 +94,12 @@ class PlasticRule(Rule):
 
     def seconds_per_order(self, size: int) -> float:
         return self.seconds_per_verdict * (1 + 10 / len(self.loads))
+
+    def proven(self, orders: Ints, start: Ints, claimed: Ints, proof: object) -> Bools:
+        return steps_proven(self.system, orders, start, claimed, proof)
+
+    def proven_intact(self, proof: object) -> bool:
+        return intact_proven(self.system, proof)
 
     @cached_property
     def _least_squares(self) -> Redistribution:

@@ -13,7 +13,7 @@ import nnrel
 from nnrel.core.observer import SILENT
 from nnrel.driver.trials import step_through
 from nnrel.evaluators.neural import NeuralBatch
-from nnrel.models.pattern.circuit import suits_pattern_model
+from nnrel.models.pattern.circuit import usual_model
 from nnrel.models.pattern.passes import propagate
 from nnrel.models.pattern.passes.base import Layout
 
@@ -125,8 +125,8 @@ def test_links_of_their_own_direction_and_generators_that_fail():
 def test_dc_flow_is_not_for_the_pattern_model():
     links = [{"from": a, "to": b, "reactance": 1} for a, b in ("sa", "at", "st")]
     obj = nnrel.Network(links=links, sources=["s"], sinks=["t"], flow="dc")
-    assert suits_pattern_model(obj.replace(flow="transport"))
-    assert not suits_pattern_model(obj)
+    assert usual_model(obj.replace(flow="transport")) == "pattern"
+    assert usual_model(obj) == "equilibrium"
     with pytest.raises(nnrel.InputError, match=r"DC flow.*--model equilibrium"):
         nnrel.run(obj, model="pattern")
 
