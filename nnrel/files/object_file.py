@@ -31,16 +31,7 @@ def read_object(
     changes = options.network_keys()
     try:
         _check_format(data.pop(typed.get("format"), None))
-        if ALL in changes.get("sinks", ()):
-            changes |= _all_sinks({key: data[word] for key, word in typed.items()} | changes, options)
-        if changes:
-            _override(data, typed, changes)
-        if options.mission_time is not None:
-            data[typed.get("mission_time", "mission_time")] = options.mission_time
-        if folder is not None and "patterns" in typed:
-            from nnrel.files.patterns import beside
-
-            data[typed["patterns"]] = beside(data[typed["patterns"]], folder)
+        _apply(data, typed, changes, options, folder)
         obj = from_dict(data)
     except InputError as error:
         if error.file is not None:  # The fault is in a file that this one names.
@@ -53,6 +44,26 @@ def read_object(
     if isinstance(obj, Network):
         warn_of_twins(obj.node_names)
     return obj
+
+
+def _apply(
+    data: dict[str, Any],
+    typed: dict[str, str],
+    changes: dict[str, Any],
+    options: ObjectOptions,
+    folder: Path | None,
+) -> None:
+    """Put the options into the document, and look for its pattern file in `folder`."""
+    if ALL in changes.get("sinks", ()):
+        changes |= _all_sinks({key: data[word] for key, word in typed.items()} | changes, options)
+    if changes:
+        _override(data, typed, changes)
+    if options.mission_time is not None:
+        data[typed.get("mission_time", "mission_time")] = options.mission_time
+    if folder is not None and "patterns" in typed:
+        from nnrel.files.patterns import beside
+
+        data[typed["patterns"]] = beside(data[typed["patterns"]], folder)
 
 
 def _refuse_other_documents(data: dict[str, Any], folder: Path) -> None:

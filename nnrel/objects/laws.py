@@ -118,6 +118,12 @@ def check_keys(name: str, given: Mapping[str, Any]) -> None:
             raise InputError(cause, usage(name), path=(found[1],))
         if not found and (what == "size" or not law.fixed_form):
             raise InputError(f"nothing sets the {what} of the {name} law", usage(name))
+    _check_together(name, given)
+
+
+def _check_together(name: str, given: Mapping[str, Any]) -> None:
+    """Some keys need another beside them, or allow only one value."""
+    law = LAWS[name]
     if "sd" in given and "mean" not in given and name != "normal":
         raise InputError("`sd` needs `mean` beside it", "Give the mean, or `cv` for the scatter.")
     if "location" in given and (name == "normal" or given.keys() & {*_QUOTED, "cv", "sd"}):

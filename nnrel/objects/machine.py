@@ -91,6 +91,15 @@ class Assembly:
                 yield from part.assemblies()
 
 
+def _parts_and_schemes(owner: "Part | Machine", id: str, path: KeyPath) -> tuple[tuple[Part, ...], Schemes]:
+    if not owner.parts:
+        raise InputError(f"the assembly {id!r} has no parts", "List them under `parts`.", path=path)
+    if not owner.schemes:
+        remedy = "Add `schemes`, as in [[1]] for the first failure among parts of type 1."
+        raise InputError(f"the assembly {id!r} has no scheme", remedy, path=path)
+    return owner.parts, owner.schemes
+
+
 def _check_scheme(scheme: Scheme, groups: Mapping[str, Any], owner: str, path: KeyPath) -> None:
     about = f"the scheme {scheme} of {owner!r}"
     if not any(scheme.counts.values()):
@@ -172,21 +181,17 @@ class Machine(LogicObject):
             return assemble(part, id, prefix, path)
 
         def assemble(owner: "Part | Machine", id: str, prefix: str, path: KeyPath) -> Assembly:
-            if not owner.parts:
-                raise InputError(f"the assembly {id!r} has no parts", "List them under `parts`.", path=path)
-            if not owner.schemes:
-                remedy = "Add `schemes`, as in [[1]] for the first failure among parts of type 1."
-                raise InputError(f"the assembly {id!r} has no scheme", remedy, path=path)
+            parts, schemes = _parts_and_schemes(owner, id, path)
             groups: dict[str, list[Assembly | int]] = {}
-            for place, part in enumerate(owner.parts):
+            for place, part in enumerate(parts):
                 for copy in range(1, part.count + 1):
                     name = prefix + (f"{part.id} {copy}" if part.count > 1 else part.id)
                     inner = f"{name} " if part.count > 1 else prefix
                     unfolded = unfold(part, name, inner, (*path, "parts", place))
                     groups.setdefault(part.type or "1", []).append(unfolded)
-            for place, scheme in enumerate(owner.schemes):
+            for place, scheme in enumerate(schemes):
                 _check_scheme(scheme, groups, id, (*path, "schemes", place))
-            return Assembly(id, {type: tuple(group) for type, group in groups.items()}, owner.schemes)
+            return Assembly(id, {type: tuple(group) for type, group in groups.items()}, schemes)
 
         return assemble(self, self.title, "", ()), leaves
 

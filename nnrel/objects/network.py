@@ -158,6 +158,9 @@ class Network(TechnicalObject):
                         f"unknown node {name!r}", suggest(name, self.node_names), path=(key, name)
                     )
         self._check_demands()
+        self._check_failing()
+
+    def _check_failing(self) -> None:
         if self.terminals_fail and self.failing == "links":
             remedy = "Set `failing` to `nodes` or `both`."
             raise InputError("terminals cannot fail while only links do", remedy, path=("terminals_fail",))

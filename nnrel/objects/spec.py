@@ -104,13 +104,7 @@ class Spec(BaseModel):
         for typed, value in data.items():
             word = typed if typed in known else re.sub("[ -]+", "_", str(typed).strip().lower())
             if word not in known:
-                meant = _OTHER_WORDS[word] if _OTHER_WORDS.get(word) in known else word
-                remedy = suggest(meant, (key for key, _ in known.values()))
-                if word.isdigit() and value is None:
-                    remedy = "Inside braces a comma ends a value: write decimals with a point."
-                elif ":" in word:
-                    remedy = "Put a space after the colon."
-                raise InputError(f"unknown key {typed!r}", remedy, path=(str(typed),))
+                raise InputError(f"unknown key {typed!r}", _remedy(word, value, known), path=(str(typed),))
             key, required = known[word]
             if key in matched:
                 raise InputError(f"the key {key!r} is given twice", "Keep one.", path=(str(typed),))
@@ -120,6 +114,16 @@ class Spec(BaseModel):
             if required or not (value is None or blank):
                 matched[key] = value
         return matched
+
+
+def _remedy(word: str, value: Any, known: Mapping[str, tuple[str, bool]]) -> str:
+    """What to do about an unknown key."""
+    if word.isdigit() and value is None:
+        return "Inside braces a comma ends a value: write decimals with a point."
+    if ":" in word:
+        return "Put a space after the colon."
+    meant = _OTHER_WORDS[word] if _OTHER_WORDS.get(word) in known else word
+    return suggest(meant, (key for key, _ in known.values()))
 
 
 @cache
@@ -143,35 +147,38 @@ def input_errors() -> Iterator[None]:
     try:
         yield
     except ValidationError as report:
-        finding = report.errors(include_url=False)[0]
-        path, value, kind = finding["loc"], finding["input"], finding["type"]
-        inner = finding.get("ctx", {}).get("error")
-        if isinstance(inner, InputError):
-            raise InputError(inner.cause, inner.remedy, path=path + inner.path) from None
-        if kind == "missing" and isinstance(path[-1], int):
-            cause = f"{_shown(value)} is too short"
-            raise InputError(cause, "Add the missing values.", path=path[:-1]) from None
-        if kind == "missing":
-            raise InputError(f"the key {path[-1]!r} is missing", "Add it.", path=path[:-1]) from None
-        if kind == "recursion_loop":
-            cause = "the structure is nested too deeply, or contains itself"
-            raise InputError(cause, "Flatten it.", path=path[:1]) from None
-        if kind == "string_too_short":
-            path = path[:-2] if path[-1] == "[key]" else path
-            raise InputError("a name is empty", "Give it at least one character.", path=path) from None
-        if kind == "too_short" and not value:
-            raise InputError("this is empty", "List at least one.", path=path) from None
-        if kind in _SHAPES:
-            cause = f"{_shown(value)} is not {_SHAPES[kind]}"
-            raise InputError(cause, f"Write {_SHAPES[kind]}.", path=path) from None
-        remedy = re.sub(r"^(Input|String|Tuple|List|Dictionary) should", "It must", finding["msg"])
-        remedy = remedy.replace(" after validation", "")
-        cause = f"{_shown(value)} is not allowed here"
-        if kind == "greater_than_equal" and finding["ctx"]["ge"] == 0 and str(value).startswith("-"):
-            cause, remedy = f"{value} is negative", "Give a number of at least 0"
-        elif kind == "greater_than_equal" and str(value).lower() == "nan":
-            cause, remedy = f"{value} is not a number", "Write a number"
-        raise InputError(cause, f"{remedy}.", path=path) from None
+        raise _input_error(report.errors(include_url=False)[0]) from None
+
+
+def _input_error(finding: Mapping[str, Any]) -> InputError:
+    path, value, kind = finding["loc"], finding["input"], finding["type"]
+    inner = finding.get("ctx", {}).get("error")
+    if isinstance(inner, InputError):
+        return InputError(inner.cause, inner.remedy, path=path + inner.path)
+    if kind == "missing" and isinstance(path[-1], int):
+        cause = f"{_shown(value)} is too short"
+        return InputError(cause, "Add the missing values.", path=path[:-1])
+    if kind == "missing":
+        return InputError(f"the key {path[-1]!r} is missing", "Add it.", path=path[:-1])
+    if kind == "recursion_loop":
+        cause = "the structure is nested too deeply, or contains itself"
+        return InputError(cause, "Flatten it.", path=path[:1])
+    if kind == "string_too_short":
+        path = path[:-2] if path[-1] == "[key]" else path
+        return InputError("a name is empty", "Give it at least one character.", path=path)
+    if kind == "too_short" and not value:
+        return InputError("this is empty", "List at least one.", path=path)
+    if kind in _SHAPES:
+        cause = f"{_shown(value)} is not {_SHAPES[kind]}"
+        return InputError(cause, f"Write {_SHAPES[kind]}.", path=path)
+    remedy = re.sub(r"^(Input|String|Tuple|List|Dictionary) should", "It must", finding["msg"])
+    remedy = remedy.replace(" after validation", "")
+    cause = f"{_shown(value)} is not allowed here"
+    if kind == "greater_than_equal" and finding["ctx"]["ge"] == 0 and str(value).startswith("-"):
+        cause, remedy = f"{value} is negative", "Give a number of at least 0"
+    elif kind == "greater_than_equal" and str(value).lower() == "nan":
+        cause, remedy = f"{value} is not a number", "Write a number"
+    return InputError(cause, f"{remedy}.", path=path)
 
 
 def _shown(value: Any) -> str:

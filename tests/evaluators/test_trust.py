@@ -108,7 +108,7 @@ def test_the_check_catches_a_false_proof(truss):
 
 def test_the_intact_truss_stands_by_a_true_proof_alone(truss):
     proof, overloaded = EquilibriumModel(truss).intact_proof(), truss.replace(load=100 * truss.load)
-    assert that_cannot_solve(truss).stands(proof)
+    assert that_cannot_solve(truss).proven_intact(proof)
     assert not rule_for(overloaded).proven_intact(proof._replace(forces=100 * proof.forces))
 
 

@@ -54,7 +54,7 @@ def served(folder, *words):
     assert main([*map(str, words), "--out", str(out)]) == 0
     record = json.loads((out / "result.json").read_text())
     assert nnrel.open_run(out).command == words[0]
-    assert nnrel.load_run(out)
+    assert nnrel.load_run(out)["command"] == words[0]
     return record, (out / "report.html").read_text()
 
 
@@ -70,7 +70,9 @@ def test_run_gives_the_curve_of_four_out_of_seven(tmp_path, evaluator):
 def test_compare_prefers_the_cable_that_needs_fewer_strands(tmp_path, evaluator, no_figures):
     files = cable_file(tmp_path, 6), cable_file(tmp_path, 2)
     record, report = served(tmp_path, "compare", *files, "--evaluator", evaluator)
-    print(record)
+    (difference,) = record["differences"]
+    assert "needs-2" in difference["better"]
+    assert difference["distinct"]
     assert "needs-2" in report
 
 

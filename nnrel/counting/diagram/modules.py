@@ -119,6 +119,23 @@ def _gather_companions(votes: Votes, fresh: Iterator[int]) -> None:
         votes[gate] = _joined(votes[gate].kind, (moved.get(node, node) for node in votes[gate].inputs))
 
 
+def _overlapping(
+    inputs: Iterable[int], span: dict[int, tuple[int, int]], start: int, end: int
+) -> tuple[list[list[int]], list[bool]]:
+    """Groups of inputs whose spans overlap, and whether each group is met only between `start` and `end`."""
+    groups: list[list[int]] = []
+    own: list[bool] = []
+    high = -1
+    for node in sorted(inputs, key=span.__getitem__):
+        if span[node][0] > high:
+            groups.append([])
+            own.append(span[node][0] > start)
+        groups[-1].append(node)
+        high = max(high, span[node][1])
+        own[-1] &= high < end
+    return groups, own
+
+
 def _separate(top: int, votes: Votes, fresh: Iterator[int]) -> set[int]:
     """The gates that are modules, after those inputs of a gate that form one have got their own gate.
 
@@ -137,16 +154,8 @@ def _separate(top: int, votes: Votes, fresh: Iterator[int]) -> set[int]:
     span = {node: (date, last[node]) for node, date in first.items()}
     for gate, end in left.items():
         vote, start = votes[gate], first[gate]
-        groups: list[list[int]] = []  # inputs whose spans overlap
-        own: list[bool] = []
-        low, high = min(span[node][0] for node in vote.inputs), -1
-        for node in sorted(vote.inputs, key=span.__getitem__):
-            if span[node][0] > high:
-                groups.append([])
-                own.append(span[node][0] > start)
-            groups[-1].append(node)
-            high = max(high, span[node][1])
-            own[-1] &= high < end
+        groups, own = _overlapping(vote.inputs, span, start, end)
+        low, high = min(span[node][0] for node in vote.inputs), max(span[node][1] for node in vote.inputs)
         span[gate] = (min(low, start), max(high, last[gate]))
         if all(own):
             modules.add(gate)

@@ -52,7 +52,7 @@ class Trial(NamedTuple):
 
 
 @inner
-def _first_hopeless(
+def _first_infeasible(
     equations: Equations, trial: Trial, pattern: int, direction: Floats, change: Floats
 ) -> int:
     """The fewest failures from which on the direction, either way, shows the pattern to be out of reach."""
@@ -107,7 +107,7 @@ def _search(
             continue
         high, back = failures, min(4 * back, 4 * size)
         if outcome == INFEASIBLE:
-            first = _first_hopeless(equations, trial, pattern, workspace.direction, workspace.change)
+            first = _first_infeasible(equations, trial, pattern, workspace.direction, workspace.change)
             high = max(min(first, high), low)
             if high < ends.steps[row]:
                 copy(workspace.direction, ends.direction[row])
@@ -131,7 +131,7 @@ def _leap(
             trial.rank[neuron], trial.change[neuron] = ranks[row, neuron], 0
         for pattern in range(len(equations.loads)):
             # What ended one pattern may end another, and a case is lost with any of its patterns.
-            high = _first_hopeless(equations, trial, pattern, ends.direction[row], trial.change)
+            high = _first_infeasible(equations, trial, pattern, ends.direction[row], trial.change)
             high = min(high, ends.fails[row, pattern - 1]) if pattern % per_case else high
             high = max(high, start[row])
             ends.steps[row] = min(ends.steps[row], high)

@@ -66,6 +66,10 @@ class Workspace(NamedTuple):
         return cls._make([*parts, *factors])
 
 
+Bench = Workspace
+"""numba's cache outlives an upgrade, and fails to open if a class that it names is gone."""
+
+
 @inner
 def multiply(lines: Lines, vector: Floats, product: Floats) -> None:
     for line in range(len(product)):
