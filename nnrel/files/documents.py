@@ -54,10 +54,10 @@ class _Builder:
         self.count = self.aliased = 0
 
     def build(self, text: str) -> Any:
-        stack, hurry = self.stack, self.lines is None
+        stack, fast_path = self.stack, self.lines is None
         for event in _events(text):
             kind = type(event)
-            if hurry and kind is yaml.ScalarEvent and not (event.tag or event.anchor):
+            if fast_path and kind is yaml.ScalarEvent and not (event.tag or event.anchor):
                 top, word = stack[-1], event.value  # Most events are a new key or its value.
                 if word and type(top.key) is str:
                     top.items[top.key], top.key = word, _NO_KEY
@@ -69,25 +69,30 @@ class _Builder:
                     continue
             line = event.start_mark.line + 1
             if kind is yaml.ScalarEvent:
-                self._admit(event, line)
-                value = event.value if event.value or event.style else None
-                if event.anchor:
-                    self.anchors[event.anchor] = (value, 1 + len(event.value) // _LONG, 0)
-                if value == "<<" and not event.style and stack[-1].wants_key:
-                    stack[-1].key = _MERGE
-                else:
-                    self._add(value, 0, line)
+                self._scalar(event, line)
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
-                self._admit(event, line)
-                if len(self.stack) > MOST_DEPTH:
-                    raise too_deep(line)
-                items: Any = {} if kind is yaml.MappingStartEvent else []
-                self.stack.append(_Open(items, event.anchor, line, self.count - 1))
+                self._open({} if kind is yaml.MappingStartEvent else [], event, line)
             elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
                 self._close()
             elif kind is yaml.AliasEvent:
                 self._alias(event.anchor, line)
         return self.documents[0] if self.documents else None
+
+    def _scalar(self, event: Any, line: int) -> None:
+        self._admit(event, line)
+        value = event.value if event.value or event.style else None
+        if event.anchor:
+            self.anchors[event.anchor] = (value, 1 + len(event.value) // _LONG, 0)
+        if value == "<<" and not event.style and self.stack[-1].wants_key:
+            self.stack[-1].key = _MERGE
+        else:
+            self._add(value, 0, line)
+
+    def _open(self, items: Any, event: Any, line: int) -> None:
+        self._admit(event, line)
+        if len(self.stack) > MOST_DEPTH:
+            raise too_deep(line)
+        self.stack.append(_Open(items, event.anchor, line, self.count - 1))
 
     def _admit(self, event: Any, line: int) -> None:
         self.count += 1 + len(getattr(event, "value", "")) // _LONG

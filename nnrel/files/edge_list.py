@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -85,12 +86,11 @@ def _is_link(rows: Sequence[Row], given: set[str]) -> bool:
     return len(rows) == 1 or any(map(is_number, first)) or not below.isdisjoint(first[:3])
 
 
-def _column(table: TextTable, option: str | None, usual: Sequence[str], taken: Sequence[int]) -> str | None:
+def _column(table: TextTable, option: str | None, usual: Sequence[str]) -> str | None:
     """The column that an option names, else the first with a usual name. A unit in brackets may follow it."""
     if option is not None:
         return None if column_key(option) == "none" else table.header[table.position(option)]
-    free = [name for place, name in enumerate(table.header) if place not in taken]
-    bare = {column_key(re.split(r"[(\[,]", name)[0]): name for name in reversed(free)}
+    bare = {column_key(re.split(r"[(\[,]", name)[0]): name for name in reversed(table.header)}
     return next((bare[name] for name in usual if name in bare), None)
 
 
@@ -101,8 +101,8 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
         raise InputError("this is not an edge list: it has one column", remedy, line=table.header_line)
     given = [table.position(name) if name else None for name in (options.from_column, options.to_column)]
     used = (
-        _column(table, options.id_column, _ID_NAMES[:5], ()),
-        _column(table, options.capacity_column, _CAPACITY_NAMES, ()),
+        _column(table, options.id_column, _ID_NAMES[:5]),
+        _column(table, options.capacity_column, _CAPACITY_NAMES),
     )
     free = [place for place, name in enumerate(table.header) if name not in used and place not in given]
     titles = ["" if name == f"column {place}" else name for place, name in enumerate(table.header, 1)]
@@ -166,27 +166,19 @@ def _graph(edges: list[Edge]) -> Graph:
 
 def _networkx_link(content: str, line: int) -> tuple[Edge, dict[str, Any]]:
     """One line of networkx's `write_edgelist`: two nodes, then their attributes as a Python dict."""
-    remedy = "Write the graph with write_graphml, or as a table."
-    match = _NETWORKX_LINE.fullmatch(content)
-    ends = (
-        re.split(r" *\t *" if "\t" in match[2] else f" *{match[2].strip() or ' '} *", match[1])
-        if match
-        else []
-    )
-    if len(ends) > 2:
-        cause = (
-            f"{match and match[1]!r} cannot be split into two nodes: a name holds a space, or the separator"
-        )
-        raise InputError(
-            cause, "Give write_edgelist a tab as its delimiter, or use write_graphml.", line=line
-        )
-    held = re.sub(r"\bnp\.(?:\w+\(([^()]*)\)|(True|False)_)", r"\1\2", match[3] if match else "")
-    try:
-        start, end = ends
-        return Edge(start, end, line, {}), lower_keys(dict(ast.literal_eval(_UNBOUNDED.sub(r": '\1'", held))))
-    except (SyntaxError, TypeError, ValueError, MemoryError, RecursionError):
-        cause = "this is not two nodes and a dict of plain values, as on the first line"
-        raise InputError(cause, remedy, line=line) from None
+    if match := _NETWORKX_LINE.fullmatch(content):
+        names, separator, held = match.groups()
+        ends = re.split(r" *\t *" if "\t" in separator else f" *{separator.strip() or ' '} *", names)
+        if len(ends) > 2:
+            cause = f"{names!r} cannot be split into two nodes: a name holds a space, or the separator"
+            remedy = "Give write_edgelist a tab as its delimiter, or use write_graphml."
+            raise InputError(cause, remedy, line=line)
+        held = _UNBOUNDED.sub(r": '\1'", re.sub(r"\bnp\.(?:\w+\(([^()]*)\)|(True|False)_)", r"\1\2", held))
+        with suppress(SyntaxError, TypeError, ValueError, MemoryError, RecursionError):
+            start, end = ends
+            return Edge(start, end, line, {}), lower_keys(dict(ast.literal_eval(held)))
+    cause = "this is not two nodes and a dict of plain values, as on the first line"
+    raise InputError(cause, "Write the graph with write_graphml, or as a table.", line=line)
 
 
 def _networkx_list(text: str, options: ObjectOptions) -> Graph:
@@ -202,7 +194,7 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
         rb"^ *([^#\s].*)", data[:10_000].replace(b"\0", b"").replace(b"\r", b"\n"), re.MULTILINE
     )
     if first and _NETWORKX_LINE.fullmatch(first[1].decode("latin-1").strip()):
-        return _networkx_list(decode(data, file, options.encoding).content, options)
+        return _networkx_list(decode(data, file, options.encoding)[0], options)
     given = {column_key(name) for name in (options.from_column, options.to_column) if name}
 
     def recognise(row: Sequence[str]) -> int:

@@ -21,19 +21,26 @@ class _Entry(NamedTuple):
     line: int
 
 
+def _value(match: re.Match[str], line: int) -> str:
+    token = match[0]
+    if token[0] == '"' and match.string[match.end() : match.end() + 1].isalnum():
+        cause = f"the text {token[:40]} ends at a quote inside it, or a quote is missing"
+        raise InputError(cause, "Close each text, and write a quote inside it as &quot;.", line=line)
+    value = token.strip('"')
+    if "&" in value:
+        value = re.sub(r"&#?\w{1,8};", lambda entity: html.unescape(entity[0]), value)
+    return value.strip()
+
+
 def _parse(text: str) -> list[_Entry]:
     """GML is a list of keys, each with a word, a quoted text or a list in brackets."""
-    if text.count("[") > MOST_VALUES:
-        raise too_many()
     stack: list[list[_Entry]] = [[]]
     key, line, opened = None, 1, 1
     remedy = "Check the quotes and brackets here and just above."
     for match in _TOKEN.finditer(text):
         token = match[0]
-        if token == "\n":
-            line += 1
-        elif token[0] == "#":
-            continue
+        if token[0] in "\n#":
+            line += token == "\n"
         elif key is None and token == "]" and len(stack) > 1:
             stack.pop()
         elif key is None and (token[0].isalpha() or token[0] == "_"):
@@ -47,14 +54,8 @@ def _parse(text: str) -> list[_Entry]:
             stack[-1].append(_Entry(key, inner, line))
             stack.append(inner)
             key, opened = None, line
-        elif token[0] == '"' and text[match.end() : match.end() + 1].isalnum():
-            cause = f"the text {token[:40]} ends at a quote inside it, or a quote is missing"
-            raise InputError(cause, "Close each text, and write a quote inside it as &quot;.", line=line)
         else:
-            value = token.strip('"')
-            if "&" in value:
-                value = re.sub(r"&#?\w{1,8};", lambda entity: html.unescape(entity[0]), value)
-            stack[-1].append(_Entry(key, value.strip(), line))
+            stack[-1].append(_Entry(key, _value(match, line), line))
             key, line = None, line + token.count("\n")
     if key or len(stack) > 1:
         cause = "the file ends before its brackets and quotes are closed"
@@ -101,6 +102,8 @@ def _drawn_way(held: dict[str, Any], from_yed: bool) -> Way | None:
 
 
 def read_gml(text: str, options: ObjectOptions) -> Graph:
+    if text.count("[") > MOST_VALUES:
+        raise too_many()
     document = _parse(text)
     graphs = [value for key, value, _ in document if key == "graph" and isinstance(value, list)]
     if not graphs:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from itertools import groupby
 from pathlib import Path
 from statistics import mode, multimode
@@ -100,27 +100,38 @@ def _table_columns(
 
     main = max(blocks, key=size)
     has_names = not any(is_amount(header[place]) for place in main)
-    extent = set().union(*(lines[place] for place in main if header[place] or not has_names))
+    extent = _lines_of(lines, (place for place in main if header[place] or not has_names))
 
     def is_data(place: int) -> bool:
         """In text, a number past the last name may have been pushed there by a split cell."""
         if header[place] or 2 * len(lines[place] & extent) > len(extent):
             return True
-        return (shifts or not has_names) and any(is_amount(row.cells[place]) for row in rows)
+        return (shifts or not has_names) and _has_amounts(rows, place)
 
     kept = [place for place in main if is_data(place)]
     if not has_names:  # In a matrix a blank is 0, so an empty column divides nothing.
-        ends = kept + [p for p in shown if any(is_amount(row.cells[p]) for row in rows)]
+        ends = kept + [place for place in shown if _has_amounts(rows, place)]
         kept = [place for place in shown if min(ends) <= place <= max(ends)]
     for block in (block for block in blocks if block[0] not in kept and block is not main):
         named = [place for place in block if header[place]]
-        repeats = {header[p].casefold() for p in named} & {header[p].casefold() for p in kept}
-        own = set().union(*(lines[place] for place in named))
-        if hits(sorted(kept + named)) > hits(sorted(kept)) or (
-            len(own) > 1 and own <= extent and not repeats
-        ):
+        is_needed = hits(sorted(kept + named)) > hits(sorted(kept))
+        if is_needed or _continues(header, kept, named, _lines_of(lines, named), extent):
             kept += named
-    return sorted(kept), set().union(*(lines[place] for place in kept))
+    return sorted(kept), _lines_of(lines, kept)
+
+
+def _has_amounts(rows: list[Row], place: int) -> bool:
+    return any(is_amount(row.cells[place]) for row in rows)
+
+
+def _lines_of(lines: dict[int, set[int]], places: Iterable[int]) -> set[int]:
+    return set().union(*(lines[place] for place in places))
+
+
+def _continues(header: list[str], kept: list[int], named: list[int], own: set[int], extent: set[int]) -> bool:
+    """Whether the `named` columns, which fill their `own` lines, add new ones to the table's rows."""
+    repeats = {header[place].casefold() for place in named} & {header[place].casefold() for place in kept}
+    return len(own) > 1 and own <= extent and not repeats
 
 
 def without_margins(
@@ -158,6 +169,16 @@ def _is_total(row: list[str], above: list[Row]) -> bool:
     return bool(_TOTAL.fullmatch(word)) and not any(word in other.cells for other in above)
 
 
+def _holds_values(first: str, cells: list[str]) -> bool:
+    """Whether a row that starts with the text `first` has amounts, totals or the results of formulas."""
+    is_formula = first in ERRORS or isinstance(first, Uncomputed)
+    return is_formula or bool(_TOTAL.fullmatch(first)) or any(map(is_amount, cells))
+
+
+def _is_remark(text: str) -> bool:
+    return bool(_REMARK.fullmatch(text)) or text.endswith(":")
+
+
 def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
     """The lines of headings and remarks among the rows and below them.
 
@@ -181,20 +202,12 @@ def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
         short = size < usual or usual == 1
         if below and size < usual and not seen.issuperset(filter(None, cells)):
             is_note = True
-        elif (
-            first in seen
-            or not (short or apart or below)
-            or _TOTAL.fullmatch(first)
-            or first in ERRORS
-            or isinstance(first, Uncomputed)
-            or any(map(is_amount, cells))
-        ):
+        elif first in seen or not (short or apart or below) or _holds_values(first, cells):
             is_note = False
         else:
-            remark = bool(_REMARK.fullmatch(first)) or first.endswith(":")
             phrase = size == 1 and words > max(longest, 1) and (usual > 1 or (apart and words > 2))
             set_off = apart and place > last_whole and seen.isdisjoint(filter(None, cells))
-            is_note = remark or ((phrase or set_off) and starts[first] == 1)
+            is_note = _is_remark(first) or ((phrase or set_off) and starts[first] == 1)
         if is_note:
             notes.add(line)
             below = place > last_whole
@@ -202,6 +215,12 @@ def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
             seen.update(cells)
             longest = max(longest, words)
     return notes
+
+
+def _has_side_note(row: list[str], width: int) -> bool:
+    """Whether words stand beside a full row, past an empty cell."""
+    beside = row[width:]
+    return bool(row[width - 1]) and not beside[0] and any(beside) and not any(map(is_amount, beside))
 
 
 def whole_rows(
@@ -220,13 +239,8 @@ def whole_rows(
     may_shift = any(len(row.cells) == width and not row.cells[-1] for row in body)
     kept: list[Row] = []
     for place, (line, row) in enumerate(body):
-        if (
-            len(row) > width + 1
-            and row[width - 1]
-            and not row[width]
-            and not any(map(is_amount, row[width:]))
-        ):
-            row = row[:width] if any(row[width:]) else row  # a note beside the row, past an empty cell
+        if len(row) > width + 1 and _has_side_note(row, width):
+            row = row[:width]
         if len(row) < width or any(row[width:]) or (may_shift and len(row) not in lengths):
             left_out.append((line, f"{len(row)} cell(s) where the table has {width}"))
         elif header.line and row == header.cells:

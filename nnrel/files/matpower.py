@@ -68,6 +68,12 @@ def _add_generators(graph: Graph, generators: Table, options: ObjectOptions) -> 
             counts["generator row(s) that only draw power are loads, of -PMIN each"] += 1
         else:
             counts["generator(s) with no real power (a PMAX of 0) were left out"] += 1
+    _add_supplies(graph, units, options)
+    _count(graph, counts)
+
+
+def _add_supplies(graph: Graph, units: dict[str, list[float]], options: ObjectOptions) -> None:
+    """A bus supplies what its generating `units` do, and any negative load."""
     for id, parts in units.items():
         if (inflow := graph.sources.get(id)) and options.generators_fail:
             firm = {"id": f"negative load {id}", "node": id, "supply": inflow, "never_fails": True}
@@ -75,7 +81,6 @@ def _add_generators(graph: Graph, generators: Table, options: ObjectOptions) -> 
         graph.sources[id] = sum(parts, inflow or 0.0)
     if options.generators_fail:
         graph.notes.append("generators are elements too, named by their rows in mpc.gen, as in 'gen 1'")
-    _count(graph, counts)
 
 
 def _add_branches(graph: Graph, branches: Table, options: ObjectOptions) -> None:

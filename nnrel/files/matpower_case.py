@@ -159,12 +159,15 @@ class _Case:
             if self.tables or not right[0].startswith("struct"):
                 _not_applied(statement)
         else:
-            found = value(right[0], self.variables) if self.certain and not target["part"] else None
-            self.variables.pop(target["name"], None)
-            if found is not None:
-                self.variables[target["name"]] = found
+            self._set_variable(target, right[0])
             if target["owner"] in owners and target["key"] not in _NO_MATTER and right[0].strip("[]{}; \n"):
                 self.others[target["key"]] = None
+
+    def _set_variable(self, target: re.Match[str], expression: str) -> None:
+        found = value(expression, self.variables) if self.certain and not target["part"] else None
+        self.variables.pop(target["name"], None)
+        if found is not None:
+            self.variables[target["name"]] = found
 
     def _set_table(self, target: re.Match[str], expression: str, statement: Statement) -> None:
         key, table = target["key"], self.tables.get(target["key"])

@@ -13,21 +13,15 @@ _MARK = re.compile(r"[+-]?1([.,]0*)?(e[+-]?0+)?|x|true", re.IGNORECASE)
 Cells = Sequence[Sequence[str]]
 
 
-def _holds_amounts(cells: Cells) -> bool:
+def _holds_marks(cells: Cells, or_numbers: bool = False) -> bool:
     distinct = {cell for row in cells for cell in row}
-    return all(is_number(cell) or _NOTHING.fullmatch(cell) or _MARK.fullmatch(cell) for cell in distinct)
-
-
-def _holds_marks(cells: Cells) -> bool:
-    return all(
-        _NOTHING.fullmatch(cell) or _MARK.fullmatch(cell) for cell in {c for row in cells for c in row}
-    )
+    return all((or_numbers and is_number(c)) or _NOTHING.fullmatch(c) or _MARK.fullmatch(c) for c in distinct)
 
 
 def _is_adjacency(cells: Cells) -> bool:
     """Three weighted links can be symmetric by chance, but hardly have an empty diagonal."""
     size = len(cells)
-    if size < 2 or size != len(cells[0]) or not _holds_amounts(cells):
+    if size < 2 or size != len(cells[0]) or not _holds_marks(cells, or_numbers=True):
         return False
     if all(_NOTHING.fullmatch(row[place]) for place, row in enumerate(cells)):
         return True
@@ -47,9 +41,9 @@ def refuse_matrix(table: TextTable, *, has_named_ends: bool) -> None:
         labelled = width > 2 and sorted(rows[0][1:]) == sorted(row[0] for row in rows[1:])
         blocks = [rows, rows[1:]] if width > 2 else [rows]
         blocks += [[row[1:] for row in rows], inner] if width > 3 else []
-        if (labelled and (width > 3 or (_holds_amounts(inner) and not is_number(rows[0][0])))) or (
-            not has_named_ends and any(map(_is_adjacency, blocks))
-        ):
+        if (
+            labelled and (width > 3 or (_holds_marks(inner, or_numbers=True) and not is_number(rows[0][0])))
+        ) or (not has_named_ends and any(map(_is_adjacency, blocks))):
             raise _matrix("an adjacency")
     if not has_named_ends and width > 3 and len(rows) > 3 and _holds_marks([row[1:] for row in rows[1:]]):
         raise _matrix("an incidence")

@@ -141,52 +141,28 @@ def parse_table(
     is_data: Callable[[Sequence[Row]], bool] = lambda rows: False,
 ) -> TextTable:
     """`is_data` tells whether the first of some rows, which stands where a header would, is not one."""
-    separator = None
     if data.startswith(b"PK\x03\x04"):
-        sheet, form = _sheet(data, file, options, recognise)
+        (sheet, form), separator = _sheet(data, file, options, recognise), None
     else:
-        content, encoding = decode(data, file, options.encoding)
-        lines, separator = content.split("\n"), options.separator
-        if declared := re.fullmatch(r'"?sep=(.)"?[,; ]*', lines[0], re.IGNORECASE):
-            lines[0], separator = "", separator or declared[1]
-        if max(map(len, lines)) > MOST_VALUES:
-            raise _too_large(f"{MOST_VALUES:,} characters on a line", file)
-        separator = separator or _separator(lines, file, options, recognise)
-        if content.count(separator) + len(lines) > MOST_VALUES and (
-            separator != " " or sum(len(line.split()) for line in lines) > MOST_VALUES
-        ):
-            raise _too_large(f"{MOST_VALUES:,} cells", file)
-        sheet = Sheet(list(delimited_rows(lines, separator, file)))
-        form = f"{encoding}, separated by {SEPARATORS.get(separator, repr(separator))}"
-    rows = [row for row in sheet.rows if row.line not in sheet.hidden_rows]
-    if not rows:
-        remedy = "Show its hidden rows." if sheet.rows else "Check that it was saved or exported in full."
-        raise InputError("the table is empty", remedy, file=file)
-    if max(len(row.cells) for row in rows) > MOST_COLUMNS:
-        raise _too_large(f"{MOST_COLUMNS:,} columns", file)
+        sheet, form, separator = _delimited(data, file, options, recognise)
+    rows = _shown_rows(sheet, file)
     start = _header_place(rows, options, recognise, sheet.merges)
     if start is None:
-        raise InputError(
-            "this line holds no column names", "Correct --header-line.", file=file, line=options.header_line
-        )
+        remedy = "Correct --header-line."
+        raise InputError("this line holds no column names", remedy, file=file, line=options.header_line)
     line, above = rows[start].line, captions(rows)
     rows, aside = without_margins(rows, start, sheet, recognise, file, shifts=separator is not None)
     start = next(place for place, row in enumerate(rows) if row.line >= line)
     if options.header_line == 0 or (options.header_line is None and is_data(rows[start:])):
-        while start and all(rows[start - 1].cells) and len(rows[start - 1].cells) == len(rows[start].cells):
-            if rows[start - 1].line in above:
-                break
-            start -= 1
+        start = _first_data_row(rows, start, above)
         header = Row(0, [str(number + 1) for number in range(mode(len(row.cells) for row in rows[start:]))])
         body, form = rows[start:], f"{form}, no header"
     else:
         header, body, form = rows[start], rows[start + 1 :], f"{form}, header on line {rows[start].line}"
     if start:
         form += f", {start} line(s) above the table skipped"
-    is_value = cells.is_number if header.line else bool
-    doubtful = [row.line for row in rows[:start] if sum(map(is_value, row.cells)) > 1]
-    if doubtful and options.header_line is None:
-        warn(f"{file}: line {doubtful[0]} looks like data, but is above the table and was skipped")
+    if options.header_line is None:
+        _warn_of_skipped(rows[:start], cells.is_number if header.line else bool, file)
     hidden = [(row.line, HIDDEN) for row in sheet.rows if row.line in sheet.hidden_rows]
     names, kept, left_out = whole_rows(header, body, {*sheet.hidden_rows, *aside})
     left_out = sorted(left_out + hidden)
@@ -202,6 +178,49 @@ def parse_table(
     return TextTable(file, names, header.line, values, kept_lines, left_out, separator, options)
 
 
+def _delimited(
+    data: bytes, file: Path, options: TableOptions, recognise: HeaderScore
+) -> tuple[Sheet, str, str]:
+    """The rows of a text, a few words on its form, and its separator."""
+    content, encoding = decode(data, file, options.encoding)
+    lines, separator = content.split("\n"), options.separator
+    if declared := re.fullmatch(r'"?sep=(.)"?[,; ]*', lines[0], re.IGNORECASE):
+        lines[0], separator = "", separator or declared[1]
+    if max(map(len, lines)) > MOST_VALUES:
+        raise _too_large(f"{MOST_VALUES:,} characters on a line", file)
+    separator = separator or _separator(lines, file, options, recognise)
+    if content.count(separator) + len(lines) > MOST_VALUES and (
+        separator != " " or sum(len(line.split()) for line in lines) > MOST_VALUES
+    ):
+        raise _too_large(f"{MOST_VALUES:,} cells", file)
+    form = f"{encoding}, separated by {SEPARATORS.get(separator, repr(separator))}"
+    return Sheet(list(delimited_rows(lines, separator, file))), form, separator
+
+
+def _shown_rows(sheet: Sheet, file: Path) -> list[Row]:
+    rows = [row for row in sheet.rows if row.line not in sheet.hidden_rows]
+    if not rows:
+        remedy = "Show its hidden rows." if sheet.rows else "Check that it was saved or exported in full."
+        raise InputError("the table is empty", remedy, file=file)
+    if max(len(row.cells) for row in rows) > MOST_COLUMNS:
+        raise _too_large(f"{MOST_COLUMNS:,} columns", file)
+    return rows
+
+
+def _first_data_row(rows: list[Row], start: int, captions: set[int]) -> int:
+    """With no header, the full rows just above `start` are data too."""
+    for line, texts in reversed(rows[:start]):
+        if line in captions or not all(texts) or len(texts) != len(rows[start].cells):
+            break
+        start -= 1
+    return start
+
+
+def _warn_of_skipped(rows: list[Row], is_value: Callable[[str], bool], file: Path) -> None:
+    if doubtful := [row.line for row in rows if sum(map(is_value, row.cells)) > 1]:
+        warn(f"{file}: line {doubtful[0]} looks like data, but is above the table and was skipped")
+
+
 def _too_large(limit: str, file: Path) -> InputError:
     remedy = "Keep only the rows and columns that you need."
     return InputError(f"the table is over the limit of {limit}", remedy, file=file)
@@ -215,6 +234,17 @@ def warn_left_out(file: Path, left_out: Sequence[tuple[int, str]]) -> None:
         warn(f"{file}: left out {len(left_out):,} row(s): {shown}{more}{remedy}")
 
 
+def _sheet_named(asked: str, names: list[str], visible: list[str], file: Path) -> str:
+    """A sheet is asked for by its name, or by its number among the visible ones."""
+    known = {str(number): name for number, name in enumerate(visible, 1)}
+    known |= {column_key(name): name for name in names}
+    if (name := known.get(column_key(asked))) is None:
+        raise InputError(f"there is no sheet {asked!r}", suggest(str(asked), names), file=file)
+    if visible != names and column_key(name) != column_key(asked):
+        warn(f"{file}: hidden sheets are not counted, so sheet {asked} is {name!r}")
+    return name
+
+
 def _sheet(data: bytes, file: Path, options: TableOptions, recognise: HeaderScore) -> tuple[Sheet, str]:
     """The sheet asked for, else the first of the visible ones with the most of the needed columns."""
     from nnrel.files.workbook import Workbook
@@ -222,14 +252,7 @@ def _sheet(data: bytes, file: Path, options: TableOptions, recognise: HeaderScor
     book = Workbook(data, file)
     visible = [name for name in book.names if name not in book.hidden]
     if options.sheet is not None:
-        known = {str(number): name for number, name in enumerate(visible, 1)}
-        known |= {column_key(name): name for name in book.names}
-        if column_key(options.sheet) not in known:
-            remedy = suggest(str(options.sheet), book.names)
-            raise InputError(f"there is no sheet {options.sheet!r}", remedy, file=file)
-        name = known[column_key(options.sheet)]
-        if book.hidden and column_key(name) != column_key(options.sheet):
-            warn(f"{file}: hidden sheets are not counted, so sheet {options.sheet} is {name!r}")
+        name = _sheet_named(options.sheet, book.names, visible, file)
         return book.sheet(name), f"sheet {name!r}"
     sheets = {name: sheet for name in visible if (sheet := book.sheet(name)).rows}
     if not sheets and book.hidden:

@@ -4,7 +4,6 @@ import codecs
 import re
 import unicodedata
 from pathlib import Path
-from typing import NamedTuple
 
 from nnrel.core.errors import InputError, suggest, warn
 from nnrel.files.limits import MOST_BYTES, MOST_VALUES
@@ -23,11 +22,6 @@ _NOT_TEXT = {
     b"%PDF-": ("a PDF document", "Export the data as CSV."),
     b"MATLAB 5": ("a binary MATLAB file", "Save the case as a .m file, with savecase."),
 }
-
-
-class Text(NamedTuple):
-    content: str
-    encoding: str
 
 
 def read_bytes(file: Path) -> bytes:
@@ -58,8 +52,8 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def decode(data: bytes, file: Path, encoding: str | None = None) -> Text:
-    """Text by `encoding`, else by the file's own mark or declaration, else by a guess that is reported."""
+def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, str]:
+    """The text and its encoding: the given one, else the file's own, else a guess that is reported."""
     for start, (what, remedy) in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"this is {what}", remedy, file=file)
@@ -83,7 +77,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> Text:
     content = _without_fence(content.removesuffix("\x1a"))
     if not content.strip():
         raise InputError("the file is empty", "Check that it was saved or exported in full.", file=file)
-    return Text(content, name)
+    return content, name
 
 
 def _marked(data: bytes) -> str | None:

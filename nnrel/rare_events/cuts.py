@@ -101,11 +101,8 @@ class CutSets:
 
     @cached_property
     def _bits(self) -> np.ndarray:
-        bits, owner = (
-            np.zeros((self.size, -(-len(self) // 64)), np.uint64),
-            np.arange(len(self), dtype=np.uint64),
-        )
-        owner = np.repeat(owner, self.sizes)
+        bits = np.zeros((self.size, -(-len(self) // 64)), np.uint64)
+        owner = np.repeat(np.arange(len(self), dtype=np.uint64), self.sizes)
         np.bitwise_or.at(bits, (self._members, owner // 64), np.uint64(1) << owner % 64)
         return bits
 

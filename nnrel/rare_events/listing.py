@@ -66,11 +66,9 @@ def of_size(
     """
     elements = np.argsort(-q, kind="stable")
     elements = elements[~np.isin(elements, [cut[0] for cut in known.cuts if len(cut) == 1])]
-    if size > len(elements):
-        return Listed([], True, True)
     log_q, limit = np.log(np.maximum(q[elements], 1e-300)), judge.verdicts + budget
     most = min(MOST_BOXES, max(MOST_CELLS // judge.size, 2 * budget))
-    if log_q[:size].sum() <= floor:
+    if size > len(elements) or log_q[:size].sum() <= floor:
         return Listed([], True, True)
     boxes, width = np.zeros((1, size), int), 1 << len(elements).bit_length()
     while width > 1:
@@ -90,10 +88,7 @@ def of_size(
             fails[unsure[rows]] = judge.fails(_losses(boxes[unsure[rows]], width, elements, judge.size))
         if width == 1:
             found = np.sort(elements[boxes[unsure[fails[unsure]]]], axis=1).tolist()
-            return Listed(
-                list(map(tuple, found)),
-                True,
-                bool(fails.all()) and len(boxes) == math.comb(len(elements), size),
-            )
+            last = bool(fails.all()) and len(boxes) == math.comb(len(elements), size)
+            return Listed(list(map(tuple, found)), True, last)
         boxes = boxes[fails]
     return Listed([], True)

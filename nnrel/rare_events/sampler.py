@@ -12,6 +12,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Estimate
+from nnrel.core.orders import bisect, midway_from_pass
 from nnrel.counting.chances import TINY, Chances, Cut, log_sum
 from nnrel.rare_events.cuts import CELLS, CutSets, blocks, states_of
 from nnrel.rare_events.judge import DamageJudge
@@ -55,28 +56,24 @@ class Sampler:
             shares = np.append(shares, self.families[1])
         return Mixture.of(self.chances, self.search.cuts, raised, shares)
 
-    def models(self, count: int) -> Ints:
-        """The models of the next draws, which take turns."""
-        self.drawn += count
-        return np.arange(self.drawn - count, self.drawn) % self.judge.models
-
     def draws(self, mixture: Mixture, count: int) -> Iterator[tuple[Bools, Ints, Bools]]:
         """Blocks of states, their models, and which of them fail."""
         for rows in blocks(count, max(self.judge.size, len(self.chances.weights))):
             states = mixture.draw(self.generator, rows.stop - rows.start)
-            models = self.models(len(states))
+            models = (self.drawn + np.arange(len(states))) % self.judge.models  # They take turns.
+            self.drawn += len(states)
             yield states, models, self.judge.fails(states, self.search.cuts, models)
 
     def _rungs(self) -> Floats:
         """Raised probabilities, up to where failure is the rule."""
         powers, rungs = ladder(self.chances.mean)
-        low, high = -1, len(powers) - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            states = self.generator.random((12, self.judge.size)) < rungs[middle]
-            fails = self.judge.fails(states, self.search.cuts)
-            low, high = (low, middle) if fails.mean() > 0.6 else (middle, high)
-        return ladder(self.chances.mean, powers[high])[1]
+
+        def holds(_: Ints, rung: Ints) -> Bools:
+            states = self.generator.random((12, self.judge.size)) < rungs[rung]
+            return self.judge.fails(states, self.search.cuts).mean(keepdims=True) <= 0.6
+
+        [last] = bisect(holds, np.array([0]), np.array([len(powers) - 1]), midway_from_pass)
+        return ladder(self.chances.mean, powers[last])[1]
 
     def _draws_to_see(
         self, mixture: Mixture, fresh: list[Cut], log_failure: float, precision: float

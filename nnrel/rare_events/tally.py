@@ -53,11 +53,9 @@ class Tally:
             return Estimate.of_share(0, self.draws)
         value, factor = self.mean, math.exp(self._spread(models))
         low, high = value / factor, min(max(value * factor, TINY), 1)
-        if not self.logs.any():
-            plain = Estimate.of_share(len(self.logs), self.draws)
-            return (
-                plain
-                if models == 1
-                else Estimate(value, min(low, plain.low or 0), max(high, plain.high or 0))
-            )
-        return Estimate(value, low, high)
+        if self.logs.any():
+            return Estimate(value, low, high)
+        plain = Estimate.of_share(len(self.logs), self.draws)
+        if models == 1:
+            return plain
+        return Estimate(value, min(low, plain.low or 0), max(high, plain.high or 0))

@@ -141,10 +141,8 @@ def survivability(
     >>> survivability(0.004, design=1e-4).action
     'major repair'
     """
-    degrees, starts = (
-        numbers(values, "a degree" if design is None else "a failure probability"),
-        _ranges(ranges),
-    )
+    degrees = numbers(values, "a degree" if design is None else "a failure probability")
+    starts = _ranges(ranges)
     if design is not None:
         if degrees.max() > 1:
             cause = f"a failure probability cannot be {degrees.max():g}"

@@ -1,4 +1,4 @@
 """The Palmgren–Miner sum of fatigue damage."""
 
 from nnrel.companions.markov.numerics.fatigue import *
-from nnrel.companions.markov.tables import Columns, TableOptions, miner_table
+from nnrel.companions.markov.tables import Columns, File, TableOptions, miner_table

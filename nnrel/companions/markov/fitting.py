@@ -1,4 +1,4 @@
 """Rates of deterioration from repeated inspections."""
 
 from nnrel.companions.markov.numerics.fitting import *
-from nnrel.companions.markov.tables import Columns, TableOptions, fit_table
+from nnrel.companions.markov.tables import Columns, File, TableOptions, fit_table

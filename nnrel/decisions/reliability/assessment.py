@@ -151,7 +151,7 @@ def _findings(solver: Solver, count: int) -> Findings:
 def assess(
     driver: Driver, obj: TechnicalObject, given: Probabilities, precision: float, cut_sets: int
 ) -> Reliability:
-    solver, draws = Solver(driver, obj, given, **({} if obj.has_rule else {"stride": 1})), 0
+    solver, draws = Solver(driver, obj, given, **({"stride": 1} if obj.is_recogniser else {})), 0
     solver.solve()
     if solver.diagram or solver.limits:
         failing, working = exact_failure(solver)

@@ -138,7 +138,7 @@ class Expressions:
         return value if fixed else Value(value.number, "other")
 
     def _value(self, element: Element, owner: Definition) -> Value:
-        tag, parts = element.tag, list(element)
+        tag = element.tag
         if tag in _LEAVES:
             self._check_unit(element, owner)
             return self._leaf(element, owner)
@@ -153,6 +153,10 @@ class Expressions:
             raise self._fault(
                 element, owner, f"<{tag}> is no expression", suggest(tag, [*_LEAVES, *_OPERATIONS])
             )
+        return self._operation(element, owner)
+
+    def _operation(self, element: Element, owner: Definition) -> Value:
+        tag, parts = element.tag, list(element)
         if tag == "histogram":
             parts[1:] = [each for bin in parts[1:] for each in self._pair(bin, "bin", owner)]
         forms = _OPERATIONS[tag]

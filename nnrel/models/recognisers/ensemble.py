@@ -3,8 +3,7 @@
 import copy
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import torch
@@ -37,13 +36,6 @@ def clone(module: Module, share_weights: bool = False) -> Module:
         memo |= {id(value): value.detach().clone() for value in kept}
     with torch.no_grad():
         return copy.deepcopy(module, memo)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    with _running, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "There is a performance drop")  # vmap loops over some operations
-        yield
 
 
 def _work_per_pattern(network: nn.Module, inputs: Inputs, neurons: int) -> tuple[int, int]:
@@ -143,7 +135,8 @@ class Ensemble:
             return function(dict(zip(weights, tensors, strict=False)), *tensors[len(weights) :])
 
         self.working(alive.device)
-        with _quietly():
+        with _running, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "There is a performance drop")  # vmap loops over some steps
             if batched:
                 return vmap(one)(*tensors)
             results = [one(*parts) for parts in zip(*tensors, strict=True)]

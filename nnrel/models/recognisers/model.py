@@ -64,7 +64,7 @@ class RecogniserModel(MorphologicalModel):
         super().__init__(obj, settings, copies, seed)
         self.register_buffer("level", torch.ones(copies))
         self.register_buffer("unsettled", torch.zeros(copies, dtype=torch.bool))
-        self.alike, self.storable = isinstance(obj, TorchObject), isinstance(obj, Recogniser)
+        self.alike, self.storable = obj.declaration.holds_code, not obj.declaration.holds_code
         self.register_buffer("origin", torch.arange(copies) * (not self.alike))
         self.threshold = THRESHOLD if self.settings.threshold is None else self.settings.threshold
         self.intact_accuracy = math.nan
@@ -242,7 +242,7 @@ class RecogniserModel(MorphologicalModel):
 
     @classmethod
     def usual_copies(cls, obj: TechnicalObject, adapts: bool, trials: int) -> int:
-        return 1 if isinstance(obj, TorchObject) else min(INTACT_MODELS * (1 if adapts else 2), trials)
+        return 1 if obj.declaration.holds_code else min(INTACT_MODELS * (1 if adapts else 2), trials)
 
     def neurons(self, id: str) -> Tensor:
         return torch.tensor(self.obj.positions([id]))

@@ -17,6 +17,13 @@ CONSTANTS = 64
 _RULED_OUT = -1e4
 
 
+Metric = Callable[[Tensor, Tensor], Any]
+
+
+def metric_value(metric: Metric, outputs: Tensor, labels: Tensor) -> float:
+    return float(torch.as_tensor(metric(outputs, labels)).float().mean())
+
+
 @dataclass(frozen=True)
 class Scorer:
     """Cross-entropy and accuracy, unless `loss` and `metric` replace them.
@@ -26,7 +33,7 @@ class Scorer:
 
     load: int | None
     loss: Callable[[Tensor, Tensor], Tensor] | None = None
-    metric: Callable[[Tensor, Tensor], Any] | None = None
+    metric: Metric | None = None
     gives_probabilities: bool = False
 
     def to(self, device: torch.device) -> Self:
@@ -63,7 +70,7 @@ class Scorer:
         """Each copy's accuracy or metric, from `kept` for all the patterns. Shape [copies]."""
         if self.metric is None:
             return (kept == labels).sum(1) / len(labels)
-        values = [float(torch.as_tensor(self.metric(one, labels)).float().mean()) for one in kept]
+        values = [metric_value(self.metric, one, labels) for one in kept]
         return torch.tensor([value if math.isfinite(value) else 0.0 for value in values], device=kept.device)
 
     def guess(self, outputs: Tensor, labels: Tensor) -> float:

@@ -72,7 +72,7 @@ def _spread(tensor: Tensor) -> Mark:
     return lambda: torch.ones(shape, device=device) if mark is None else mark().expand(shape).contiguous()
 
 
-def _moved(function: Callable[..., Any], before: Mark, args: tuple, kwargs: dict, part: int | None) -> Mark:
+def _moved(function: Any, before: Callable[[], Any], args: tuple, kwargs: dict, part: int | None) -> Mark:
     def mark() -> Tensor:
         alive = function(before(), *args, **kwargs)
         return ((alive if part is None else alive[part]) != 0).float()
@@ -106,7 +106,7 @@ def _padded(before: Mark, widths: Sequence[int]) -> Mark:
 
 def _chosen(values: Sequence[Any]) -> Mark | None:
     """Of an activation that picks between two values, as `where(x > 0, x, x / 10)` does."""
-    marks = [mark_of(value) for value in values if isinstance(value, Tensor)]
+    marks = [mark_of(value) for value in values if isinstance(value, Tensor) and value.dtype != torch.bool]
     if not marks or None in marks:
         return None
     return lambda: reduce(torch.maximum, [mark() for mark in marks if mark])
@@ -128,6 +128,59 @@ def _without_input(weights: Sequence[Tensor], alive: Tensor) -> list[Tensor]:
     return cut
 
 
+def _name_of(function: Any) -> str:
+    name = getattr(function, "__name__", "")
+    if name == "__get__":  # a property, such as x.mT
+        name = getattr(function.__self__, "__name__", "")
+    return name.strip("_") if name.startswith("__") else name
+
+
+def _woken(function: Any, name: str, mark: Mark, args: tuple, kwargs: dict) -> Tensor:
+    """The result of a function that turns 0 into something else, with the dead at 0 again."""
+    if not name.endswith("_") and not kwargs.get("inplace"):
+        return silenced(function(*args, **kwargs), mark())
+    # The gradient needs the function's own result, so that is silenced in a copy.
+    result = silenced(function(args[0].clone(), *args[1:], **kwargs), mark())
+    return _marked(args[0].copy_(result.clone()), mark)
+
+
+def _rearranged(function: Any, name: str, args: tuple, kwargs: dict) -> Any:
+    """The result of a function that moves or reduces values. It does the same to their mark."""
+    before, result = _spread(args[0]), function(*args, **kwargs)
+    if name == "pad" and (args[2] if len(args) > 2 else kwargs.get("mode", "constant")) == "constant":
+        return _marked(result, _padded(before, args[1] if len(args) > 1 else kwargs["pad"]))
+    on_mark = _reduced(function) if name.removesuffix("_") in REDUCE else function
+    for part, tensor in enumerate(result) if isinstance(result, tuple) else [(None, result)]:
+        if tensor.is_floating_point():
+            _marked(tensor, _moved(on_mark, before, args[1:], kwargs, part))
+    return result
+
+
+def _followed(function: Any, name: str, mark: Mark, args: tuple, kwargs: dict) -> Any:
+    """The result of a function of a marked tensor, with what becomes of the mark."""
+    plain = name.removesuffix("_")
+    if _is_guard(plain, args, kwargs):
+        return _marked(function(*args, **kwargs), mark)
+    if plain in WAKE:
+        return _woken(function, name, mark, args, kwargs)
+    if plain in MOVE or plain in REDUCE:
+        return _rearranged(function, name, args, kwargs)
+    result = function(*args, **kwargs)
+    if plain in KEEP and isinstance(result, Tensor):
+        _marked(result, mark)
+    elif name == "_pad_packed_sequence":
+        _marked(result[0], lambda: torch.atleast_2d(mark()).amax(0))
+    elif result is args[0] or name == "setitem":  # changed in place, as by `out += identity`
+        _marked(args[0], None)
+    return result
+
+
+def _joined(function: Any, args: tuple, kwargs: dict) -> Tensor:
+    parts = [_spread(part) for part in args[0]]
+    mark = _moved(function, lambda: [part() for part in parts], args[1:], kwargs, None)
+    return _marked(function(*args, **kwargs), mark)
+
+
 class Silence(TorchFunctionMode):
     """Within it marks follow their tensors, and a transformer takes no short cut past its layers."""
 
@@ -140,50 +193,14 @@ class Silence(TorchFunctionMode):
         if not args and (key := next((key for key in ("input", "tensors") if key in kwargs), None)):
             kwargs = dict(kwargs)
             args = (kwargs.pop(key),)
-        name = getattr(function, "__name__", "")
-        if name == "__get__":  # a property, such as x.mT
-            name = getattr(function.__self__, "__name__", "")
-        name = name.strip("_") if name.startswith("__") else name
-        plain, first = name.removesuffix("_"), args[0] if args else None
+        name, first = _name_of(function), args[0] if args else None
         if name in LOOPS and self.cells is not None:
             place = 2 if isinstance(args[3], bool) else 3  # A packed sequence takes two arguments.
-            args, self.cells = (
-                (*args[:place], _without_input(args[place], self.cells), *args[place + 1 :]),
-                None,
-            )
+            args = (*args[:place], _without_input(args[place], self.cells), *args[place + 1 :])
+            self.cells = None
         if name in CHOOSE and any(isinstance(arg, Tensor) for arg in args[1:]):
-            values = [arg for arg in args if getattr(arg, "dtype", None) != torch.bool]
-            return _marked(function(*args, **kwargs), _chosen(values))
+            return _marked(function(*args, **kwargs), _chosen(args))
         if name in JOIN and first and any(map(mark_of, first)):
-            parts = [_spread(part) for part in first]
-            mark = _moved(function, lambda: [part() for part in parts], args[1:], kwargs, None)  # type: ignore[arg-type,return-value]
-            return _marked(function(*args, **kwargs), mark)
-        mark = mark_of(first) or (mark_of(args[1]) if plain == "mul" and len(args) > 1 else None)  # type: ignore[assignment]
-        if mark is None:
-            return function(*args, **kwargs)
-        assert first is not None
-        if _is_guard(plain, args, kwargs):
-            return _marked(function(*args, **kwargs), mark)
-        if plain in WAKE:
-            if plain == name and not kwargs.get("inplace"):
-                return silenced(function(*args, **kwargs), mark())
-            # The gradient needs the function's own result, so that is silenced in a copy.
-            return _marked(
-                first.copy_(silenced(function(first.clone(), *args[1:], **kwargs), mark()).clone()), mark
-            )
-        before = _spread(first) if plain in MOVE or plain in REDUCE else mark
-        result = function(*args, **kwargs)
-        if plain in KEEP and isinstance(result, Tensor):
-            return _marked(result, mark)
-        if name == "pad" and (args[2] if len(args) > 2 else kwargs.get("mode", "constant")) == "constant":
-            return _marked(result, _padded(before, args[1] if len(args) > 1 else kwargs["pad"]))
-        if name == "_pad_packed_sequence":
-            _marked(result[0], lambda: torch.atleast_2d(mark()).amax(0))
-        elif plain in MOVE or plain in REDUCE:
-            on_mark = _reduced(function) if plain in REDUCE else function
-            for part, tensor in enumerate(result) if isinstance(result, tuple) else [(None, result)]:
-                if tensor.is_floating_point():
-                    _marked(tensor, _moved(on_mark, before, args[1:], kwargs, part))
-        elif result is first or name == "setitem":  # changed in place, as by `out += identity`
-            _marked(first, None)
-        return result
+            return _joined(function, args, kwargs)
+        mark = mark_of(first) or (mark_of(args[1]) if name in ("mul", "mul_") and len(args) > 1 else None)
+        return function(*args, **kwargs) if mark is None else _followed(function, name, mark, args, kwargs)

@@ -28,6 +28,3 @@ class Splits:
         stock = Sample(torch.cat([part.inputs for part in parts]), torch.cat([part.labels for part in parts]))
         rows = torch.arange(len(stock)).split([len(part) for part in parts])
         return cls(stock, rows[: len(train)] * (len(test) // len(train)), rows[len(train) :])
-
-    def to(self, device: torch.device) -> Self:
-        return type(self)(self.stock.to(device), self.train, self.test)

@@ -1,15 +1,12 @@
 """What a user's module should answer: its labels, checked against its output."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
-import torch
 from torch import Tensor
 
 from nnrel.core.errors import InputError
+from nnrel.models.recognisers.scoring import Metric, metric_value
 
-Metric = Callable[[Tensor, Tensor], Any]
 _GIVE_METRIC = "Give metric=, a function of (outputs, labels) that is 1 at best and lower when worse."
 
 
@@ -17,21 +14,15 @@ def _is_scores(output: Tensor) -> bool:
     return output.dim() == 2 and output.shape[1] > 1 and output.is_floating_point()
 
 
-def _value(metric: Metric, outputs: Tensor, labels: Tensor) -> float:
-    return float(torch.as_tensor(metric(outputs, labels)).float().mean())
-
-
 def unlabelled(outputs: Tensor, metric: Metric | None) -> Tensor:
     """The intact module's own answers: its classes, or its outputs where the metric compares those."""
-    if _is_scores(outputs):
+    if not _is_scores(outputs):
+        return outputs
+    for labels, slack in ((outputs.argmax(1), 1e-6), (outputs, 1e-3)):
         with suppress(RuntimeError, ValueError, TypeError, IndexError):
-            if metric is None or _value(metric, outputs, outputs.argmax(1)) > 1 - 1e-6:
-                return outputs.argmax(1)
-        with suppress(RuntimeError, ValueError, TypeError, IndexError):
-            if metric is not None and _value(metric, outputs, outputs) > 1 - 1e-3:
-                return outputs
-        return outputs.argmax(1)
-    return outputs
+            if metric is None or metric_value(metric, outputs, labels) > 1 - slack:
+                return labels
+    return outputs.argmax(1)
 
 
 def class_labels(output: Tensor, labels: Tensor, name: str, has_metric: bool) -> Tensor | None:
@@ -63,7 +54,7 @@ def class_labels(output: Tensor, labels: Tensor, name: str, has_metric: bool) ->
 
 def require_metric(metric: Metric, outputs: Tensor, labels: Tensor) -> None:
     try:
-        value = _value(metric, outputs, labels)
+        value = metric_value(metric, outputs, labels)
     except Exception as error:  # the user's own code
         shapes = f"outputs of the shape {tuple(outputs.shape)} and labels of {tuple(labels.shape)}"
         raise InputError(f"the metric fails on {shapes}: {error}", _GIVE_METRIC) from error

@@ -56,7 +56,7 @@ class Task:
             return self
         if device not in self._moved:
             train = None if self.train is None else self.train.to(device)
-            splits = None if self.splits is None else self.splits.to(device)
+            splits = None if self.splits is None else replace(self.splits, stock=self.splits.stock.to(device))
             self._moved[device] = replace(
                 self, scorer=self.scorer.to(device), train=train, test=self.test.to(device), splits=splits
             )
