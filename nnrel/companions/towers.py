@@ -212,6 +212,28 @@ def _variant(section: SectionType, height: int, members: Mapping[str, float]) ->
     return Variant(*section, size, q, math.exp(-tower), _failure(tower), ratio, limit)
 
 
+def _common_hazard(
+    stack: Mapping[SectionType, int],
+    fixed: dict[str, float],
+    free: list[str],
+    member: Figure | None,
+    target: Figure | None,
+) -> tuple[float | None, float | None]:
+    """The H of the `free` members, as given or as the target needs it, and the target."""
+    if target is not None:
+        if not free:
+            cause = "every member has a reliability, so nothing is left to solve for"
+            raise InputError(cause, "Leave one out.")
+        goal, rest = probability(target, "the target", strict=True)
+        return _solve(stack, _hazard(goal, rest), fixed), goal
+    if member is not None:
+        return _hazard(*probability(member, "the member's reliability")), None
+    if free:
+        cause = f"the reliability of the {'s and '.join(free) if fixed else 'member'}s is not given"
+        raise InputError(cause, "Give --member P, or --target R to find what they need.")
+    return None, None
+
+
 def reliability(
     tower: TechnicalObject,
     member: Figure | None = None,
@@ -243,19 +265,7 @@ def reliability(
     if "strut" in fixed and "strut" not in present:
         warn(f"{tower.title!r} has no struts: their reliability counts only in the comparison of sections")
 
-    common = goal = None
-    if target is not None:
-        if not free:
-            raise InputError(
-                "every member has a reliability, so nothing is left to solve for", "Leave one out."
-            )
-        goal, rest = probability(target, "the target", strict=True)
-        common = _solve(stack, _hazard(goal, rest), fixed)
-    elif member is not None:
-        common = _hazard(*probability(member, "the member's reliability"))
-    elif free:
-        cause = f"the reliability of the {'s and '.join(free) if fixed else 'member'}s is not given"
-        raise InputError(cause, "Give --member P, or --target R to find what they need.")
+    common, goal = _common_hazard(stack, fixed, free, member, target)
     members = fixed if common is None else dict.fromkeys(MEMBERS, common) | fixed
 
     hazard, height = _tower_hazard(stack, members), len(tower.section_types)

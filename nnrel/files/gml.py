@@ -101,10 +101,7 @@ def _drawn_way(held: dict[str, Any], from_yed: bool) -> Way | None:
     return None
 
 
-def read_gml(text: str, options: ObjectOptions) -> Graph:
-    if text.count("[") > MOST_VALUES:
-        raise too_many()
-    document = _parse(text)
+def _first_graph(document: list[_Entry]) -> list[_Entry]:
     graphs = [value for key, value, _ in document if key == "graph" and isinstance(value, list)]
     if not graphs:
         raise InputError("there is no `graph [ ... ]`", "Export the network as GML.")
@@ -113,19 +110,25 @@ def read_gml(text: str, options: ObjectOptions) -> Graph:
     for entry in (entry for entry in document if entry.key in ("node", "edge")):
         cause = f"this {entry.key} stands outside `graph [ ... ]`"
         raise InputError(cause, "Look for a spare ] above it.", line=entry.line)
+    return graphs[0]
+
+
+def read_gml(text: str, options: ObjectOptions) -> Graph:
+    if text.count("[") > MOST_VALUES:
+        raise too_many()
+    document = _parse(text)
+    entries = _first_graph(document)
     from_yed = any(key == "creator" and "yfiles" in str(value).lower() for key, value, _ in document)
-    graph = Graph(
-        directed=any(key == "directed" and str(value).lower() in YES for key, value, _ in graphs[0])
-    )
+    graph = Graph(directed=any(key == "directed" and str(value).lower() in YES for key, value, _ in entries))
     links, nodes, ways = [], [], []
-    for entry in (entry for entry in graphs[0] if entry.key == "edge"):
+    for entry in (entry for entry in entries if entry.key == "edge"):
         held = _attributes(entry, "source", "target")
         ways.append(_drawn_way(held, from_yed) if graph.directed else None)
         graph.edges.append(Edge(held.pop("source"), held.pop("target"), entry.line, {}))
         links.append(held)
     follow_arrows(graph, ways)
     ends = {id for edge in graph.edges for id in edge[:2]}
-    for entry in (entry for entry in graphs[0] if entry.key == "node"):
+    for entry in (entry for entry in entries if entry.key == "node"):
         held = _attributes(entry, "id")
         if held["id"] in ends or held.get("isgroup") != "1":  # A group only frames other nodes.
             graph.add_node(held["id"], _vertex(held, from_yed), entry.line)

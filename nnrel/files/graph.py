@@ -105,21 +105,8 @@ class Graph:
 
     def fields(self, name: str, options: ObjectOptions) -> dict[str, Any]:
         """The keys of the network. Its terminals are empty if neither the file nor the options give them."""
-        if not self.edges:
-            raise InputError("there are no links", "Check that the file is whole.")
-        for edge in self.edges:
-            if edge.start not in self.nodes or edge.end not in self.nodes:
-                id = edge.end if edge.start in self.nodes else edge.start
-                cause = f"a link ends at the unknown node {id!r}"
-                raise InputError(cause, suggest(id, self.nodes), line=edge.line)
-        names = self.names
-        links = [{"from": names[edge.start], "to": names[edge.end], **edge.keys} for edge in self.edges]
+        links, names = self._links(options), self.names
         linked = {id for edge in self.edges if edge.start != edge.end for id in edge[:2]}
-        if options.direction:
-            links = [{key: value for key, value in link.items() if key != "directed"} for link in links]
-        if options.failing == "both" and not set(names.values()).isdisjoint(link.get("id") for link in links):
-            links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
-            self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
         known = self.nodes.keys() | self.labelled.keys()
         keys: dict[str, Any] = {
             "name": name,
@@ -134,6 +121,23 @@ class Graph:
         if ALL in keys["sinks"] and ALL not in known:
             keys |= options.all_sinks(keys["sinks"], keys["sources"], (names[id] for id in self.nodes))
         return keys | self._generators(keys["sources"] if options.source else None)
+
+    def _links(self, options: ObjectOptions) -> list[dict[str, Any]]:
+        if not self.edges:
+            raise InputError("there are no links", "Check that the file is whole.")
+        for edge in self.edges:
+            if edge.start not in self.nodes or edge.end not in self.nodes:
+                id = edge.end if edge.start in self.nodes else edge.start
+                cause = f"a link ends at the unknown node {id!r}"
+                raise InputError(cause, suggest(id, self.nodes), line=edge.line)
+        names = self.names
+        links = [{"from": names[edge.start], "to": names[edge.end], **edge.keys} for edge in self.edges]
+        if options.direction:
+            links = [{key: value for key, value in link.items() if key != "directed"} for link in links]
+        if options.failing == "both" and not set(names.values()).isdisjoint(link.get("id") for link in links):
+            links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
+            self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
+        return links
 
     def _generators(self, given: Mapping[str, Any] | None) -> dict[str, Any]:
         """Sources that are `given` replace the file's, and one with a supply replaces its generators."""

@@ -4,7 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence, Set
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from statistics import mode, multimode
 
@@ -80,6 +80,27 @@ def _shown_columns(rows: list[Row], sheet: Sheet, recognise: HeaderScore, file: 
     return shown
 
 
+def _main_columns(
+    rows: list[Row], shown: list[int], main: list[int], lines: dict[int, set[int]], shifts: bool
+) -> tuple[list[int], set[int]]:
+    """The columns that the `main` block gives the table, and the lines that it spans."""
+    header = rows[0].cells
+    if any(is_amount(header[place]) for place in main):
+        # With no names it may be a matrix, where a blank is 0 and an empty column divides nothing.
+        extent = _lines_of(lines, main)
+        ends = [place for place in main if header[place] or 2 * len(lines[place]) > len(extent)]
+        ends += [place for place in shown if _has_amounts(rows, place)]
+        return [place for place in shown if min(ends) <= place <= max(ends)], extent
+    extent = _lines_of(lines, (place for place in main if header[place]))
+
+    def is_data(place: int) -> bool:
+        """In text, a number past the last name may have been pushed there by a split cell."""
+        is_full = 2 * len(lines[place] & extent) > len(extent)
+        return bool(header[place]) or is_full or (shifts and _has_amounts(rows, place))
+
+    return list(filter(is_data, main)), extent
+
+
 def _table_columns(
     rows: list[Row], shown: list[int], recognise: HeaderScore, shifts: bool
 ) -> tuple[list[int], set[int]]:
@@ -93,29 +114,17 @@ def _table_columns(
     blocks = [list(run) for filled, run in groupby(shown, lambda place: bool(lines[place])) if filled]
 
     def hits(places: list[int]) -> int:
-        return recognise([header[place] for place in places])
+        return recognise([header[place] for place in sorted(places)])
 
-    def size(block: list[int]) -> tuple[int, int]:
-        return hits(block), sum(len(lines[place]) for place in block if header[place])
-
-    main = max(blocks, key=size)
-    has_names = not any(is_amount(header[place]) for place in main)
-    extent = _lines_of(lines, (place for place in main if header[place] or not has_names))
-
-    def is_data(place: int) -> bool:
-        """In text, a number past the last name may have been pushed there by a split cell."""
-        if header[place] or 2 * len(lines[place] & extent) > len(extent):
-            return True
-        return (shifts or not has_names) and _has_amounts(rows, place)
-
-    kept = [place for place in main if is_data(place)]
-    if not has_names:  # In a matrix a blank is 0, so an empty column divides nothing.
-        ends = kept + [place for place in shown if _has_amounts(rows, place)]
-        kept = [place for place in shown if min(ends) <= place <= max(ends)]
-    for block in (block for block in blocks if block[0] not in kept and block is not main):
+    main = max(blocks, key=lambda block: (hits(block), sum(len(lines[p]) for p in block if header[p])))
+    kept, extent = _main_columns(rows, shown, main, lines, shifts)
+    for block in blocks:
+        if block is main or block[0] in kept:
+            continue
         named = [place for place in block if header[place]]
-        is_needed = hits(sorted(kept + named)) > hits(sorted(kept))
-        if is_needed or _continues(header, kept, named, _lines_of(lines, named), extent):
+        if hits(kept + named) > hits(kept) or _continues(
+            header, kept, named, _lines_of(lines, named), extent
+        ):
             kept += named
     return sorted(kept), _lines_of(lines, kept)
 
@@ -179,6 +188,15 @@ def _is_remark(text: str) -> bool:
     return bool(_REMARK.fullmatch(text)) or text.endswith(":")
 
 
+def _set_off(body: list[Row], unseen: Set[int], last_whole: int) -> list[bool]:
+    """Whether a blank line sets each row off. Past the last whole row, it sets off all that follow too."""
+    apart = [False]
+    for place, (above, row) in enumerate(pairwise(body), 1):
+        gap = not all(line in unseen for line in range(above.line + 1, row.line))
+        apart.append(gap or (apart[-1] and place > last_whole))
+    return apart
+
+
 def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
     """The lines of headings and remarks among the rows and below them.
 
@@ -190,15 +208,14 @@ def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
     if min(sizes) >= usual > 1 and body[-1].line - body[0].line < len(body):
         return set()
     last_whole = max((place for place, size in enumerate(sizes) if size >= usual), default=0)
+    set_off = _set_off(body, unseen, last_whole if usual > 1 else -1)
     starts = Counter(next(filter(None, row.cells)) for row in body)
     notes: set[int] = set()
     seen: set[str] = set()
-    longest, apart, below = 0, False, False
+    longest, below = 0, False
     for place, (line, cells) in enumerate(body):
-        first, size = next(filter(None, cells)), sizes[place]
+        first, size, apart = next(filter(None, cells)), sizes[place], set_off[place]
         words = first.count(" ") + 1
-        gap = place > 0 and not all(between in unseen for between in range(body[place - 1].line + 1, line))
-        apart = (apart or gap) if place > last_whole or usual == 1 else gap
         short = size < usual or usual == 1
         if below and size < usual and not seen.issuperset(filter(None, cells)):
             is_note = True
@@ -206,8 +223,8 @@ def _notes(body: list[Row], width: int, unseen: Set[int]) -> set[int]:
             is_note = False
         else:
             phrase = size == 1 and words > max(longest, 1) and (usual > 1 or (apart and words > 2))
-            set_off = apart and place > last_whole and seen.isdisjoint(filter(None, cells))
-            is_note = _is_remark(first) or ((phrase or set_off) and starts[first] == 1)
+            footer = apart and place > last_whole and seen.isdisjoint(filter(None, cells))
+            is_note = _is_remark(first) or ((phrase or footer) and starts[first] == 1)
         if is_note:
             notes.add(line)
             below = place > last_whole
@@ -232,8 +249,14 @@ def whole_rows(
     """
     usual = mode(_extent(row.cells) for row in body[:SAMPLE]) if body else 0
     width = max(_extent(header.cells), min(usual, len(header.cells)))
+    names = [name or f"column {number}" for number, name in enumerate(header.cells[:width], 1)]
     notes = _notes(body, width, unseen) if body else set()
-    body, left_out = [row for row in body if row.line not in notes], [(line, "a note") for line in notes]
+    kept, left_out = _fitting_rows(header, [row for row in body if row.line not in notes], width)
+    return names, kept, [(line, "a note") for line in notes] + left_out
+
+
+def _fitting_rows(header: Row, body: list[Row], width: int) -> tuple[list[Row], list[tuple[int, str]]]:
+    left_out = []
     lengths = {width, len(header.cells), mode(len(row.cells) for row in body) if body else 0}
     # Where the last column may be blank, a spare separator may come from a split cell.
     may_shift = any(len(row.cells) == width and not row.cells[-1] for row in body)
@@ -251,5 +274,4 @@ def whole_rows(
             left_out.append((line, "totals"))
         else:
             kept.append(body[place] if len(body[place].cells) == width else Row(line, row[:width]))
-    names = [name or f"column {number}" for number, name in enumerate(header.cells[:width], 1)]
-    return names, kept, left_out
+    return kept, left_out

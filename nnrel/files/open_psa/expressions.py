@@ -201,15 +201,18 @@ class Expressions:
         if tag == "sub" and forms == ["fixed", "decay"] and given == [1] and slope <= 0:
             return _exponential(-slope, self.time)
         if once and forms[-1] == "linear" and slope > 0:
-            if tag == "exponential" and len(given) == 1:
-                return _exponential(given[0] * slope, self.time)
-            if tag in ("exponential", "GLM") and given[0] == given[2] == 0:
-                return _exponential(given[1] * slope, self.time)
-            if tag == "Weibull":
-                shift = {"location": given[2] / slope} if given[2] else {}
-                return Value(
-                    number,
-                    "life",
-                    life={"law": "weibull", "scale": given[0] / slope, "shape": given[1], **shift},
-                )
+            return self._life(tag, given, slope, number)
+        return Value(number, "other")
+
+    def _life(self, tag: str, given: list[float], slope: float, number: float) -> Value:
+        """A law with the arguments `given`, at a time that is `slope` times the mission time."""
+        if tag == "exponential" and len(given) == 1:
+            return _exponential(given[0] * slope, self.time)
+        if tag in ("exponential", "GLM") and given[0] == given[2] == 0:
+            return _exponential(given[1] * slope, self.time)
+        if tag == "Weibull":
+            shift = {"location": given[2] / slope} if given[2] else {}
+            return Value(
+                number, "life", life={"law": "weibull", "scale": given[0] / slope, "shape": given[1], **shift}
+            )
         return Value(number, "other")
