@@ -6,7 +6,8 @@
     print(result.indices.power)
 
 The names here and in the modules of `nnrel.companions` are the public API. `__init__.pyi` lists them, for
-type checkers and for this module, which imports each on first use.
+type checkers and for this module, which imports each on first use. A study is listed by its declaration, and
+becomes a function here.
 """
 
 import ast
@@ -14,7 +15,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     alias.name: statement.module
@@ -28,7 +29,10 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'nnrel' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    found = getattr(import_module(_HOMES[name]), name)
+    if not callable(found):  # All else in the API is a class or a function.
+        found = globals()[name] = import_module("nnrel.studies").function_of(found)
+    return found
 
 
 def __dir__() -> list[str]:

@@ -9,19 +9,26 @@ from nnrel.core.settings import ModelSettings as ModelSettings
 from nnrel.decisions.compare import Comparison as Comparison
 from nnrel.decisions.compare import Difference as Difference
 from nnrel.decisions.compare import Variant as Variant
+from nnrel.decisions.compare import compare as compare
+from nnrel.decisions.curve import run as run
 from nnrel.decisions.forecast import Forecast as Forecast
 from nnrel.decisions.forecast import ServiceLife as ServiceLife
+from nnrel.decisions.forecast import forecast as forecast
+from nnrel.decisions.importance.command import importance as importance
 from nnrel.decisions.importance.ranking import ElementImportance as ElementImportance
 from nnrel.decisions.importance.ranking import Importance as Importance
 from nnrel.decisions.importance.ranking import TypeImportance as TypeImportance
+from nnrel.decisions.reliability import reliability as reliability
 from nnrel.decisions.reliability.assessment import CutSet as CutSet
 from nnrel.decisions.reliability.assessment import Reliability as Reliability
 from nnrel.decisions.reliability.judging import StateCheck as StateCheck
 from nnrel.decisions.repair.planning import RepairResult as RepairResult
 from nnrel.decisions.repair.planning import ScoredPlan as ScoredPlan
+from nnrel.decisions.repair.planning import repair as repair
 from nnrel.decisions.repair.scoring import PlanCurve as PlanCurve
 from nnrel.decisions.stabilise import Stabilisation as Stabilisation
 from nnrel.decisions.stabilise import Step as Step
+from nnrel.decisions.stabilise import stabilise as stabilise
 from nnrel.driver.check import Check as Check
 from nnrel.driver.recovery import Recovery as Recovery
 from nnrel.driver.run import RunResult as RunResult
@@ -33,8 +40,6 @@ from nnrel.indices.estimates import Indices as Indices
 from nnrel.models.equilibrium import EquilibriumModel as EquilibriumModel
 from nnrel.models.pattern.model import PatternModel as PatternModel
 from nnrel.models.recognisers import from_torch as from_torch
-from nnrel.models.storage import load_model as load_model
-from nnrel.models.storage import save_model as save_model
 from nnrel.objects import Blocks as Blocks
 from nnrel.objects import Element as Element
 from nnrel.objects import Network as Network
@@ -52,12 +57,7 @@ from nnrel.storage.folder import load_run as load_run
 from nnrel.storage.folder import open_run as open_run
 from nnrel.storage.folder import rebuild_report as rebuild_report
 from nnrel.storage.folder import save as save
-from nnrel.studies.chance import importance as importance
-from nnrel.studies.chance import reliability as reliability
-from nnrel.studies.curve import run as run
-from nnrel.studies.decisions import compare as compare
-from nnrel.studies.decisions import forecast as forecast
-from nnrel.studies.decisions import repair as repair
-from nnrel.studies.decisions import stabilise as stabilise
+from nnrel.storage.models import load_model as load_model
+from nnrel.storage.models import save_model as save_model
 
 __version__: str

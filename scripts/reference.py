@@ -10,14 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import nnrel
+from nnrel.cli import COMMANDS
 from nnrel.core.settings import Settings
+from nnrel.core.signatures import HEADING
+from nnrel.driver.command import StudyOptions
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 MARK = "<!-- The rest is made from the docstrings by `python -m scripts.reference`. -->"
 COMPANIONS = ("towers", "limit_states", "markov", "entropy", "trusses")
-STUDIES = ("run", "compare", "reliability", "importance", "stabilise", "repair", "forecast")
+STUDIES = [name for name in COMMANDS if name in dir(nnrel)]
 SETTINGS = [field.name for field in dataclasses.fields(Settings)]
-HEADING = "\n\nParameters\n----------\n"
+SHARED = ("out", "resume")
 WITH_MEMBERS = ("TechnicalObject", "Result", "Life", "PatternModel")
 """Classes whose methods are listed. The other objects, results and models share them."""
 
@@ -79,7 +82,7 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
             + textwrap.fill(_call(name, thing, leave_out), 110, subsequent_indent="    ")
             + "\n```"
         )
-    yield from _described(thing, leave_out)
+    yield from _described(thing, [*leave_out, *SHARED] if name in STUDIES else leave_out)
     if is_record:
         shared = {"stride", "rule_calls", "assumptions"} if nnrel.StudyResult in thing.__bases__ else ()
         if names := [f"`{f.name}`" for f in dataclasses.fields(thing) if f.repr and f.name not in shared]:
@@ -90,13 +93,17 @@ def _entry(name: str, thing: Any) -> Iterator[str]:
 
 def _group(thing: Any) -> str:
     home = thing.__module__
-    if home.startswith("nnrel.report"):
+    if home.startswith("nnrel.storage.folder"):
         return "Run folders"
     if inspect.isclass(thing) and issubclass(thing, Exception):
         return "Errors"
     if home.startswith(("nnrel.objects", "nnrel.files", "nnrel.models.recognisers")):
         return "Objects"
-    return "Models" if home.startswith(("nnrel.models", "nnrel.core.settings")) else "Results"
+    return (
+        "Models"
+        if home.startswith(("nnrel.models", "nnrel.storage.models", "nnrel.core.settings"))
+        else "Results"
+    )
 
 
 def _parts() -> Iterator[str]:
@@ -106,7 +113,7 @@ def _parts() -> Iterator[str]:
     yield from ("#### settings", "The keywords that all studies share.")
     yield "\n".join(
         _parameters(inspect.cleandoc(c.__doc__ or "").partition(HEADING)[2], [])
-        for c in Settings.__mro__[:-1]
+        for c in StudyOptions.__mro__[:-1]
     )
     things = {name: getattr(nnrel, name) for name in sorted(set(dir(nnrel)) - set(STUDIES)) if name[0] != "_"}
     for group in ("Objects", "Results", "Run folders", "Models", "Errors"):

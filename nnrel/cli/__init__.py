@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 OBJECTS_BEFORE_COLLECTION = 400_000
 
 COMMANDS = {
-    "run": ("run:run", "P(n) and the four fault-tolerance indices of an object."),
-    "compare": ("decisions:compare", "Rank variants by an index."),
-    "reliability": ("chance:reliability", "The chance of failure, and the likeliest minimal cut sets."),
-    "importance": ("chance:importance", "Find the critical elements."),
-    "stabilise": ("decisions:stabilise", "Lower the load as damage grows."),
-    "repair": ("decisions:repair", "Plan repairs."),
-    "forecast": ("decisions:forecast", "Reliability, fault tolerance and condition over the service life."),
+    "run": ("studies:run", "P(n) and the four fault-tolerance indices of an object."),
+    "compare": ("studies:compare", "Rank variants by an index."),
+    "reliability": ("studies:reliability", "The chance of failure, and the likeliest minimal cut sets."),
+    "importance": ("studies:importance", "Find the critical elements."),
+    "stabilise": ("studies:stabilise", "Lower the load as damage grows."),
+    "repair": ("studies:repair", "Plan repairs."),
+    "forecast": ("studies:forecast", "Reliability, fault tolerance and condition over the service life."),
     "tower": ("tower:tower", "Reliability of a lattice tower, and the inverse problem."),
     "life": ("life:life", "Life of a machine to its limit state."),
     "markov": ("markov:app", "Markov deterioration: state probabilities, residual life, fitted rates."),

@@ -62,7 +62,7 @@ def print_result(result: Result, as_json: bool, folder: Path | None) -> None:
                 json.dumps(data | {"warnings": warnings, "folder": folder and str(folder)}, allow_nan=False)
             )
         return
-    show(page_of(result.command, data, result.subjects))
+    show(page_of(result.command, {"settings": result.settings} | data, result.subjects))
     if folder:
         print(printable(f"\nReport: {folder / 'report.html'}"))
 

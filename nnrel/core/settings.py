@@ -1,19 +1,13 @@
 """Settings of a study. The Python API takes them as keywords and the command line as flags."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args, get_origin
+from typing import Any, Literal, TypedDict, get_args, get_origin
 
 from nnrel.core.errors import InputError, suggest
 from nnrel.core.numerals import number, words
-
-if TYPE_CHECKING:
-    Names = str | Sequence[str]
-    Numbers = str | Sequence[float]
-else:  # The command line reads these annotations, and there a list is one text with commas.
-    Names = Numbers = str
 
 MOST_MODELS = 1024
 

@@ -7,6 +7,26 @@ from typing import Any, TypeVar, get_args
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+HEADING = "\n\nParameters\n----------\n"
+
+
+def owner_of(options: type, name: str) -> type:
+    """The class that declares a field."""
+    return next(base for base in options.__mro__ if name in inspect.get_annotations(base))
+
+
+def keywords_of(options: type) -> list[inspect.Parameter]:
+    """The fields of a dataclass as keywords, its own before those of its bases."""
+    keywords = inspect.signature(options).parameters.values()
+    return sorted(keywords, key=lambda keyword: options.__mro__.index(owner_of(options, keyword.name)))
+
+
+def described(options: type, text: str | None = None) -> str:
+    """A docstring, by default a dataclass's own, with the "Parameters" of that class and of its bases."""
+    prose, _, own = inspect.cleandoc(text or "").partition(HEADING)
+    parts = [inspect.cleandoc(base.__doc__ or "").partition(HEADING) for base in options.__mro__[:-1]]
+    return (prose or parts[0][0]) + HEADING + "\n".join(filter(None, [own, *(part[2] for part in parts)]))
+
 
 def spelt_out(options: type | None = None) -> Callable[[Function], Function]:
     """Show a function's `**keywords: Unpack[SomeTypedDict]` one by one.
@@ -25,20 +45,8 @@ def spelt_out(options: type | None = None) -> Callable[[Function], Function]:
             for name in types
         ]
         function.__signature__ = signature.replace(parameters=[*named, *spelt])  # type: ignore[attr-defined]
-        return described(options)(function) if options else function
-
-    return decorate
-
-
-def described(options: type) -> Callable[[Function], Function]:
-    """Add the "Parameters" of a dataclass and of its bases to a function's docstring."""
-
-    def decorate(function: Function) -> Function:
-        heading, text = "\n\nParameters\n----------\n", inspect.cleandoc(function.__doc__ or "")
-        for owner in options.__mro__[:-1]:
-            if own := inspect.cleandoc(owner.__doc__ or "").partition(heading)[2]:
-                text += ("\n" if heading in text else heading) + own
-        function.__doc__ = text
+        if options:
+            function.__doc__ = described(options, function.__doc__)
         return function
 
     return decorate

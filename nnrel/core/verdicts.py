@@ -25,7 +25,7 @@ class Verdicts(NamedTuple):
 class Course(NamedTuple):
     """Whole trials. A failure step is the least n >= start at which a trial is not operable, or N + 1.
 
-    `proof` is what training left behind for `nnrel.rules.proofs` to verify. It is never believed.
+    `proof` is what training left behind for the object's rule to verify. It is never believed.
     """
 
     steps: Ints

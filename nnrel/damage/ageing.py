@@ -55,10 +55,5 @@ class Ageing(DamageStrategy):
             lives /= self.severity.distribution().ppf(uniforms(self.seed, Stream.SEVERITY, trials, 1))
         return np.maximum(lives, 0)
 
-    def has_ties(self, trials: int) -> bool:
-        """Whether, in so many trials, a life ends together with another or at time 0."""
-        parts = np.array_split(np.arange(trials), 1 + trials * self.size // (1 << 21))
-        return any((np.diff(np.sort(self.lives(part)), prepend=0) == 0).any() for part in parts)
-
     def orders(self, trials: Ints) -> Ints:
         return in_order_of(self.lives(trials), self.seed, trials)

@@ -4,15 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import get_args
 
 import numpy as np
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
-from nnrel.core.settings import require_choice
 from nnrel.driver.check import Check
+from nnrel.driver.command import DamageOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import RunResult, run_with_sampling
 from nnrel.indices.curve import Curve
@@ -23,6 +22,19 @@ from nnrel.objects import TechnicalObject
 
 FEWEST_TRIALS = 10
 """Fewer trials are often all alike by chance, and then show no spread."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(DamageOptions):
+    """Rank variants by an index, and say which cannot be told apart.
+
+    Parameters
+    ----------
+    index
+        The index to rank by. Power and logistic rank the highest first, the other two the lowest.
+    """
+
+    index: IndexName = "power"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +95,7 @@ def _difference(a: RunResult, b: RunResult, index: str, samplings: Sequence[Samp
     first, second = getattr(a.indices, index), getattr(b.indices, index)
     if first.value is None or second.value is None:
         return Estimate.undefined(f"the {index} index is undefined")
-    if index == "power" and a.trials:
+    if index == "power" and a.trials and b.trials:
         return _paired(a, b, *samplings)
     gap, half = first.value - second.value, math.hypot(first.half_width, second.half_width)
     return Estimate(gap, gap - half, gap + half)
@@ -97,13 +109,9 @@ def warn_if_loads_differ(labels: Sequence[str], objects: Sequence[TechnicalObjec
 
 
 def compare_variants(
-    driver: Driver,
-    labels: Sequence[str],
-    objects: Sequence[TechnicalObject],
-    index: IndexName,
-    order: str = "random",
+    driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: CompareOptions
 ) -> Comparison:
-    require_choice("index", index, get_args(IndexName))
+    index, order = options.index, options.strategy
     if len(objects) < 2:
         raise InputError("a comparison needs at least two objects", "Name another, or use `run` for one.")
     warn_if_loads_differ(labels, objects)
@@ -134,3 +142,11 @@ def compare_variants(
     return Comparison(
         index, first.evaluator, first.trials, first.seed, variants, differences, subjects=subjects
     )
+
+
+compare = study_of_several(
+    CompareOptions,
+    compare_variants,
+    objects="Two or more files, or names of examples.",
+    not_monotone="The indices are for getting through every failure on the way.",
+)

@@ -15,11 +15,12 @@ from nnrel.core.numerals import per_cent, words
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.orders import ranks
 from nnrel.core.result import StudyResult
-from nnrel.core.settings import Numbers, numbers, require
+from nnrel.core.settings import numbers, require
 from nnrel.damage.ageing import Ageing, in_order_of
 from nnrel.damage.orders import random_orders
 from nnrel.decisions.compare import warn_if_loads_differ
 from nnrel.driver.check import Check, check_of
+from nnrel.driver.command import StudyOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
 from nnrel.driver.trials import Trials, failure_steps
@@ -30,8 +31,8 @@ from nnrel.objects import TechnicalObject
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForecastOptions:
-    """The times of a forecast, and its scales.
+class ForecastOptions(StudyOptions):
+    """Reliability, fault tolerance and condition over the service life.
 
     Parameters
     ----------
@@ -47,13 +48,15 @@ class ForecastOptions:
         The wear bands of the entropy: industrial, residential, or their upper ends in per cent.
     """
 
+    heading = "Forecast"
     horizon: float | None = None
     points: int = 21
-    times: Numbers | None = None
+    times: str | Sequence[float] | None = None
     design_probability: float | None = None
-    bands: Numbers = "industrial"
+    bands: str | Sequence[float] = "industrial"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require("horizon", self.horizon, 1e-300)
         require("points", self.points, 2, 1000, whole=True)
         require("design_probability", self.design_probability, 1e-300, 1)
@@ -300,3 +303,11 @@ def forecast_objects(
         lives,
         subjects=tuple(objects),
     )
+
+
+forecast = study_of_several(
+    ForecastOptions,
+    forecast_objects,
+    objects="One or more files, or names of examples. Every element needs a life law.",
+    not_monotone="The life ends there too.",
+)

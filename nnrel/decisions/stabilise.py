@@ -1,7 +1,7 @@
 """Load stabilisation: after each failure, the highest load at which the power index still holds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -10,24 +10,24 @@ import numpy as np
 from nnrel.core.errors import InputError, LoadTooLow, warn
 from nnrel.core.estimate import Z95, Estimate
 from nnrel.core.result import StudyResult
-from nnrel.core.settings import Names, Numbers, listed, numbers, require
+from nnrel.core.settings import listed, numbers, require
 from nnrel.damage import RandomDamage
 from nnrel.damage.ageing import Ageing, in_order_of
 from nnrel.damage.orders import Stream, permutations
 from nnrel.driver.check import Check, check_of, sampled_power
+from nnrel.driver.command import StudyOptions, study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.driver.trials import Trials
 from nnrel.evaluators import Evaluator
-from nnrel.indices.estimates import power_of_steps
-from nnrel.objects import Network, TechnicalObject
+from nnrel.objects import TechnicalObject
 
 MOST_RUNGS = 10_000
 DEFAULT_RUNGS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class StabiliseOptions:
-    """The ladder of loads, and the failures.
+class StabiliseOptions(StudyOptions):
+    """After each failure, the highest load at which the power index holds.
 
     Parameters
     ----------
@@ -44,13 +44,15 @@ class StabiliseOptions:
         How far under the target an index may be. Default: one standard error of the target.
     """
 
+    heading = "Stabilising"
     step: float | None = None
-    ladder: Numbers | None = None
-    damage: Names | None = None
+    ladder: str | Sequence[float] | None = None
+    damage: str | Sequence[str] | None = None
     ageing: bool = False
     tolerance: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require("tolerance", self.tolerance, 0, 1)
         if self.step is not None and not 0 < self.step < math.inf:
             raise InputError(f"the step cannot be {self.step}", "Give a positive number.")
@@ -110,9 +112,7 @@ def _ladder(obj: TechnicalObject, nominal: float, options: StabiliseOptions) -> 
         if min(loads) < least:
             raise InputError(f"the ladder holds a load of {min(loads):g}", f"Give at least {least:g}.")
         return [nominal, *sorted({load for load in loads if load < nominal * (1 - 1e-9)}, reverse=True)]
-    whole, count = obj.whole_loads, math.ceil(nominal / DEFAULT_RUNGS)
-    if isinstance(obj, Network) and not obj.has_demands and nominal <= DEFAULT_RUNGS:
-        whole = not any(amount % 1 > 0 for amount in (nominal, *(link.capacity for link in obj.links)))
+    whole, count = obj.takes_whole_steps(DEFAULT_RUNGS), math.ceil(nominal / DEFAULT_RUNGS)
     step = options.step or (float(count) if whole else nominal / DEFAULT_RUNGS)
     if obj.whole_loads and step % 1:
         raise InputError(
@@ -174,14 +174,11 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
 
     monotone = obj.has_rule and evaluator(0).monotone
     damage = RandomDamage(obj, driver.settings.seed)
-    # Version 0.1 stored its indices by number. A number names the same index only while we take that
-    # version's path, which had no random ties and bisected every ladder. Off it, an index has its own name.
-    numbered = monotone and len(set(times or order)) == len(order)
 
     @cache
     def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
         label = f"{failures} failed, load {ladder[rung]:g}"
-        task = None if numbered or not failures else f"failed-{failures}-rung-{rung}"
+        task = f"failed-{failures}-rung-{rung}" if failures else None
         estimate, found = driver.power(label, evaluator(rung), damage.after(order[:failures]), task)
         runs.extend([found] if found else [])
         return estimate, sampled_power(found)
@@ -194,23 +191,15 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         )
     noise = target.half_width - evaluator(0).sampling.doubt / len(obj.elements)
     tolerance = max(noise, 0) / Z95 if options.tolerance is None else options.tolerance
-    former_tolerance = tolerance
-    if runs and options.tolerance is None:  # it took the trials as independent
-        former_tolerance = power_of_steps(runs[0].steps, runs[0].left).half_width / Z95
-
-    def within(value: float, margin: float) -> bool:
-        return value >= max(float(target) - margin - 1e-9, 1e-12)
 
     def holds(failures: int, rung: int) -> bool:
-        nonlocal numbered
         try:
             value = float(index(failures, rung)[0]) if rung < len(ladder) else 0.0
         except LoadTooLow as error:
             warn(f"the ladder ends above the load {ladder[rung]:g}: {error.cause}")
             del ladder[rung:]
             return False
-        numbered = numbered and within(value, tolerance) == within(value, former_tolerance)
-        return within(value, tolerance)
+        return value >= max(float(target) - tolerance - 1e-9, 1e-12)
 
     if runs:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
         length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
@@ -245,3 +234,10 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         check=check_of(evaluator(0), runs),
         subjects=(obj,),
     )
+
+
+stabilise = study_of_one(
+    StabiliseOptions,
+    stabilise_load,
+    not_monotone="Each index starts from the damage so far, and every load of the ladder is tried in turn.",
+)

@@ -98,11 +98,6 @@ class Driver:
                     watch(batch, record)
         return work.gives.joined([done[batch] for batch in sorted(done, key=lambda batch: batch.start)])
 
-    def recall(self, kind: type[AnyRecord], trials: range) -> AnyRecord | None:
-        """The next numbered task, if all its trials are stored. Nothing is run."""
-        done = self._checkpoints.load(self._next_task(), trials, kind)
-        return None if _gaps(trials, list(done)) else kind.joined(list(done.values()))
-
     def trials(
         self,
         label: str,

@@ -19,6 +19,7 @@ from nnrel.files import load, save_object
 from nnrel.objects import TechnicalObject
 from nnrel.report.pages import page_of
 from nnrel.report.publish import publish
+from nnrel.storage.older import origins
 from nnrel.storage.opening import infinities, result_of
 
 if TYPE_CHECKING:
@@ -71,6 +72,9 @@ class RunFolder:
     def __init__(self, path: str | PathLike[str], command_line: str | None = None) -> None:
         self.path = Path(path)
         self.command_line = command_line
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     def require_unused(self) -> None:
         if self.path.exists() and not self.path.is_dir():
@@ -162,12 +166,8 @@ def _whole(folder: Path) -> Iterator[None]:
 
 
 def _objects(folder: Path, record: Json) -> list[TechnicalObject]:
-    """Each with what was said when its first file was read. Version 0.1 did not store that."""
-    names = record["object_files"]
-    origins = record.get("origins", [()] * len(names))
-    return [
-        load(folder / Path(name).name).with_origin(said) for name, said in zip(names, origins, strict=True)
-    ]
+    named = zip(record["object_files"], origins(record), strict=True)
+    return [load(folder / Path(name).name).with_origin(said) for name, said in named]
 
 
 @overload

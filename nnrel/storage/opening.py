@@ -13,13 +13,6 @@ from nnrel.core.result import ABSENT, Json, Result
 from nnrel.objects import TechnicalObject
 
 RESULTS = {
-    "run": "nnrel:RunResult",
-    "compare": "nnrel:Comparison",
-    "reliability": "nnrel:Reliability",
-    "importance": "nnrel:Importance",
-    "stabilise": "nnrel:Stabilisation",
-    "repair": "nnrel:RepairResult",
-    "forecast": "nnrel:Forecast",
     "tower": "nnrel.companions.towers:TowerReliability",
     "life": "nnrel.companions.limit_states:MachineLife",
     "markov_states": "nnrel.companions.markov:StateProbabilities",
@@ -32,7 +25,7 @@ RESULTS = {
     "truss": "nnrel.companions.trusses:TrussAnalysis",
     "tower_truss": "nnrel.companions.trusses:TowerComparison",
 }
-"""Each command's result, by its public name. Nothing in a file chooses what is imported."""
+"""The result of each command that is no study. A file can choose only among these and the public names."""
 
 
 def infinities(value: Any, path: tuple[str | int, ...] = ()) -> Iterator[list[Any]]:
@@ -107,8 +100,9 @@ def result_of(record: Json, objects: list[TechnicalObject]) -> Result:
         for key in path:
             holder = holder[key]
         holder[last] = sign * math.inf
+    command = record["command"]
     return _Builder().record(
-        resolve_name(RESULTS[record["command"]]),
+        resolve_name(RESULTS.get(command, f"nnrel:{command}.command.result")),
         record,
         subjects=tuple(objects),
         settings=record.get("settings", {}),

@@ -1,39 +1,32 @@
-"""Whether a study is the one that was begun in a folder."""
+"""Beginning a study in a folder, or going on with the one that was begun there."""
 
 import json
-import shutil
-from collections.abc import Sequence
+import logging
+from dataclasses import fields, replace
 from pathlib import Path
 
-from nnrel.core.errors import warn
-from nnrel.core.result import Json
-from nnrel.core.settings import Settings
-from nnrel.damage.ageing import Ageing
-from nnrel.files.loading import is_imported, load
+from nnrel import __version__
+from nnrel.core.errors import InputError, warn
+from nnrel.core.result import Json, plain
+from nnrel.driver.command import Study
+from nnrel.files.loading import load
 from nnrel.objects import Network, TechnicalObject
-from nnrel.storage.folder import object_files
+from nnrel.storage import older
+from nnrel.storage.folder import FORMAT, RunFolder, object_files, read_record, write_record
 
 FREE_TO_CHANGE = ("batch", "workers", "scheduler", "device")
 """Settings that say only where the trials run."""
 
-WITH_PROBABILITIES = ("reliability", "importance")
-"""The studies that use the elements' probabilities."""
-
 RULE_ERROR = "rule-error.txt"
 """Holds the error with which a user's rule stopped the run. The rule may then be mended before a resume."""
 
-SET_ASIDE = "checkpoints-0.1"
 
-READ_ANEW = {"links", "nodes", "sources", "sinks", "generators", "directed", "load"}
-"""The keys of a network that version 0.1 may have filled otherwise from the same file of another program."""
-
-
-def _essence(obj: TechnicalObject, command: str) -> Json:
+def _essence(obj: TechnicalObject, study: Study) -> Json:
     """An object's data, less what no trial depends on."""
     data = dict(obj.to_dict())
     if isinstance(obj, Network):
         unused = {"position"} | ({"reactance"} if obj.flow == "transport" else set())
-        if command not in WITH_PROBABILITIES:
+        if not study.options.uses_probabilities:
             unused |= {"failure_probability", "reliability"}
         nodes = {name: _without(node, unused) for name, node in data.pop("nodes", {}).items()}
         data["links"] = [_without(link, unused) for link in data["links"]]
@@ -45,68 +38,68 @@ def _without(data: Json, keys: set[str]) -> Json:
     return {key: value for key, value in data.items() if key not in keys}
 
 
-def _differing(old: TechnicalObject, new: TechnicalObject, command: str) -> list[str]:
-    was, now = _essence(old, command), _essence(new, command)
+def _differing(old: TechnicalObject, new: TechnicalObject, study: Study) -> list[str]:
+    was, now = _essence(old, study), _essence(new, study)
     return [key for key in {**was, **now} if was.get(key) != now.get(key)]
 
 
-def as_begun(
-    command: str, objects: Sequence[TechnicalObject], folder: Path, record: Json
-) -> list[TechnicalObject]:
-    """The objects to go on with: the stored one where version 0.1 made another network of the same file."""
-    kept = list(objects)
-    if (record.get("nnrel"), record.get("command"), record.get("objects")) != ("0.1.0", command, len(kept)):
-        return kept
-    for place, (obj, name) in enumerate(zip(objects, object_files(len(kept)), strict=True)):
-        if isinstance(obj, Network) and is_imported(obj):
-            stored = load(folder / name)
-            if (keys := _differing(stored, obj, command)) and {*keys} <= READ_ANEW:
-                kept[place] = stored
-                warn(
-                    f"the run goes on with {folder / name}, which is {obj.title!r} as nnrel 0.1.0 read it. "
-                    f"As read now it differs in: {', '.join(keys)}. For that object, run into a new folder"
-                )
-    return kept
+def _require_none(differences: list[str], folder: Path) -> None:
+    if differences:
+        cause = f"this run was begun differently: {'; '.join(differences)}"
+        raise InputError(cause, "Repeat it as it was begun, or choose a new folder.", file=folder)
 
 
-def set_aside_tied_trials(objects: Sequence[TechnicalObject], settings: Settings, folder: Path) -> None:
-    """Version 0.1 got tied lives, and lives of 0 or less, wrong. Its trials of such lives are run again."""
-    stored, aside = folder / "checkpoints", folder / SET_ASIDE
-    if aside.exists() or not stored.is_dir():
-        return
-    if any(Ageing(obj, settings.seed).has_ties(settings.trial_count) for obj in objects):
-        stored.rename(aside)
-        warn(
-            "some lives end together or at time 0, which nnrel 0.1.0 got wrong. "
-            f"Its trials were moved to {aside}, and are run again"
-        )
-
-
-def keep_models(folder: Path) -> None:
-    """A resumed run trains and stores its models again. Those of version 0.1 would be overwritten."""
-    stored, aside = folder / "models", folder / "models-0.1"
-    if stored.is_dir() and not aside.exists():
-        shutil.copytree(stored, copy := folder / "models-0.1.partial", dirs_exist_ok=True)
-        copy.rename(aside)
-
-
-def differences(
-    command: str, settings: Json, objects: Sequence[TechnicalObject], folder: Path, record: Json
-) -> list[str]:
-    """How a study differs from the one whose `record` is in the folder."""
-    if record.get("command") != command:
-        return [f"the command was {record.get('command')}, and is now {command}"]
-    found = [
-        f"{key} was {json.dumps(was)}, and is now {json.dumps(settings[key])}"
-        for key, was in record.get("settings", {}).items()
-        if key not in FREE_TO_CHANGE and settings.get(key, was) != was
+def _changed_settings(study: Study, stored: Json) -> list[str]:
+    """A setting that the record lacks had its default, so a new option breaks no resume."""
+    begun = {field.name: plain(field.default) for field in fields(study.options)} | stored
+    return [
+        f"{key} was {json.dumps(begun[key])}, and is now {json.dumps(now)}"
+        for key, now in study.stored_settings.items()
+        if key not in FREE_TO_CHANGE and begun[key] != now
     ]
-    if record.get("objects") != len(objects):
-        return [*found, f"there were {record.get('objects')} objects, and are now {len(objects)}"]
-    for obj, name in zip(objects, object_files(len(objects)), strict=True):
-        keys = _differing(load(folder / name), obj, command)
+
+
+def _resumed(study: Study, folder: Path) -> Study:
+    record = older.completed(read_record(folder / "study.json"), study)
+    if record.get("command") != study.command:
+        _require_none([f"the command was {record.get('command')}, and is now {study.command}"], folder)
+    if record.get("objects") != len(study.objects):
+        _require_none(
+            [f"there were {record.get('objects')} objects, and are now {len(study.objects)}"], folder
+        )
+    stored, settings = [], record.get("settings", {})
+    for obj, name in zip(study.objects, object_files(len(study.objects)), strict=True):
+        stored.append((folder / name, old := load(folder / name), _differing(old, obj, study)))
+    study = older.as_begun(study, record, stored)
+    if study.settings.evaluator == "auto":
+        study = study._replace(settings=replace(study.settings, evaluator=settings.get("evaluator", "auto")))
+    found = _changed_settings(study, settings)
+    for obj, (file, old, keys) in zip(study.objects, stored, strict=True):
         if keys and {*keys} <= {"function", "fingerprint"} and (folder / RULE_ERROR).exists():
             warn(f"the rule was changed after the error in {RULE_ERROR}; the trials before it are kept")
-        elif keys:
-            found.append(f"the object differs from {name} in: {', '.join(keys)}")
-    return found
+        elif keys and obj is not old:
+            found.append(f"the object differs from {file.name} in: {', '.join(keys)}")
+    _require_none(found, folder)
+    older.make_ready(study, folder, record)
+    for partial in folder.rglob(".*.partial"):
+        partial.unlink()
+    return study
+
+
+def begin(study: Study, folder: RunFolder) -> Study:
+    """Record a new study in the folder, or with `resume` return the one to go on with."""
+    file, count = folder.path / "study.json", len(study.objects)
+    if study.options.resume and file.is_file():
+        return _resumed(study, folder.path)
+    folder.require_unused()
+    if study.options.resume:
+        logging.getLogger(__name__).info(f"{folder.path} holds no run to resume, so one starts there.")
+    record = {"format": FORMAT, "command": study.command, "nnrel": __version__}
+    try:
+        folder.store_objects(study.objects)
+        write_record(file, record | {"objects": count, "settings": study.stored_settings})
+    except BaseException:
+        for name in object_files(count):
+            (folder.path / name).unlink(missing_ok=True)
+        raise
+    return study

@@ -12,7 +12,7 @@ from nnrel.driver.checkpoints import Checkpoints
 from nnrel.driver.driver import Driver
 from nnrel.indices.sampling import Sampling
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.filterwarnings("ignore:.*left in place")]
 
 
 @contextmanager
@@ -25,7 +25,6 @@ def tasks_by_number():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Driver, "map", by_number)
-        patch.setattr(Driver, "recall", lambda *_: None)
         patch.setattr("nnrel.decisions.repair.scoring.SECONDS_PER_TASK", 1e9)
         yield patch
 
@@ -50,12 +49,39 @@ def test_a_repair_search_of_another_effort_lends_no_scores_to_other_plans(tmp_pa
     assert nnrel.repair("grid-6", out=tmp_path, resume=True, **settings).to_dict() == unbroken.to_dict()
 
 
-def test_numbered_rounds_serve_the_same_plans_with_ageing_and_unequal_costs(tmp_path, monkeypatch, faults):
-    settings = {"evaluator": "sampled", "trials": 16, "ageing": True, "repairs": 2, "out": tmp_path}
+@pytest.mark.parametrize("study", [nnrel.repair, nnrel.stabilise])
+def test_numbered_checkpoints_are_left_in_place_and_run_again_once(study, tmp_path, monkeypatch):
+    settings = {"evaluator": "sampled", "trials": 16, "out": tmp_path}
     with tasks_by_number():
-        before = nnrel.repair(faults / "repair-cost.yaml", **settings)
+        before = study("mesh-load-3", **settings)
+    old = {file: file.read_bytes() for file in (tmp_path / "checkpoints").iterdir()}
+    with pytest.warns(NnrelWarning, match="left in place"):
+        assert study("mesh-load-3", resume=True, **settings).to_dict() == before.to_dict()
+    assert old == {file: file.read_bytes() for file in old}
     forbid_trials(monkeypatch)
-    assert nnrel.repair(faults / "repair-cost.yaml", resume=True, **settings).to_dict() == before.to_dict()
+    assert study("mesh-load-3", resume=True, **settings).to_dict() == before.to_dict()
+
+
+def test_a_setting_that_an_old_run_lacks_had_its_default(tmp_path):
+    settings, file = {"evaluator": "sampled", "trials": 16, "out": tmp_path}, tmp_path / "study.json"
+    before = nnrel.run("bridge", **settings)
+    record = json.loads(file.read_text())
+    del record["settings"]["order"]
+    file.write_text(json.dumps(record))
+    assert nnrel.run("bridge", resume=True, **settings).to_dict() == before.to_dict()
+    with pytest.raises(nnrel.InputError, match='order was null, and is now "ageing"'):
+        nnrel.run("bridge", resume=True, order="ageing", **settings)
+
+
+def test_an_old_run_with_ageing_goes_on_under_either_name(tmp_path, faults):
+    settings, file = {"evaluator": "sampled", "trials": 16, "out": tmp_path}, tmp_path / "study.json"
+    before = nnrel.importance(faults / "tied-lives.yaml", ageing=True, **settings)
+    record = json.loads(file.read_text())
+    del record["settings"]["order"]
+    file.write_text(json.dumps(record))
+    for name in ({"ageing": True}, {"order": "ageing"}):
+        after = nnrel.importance(faults / "tied-lives.yaml", resume=True, **name, **settings)
+        assert after.to_dict() == before.to_dict()
 
 
 def test_a_repair_search_does_not_depend_on_the_speed_of_a_users_rule(tmp_path, monkeypatch):
@@ -85,9 +111,6 @@ def test_stabilising_with_a_wider_tolerance_takes_no_index_of_another_load(tmp_p
     settings = {"evaluator": "sampled", "trials": 32}
     with tasks_by_number():
         before = nnrel.stabilise("mesh-load-3", out=tmp_path, **settings)
-    with monkeypatch.context() as patch:
-        forbid_trials(patch)
-        assert nnrel.stabilise("mesh-load-3", out=tmp_path, resume=True, **settings).steps == before.steps
 
     class Spread(Sampling):
         """As where the intact models differ."""

@@ -23,6 +23,10 @@ from nnrel.companions import entropy, markov
 nnrel.runn("bridge")  # attr-defined
 nnrel.run("bridge", trails=3)  # call-arg
 nnrel.run("bridge", evaluator="guess")  # arg-type
+nnrel.repair(obj="bridge", kind="retrain", out="folder")
+nnrel.repair("bridge", depth="deep")  # arg-type
+nnrel.compare(objects=["bridge", "mesh"], order="ageing").variants
+nnrel.compare(["bridge", "mesh"], precision=0.1)  # call-arg
 result = nnrel.run("bridge", trials=3)
 name: int = result.name  # assignment
 power: float | None = result.indices.power.value

@@ -2,26 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from nnrel.core.errors import InputError
 from nnrel.core.numerals import Figure, number
 from nnrel.counting.chances import Chances, chances_of
+from nnrel.driver.command import Study, StudyOptions
 from nnrel.objects import TechnicalObject
 from nnrel.objects.probability import checked, with_complement
 
 
 @dataclass(frozen=True, kw_only=True)
-class Probabilities:
-    """At most one is given. With none, each element has its own probability."""
+class Probabilities(StudyOptions):
+    """At most one is given. With none, each element has its own probability.
 
+    Parameters
+    ----------
+    failure_probability
+        The chance that an element fails, for all elements. Default: each one's own.
+    reliability
+        The chance that an element works, for all elements.
+    time
+        Take each element's probability from its life law at this time. Default: the object's mission_time.
+    """
+
+    heading = "Probabilities"
+    uses_probabilities = True
     failure_probability: Figure | None = None
     reliability: Figure | None = None
     time: Figure | None = None
 
     def __post_init__(self) -> None:
-        given = [name for name, value in vars(self).items() if value is not None]
+        super().__post_init__()
+        given = [key for key in ("failure_probability", "reliability", "time") if vars(self)[key] is not None]
         if len(given) > 1:
             names = " and ".join(given).replace("_", "-")
             raise InputError(f"{names} each set the elements' probabilities", "Give one of them.")
@@ -51,3 +66,9 @@ class Probabilities:
         if self.common:
             return Chances.independent(*(np.full(len(obj.elements), each) for each in self.common))
         return chances_of(obj, self.time_for(obj), failure)
+
+
+def at_given_time(study: Study) -> Study:
+    """The evaluator is left open, since the solver finds out whether counting is quick."""
+    time = cast(Probabilities, study.options).time
+    return study if time is None else study._replace(objects=[study.objects[0].at_time(float(time))])

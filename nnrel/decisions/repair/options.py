@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from nnrel.core.errors import InputError
-from nnrel.core.settings import require, require_choice
+from nnrel.core.settings import require
+from nnrel.driver.command import StudyOptions
 
 
 class Repair(NamedTuple):
@@ -18,8 +19,8 @@ Plan = tuple[Repair, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class RepairOptions:
-    """The kind of repair, and the limits of the search.
+class RepairOptions(StudyOptions):
+    """The repair plan with the largest total index.
 
     Parameters
     ----------
@@ -46,6 +47,7 @@ class RepairOptions:
         Elements fail in the order of their drawn lives, and a restored one starts a new life.
     """
 
+    heading = "Repairs"
     kind: Literal["replace", "retrain"] = "replace"
     moment: int | None = None
     depth: int | None = None
@@ -58,8 +60,7 @@ class RepairOptions:
     ageing: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("kind", self.kind, ("replace", "retrain"))
-        require_choice("choose", self.choose, ("random", "oldest", "critical"))
+        super().__post_init__()
         for name in ("moment", "depth", "repairs"):
             require(name, getattr(self, name), 1, whole=True)
         for name in ("repair_cost", "element_cost", "budget"):

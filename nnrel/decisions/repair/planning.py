@@ -19,6 +19,7 @@ from nnrel.decisions.repair.options import Plan, Repair, RepairOptions
 from nnrel.decisions.repair.scoring import PlanCurve, Scorer, TrialScorer, is_timed, seconds_per_stretch
 from nnrel.decisions.repair.search import Space, search
 from nnrel.driver.check import Check, check_of
+from nnrel.driver.command import study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
@@ -139,7 +140,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
 
     best, rescored = next(iter(scores)), False
     if isinstance(scorer, TrialScorer) and (rescored := len(scores) > 1):
-        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count), scorer.numbered)
+        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count))
     baseline, total = scorer.totals([(), best])
     gain = Estimate.exact(float(total) - float(baseline))
     trials = check = sampled_index = sampled_curve = None
@@ -177,3 +178,10 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
 def _by_importance(histories: Histories, shares: Floats) -> Histories:
     """The most critical elements are those of the highest Barlow-Proschan importance in the intact object."""
     return replace(histories, priority=ranks(np.argsort(-shares.round(12), kind="stable")[None])[0])
+
+
+repair = study_of_one(
+    RepairOptions,
+    plan_repairs,
+    not_monotone="An object that has stopped stays so until a repair, and restoring an element can stop it.",
+)

@@ -25,8 +25,6 @@ from nnrel.indices.sampling import INDEPENDENT
 SECONDS_PER_TASK = 2
 """Quick stretches are run, and stored, several at a time. A neural one is a task of its own."""
 
-TRIALS_COMPARED = 256
-
 
 @dataclass(frozen=True, eq=False)
 class PlanCurve:
@@ -100,52 +98,17 @@ class _Stretches:
 
 
 class TrialScorer(Scorer):
-    """`by_rule` asks a method for the values by the object's own rule, in a study that has a check.
+    """`by_rule` asks a method for the values by the object's own rule, in a study that has a check."""
 
-    `numbered` holds for as long as every round of the search is found in a folder of version 0.1.
-    """
-
-    def __init__(
-        self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range, numbered: bool = True
-    ) -> None:
+    def __init__(self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range) -> None:
         super().__init__(histories)
         self.driver, self.evaluator, self.trials = driver, evaluator, trials
         self.runs: dict[Plan, Trials] = {}
-        self.numbered = numbered
-
-    def _keep(self, beginnings: Sequence[Plan], found: Trials) -> None:
-        for column, plan in enumerate(beginnings):
-            self.runs[plan] = Trials.of_arrays(
-                {key: array[:, column] for key, array in found.arrays().items()}
-            )
-
-    def _came_from(self, beginnings: Sequence[Plan], found: Trials) -> bool:
-        """Whether stored trials met the damage of these plans, going by the elements that ended them."""
-        if found.steps.shape[1:] != (len(beginnings),):
-            return False
-        trials = np.array(self.trials[:TRIALS_COMPARED])
-        rows = np.arange(len(trials))
-        for column, plan in enumerate(beginnings):
-            orders, start, _ = self.histories.after(plan, trials)
-            steps, left, fatal = (array[rows, column] for array in (found.steps, found.left, found.fatal))
-            last = orders[rows, np.clip(start + steps - 1, 0, self.size - 1)]
-            if (left != self.size - start).any() or ((fatal >= 0) & (fatal != last)).any():
-                return False
-        return True
-
-    def _recall_round(self, beginnings: Sequence[Plan]) -> bool:
-        """Version 0.1 stored a whole round under its number, and may have searched other plans than we do."""
-        whole = self.driver.recall(Trials, self.trials) if self.numbered else None
-        self.numbered = False
-        if whole is not None and self._came_from(beginnings, whole):
-            self.numbered = True
-            self._keep(beginnings, whole)
-        return self.numbered
 
     def run(self, plans: Sequence[Plan]) -> None:
         """Checkpoints are named after their plans, so a search that is resumed finds those it had scored."""
         beginnings = dict.fromkeys(plan[:done] for plan in plans for done in range(len(plan) + 1))
-        if not (new := [plan for plan in beginnings if plan not in self.runs]) or self._recall_round(new):
+        if not (new := [plan for plan in beginnings if plan not in self.runs]):
             return
         self.driver.announce(self.evaluator, len(new) * len(self.trials), again=len(new) > 8)
         size = _stretches_per_task(self.evaluator, len(new))
@@ -155,7 +118,9 @@ class TrialScorer(Scorer):
             name = str([[[int(value) for value in repair] for repair in plan] for plan in some])
             task = f"plans-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
             work = _Stretches(self.histories, some)
-            self._keep(some, self.driver.map(label, work, self.evaluator, self.trials, task=task))
+            found = self.driver.map(label, work, self.evaluator, self.trials, task=task).arrays()
+            for column, plan in enumerate(some):
+                self.runs[plan] = Trials.of_arrays({key: array[:, column] for key, array in found.items()})
 
     def _lasting(self, plan: Plan, by_rule: bool) -> Iterator[tuple[Ints, int]]:
         """For each stretch the trials' failure steps in it, and its length."""

@@ -1,4 +1,4 @@
-"""One module per command, each with `page(result, objects) -> Page`.
+"""One module per command, each with `page(result, objects) -> Page` and `words(result, objects) -> Words`.
 
 A page is made from the result's JSON, so that a stored run can be presented again. Page modules import
 matplotlib only inside `draw` functions.
@@ -8,6 +8,7 @@ import importlib
 import pkgutil
 from collections.abc import Sequence
 from dataclasses import replace
+from types import ModuleType
 
 from nnrel.core.errors import InputError
 from nnrel.core.result import Json, Result, plain
@@ -15,11 +16,15 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.page import Page
 
 
-def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
+def module_of(command: str) -> ModuleType:
     if command not in {module.name for module in pkgutil.iter_modules(__path__)}:
         raise InputError(f"unknown kind of result {command!r}", "Upgrade nnrel to the version that made it.")
+    return importlib.import_module(f"{__name__}.{command}")
+
+
+def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
     result = result | result.get("shown", {})
-    page = importlib.import_module(f"{__name__}.{command}").page(result, objects)
+    page = module_of(command).page(result, objects)
     calls = (
         [f"The rule was called {count:,} time(s)."] if (count := result.get("rule_calls")) is not None else []
     )
@@ -27,4 +32,5 @@ def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> P
 
 
 def page_for(result: Result) -> Page:
-    return page_of(result.command, result.to_dict() | plain(result.shown), result.subjects)
+    data = {"settings": result.settings} | result.to_dict() | plain(result.shown)
+    return page_of(result.command, data, result.subjects)

@@ -9,8 +9,14 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+    of_study,
+    unusual_damage,
+)
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
+from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import INDICES, band, check_table, method
 
 if TYPE_CHECKING:
@@ -101,7 +107,22 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 (7, 1.4 + 0.35 * len(variants)),
             ),
         ],
-        notes=notes,
+        notes=notes + unusual_damage(result),
         series={f"P/{variant['object']}": variant["curve"]["p"] for variant in variants},
         metrics={f"{index}/{variant['object']}": variant["indices"][index]["value"] for variant in variants},
     )
+
+
+TERMS = (
+    CURVE
+    | POWER
+    | OTHER_INDICES
+    | {
+        "Told apart": "The 95 % interval of the difference leaves out 0. The number of pairs is not allowed "
+        "for."
+    }
+)
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return of_study(result, objects, TERMS)

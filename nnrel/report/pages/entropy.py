@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import shortened
@@ -69,3 +72,15 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=notes,
         metrics={f"entropy/{key}": result[key] for key in ("entropy", "information")},
     )
+
+
+TERMS = {
+    "Entropy": "H = −Σ P log₂ P over the condition states, in bits. It is 0 once the state is certain, "
+    "and largest when all are equally likely.",
+    "Partial uncertainty": "One state's term of that sum.",
+    "Information": "H times the number of independent signals of defects.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS, ["The states exclude each other, and the signals of defects are independent."])

@@ -10,8 +10,13 @@ from nnrel.companions.entropy.scales import STANDARD_DEGREES
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+    of_study,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
+from nnrel.report.terms import DEGREE, LIVES
 from nnrel.report.trials import agreement, band, check_table, method
 
 if TYPE_CHECKING:
@@ -121,3 +126,16 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         main="forecast",
         metrics={f"{key}/{life['object']}": life[key]["value"] for life in lives for key in figures},
     )
+
+
+TERMS = {
+    "Reliability": "The chance that the object is still operable at that time, in the unit of its life laws.",
+    "Index": "The power index of what is left: about the share of its surviving elements that the object "
+    "can still lose, and 0 once it has stopped. The mean index is its average over the times shown.",
+    "Entropy": "How unlike the elements' wear is, in bits. Wear is age over life, sorted into bands.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    degree = {} if result["design_probability"] is None else {"Survivability degree": DEGREE} | LIVES
+    return of_study(result | {"ageing": True}, objects, TERMS | degree)

@@ -11,8 +11,18 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
+from nnrel.report.methods import (
+    BY_CHANCE,
+    HISTORY,
+    Words,
+    damage_words,
+    of_study,
+    order_of,
+    unusual_damage,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
+from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, at_load, check_metrics, check_table, method, ranged
 
 if TYPE_CHECKING:
@@ -118,6 +128,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     notes = []
     if result["ageing"]:
         notes.append("For Barlow–Proschan importance, the elements fail by their life laws.")
+    elif unusual := unusual_damage(result):
+        notes.append(f"For Barlow–Proschan importance: {unusual[0]}")
     elif len({element.life for element in objects[0].elements}) > 1:
         notes.append("Barlow–Proschan importance counts every order alike. --ageing uses the life laws.")
     elif own:
@@ -132,7 +144,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         tables=[
             Table("importance", "Elements, most critical first", columns, rows),
             *type_tables,
-            *check_table({result["name"]: check}, power=not result["ageing"]),
+            *check_table({result["name"]: check}, power=order_of(result) == "random"),
         ],
         charts=[
             Chart(
@@ -159,3 +171,27 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         metrics={"importance/highest": first[key], "importance/single_points": len(single)}
         | check_metrics(check),
     )
+
+
+TERMS = {
+    "Barlow–Proschan": "The share of histories of failure in which this element's failure is the one "
+    "that stops the object.",
+    "Birnbaum": "The chance that the other elements are in a state in which this one decides whether the "
+    "object works. “At p” means that each works with the probability p.",
+    "Criticality": "The share by which the object's chance of failure would fall if this element never "
+    "failed.",
+    "Achievement worth": "How many times likelier the object is to fail with this element down.",
+    "Reduction worth": "How many times less likely it is to fail if this element never does.",
+    "Fatal alone": "A single point of failure: the loss of this element alone stops the object.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    order = order_of(result)
+    terms = TERMS | CURVE | POWER if result.get("check") and order == "random" else TERMS
+    damage = [
+        f"For Barlow–Proschan importance: {damage_words(order)}",
+        f"For the other measures: {BY_CHANCE}",
+    ]
+    states = " For probabilities that differ, random states are drawn too." * (result["reliability"] is None)
+    return of_study(result, objects, terms, damage=damage, trial=("trials", HISTORY + states))

@@ -8,6 +8,11 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
+from nnrel.report.methods import (
+    Words,
+    damage_words,
+    severity,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree
@@ -118,3 +123,19 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series={f"survival/{name}": curve["p"] for name, curve in result["curves"].items()},
         metrics={f"{end}/{key}": result[end][key] for end in ENDS for key in FIGURES},
     )
+
+
+TERMS = {
+    "Limit state": "The wear at which the machine is withdrawn. It may come long after the first failure.",
+    "cv": "The coefficient of variation: the standard deviation of the life over its mean.",
+    "Life at a percentage": "The time that this share of machines reaches, in the unit of the life laws.",
+    "Spent": "A part is spent once it has reached its own limit state.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    method = [
+        ("exact", "The survival of the machine is integrated over time."),
+        ("sampled", f"{result['trials']:,} machines are simulated, which also gives the shares."),
+    ]
+    return Words(TERMS, [damage_words("ageing"), "Nothing is repaired.", *severity(objects)], method)

@@ -12,6 +12,9 @@ from nnrel.companions.markov.misfit import GoodnessOfFit
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
 from nnrel.report.style import COLOURS, shortened
@@ -128,4 +131,21 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=notes,
         series={"markov/rates": result["rates"]},
         metrics={"markov/minus_2_log_likelihood": result["minus_2_log_likelihood"]},
+    )
+
+
+TERMS = {
+    "Rate": "Passages to the next state per unit of time, as fitted by maximum likelihood. The mean "
+    "stay in a state is 1 over its rate.",
+    "Move": "The pair of states at two successive visits. Many more or fewer than expected show a misfit.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(
+        TERMS,
+        [
+            "Elements pass one way through the states, at rates that are constant and common to all.",
+            "States are read without error, and neither visits nor repairs depend on unseen damage.",
+        ],
     )

@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS, shortened
+from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,3 +67,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         metrics={"markov/shortest_residual_life": first["residual_life"]},
     )
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(RESIDUAL, RESIDUAL_ASSUMES)

@@ -10,8 +10,12 @@ import numpy as np
 from nnrel.companions.markov.curves import STANDARD_END, THRESHOLDS, reliability
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY
+from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,3 +86,13 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=notes,
         metrics={"markov/rate": rate, "markov/residual_life": residual},
     )
+
+
+TERMS = RESIDUAL | {
+    "β": "The safety index: the reliability as a quantile of the standard normal distribution.",
+    "Mean passage time": "The mean time that a chain with this rate takes to reach the state.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS, RESIDUAL_ASSUMES)

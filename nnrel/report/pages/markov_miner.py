@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS
@@ -41,3 +44,13 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series={"markov/damage": [0, *sums]},
         metrics={"markov/total_damage": result["damage"]},
     )
+
+
+TERMS = {
+    "Damage": "The Palmgren–Miner sum of cycles over cycles to failure, for all stress levels. Failure "
+    "is expected at 1."
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS, ["Damage adds up linearly, whatever the order of the loads."])

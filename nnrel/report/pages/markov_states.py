@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import draw_states
 
@@ -46,3 +49,14 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         },
         metrics={"markov/mean_time_to_absorption": mean, "markov/entropy": result["entropy"][-1]},
     )
+
+
+TERMS = {
+    "State probability": "The chance that the element is in that condition state at that time.",
+    "Absorption": "Reaching a state that is never left.",
+    "Entropy": "How uncertain the state is, in bits.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS, ["What happens next depends on the present state alone."])

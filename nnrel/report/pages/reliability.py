@@ -11,6 +11,11 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
+from nnrel.report.methods import (
+    BY_CHANCE,
+    Words,
+    of_study,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
 from nnrel.report.trials import at_load, check_metrics, ranged
@@ -161,3 +166,17 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         metrics={"reliability/failure_probability": failing.value, "reliability/reliability": working.value}
         | check_metrics(check),
     )
+
+
+TERMS = {
+    "Chance of failure": "The probability that the object is not operable. Reliability is 1 less that.",
+    "Minimal cut set": "Elements whose joint failure stops the object, and of which none can be spared. "
+    "Its probability is that all of them are down. Cut sets overlap, so their probabilities do not add "
+    "up.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    draws = "Random states are drawn with failures made likelier, and weighted back (importance sampling)."
+    agreement = "states on which both give the same verdict."
+    return of_study(result, objects, TERMS, damage=[BY_CHANCE], trial=("draws", draws), agreement=agreement)

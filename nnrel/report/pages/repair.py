@@ -9,8 +9,13 @@ import numpy as np
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+    of_study,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
+from nnrel.report.terms import CURVE
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged, survival_axes
 
 if TYPE_CHECKING:
@@ -169,3 +174,18 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         | {"best/baseline": result["baseline"]}
         | check_metrics(check),
     )
+
+
+TERMS = CURVE | {
+    "Moment": "The number of failures so far when the repair is made.",
+    "Depth": "The number of elements that a repair restores, or of training steps that it takes.",
+    "Total index": "The area under P(n), before and after the repairs, over N. With no repair it is "
+    "about the share of its elements that the object loses before it stops. Higher is better, and it "
+    "can pass 1.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    mending = "An object that stops is lost." if result["final"] else "A repair can restart a stopped object."
+    retraining = ["The neural network adapts to its damage only at a repair."] * (result["kind"] == "retrain")
+    return of_study(result, objects, TERMS, mending=mending, retraining=retraining)

@@ -10,8 +10,14 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
+from nnrel.report.methods import (
+    Words,
+    of_study,
+    unusual_damage,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.recovery import recovery_charts, recovery_series
+from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import (
     INDICES,
     agreement,
@@ -110,8 +116,13 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             f"The {name} index {'is undefined: ' * (value.value is None)}{value.note}."
             for name, value in indices.items()
             if value.note
-        ],
+        ]
+        + unusual_damage(result),
         series=series | recovery_series(result),
         main="curve",
         metrics={f"indices/{name}": value.value for name, value in indices.items()} | check_metrics(check),
     )
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return of_study(result, objects, CURVE | POWER | OTHER_INDICES)

@@ -8,8 +8,13 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+    of_study,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY
+from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
 
 if TYPE_CHECKING:
@@ -80,3 +85,22 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series=series | {"stabilise/nominal_load": [result["nominal_load"]] * (len(steps) + 1)},
         metrics={"result/target": result["target"], "result/failures_held": len(held)} | check_metrics(check),
     )
+
+
+TERMS = (
+    CURVE
+    | POWER
+    | {
+        "Target": "The power index of the intact object at its nominal load.",
+        "Controlled load": "After each failure, the highest load at which what is left, taken as a new and "
+        "smaller object, still has the target index. The load is never raised again.",
+    }
+)
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    settings = result.get("settings", {})
+    drawn = "drawn by age" if settings.get("ageing") else "drawn at random"
+    how = f", {'as given' if settings.get('damage') else drawn}" * bool(settings)
+    damage = f"The table follows one history of failures{how}. For each index, the rest fail in random order."
+    return of_study(result, objects, TERMS, damage=[damage])

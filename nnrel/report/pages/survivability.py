@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING, Any
 from nnrel.companions.entropy import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.states import left_out_tables, with_interval
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
+from nnrel.report.terms import DEGREE, LIVES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -138,3 +142,13 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             f"survivability/{key}": result[key] for key in ("degree", "entropy", "safe_life", "limit_life")
         },
     )
+
+
+TERMS = {
+    "Survivability degree, R": DEGREE,
+    "Entropy": "How widely a stock of objects is spread over the ranges of R, in bits.",
+} | LIVES
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS, ["The degree is read as the actual failure probability over the design one."])

@@ -12,6 +12,9 @@ from nnrel.companions import towers
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.tree_drawing import draw_tree
@@ -156,3 +159,14 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         metrics={f"tower/{key}": result[key] for key in ("reliability", "member_failure_probability")},
     )
+
+
+TERMS = {
+    "Reliability, R": "The chance that a member, a section or the tower stands. Q is 1 − R.",
+    "Ratio": "A section's Q over that of the triangular rigid-cross section. The limit ratio is its "
+    "value for members that hardly ever fail.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS, ["Members fail independently. Every figure is exact."])

@@ -10,7 +10,12 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
+from nnrel.report.methods import (
+    Words,
+    of_study,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.terms import CURVE, POWER
 from nnrel.report.truss_drawing import draw_truss, figure_size
 
 if TYPE_CHECKING:
@@ -101,3 +106,15 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series={f"P/{model['model']}": model["curve"]["p"] for model in models},
         metrics={f"power/{name}": power.value for name, power in powers.items()},
     )
+
+
+TERMS = CURVE | POWER | {"Critical member": "One whose loss alone brings the tower down."}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    method = [
+        ("logic", "The tower's published logic, counted exactly."),
+        ("rigid", "The truss, which stands while it is no mechanism."),
+        ("plastic, elastic", "The truss under its loads."),
+    ]
+    return of_study(result, objects, TERMS)._replace(method=method)

@@ -7,6 +7,9 @@ from functools import partial
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
+from nnrel.report.methods import (
+    Words,
+)
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.truss_drawing import draw_truss, figure_size
 from nnrel.rules.truss.system import name_nodes
@@ -146,3 +149,17 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         main="members",
         metrics={"truss/limit_load_factor": limit, "truss/indeterminacy": result["indeterminacy"]},
     )
+
+
+TERMS = {
+    "Limit load factor": "The multiple of a load case at which the truss collapses.",
+    "Elastic load factor": "The multiple at which the first member reaches its capacity.",
+    "Utilisation": "A member's force by linear analysis, over its capacity.",
+    "Limit after loss": "The least limit load factor without that member.",
+    "Critical member": "One whose loss alone brings the truss down.",
+    "Indeterminacy": "The number of members and reactions beyond those that statics needs.",
+}
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+    return Words(TERMS)

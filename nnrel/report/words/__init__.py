@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.words import methods
+from nnrel.report.pages import module_of
 from nnrel.report.words.objects import assumed, described, operable
-from nnrel.report.words.terms import terms
 
 WARNING = "warning: "
 """How a warning starts among the lines of an object's `origin`."""
@@ -50,14 +49,15 @@ def about(obj: TechnicalObject) -> list[Section]:
 
 def explanation(command: str, record: Json, objects: Sequence[TechnicalObject]) -> list[Section]:
     """`record` is the result's JSON, with the study's `settings` where they are known."""
+    words = module_of(command).words(record, objects)
     taken = _points(objects, [assumed(obj) for obj in objects])
-    taken += [("", line) for line in methods.assumed(command, record, objects)]
+    taken += [("", line) for line in words.assumed]
     studied = _points(objects, [[described(obj), operable(obj, record)] for obj in objects])
     sections = [
         Section("The object" + "s" * (len(objects) > 1), studied, leads=len(objects) < 3),
-        Section("What the figures say", terms(command, record), leads=True),
+        Section("What the figures say", list(words.terms.items()), leads=True),
         Section("What was read", _points(objects, [_read(obj) for obj in objects])),
         Section("What was assumed", taken),
-        Section("How it was worked out", methods.method(command, record, objects)),
+        Section("How it was worked out", list(words.method)),
     ]
     return [section for section in sections if section.points]

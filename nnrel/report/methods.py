@@ -1,0 +1,131 @@
+"""A study's method in words: how the damage comes, who gives the verdicts, and what the check is."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from nnrel.core.result import Json
+from nnrel.damage import STRATEGIES
+from nnrel.objects import TechnicalObject
+
+BY_CHANCE = "Each element is down with its own probability, independently of the others."
+HISTORY = "A trial is one random history of failures, from the intact object until it stops."
+SAME_STEP = "trials that stop at the same failure under both. “Earlier” and “later” count the rest."
+
+MODELS = {
+    "pattern": " The pattern model must tell random patterns apart through the neurons that are left. At "
+    "load 1 that amounts to a test of reachability.",
+    "equilibrium": " The equilibrium model must balance the load with the neurons that are left. It is a "
+    "convex solver in the form of a network.",
+}
+
+
+class Words(NamedTuple):
+    """What a page says beside its figures: its terms, what it takes for granted, and its method."""
+
+    terms: Mapping[str, str]
+    assumed: Sequence[str] = ()
+    method: Sequence[tuple[str, str]] = ()
+
+
+def order_of(record: Json) -> str:
+    """The name of the damage that a result's trials met."""
+    settings = record.get("settings", {})
+    return "ageing" if record.get("ageing", settings.get("ageing")) else settings.get("order") or "random"
+
+
+def damage_words(order: str) -> str:
+    """A stored run may name a strategy that is not registered here."""
+    return STRATEGIES[order].words if order in STRATEGIES else f"Elements fail in the order {order!r}."
+
+
+def unusual_damage(record: Json) -> list[str]:
+    """A note for a page whose trials met other damage than the usual, random kind."""
+    return [] if (order := order_of(record)) == "random" else [damage_words(order)]
+
+
+def severity(objects: Sequence[TechnicalObject]) -> list[str]:
+    severe = any(getattr(obj, "severity", None) for obj in objects)
+    return ["But one severity of service, drawn for each machine, divides all its lives."] * severe
+
+
+def _retraining(record: Json) -> list[str]:
+    retrain = record.get("settings", {}).get("retrain")
+    if record.get("evaluator") != "neural" or retrain is None:
+        return []
+    if retrain == "never":
+        return ["The neural network is never retrained: it stands for an object that cannot adapt to damage."]
+    return [
+        "The neural network is retrained on each damage before it is judged: the object adapts as well as "
+        "it can."
+    ]
+
+
+def _evaluator(record: Json, objects: Sequence[TechnicalObject]) -> tuple[str, str]:
+    name = record["evaluator"]
+    if name == "sampled":
+        return (
+            name,
+            "Each damaged state is judged by the object's own rule, as above. No neural network takes part.",
+        )
+    if name == "exact" and record.get("trials"):
+        return name, "The damage is drawn at random, and the object's own rule, as above, judges each state."
+    if name == "exact":
+        way = f" The method: {record['method']}." if "method" in record else ""
+        return (
+            name,
+            f"All sets of failed elements are accounted for, by the object's own rule. Nothing is "
+            f"sampled.{way}",
+        )
+    if all(obj.is_recogniser for obj in objects):
+        return (
+            name,
+            "The network itself is damaged and tested. No rule can stand in for it, so there is no check.",
+        )
+    return name, (
+        "The object is mapped onto a neural network of the same structure. A failure kills the element's "
+        "neurons, and the network's own accuracy alone gives each verdict."
+        + MODELS.get((record.get("model") or {}).get("name", ""), "")
+    )
+
+
+def _method(
+    record: Json, objects: Sequence[TechnicalObject], trial: tuple[str, str], agreement: str
+) -> list[tuple[str, str]]:
+    name, text = _evaluator(record, objects)
+    points = [(f"The evaluator is {name}", text)]
+    if trials := record.get("trials"):
+        points += [
+            (f"{trials:,} {trial[0]}", f"{trial[1]} The seed is {record['seed']}."),
+            (
+                "Brackets and bands",
+                "They hold 95 % intervals for this sampling, not for errors of the model.",
+            ),
+        ]
+    if name == "neural" and any(obj.has_rule for obj in objects):
+        text = "The object's own rule, called sampled, judges the same damage and never corrects the network."
+        points.append(("The check", f"{text} Agreement is the share of {agreement}"))
+    return points
+
+
+def of_study(
+    record: Json,
+    objects: Sequence[TechnicalObject],
+    terms: Mapping[str, str],
+    *,
+    damage: Sequence[str] = (),
+    mending: str = "Nothing is repaired.",
+    retraining: Sequence[str] = (),
+    trial: tuple[str, str] = ("trials", HISTORY),
+    agreement: str = SAME_STEP,
+) -> Words:
+    """The words of a study. Each keyword replaces what is usually said on that subject."""
+    timed = order_of(record) == "ageing" or record.get("time") is not None
+    assumed = [
+        *(damage or [damage_words(order_of(record))]),
+        *(severity(objects) if timed else ()),
+        f"An element works fully or not at all, and no failure causes another. {mending}",
+        *(retraining or _retraining(record)),
+    ]
+    if record.get("recovery"):
+        terms = {**terms, "Accuracy": "The share of test patterns that the network gets right."}
+    return Words(terms, assumed, _method(record, objects, trial, agreement))

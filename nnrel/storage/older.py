@@ -1,0 +1,108 @@
+"""All that exists only to open or resume what an older release stored."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nnrel import __version__
+from nnrel.core.errors import warn
+from nnrel.core.result import Json
+from nnrel.damage import Ageing
+from nnrel.files.loading import is_imported
+from nnrel.objects import Network, TechnicalObject
+
+if TYPE_CHECKING:
+    from nnrel.driver.command import Study
+
+READ_ANEW = {"links", "nodes", "sources", "sinks", "generators", "directed", "load"}
+"""The keys of a network that version 0.1 may have filled otherwise from the same file of another program."""
+
+
+def completed(record: Json, study: "Study") -> Json:
+    """The record of a begun study in today's terms. Before version 0.3, `ageing` alone named that order."""
+    if record.get("settings", {}).get("ageing") and "order" in study.particular:
+        return record | {"settings": {"order": "ageing"} | record["settings"]}
+    return record
+
+
+def as_begun(
+    study: "Study", record: Json, stored: Sequence[tuple[Path, TechnicalObject, list[str]]]
+) -> "Study":
+    """The study as version 0.1 began it. `stored` has each object's file, content and differing keys.
+
+    That version stored the default number of models, and made other networks of some files.
+    """
+    if record.get("nnrel") != "0.1.0":
+        return study
+    objects = list(study.objects)
+    for place, (obj, (file, old, keys)) in enumerate(zip(study.objects, stored, strict=True)):
+        if isinstance(obj, Network) and is_imported(obj) and keys and {*keys} <= READ_ANEW:
+            objects[place] = old
+            warn(
+                f"the run goes on with {file}, which is {obj.title!r} as nnrel 0.1.0 read it. "
+                f"As read now it differs in: {', '.join(keys)}. For that object, run into a new folder"
+            )
+    models = study.settings.models or record.get("settings", {}).get("models")
+    return study._replace(objects=objects, settings=replace(study.settings, models=models))
+
+
+def _has_ties(ageing: Ageing, trials: int) -> bool:
+    """Whether, in so many trials, a life ends together with another or at time 0."""
+    parts = np.array_split(np.arange(trials), 1 + trials * ageing.size // (1 << 21))
+    return any((np.diff(np.sort(ageing.lives(part)), prepend=0) == 0).any() for part in parts)
+
+
+def _set_aside_tied_trials(study: "Study", stored: Path, aside: Path) -> None:
+    """Version 0.1 got tied lives, and lives of 0 or less, wrong. Its trials of such lives are run again."""
+    aged = study.command == "forecast" or study.particular.get("ageing")
+    if not aged or aside.exists() or not stored.is_dir():
+        return
+    if any(_has_ties(Ageing(obj, study.settings.seed), study.settings.trial_count) for obj in study.objects):
+        stored.rename(aside)
+        warn(
+            "some lives end together or at time 0, which nnrel 0.1.0 got wrong. "
+            f"Its trials were moved to {aside}, and are run again"
+        )
+
+
+def _keep_models(folder: Path) -> None:
+    """A resumed run trains and stores its models again. Those of version 0.1 would be overwritten."""
+    stored, aside = folder / "models", folder / "models-0.1"
+    if stored.is_dir() and not aside.exists():
+        shutil.copytree(stored, copy := folder / "models-0.1.partial", dirs_exist_ok=True)
+        copy.rename(aside)
+
+
+def _unmatched(command: str, checkpoints: Path) -> list[Path]:
+    """Versions 0.1 and 0.2 numbered the tasks of a search, and a number does not tell what was tried.
+
+    These searches now name their tasks, and so never read such a file. The exception is the first task of
+    `stabilise`, which is always the intact object.
+    """
+    first = {"stabilise": 2, "repair": 1}.get(command)
+    numbers = {file: file.name.partition("-")[0] for file in checkpoints.glob("*.npz")}
+    return [file for file, task in numbers.items() if first and task.isdigit() and int(task) >= first]
+
+
+def make_ready(study: "Study", folder: Path, record: Json) -> None:
+    """Keep what going on would spoil, and say what becomes of the trials of another version."""
+    made_by, checkpoints, aside = record.get("nnrel"), folder / "checkpoints", folder / "checkpoints-0.1"
+    if made_by == "0.1.0":
+        _keep_models(folder)
+        _set_aside_tied_trials(study, checkpoints, aside)
+    if unmatched := _unmatched(study.command, checkpoints):
+        warn(
+            f"{len(unmatched):,} checkpoint(s) of nnrel {made_by} do not say which step of the search they "
+            "belong to. They are left in place, and their trials are run again"
+        )
+    if made_by != __version__ and not aside.exists() and len(unmatched) < len([*checkpoints.glob("*.npz")]):
+        warn(f"the run was begun with nnrel {made_by}, so its first trials come from that version")
+
+
+def origins(record: Json) -> list[list[str]]:
+    """What was said when each object's first file was read. Version 0.1 did not store that."""
+    return record.get("origins", [[]] * len(record["object_files"]))
