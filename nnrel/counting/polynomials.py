@@ -18,6 +18,12 @@ Counts = tuple[Floats, Floats]
 """The sets under which a part holds, and those under which it does not."""
 
 
+def all_sets(size: int) -> Floats:
+    """The binomial coefficients."""
+    n = np.arange(size + 1)
+    return gammaln(size + 1) - gammaln(n + 1) - gammaln(size - n + 1)
+
+
 def times(a: Floats, b: Floats) -> Floats:
     a, b = (a, b) if np.isfinite(a).sum() <= np.isfinite(b).sum() else (b, a)
     product = np.full(len(a) + len(b) - 1, -np.inf)
@@ -41,8 +47,7 @@ def by_failures(limits: Iterable[int], free: int, parts: Iterable[Counts]) -> li
         by_failed = [plus(a, b) for a, b in zip([*stay, ZERO], [ZERO, *move], strict=True)]
         if len(by_failed) > max(edges[-2], 0) + 1:  # the last entry takes all that are past every limit
             by_failed[-2:] = [plus(*by_failed[-2:])]
-    n = np.arange(free + 1)
-    ways = gammaln(free + 1) - gammaln(n + 1) - gammaln(free - n + 1)
+    n, ways = np.arange(free + 1), all_sets(free)
     return [
         reduce(
             plus,

@@ -3,13 +3,12 @@
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
-from scipy.special import gammaln
 
 from nnrel.core.arrays import Floats
 from nnrel.counting.base import Counter
 from nnrel.counting.diagram.curves import Sweep
 from nnrel.counting.diagram.parts import Decided, Threshold, parts_of
-from nnrel.counting.polynomials import ONE, ZERO, Counts, by_failures, log_odds, times
+from nnrel.counting.polynomials import ONE, ZERO, Counts, all_sets, by_failures, log_odds, times
 from nnrel.objects.logic import Gate
 
 FREE: Counts = (np.array([0.0, -np.inf]), np.array([-np.inf, 0.0]))
@@ -30,11 +29,6 @@ def _critical(least: int, inputs: list[Counts]) -> Iterator[Floats]:
         if (key := (good.tobytes(), bad.tobytes())) not in known:
             known[key] = _spans([least - 1, least], inputs[:place] + inputs[place + 1 :])[1]
         yield known[key]
-
-
-def _subsets(size: int) -> Floats:
-    n = np.arange(size + 1)
-    return gammaln(size + 1) - gammaln(n + 1) - gammaln(size - n + 1)
 
 
 class TreeCounter(Counter):
@@ -65,7 +59,7 @@ class TreeCounter(Counter):
         return counts
 
     def log_odds(self, failed: Collection[int] = ()) -> Floats:
-        rest = _subsets(len(self.idle.difference(failed)))
+        rest = all_sets(len(self.idle.difference(failed)))
         return log_odds(*(times(rest, sets) for sets in self._counts(failed)[self.parts[-1].top]))
 
     def fatal(self) -> Floats:
@@ -73,7 +67,7 @@ class TreeCounter(Counter):
         if not all(sweep.finds_critical for sweep in self.sweeps.values()):
             return super().fatal()
         counts = self._counts(keep=True)
-        deciding = {self.parts[-1].top: _subsets(len(self.idle))}
+        deciding = {self.parts[-1].top: all_sets(len(self.idle))}
         for part in reversed(self.parts):
             inputs, above = [counts.pop(node, FREE) for node in part.inputs], deciding.pop(part.top)
             if isinstance(part, Threshold):
@@ -82,7 +76,7 @@ class TreeCounter(Counter):
                 local = self.sweeps[part.top].critical(inputs)
             products = {key: times(above, sets) for key, sets in {id(sets): sets for sets in local}.items()}
             deciding.update(zip(part.inputs, (products[id(sets)] for sets in local), strict=True))
-        fatal, subsets = np.zeros((self.size, self.size)), _subsets(self.size - 1)
+        fatal, subsets = np.zeros((self.size, self.size)), all_sets(self.size - 1)
         for element, sets in deciding.items():
             fatal[element, : len(sets)] = np.exp(sets - subsets[: len(sets)]) / self.size
         return fatal

@@ -9,7 +9,7 @@ from nnrel.core.errors import InputError
 from nnrel.files.documents import line_of, parse_json, parse_yaml
 from nnrel.files.graph import warn_of_twins
 from nnrel.files.options import ALL, ObjectOptions, terminals
-from nnrel.objects import Network, TechnicalObject, from_dict
+from nnrel.objects import TechnicalObject, from_dict
 
 FORMAT = 1
 _FLAGS = {"sources": "--source", "sinks": "--sink", "directed": "--direction"}
@@ -41,8 +41,7 @@ def read_object(
             raise InputError(f"{_flag(key)}: {error.cause}", error.remedy) from None
         error.line = error.line or line_of(text, error.path, is_json=is_json)
         raise
-    if isinstance(obj, Network):
-        warn_of_twins(obj.node_names)
+    warn_of_twins(obj.undeclared_names())
     return obj
 
 

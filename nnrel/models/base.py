@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
@@ -63,6 +63,11 @@ class MorphologicalModel(nn.Module, ABC):
         self.settings = settings or ModelSettings()
         self.seed = seed
         self.register_buffer("failed", torch.zeros(copies, len(obj.elements), dtype=torch.bool))
+        self._by_device: dict[torch.device, Any] = {}  # the structure, in the form that each device runs
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process may have other devices."""
+        return super().__getstate__() | {"_by_device": {}}
 
     @abstractmethod
     def accuracy(self, draw: int = 0) -> Tensor:
@@ -171,6 +176,7 @@ class MorphologicalModel(nn.Module, ABC):
         """A new model of the given copies. It shares the structure, but no weights, with this one."""
         rows = rows.to(self.failed.device)
         chosen = copy.copy(self)
+        chosen._by_device = self._by_device
         chosen._parameters = {name: nn.Parameter(p.detach()[rows]) for name, p in self.named_parameters()}
         chosen._buffers = self._buffers | {name: self.get_buffer(name)[rows] for name in self.per_copy}
         return chosen

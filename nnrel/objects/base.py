@@ -153,6 +153,14 @@ class TechnicalObject(Spec):
     def title(self) -> str:
         return self.name or f"unnamed {self.kind}"
 
+    def summary(self) -> str:
+        """What it holds, in one line. It is shown once its file has been read."""
+        return f"{self.kind}, {len(self.elements):,} element(s)"
+
+    def undeclared_names(self) -> Iterable[str]:
+        """Names that exist by being mentioned, so that a slip in typing one makes another."""
+        return ()
+
     def positions(self, ids: Iterable[str]) -> list[int]:
         """Where the named elements stand in `elements`."""
         index = {id: position for position, id in enumerate(self.ids)}

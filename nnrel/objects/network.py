@@ -92,6 +92,12 @@ class Node(Traits):
 Terminals = Annotated[dict[Name, Capacity | None], BeforeValidator(_terminals)]
 
 
+def _few(terminals: Mapping[str, Any], word: str) -> str:
+    if len(terminals) > 4:
+        return f"{len(terminals):,} {word}s"
+    return f"{word}{'s' * (len(terminals) > 1)} {', '.join(terminals)}"
+
+
 class Network(TechnicalObject):
     """Operable while `load` can flow from `sources` to `sinks`.
 
@@ -314,6 +320,31 @@ class Network(TechnicalObject):
 
     def one_way(self, link: Link) -> bool:
         return self.directed if link.directed is None else link.directed
+
+    def summary(self) -> str:
+        count, one_way = len(self.links), sum(map(self.one_way, self.links))
+        links = f"{count:,} links, {one_way:,} of them one-way"
+        if one_way in (0, count):
+            links = f"{count:,} {'one-way' if one_way else 'two-way'} link(s)"
+        linked = (
+            {name for link in self.links for name in (link.start, link.end)}
+            if self.nodes
+            else self.node_names
+        )
+        alone = f" ({count:,} with no link)" if (count := len(self.node_names) - len(linked)) else ""
+        generators = f", {len(self.failing_generators):,} generator(s)" if self.generators else ""
+        parts = (
+            f"{len(self.node_names):,} nodes{alone}, {links}{generators}",
+            _few(self.sources, "source"),
+            _few(self.sinks, "sink"),
+            f"load {self.nominal_load:g}" + (f", serve {self.serving}" if len(self.sinks) > 1 else ""),
+            "DC flow" * (self.flow == "dc"),
+            f"failing: {self.failing}" * (self.failing != "links"),
+        )
+        return "; ".join(filter(None, parts))
+
+    def undeclared_names(self) -> Iterable[str]:
+        return self.node_names
 
     def takes_whole_steps(self, rungs: int) -> bool:
         """Under whole capacities every flow is whole, so the loads in between would add nothing."""

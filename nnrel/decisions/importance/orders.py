@@ -106,7 +106,7 @@ def _gains(run: Trials, weights: Floats, physical: bool = False) -> Floats:
     return np.where(np.asarray(fatal) >= 0, weights[np.clip(np.asarray(steps) - 1, 0, len(weights) - 1)], 0)
 
 
-def telling_trials(run: Trials, weights: Floats) -> float:
+def effective_trials(run: Trials, weights: Floats) -> float:
     """How many trials of equal weight would say as much about Birnbaum importance."""
     gains = _gains(run, weights)
     return float(gains.sum() ** 2 / max((gains**2).sum(), 1e-300))
@@ -145,7 +145,7 @@ def sampled_birnbaum(run: Trials, weights: Floats, group: Ints, sampling: Sampli
     most = np.minimum(np.bincount(group), max(weights.max(), 1))  # A trial ends only once.
     mean, square = (np.bincount(group[run.fatal], gains**power, len(most)) / len(gains) for power in (1, 2))
     # Where no trial ends at a likely number of failures, the weight of a missed one is unknown.
-    told = telling_trials(run, weights) >= FEW_TRIALS
+    told = effective_trials(run, weights) >= FEW_TRIALS
     typical = (gains**2).sum() / gains.sum() if told else weights.max()
 
     def limit(weight: Floats, side: int) -> Floats:

@@ -102,7 +102,7 @@ class _Histories(NamedTuple):
     fatal: Floats | None = None
 
 
-class _Blame(NamedTuple):
+class _Contributions(NamedTuple):
     failure: Estimate
     influence: Influence
     by_type: Floats
@@ -126,24 +126,26 @@ def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _
     return _Histories(np.flatnonzero(fatal[:, 0]), shares=fatal.sum(axis=1), fatal=fatal)
 
 
-def _from_histories(found: _Histories, evaluator: Evaluator, q: float, p: float, types: Ints) -> _Blame:
+def _from_histories(
+    found: _Histories, evaluator: Evaluator, q: float, p: float, types: Ints
+) -> _Contributions:
     size, sampling = evaluator.size, evaluator.sampling
     weights, reached = orders.birnbaum_weights(size, q, p), orders.at_least(size, q)
     if found.fatal is not None:
         birnbaum = exactly(found.fatal @ weights)
         broken = evaluator.rule and not evaluator.rule.operable(np.zeros((1, size), bool))[0]
         failure = Estimate.exact(1.0 if broken else min(found.fatal.sum(axis=0) @ reached[1:-1], 1.0))
-        return _Blame(failure, Influence(birnbaum, q * birnbaum), summed(birnbaum, types))
+        return _Contributions(failure, Influence(birnbaum, q * birnbaum), summed(birnbaum, types))
     run = cast(Trials, found.run)
     birnbaum, by_type = (
         orders.sampled_birnbaum(run, weights, group, sampling) for group in (np.arange(size), types)
     )
     physical = None if run.physical is None else reached[run.physical]
     failure = sampling.mean(reached[run.steps], (0, 1), physical)
-    return _Blame(failure, Influence(birnbaum, q * birnbaum), by_type)
+    return _Contributions(failure, Influence(birnbaum, q * birnbaum), by_type)
 
 
-def _from_solver(solver: Solver, trials: int | None, types: Ints) -> _Blame:
+def _from_solver(solver: Solver, trials: int | None, types: Ints) -> _Contributions:
     if solver.diagram:
         failure, _ = exact_failure(solver)
         influence = exact_influence(solver.diagram, solver.chances)
@@ -152,15 +154,15 @@ def _from_solver(solver: Solver, trials: int | None, types: Ints) -> _Blame:
         usual = int(np.clip(10 * solver.judge.effort // solver.judge.size, 16, 2000))
         influence = sampled_influence(solver.sampler, max(trials or 0, usual))
         solver.judge.check(failure, solver.chances)
-    return _Blame(failure, influence, summed(influence.birnbaum, types))
+    return _Contributions(failure, influence, summed(influence.birnbaum, types))
 
 
 def _rests_on_few(run: Trials | None, q: float, p: float, size: int) -> float | None:
     """The number of trials that tell of Birnbaum importance, if that is too few."""
     if run is None or len(set(run.steps.tolist())) == 1:
         return None
-    telling = orders.telling_trials(run, orders.birnbaum_weights(size, q, p))
-    return telling if telling < orders.FEW_TRIALS else None
+    effective = orders.effective_trials(run, orders.birnbaum_weights(size, q, p))
+    return effective if effective < orders.FEW_TRIALS else None
 
 
 def _columns(figures: dict[str, Floats], place: int) -> dict[str, Any]:
@@ -199,13 +201,13 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
     runs = [] if order == "random" else [driver.map(order, FailureSteps(damage, locate=True), evaluator)]
     found = _histories(driver, evaluator, solver)
     runs += [found.run] if found.run else []  # the first gives the shares
-    if plain and (telling := _rests_on_few(found.run, q, p, size)) is not None:
+    if plain and (effective := _rests_on_few(found.run, q, p, size)) is not None:
         warn(
-            f"Birnbaum importance rests on about {telling:.0f} trial(s), since few end at a number of "
+            f"Birnbaum importance rests on about {effective:.0f} trial(s), since few end at a number of "
             "failures that is likely at this reliability. Add trials, or give --failure-probability, which "
             "is exact or aims its draws at rare failures"
         )
-    blame = (
+    contributions = (
         _from_solver(solver, driver.settings.trials, types)
         if solver
         else _from_histories(found, evaluator, q, p, types)
@@ -217,12 +219,12 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         )
     else:
         type_shares = summed(shares := exactly(np.asarray(found.shares)), types)
-    figures = {"barlow_proschan": shares, "birnbaum": blame.influence.birnbaum}
-    figures |= measures(blame.influence, blame.failure)
+    figures = {"barlow_proschan": shares, "birnbaum": contributions.influence.birnbaum}
+    figures |= measures(contributions.influence, contributions.failure)
     physical = runs[0].physical_fatal if runs else None
     sampled = [None] * size if physical is None else orders.fatal_shares(physical, size).tolist()
     own = solver.chances.mean if solver else np.full(size, q)
-    keys = ["birnbaum", "barlow_proschan"] + ["criticality"] * bool(solver and blame.failure.value)
+    keys = ["birnbaum", "barlow_proschan"] + ["criticality"] * bool(solver and contributions.failure.value)
     elements = [
         ElementImportance(
             id=obj.ids[i],
@@ -232,7 +234,10 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         )
         for i in np.lexsort([-figures[key][0].round(12) for key in keys])
     ]
-    sums, counts = {"barlow_proschan": type_shares, "birnbaum": blame.by_type}, np.bincount(types).tolist()
+    sums, counts = (
+        {"barlow_proschan": type_shares, "birnbaum": contributions.by_type},
+        np.bincount(types).tolist(),
+    )
     by_type = [
         TypeImportance(name, counts[i], **_columns(sums, i)) for name, i in names.items() if any(names)
     ]
@@ -250,7 +255,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         single_points_of_failure=[obj.ids[element] for element in found.single],
         check=check_of(evaluator, runs),
         time=given.time_for(obj),
-        failure_probability=blame.failure,
+        failure_probability=contributions.failure,
         ranked_by=keys[-1],
         types=by_type,
         layers=by_type if obj.is_recogniser else None,

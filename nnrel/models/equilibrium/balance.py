@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from nnrel.core.arrays import Floats, Ints
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, few
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, flow_graph
 from nnrel.objects.grid import grid_of
@@ -140,7 +140,7 @@ def truss_balance(truss: Truss, seed: int) -> Balance:
 def _flexibility(system: TrussSystem) -> Floats:
     truss = system.truss
     if cables := [repr(truss.member_ids[member]) for member in np.flatnonzero(system.cables)]:
-        named = ", ".join(cables[:5]) + (f" and {len(cables) - 5} more" if len(cables) > 5 else "")
+        named = few(cables, 5)
         cause = (
             f"{truss.title!r} is elastic and has members that carry no compression ({named}). Such a member "
             "goes slack, and the equilibrium model opens a gap only in one that has failed"

@@ -1,6 +1,6 @@
 """The equilibrium model as a torch module."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -73,7 +73,6 @@ class EquilibriumModel(MorphologicalModel):
         self.threshold = 1.0 if self.settings.threshold is None else self.settings.threshold
         self._tolerance = RANDOM_TOLERANCE if balance.random else TOLERANCE
         self._scaled = scaled(balance, obj.title, self._tolerance)
-        self._layers: dict[torch.device, Layer] = {}
         neurons, equations = len(balance.scale), self._scaled.equations
         structure = {
             "targets": self._scaled.targets.astype(np.float32),
@@ -86,15 +85,6 @@ class EquilibriumModel(MorphologicalModel):
             self.register_buffer(name, torch.from_numpy(values), persistent=False)
         self.weight = nn.Parameter(torch.zeros(copies, *self.upper.shape))
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Another process may have other devices."""
-        return super().__getstate__() | {"_layers": {}}
-
-    def select(self, rows: Tensor) -> "EquilibriumModel":
-        chosen = super().select(rows)
-        chosen._layers = self._layers
-        return chosen
-
     @property
     def layer(self) -> Tensor:
         """The output layer as a dense matrix, [outputs, neurons]."""
@@ -105,10 +95,10 @@ class EquilibriumModel(MorphologicalModel):
     def _layer(self) -> "Layer":
         from nnrel.models.equilibrium.layer import layer_on
 
-        if (device := self.weight.device) not in self._layers:
+        if (device := self.weight.device) not in self._by_device:
             with torch.inference_mode(False):  # a later call may want gradients
-                self._layers[device] = layer_on(self._scaled, device)
-        return self._layers[device]
+                self._by_device[device] = layer_on(self._scaled, device)
+        return self._by_device[device]
 
     @property
     def _compiled(self) -> bool:

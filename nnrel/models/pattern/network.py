@@ -1,7 +1,7 @@
 """The network of the pattern model: a noisy, bounded one, for patterns of as many features as the load."""
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -48,7 +48,6 @@ class PatternNetwork(MorphologicalModel):
     ) -> None:
         super().__init__(obj, settings, copies, seed)
         self.wiring = wiring = wire(obj)
-        self._layouts: dict[torch.device, Layout] = {}
         for name in ("pre", "post", "feedback", "owner"):
             self.register_buffer(name, torch.from_numpy(getattr(wiring, name)), persistent=False)
 
@@ -70,16 +69,6 @@ class PatternNetwork(MorphologicalModel):
         self.weight = nn.Parameter(torch.stack([self.random_weights(0, copy) for copy in range(copies)]))
         shape = copies, wiring.outputs // features, features, features
         self.readout = nn.Parameter(torch.zeros(shape, dtype=torch.float32))
-
-    def __getstate__(self) -> dict[str, object]:
-        """Another process may have other devices."""
-        return super().__getstate__() | {"_layouts": {}}
-
-    def __copy__(self) -> Self:
-        """Unlike a pickle, a copy shares the layouts."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
 
     def _check_settings(self) -> None:
         if self.threshold <= CHANCE:
@@ -127,9 +116,9 @@ class PatternNetwork(MorphologicalModel):
 
     def presenting(self, patterns: Minibatch) -> Pass:
         """A pass of these patterns through the copies as they are damaged now."""
-        if (device := self.weight.device) not in self._layouts:
-            self._layouts[device] = Layout(self.wiring, device)
-        return Pass(self._layouts[device], self.failed, *patterns)
+        if (device := self.weight.device) not in self._by_device:
+            self._by_device[device] = Layout(self.wiring, device)
+        return Pass(self._by_device[device], self.failed, *patterns)
 
     def _signals(self, patterns: Minibatch) -> Tensor:
         """What the output neurons say: `[copies, sinks, features, patterns]`."""
