@@ -11,7 +11,7 @@ from typing import Literal, get_args
 import cyclopts
 
 Part = Literal[
-    "equilibrium", "neural", "recognisers", "counting", "lives", "startup",
+    "trusses", "equilibrium", "neural", "recognisers", "counting", "lives", "startup",
     "scale", "loading", "agreement", "gpu"
 ]  # fmt: skip
 

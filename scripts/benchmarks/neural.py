@@ -1,6 +1,5 @@
 """Whole runs of the pattern model, check included, and what they would ask of a GPU."""
 
-import time
 from collections.abc import Iterator
 from functools import partial
 
@@ -8,7 +7,7 @@ import networkx as nx
 
 import nnrel
 from scripts.benchmarks.launches import count_run
-from scripts.benchmarks.timing import Row, best_time
+from scripts.benchmarks.timing import Row, best_time, equal_times
 
 
 def grid(side: int) -> nnrel.Network:
@@ -24,24 +23,24 @@ def long_mesh(rows: int, columns: int, load: int) -> nnrel.Network:
     return nnrel.Network.model_validate({"links": links, "sources": sources, "sinks": sinks, "load": load})
 
 
-def _run(name: str, obj: nnrel.TechnicalObject, trials: int) -> Row:
-    began = time.perf_counter()
-    check = nnrel.run(obj, trials=trials, device="cpu").check
-    seconds = time.perf_counter() - began
+def against_sampled(name: str, obj: nnrel.TechnicalObject, trials: int) -> Row:
+    results: list[nnrel.RunResult] = []
+    neural, sampled = equal_times(
+        lambda: results.append(nnrel.run(obj, trials=trials, device="cpu")),
+        partial(nnrel.run, obj, trials=trials, evaluator="sampled"),
+    )
+    check = results[-1].check
     assert check is not None
-    sampled = best_time(partial(nnrel.run, obj, trials=trials, evaluator="sampled"), 2)
-    work = f"{trials:,} neural trials of {name}, {len(obj.elements):,} links"
-    return Row(work, seconds, "`sampled`", sampled, note=f"{check.agreement:.1%} agree")
+    work = f"{trials:,} neural trials of {name}, {len(obj.elements):,} elements"
+    return Row(work, neural, "`sampled`", sampled, note=f"{check.agreement:.1%} agree")
 
 
 def rows(quick: bool) -> Iterator[Row]:
     trials = 4 if quick else 256
-    for name in "bridge", "capacities":
-        nnrel.run(name, trials=2, device="cpu")  # loads the kernels
     for side in [4] if quick else [20, 40, 80]:
-        yield _run(f"a {side} by {side} grid", grid(side), trials)
-    yield _run("`mesh-load-3`", nnrel.load("mesh-load-3"), trials)
-    yield _run("a 5 by 11 grid at load 4", long_mesh(5, 11, 4), trials)
+        yield against_sampled(f"a {side} by {side} grid", grid(side), trials)
+    yield against_sampled("`mesh-load-3`", nnrel.load("mesh-load-3"), trials)
+    yield against_sampled("a 5 by 11 grid at load 4", long_mesh(5, 11, 4), trials)
     for name in ["geant"] if quick else ["geant", "mesh-load-3"]:
         count = count_run(name, trials=trials)
         note = f"a CUDA device would get at most {count.launches:,} launches and {count.waits:,} waits"

@@ -28,6 +28,24 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def equal_times(*works: Callable[[], object], repeats: int = 3) -> list[float]:
+    """The least processor time of each piece of work, all measured in the same way.
+
+    Each is first done once untimed, so that none pays for imports or the compiler. They then take turns,
+    so that a busy spell of the machine falls on all of them. Work in other processes is not counted.
+    """
+    for work in works:
+        work()
+    rounds = [[_processor_time(work) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def _processor_time(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def in_fresh_process(code: str) -> tuple[float, float]:
     """The seconds and peak megabytes of a Python program, imports included. Linux only."""
     peak = "print(next(l for l in open('/proc/self/status') if l.startswith('VmHWM')).split()[1])"
