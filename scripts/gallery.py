@@ -1,4 +1,4 @@
-"""`python -m scripts.gallery [NAME ...]`: draw the pictures of the gallery and the tutorial, or those named.
+"""`python -m scripts.gallery [NAME ...]`: draw the pictures of the manual, or those named.
 
 A page is its own script. Each picture is the value of the last line of the `py` block above it.
 """
@@ -17,15 +17,15 @@ from PIL import Image
 import nnrel
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGES = (DOCS / "gallery.md", DOCS / "tutorial.md")
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-ENTRY = re.compile(r"^```py\n(.*?)\n```\n\n!\[[^\n]*\]\((images/[\w-]+\.png)\)", re.MULTILINE | re.DOTALL)
+ENTRY = re.compile(r"^```py\n(.*?)\n```\n\n!\[[^\n]*\]\(([\w./-]+\.png)\)", re.MULTILINE | re.DOTALL)
+PAGES = [page for page in sorted(DOCS.rglob("*.md")) if ENTRY.search(page.read_text("utf-8"))]
 DPI, COLOURS = 100, 128
 
 
 def entries(page: Path) -> dict[Path, str]:
     """Each picture's file and code."""
-    return {DOCS / file: code for code, file in ENTRY.findall(page.read_text("utf-8"))}
+    return {(page.parent / file).resolve(): code for code, file in ENTRY.findall(page.read_text("utf-8"))}
 
 
 def prepare(page: Path) -> None:

@@ -1,4 +1,4 @@
-"""The docs that are made by running something: the notebook, the gallery and the reference."""
+"""The docs that are made by running something: the notebook, the pictures and the reference."""
 
 from pathlib import Path
 
