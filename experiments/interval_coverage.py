@@ -14,9 +14,9 @@ import numpy as np
 
 import nnrel
 from nnrel import Estimate
+from nnrel.driver.command import Source
 from nnrel.indices.estimates import Indices
 from nnrel.report.tensorboard import TensorBoard
-from nnrel.studies.conduct import Source
 
 Case = Callable[[int], Iterator[tuple[str, float | None, float | None, float]]]
 """From a seed to the name, the limits and the truth of each estimate."""
