@@ -36,6 +36,17 @@ class _Within(Rule):
         return self.rule.operable(states)
 
 
+class _Rest(Counter):
+    """The object's own counter, for the `group` that is left once all the others are `down`."""
+
+    def __init__(self, whole: Counter, down: Bools, group: Sequence[int]) -> None:
+        super().__init__(len(group))
+        self.whole, self.down, self.group = whole, np.flatnonzero(down).tolist(), group
+
+    def log_odds(self, failed: Collection[int] = ()) -> Floats:
+        return self.whole.log_odds([*self.down, *(self.group[place] for place in failed)])
+
+
 class TierCounter(Counter):
     """Every trial enters a group in the same state, so the groups' curves multiply.
 
@@ -48,16 +59,18 @@ class TierCounter(Counter):
         super().__init__(size)
         self.rule, self.damage, self._uniform = rule, damage, cache(uniform)
 
+    def _counter(self, down: Bools, group: Sequence[int]) -> Counter:
+        if len(group) > 8 and down.sum() + len(group) == self.size and self.rule.monotone:
+            return _Rest(self._uniform(), down, group)
+        return Enumeration(_Within(self.rule, down.copy(), group), len(group))
+
     def _curve(self, groups: Sequence[Sequence[int]], failed: Collection[int]) -> Floats:
         down, p, n = np.isin(np.arange(self.size), list(failed)), np.zeros(self.size - len(failed) + 1), 0
         p[0] = self.rule.operable(down[None])[0]
         for group in ([element for element in group if not down[element]] for group in groups):
             if not (p[n] and group):
                 continue
-            if len(group) > 8 and n + len(group) == len(p) - 1:
-                within = self._uniform().curve(np.flatnonzero(down).tolist())
-            else:
-                within = Enumeration(_Within(self.rule, down, group), len(group)).curve()
+            within = self._counter(down, group).curve()
             p[n : n + len(within)] = p[n] * within
             down[group], n = True, n + len(group)
         return p
@@ -67,3 +80,14 @@ class TierCounter(Counter):
         chances = np.array([tiers.chance for tiers in self.damage])
         with np.errstate(divide="ignore"):
             return np.log(chances @ curves) - np.log(chances @ (1 - curves))
+
+    def fatal(self) -> Floats:
+        """A group's own chances of being fatal count as far as trials reach that group."""
+        fatal = np.zeros((self.size, self.size))
+        for chance, groups in self.damage:
+            p, down, n = self._curve(groups, ()), np.zeros(self.size, bool), 0
+            for group in map(list, groups):
+                if p[n] and group:
+                    fatal[group, n : n + len(group)] += chance * p[n] * self._counter(down, group).fatal()
+                down[group], n = True, n + len(group)
+        return fatal

@@ -10,7 +10,7 @@ from nnrel.core.errors import warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
 from nnrel.counting import Enumeration
-from nnrel.damage import RandomDamage, damage_for
+from nnrel.damage import DamageStrategy, RandomDamage, damage_for
 from nnrel.decisions.importance import orders
 from nnrel.decisions.importance.measures import exactly, measures, summed
 from nnrel.decisions.reliability.assessment import assumptions, exact_failure, sampled_failure
@@ -126,6 +126,19 @@ def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _
     return _Histories(np.flatnonzero(fatal[:, 0]), shares=fatal.sum(axis=1), fatal=fatal)
 
 
+def _under_order(
+    driver: Driver, evaluator: Evaluator, damage: DamageStrategy, order: str
+) -> tuple[list[Trials], Floats | None]:
+    """For damage that is not random: its trials, or else each element's exact share of the fatal failures."""
+    if order == "random":
+        return [], None
+    if counter := evaluator.counter(damage):
+        return [], orders.fatal_chances(counter).sum(axis=1)
+    if evaluator.name == "exact" and order != "ageing":  # Lives are always drawn, and the result says so.
+        warn(f"the order {order!r} cannot be counted exactly, so its trials are sampled")
+    return [driver.map(order, FailureSteps(damage, locate=True), evaluator)], None
+
+
 def _from_histories(
     found: _Histories, evaluator: Evaluator, q: float, p: float, types: Ints
 ) -> _Contributions:
@@ -198,7 +211,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure. --failure-probability counts every state"
         )
-    runs = [] if order == "random" else [driver.map(order, FailureSteps(damage, locate=True), evaluator)]
+    runs, counted = _under_order(driver, evaluator, damage, order)
     found = _histories(driver, evaluator, solver)
     runs += [found.run] if found.run else []  # the first gives the shares
     if plain and (effective := _rests_on_few(found.run, q, p, size)) is not None:
@@ -218,7 +231,9 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
             orders.sampled_shares(runs[0], group, evaluator.sampling) for group in (np.arange(size), types)
         )
     else:
-        type_shares = summed(shares := exactly(np.asarray(found.shares)), types)
+        type_shares = summed(
+            shares := exactly(np.asarray(found.shares if counted is None else counted)), types
+        )
     figures = {"barlow_proschan": shares, "birnbaum": contributions.influence.birnbaum}
     figures |= measures(contributions.influence, contributions.failure)
     physical = runs[0].physical_fatal if runs else None
