@@ -83,11 +83,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Use one of: {', '.join(names[:16])}{more}."
 
 
-def require_known(word: str, keywords: Iterable[str], options: type, others: Iterable[str] = ()) -> None:
-    """Refuse a keyword that is no field of the dataclass `options`. The `others` may be suggested too."""
+def require_known(word: str, keywords: Iterable[str], options: type) -> None:
+    """Refuse a keyword that is no field of the dataclass `options`."""
     known = [field.name for field in fields(options)]
     for keyword in set(keywords) - set(known):
-        raise InputError(f"unknown {word} {keyword!r}", suggest(keyword, [*known, *others]))
+        raise InputError(f"unknown {word} {keyword!r}", suggest(keyword, known))
 
 
 def few(names: Sequence[str], most: int = 12) -> str:

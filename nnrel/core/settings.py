@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any, Literal, TypedDict, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from nnrel.core.errors import InputError, suggest
 from nnrel.core.numerals import number, words
@@ -154,26 +154,3 @@ class Settings(ModelSettings):
     @property
     def trial_count(self) -> int:
         return self.trials or 256
-
-
-class Keywords(TypedDict, total=False):
-    """The fields of `Settings`, for a type checker."""
-
-    evaluator: Literal["auto", "neural", "sampled", "exact"]
-    trials: int | None
-    seed: int
-    load: str | float | None
-    retrain: Literal["each", "never"]
-    model: Literal["auto", "pattern", "equilibrium"]
-    models: int | None
-    stride: int | None
-    device: Literal["auto", "cpu", "cuda", "mps"]
-    batch: int | None
-    workers: int | None
-    scheduler: str | None
-    threshold: float | None
-    training_budget: int | None
-    patterns: int | None
-    test_patterns: int | None
-    noise: float | None
-    unroll: int | None

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,14 +32,18 @@ def spelt_out(options: type | None = None) -> Callable[[Function], Function]:
     """Show a function's `**keywords: Unpack[SomeTypedDict]` one by one.
 
     The defaults come from the dataclass `options`, and so do the descriptions under its "Parameters".
-    Without one, they show as None.
+    Without one, they show as None. For `**keywords: Any`, the types come from `options` too.
     """
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
         *named, rest = signature.parameters.values()
         defaults = {field.name: field.default for field in fields(options)} if options else {}
-        types = get_args(rest.annotation)[0].__annotations__
+        types = (
+            get_type_hints(options)
+            if rest.annotation is Any
+            else get_args(rest.annotation)[0].__annotations__
+        )
         spelt = [
             inspect.Parameter(name, rest.KEYWORD_ONLY, default=defaults.get(name), annotation=types[name])
             for name in types

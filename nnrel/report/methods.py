@@ -7,6 +7,7 @@ from nnrel.core.result import Json
 from nnrel.damage import STRATEGIES
 from nnrel.objects import TechnicalObject
 
+ALL_OR_NOTHING = "An element works fully or not at all, and no failure causes another."
 BY_CHANCE = "Each element is down with its own probability, independently of the others."
 HISTORY = "A trial is one random history of failures, from the intact object until it stops."
 SAME_STEP = "trials that stop at the same failure under both. “Earlier” and “later” count the rest."
@@ -123,7 +124,7 @@ def of_study(
     assumed = [
         *(damage or [damage_words(order_of(record))]),
         *(severity(objects) if timed else ()),
-        f"An element works fully or not at all, and no failure causes another. {mending}",
+        f"{ALL_OR_NOTHING} {mending}",
         *(retraining or _retraining(record)),
     ]
     if record.get("recovery"):

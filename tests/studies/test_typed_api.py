@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import inspect
+import pickle
 import re
 import subprocess
 import sys
@@ -18,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[2]
 COMPANIONS = ("towers", "limit_states", "markov", "entropy", "trusses")
 SCRIPT = """\
 import nnrel
-from nnrel.companions import entropy, markov
+from nnrel.companions import entropy, markov, trusses
 
 nnrel.runn("bridge")  # attr-defined
 nnrel.run("bridge", trails=3)  # call-arg
@@ -39,6 +40,7 @@ nnrel.Tower(faces=3, lattice="diagonal", sections=10)
 nnrel.Life(law="weibull", shpe=2)  # call-arg
 nnrel.from_rule(lambda failed: True, range(3), nme="x")  # call-arg
 first: nnrel.ElementImportance = nnrel.open_run("folder", nnrel.Importance).elements[0]
+trusses.compare_with_logic(network, trusses.tower_truss(network), trails=3)  # call-arg
 markov.life(state=3, age=40).residual_lief  # attr-defined
 entropy.of_count([1, 2])  # attr-defined
 """
@@ -60,6 +62,10 @@ def test_mypy_finds_the_mistakes_in_a_script_and_nothing_else(tmp_path, monkeypa
     found = re.findall(r"^script.py:(\d+): error: .*\[([\w-]+)\]$", said, re.MULTILINE)
     lines = enumerate(SCRIPT.splitlines(), 1)
     assert found == [(str(number), line.partition("# ")[2]) for number, line in lines if "# " in line], said
+
+
+def test_a_study_can_be_sent_to_another_process():
+    assert pickle.loads(pickle.dumps(nnrel.run)) is nnrel.run
 
 
 def test_importing_nnrel_imports_nothing_more():

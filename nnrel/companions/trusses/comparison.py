@@ -1,8 +1,9 @@
 """A tower's P(n) by the logic model, beside that of the real truss."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import ClassVar, Unpack
+from typing import Any, ClassVar, ParamSpec, Protocol, cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from nnrel.core.errors import InputError, require_known
 from nnrel.core.estimate import Estimate
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.result import Result
-from nnrel.core.settings import Keywords, Settings
+from nnrel.core.settings import Settings
 from nnrel.core.signatures import spelt_out
 from nnrel.driver.check import Check
 from nnrel.driver.driver import Driver
@@ -57,9 +58,27 @@ def _critical(obj: TechnicalObject) -> list[str]:
     return [obj.ids[position] for position in np.flatnonzero(holds[-1] & ~holds[:-1])]
 
 
-@spelt_out(Settings)
+Keywords = ParamSpec("Keywords")
+
+
+class _Comparing(Protocol[Keywords]):
+    def __call__(
+        self,
+        tower: TechnicalObject,
+        truss: Truss,
+        observer: Observer = SILENT,
+        *_: Keywords.args,
+        **settings: Keywords.kwargs,
+    ) -> TowerComparison: ...
+
+
+def _with_keywords_of(settings: Callable[Keywords, Settings]) -> Callable[[Any], _Comparing[Keywords]]:
+    return spelt_out(cast(type, settings))
+
+
+@_with_keywords_of(Settings)
 def compare_with_logic(
-    tower: TechnicalObject, truss: Truss, *, observer: Observer = SILENT, **settings: Unpack[Keywords]
+    tower: TechnicalObject, truss: Truss, *, observer: Observer = SILENT, **settings: Any
 ) -> TowerComparison:
     """P(n) of a tower and of the truss that `tower_truss` made of it.
 

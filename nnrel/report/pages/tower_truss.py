@@ -117,4 +117,4 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
         ("rigid", "The truss, which stands while it is no mechanism."),
         ("plastic, elastic", "The truss under its loads."),
     ]
-    return of_study(result, objects, TERMS)._replace(method=method)
+    return Words(TERMS, [damage_words("random"), f"{ALL_OR_NOTHING} Nothing is repaired."], method)
