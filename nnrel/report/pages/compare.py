@@ -9,11 +9,7 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import (
-    Words,
-    of_study,
-    unusual_damage,
-)
+from nnrel.report.methods import Words, of_study, unusual_damage
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER

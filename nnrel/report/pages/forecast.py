@@ -10,10 +10,7 @@ from nnrel.companions.entropy.scales import STANDARD_DEGREES
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import (
-    Words,
-    of_study,
-)
+from nnrel.report.methods import Words, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
 from nnrel.report.terms import DEGREE, LIVES

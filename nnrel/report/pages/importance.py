@@ -11,15 +11,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
-from nnrel.report.methods import (
-    BY_CHANCE,
-    HISTORY,
-    Words,
-    damage_words,
-    of_study,
-    order_of,
-    unusual_damage,
-)
+from nnrel.report.methods import BY_CHANCE, HISTORY, Words, damage_words, of_study, order_of, unusual_damage
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, POWER

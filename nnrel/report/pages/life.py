@@ -8,11 +8,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
-from nnrel.report.methods import (
-    Words,
-    damage_words,
-    severity,
-)
+from nnrel.report.methods import Words, damage_words, severity
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree

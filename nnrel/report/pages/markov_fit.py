@@ -12,9 +12,7 @@ from nnrel.companions.markov.misfit import GoodnessOfFit
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import (
-    Words,
-)
+from nnrel.report.methods import Words
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
 from nnrel.report.style import COLOURS, shortened

@@ -11,11 +11,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
-from nnrel.report.methods import (
-    BY_CHANCE,
-    Words,
-    of_study,
-)
+from nnrel.report.methods import BY_CHANCE, Words, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
 from nnrel.report.trials import at_load, check_metrics, ranged

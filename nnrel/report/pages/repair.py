@@ -9,10 +9,7 @@ import numpy as np
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import (
-    Words,
-    of_study,
-)
+from nnrel.report.methods import Words, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE

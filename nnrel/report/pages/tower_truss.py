@@ -10,10 +10,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.report.methods import (
-    Words,
-    of_study,
-)
+from nnrel.report.methods import ALL_OR_NOTHING, Words, damage_words
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.truss_drawing import draw_truss, figure_size
