@@ -20,7 +20,7 @@ MODELS = {
 }
 
 
-class Words(NamedTuple):
+class PageWords(NamedTuple):
     """What a page says beside its figures: its terms, what it takes for granted, and its method."""
 
     terms: Mapping[str, str]
@@ -118,7 +118,7 @@ def of_study(
     retraining: Sequence[str] = (),
     trial: tuple[str, str] = ("trials", HISTORY),
     agreement: str = SAME_STEP,
-) -> Words:
+) -> PageWords:
     """The words of a study. Each keyword replaces what is usually said on that subject."""
     timed = order_of(record) == "ageing" or record.get("time") is not None
     assumed = [
@@ -129,4 +129,4 @@ def of_study(
     ]
     if record.get("recovery"):
         terms = {**terms, "Accuracy": "The share of test patterns that the network gets right."}
-    return Words(terms, assumed, _method(record, objects, trial, agreement))
+    return PageWords(terms, assumed, _method(record, objects, trial, agreement))

@@ -1,9 +1,9 @@
-"""A damage strategy in one file. `STRATEGIES["front"] = FrontFirst` registers it."""
+"""A damage strategy in one file, with its one line of registration."""
 
 import numpy as np
 
 from nnrel.counting.tiers import Tiers
-from nnrel.damage import DamageStrategy
+from nnrel.damage import STRATEGIES, DamageStrategy
 from nnrel.damage.orders import random_orders
 
 
@@ -17,3 +17,6 @@ class FrontFirst(DamageStrategy):
     def tiers(self):
         """Without this method, `exact` samples."""
         return [Tiers(1.0, [range(2), range(2, self.size)])]
+
+
+STRATEGIES["front"] = FrontFirst

@@ -9,7 +9,7 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words, of_study, unusual_damage
+from nnrel.report.methods import PageWords, of_study, unusual_damage
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
@@ -120,5 +120,5 @@ TERMS = (
 )
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     return of_study(result, objects, TERMS)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import shortened
@@ -80,5 +80,5 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(TERMS, ["The states exclude each other, and the signals of defects are independent."])
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(TERMS, ["The states exclude each other, and the signals of defects are independent."])

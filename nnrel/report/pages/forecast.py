@@ -10,7 +10,7 @@ from nnrel.companions.entropy.scales import STANDARD_DEGREES
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words, of_study
+from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
 from nnrel.report.terms import DEGREE, LIVES
@@ -133,6 +133,6 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     degree = {} if result["design_probability"] is None else {"Survivability degree": DEGREE} | LIVES
     return of_study(result | {"ageing": True}, objects, TERMS | degree)

@@ -11,7 +11,15 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
-from nnrel.report.methods import BY_CHANCE, HISTORY, Words, damage_words, of_study, order_of, unusual_damage
+from nnrel.report.methods import (
+    BY_CHANCE,
+    HISTORY,
+    PageWords,
+    damage_words,
+    of_study,
+    order_of,
+    unusual_damage,
+)
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, POWER
@@ -178,7 +186,7 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     order = order_of(result)
     terms = TERMS | CURVE | POWER if result.get("check") and order == "random" else TERMS
     damage = [

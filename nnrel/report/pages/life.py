@@ -8,7 +8,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
-from nnrel.report.methods import Words, damage_words, severity
+from nnrel.report.methods import PageWords, damage_words, severity
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree
@@ -129,9 +129,9 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     method = [
         ("exact", "The survival of the machine is integrated over time."),
         ("sampled", f"{result['trials']:,} machines are simulated, which also gives the shares."),
     ]
-    return Words(TERMS, [damage_words("ageing"), "Nothing is repaired.", *severity(objects)], method)
+    return PageWords(TERMS, [damage_words("ageing"), "Nothing is repaired.", *severity(objects)], method)

@@ -12,7 +12,7 @@ from nnrel.companions.markov.misfit import GoodnessOfFit
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
 from nnrel.report.style import COLOURS, shortened
@@ -139,8 +139,8 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(
         TERMS,
         [
             "Elements pass one way through the states, at rates that are constant and common to all.",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS, shortened
@@ -67,5 +67,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     )
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(RESIDUAL, RESIDUAL_ASSUMES)
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(RESIDUAL, RESIDUAL_ASSUMES)

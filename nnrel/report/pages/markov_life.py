@@ -10,7 +10,7 @@ import numpy as np
 from nnrel.companions.markov.curves import STANDARD_END, THRESHOLDS, reliability
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
@@ -92,5 +92,5 @@ TERMS = RESIDUAL | {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(TERMS, RESIDUAL_ASSUMES)
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(TERMS, RESIDUAL_ASSUMES)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS
@@ -50,5 +50,5 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(TERMS, ["Damage adds up linearly, whatever the order of the loads."])
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(TERMS, ["Damage adds up linearly, whatever the order of the loads."])

@@ -11,7 +11,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
-from nnrel.report.methods import BY_CHANCE, Words, of_study
+from nnrel.report.methods import BY_CHANCE, PageWords, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
 from nnrel.report.trials import at_load, check_metrics, ranged
@@ -172,7 +172,7 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     draws = "Random states are drawn with failures made likelier, and weighted back (importance sampling)."
     agreement = "states on which both give the same verdict."
     return of_study(result, objects, TERMS, damage=[BY_CHANCE], trial=("draws", draws), agreement=agreement)

@@ -9,7 +9,7 @@ import numpy as np
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words, of_study
+from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE
@@ -182,7 +182,7 @@ TERMS = CURVE | {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     mending = "An object that stops is lost." if result["final"] else "A repair can restart a stopped object."
     retraining = ["The neural network adapts to its damage only at a repair."] * (result["kind"] == "retrain")
     return of_study(result, objects, TERMS, mending=mending, retraining=retraining)

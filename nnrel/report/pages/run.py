@@ -10,7 +10,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
-from nnrel.report.methods import Words, of_study, unusual_damage
+from nnrel.report.methods import PageWords, of_study, unusual_damage
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.recovery import recovery_charts, recovery_series
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
@@ -120,5 +120,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     )
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     return of_study(result, objects, CURVE | POWER | OTHER_INDICES)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words, of_study
+from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE, POWER
@@ -95,7 +95,7 @@ TERMS = (
 )
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     settings = result.get("settings", {})
     drawn = "drawn by age" if settings.get("ageing") else "drawn at random"
     how = f", {'as given' if settings.get('damage') else drawn}" * bool(settings)

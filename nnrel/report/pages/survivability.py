@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from nnrel.companions.entropy import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.states import left_out_tables, with_interval
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
@@ -148,5 +148,5 @@ TERMS = {
 } | LIVES
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(TERMS, ["The degree is read as the actual failure probability over the design one."])
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(TERMS, ["The degree is read as the actual failure probability over the design one."])

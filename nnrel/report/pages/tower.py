@@ -12,7 +12,7 @@ from nnrel.companions import towers
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Page, Table
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.tree_drawing import draw_tree
@@ -166,5 +166,5 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(TERMS, ["Members fail independently. Every figure is exact."])
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(TERMS, ["Members fail independently. Every figure is exact."])

@@ -10,7 +10,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.report.methods import ALL_OR_NOTHING, Words, damage_words
+from nnrel.report.methods import ALL_OR_NOTHING, PageWords, damage_words
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.truss_drawing import draw_truss, figure_size
@@ -108,10 +108,10 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
 TERMS = CURVE | POWER | {"Critical member": "One whose loss alone brings the tower down."}
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     method = [
         ("logic", "The tower's published logic, counted exactly."),
         ("rigid", "The truss, which stands while it is no mechanism."),
         ("plastic, elastic", "The truss under its loads."),
     ]
-    return Words(TERMS, [damage_words("random"), f"{ALL_OR_NOTHING} Nothing is repaired."], method)
+    return PageWords(TERMS, [damage_words("random"), f"{ALL_OR_NOTHING} Nothing is repaired."], method)

@@ -7,7 +7,7 @@ from functools import partial
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.report.methods import Words
+from nnrel.report.methods import PageWords
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.truss_drawing import draw_truss, figure_size
 from nnrel.rules.truss.system import name_nodes
@@ -159,5 +159,5 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> Words:
-    return Words(TERMS)
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    return PageWords(TERMS)
