@@ -1,8 +1,8 @@
 """The values that trials run under, where each trial has its own."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from nnrel.core.arrays import Floats, Ints
 
@@ -23,3 +23,14 @@ class Conditions:
         """The values of one trial after another."""
         for row in zip(*(column.tolist() for column in self.values.values()), strict=True):
             yield dict(zip(self.values, row, strict=True))
+
+
+class Scatter(Protocol):
+    """An object's random values, as functions of independent standard normal variables."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        """What a user calls each variable. There is none for an object that only changes with time."""
+
+    def conditions(self, normals: Floats, time: float | Floats = 0.0) -> Conditions:
+        """The values for `normals[trial, variable]`, at this time of the object's life, or one for each."""

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nnrel.core.arrays import Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 
 
 class Verdicts(NamedTuple):
@@ -31,3 +31,11 @@ class Course(NamedTuple):
     steps: Ints
     verdicts: Verdicts | None = None
     proof: object = None
+
+
+class Outcomes(NamedTuple):
+    """How damaged trials fare, with an entry for each trial, or for each trial and count of failures."""
+
+    performance: Floats
+    operable: Bools
+    changed: Floats | None = None  # of a recogniser: the share of answers that differ from the intact ones

@@ -17,6 +17,9 @@ class Stream(IntEnum):
     REPAIR = 4  # and upward, as are the next
     TIES = 1 << 32
     CHANCE = 1 << 33
+    VALUES = 1 << 34
+    HAZARD = 1 << 35
+    RATE = 1 << 36
 
 
 def uniforms(seed: int, stream: int, trials: Ints, size: int) -> Floats:

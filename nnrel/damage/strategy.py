@@ -10,6 +10,7 @@ import numpy as np
 from nnrel.core.arrays import Ints
 from nnrel.core.conditions import Conditions
 from nnrel.counting.tiers import Tiers
+from nnrel.damage.draws import drawn_conditions
 from nnrel.damage.orders import random_orders
 from nnrel.objects import TechnicalObject
 
@@ -35,7 +36,7 @@ class DamageStrategy(ABC):
 
     def conditions(self, trials: Ints) -> Conditions | None:
         """The values that each trial runs under, or None where all run under the object's own."""
-        return None
+        return drawn_conditions(self.obj, self.seed, trials)
 
     def after(self, failed: Sequence[int]) -> Self:
         """The same damage once these elements are down. The others keep their order among themselves."""

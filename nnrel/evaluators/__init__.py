@@ -26,7 +26,7 @@ def with_evaluator(settings: Settings, objects: Sequence[TechnicalObject]) -> Se
     for obj in objects:
         if not obj.has_model:
             logging.getLogger(__name__).info(
-                f"{obj.title!r} has no neural model, so the evaluator is sampled."
+                f"{obj.title!r} {obj.why_no_model()}, so the evaluator is sampled."
             )
             return replace(settings, evaluator="sampled")
     return replace(settings, evaluator="neural")

@@ -9,9 +9,10 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
+from nnrel.core.losses import Loss
 from nnrel.core.observer import Observer
 from nnrel.core.settings import Settings
-from nnrel.core.verdicts import Course
+from nnrel.core.verdicts import Course, Outcomes
 from nnrel.indices.sampling import INDEPENDENT, Sampling
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule, rule_for
@@ -41,6 +42,14 @@ class Batch(ABC):
     @abstractmethod
     def operable(self, failed: Bools, draw: int) -> Bools:
         """Bring the trials to the damage `failed[trial, element]`, and say which are operable."""
+
+    @abstractmethod
+    def outcomes(self, losses: Sequence[Loss], draw: int) -> Outcomes:
+        """Bring each trial to the loss of these elements, and say how much it can still do."""
+
+    def outcomes_along(self, orders: Ints, counts: Ints) -> Outcomes | None:
+        """Whole curves, as in `Rule.performance_along`, where that is quicker than a count at a time."""
+        return None
 
     @abstractmethod
     def select(self, rows: Ints) -> Self:
@@ -117,6 +126,10 @@ class Evaluator(ABC):
     def after(self, failed: Sequence[int]) -> Self:
         """An evaluator whose trials all start from these failures."""
         return self
+
+    def suspects(self, count: int) -> Ints | None:
+        """Up to `count` elements whose loss looks costliest, for an object with too many to try them all."""
+        return None
 
     def description(self) -> dict[str, object]:
         """What a result should record about how the verdicts were reached."""

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 
 from nnrel.core.arrays import Bools, Ints
+from nnrel.core.losses import Loss
+from nnrel.core.verdicts import Outcomes
 from nnrel.evaluators.base import Batch, Reading
 
 DRAWS_PER_GROUP = 1 << 24
@@ -30,6 +32,14 @@ class GroupedBatch(Batch):
             *(np.concatenate(column)[self._back] for column in zip(*readings, strict=True))
         )
         return np.concatenate(holds)[self._back]
+
+    def outcomes(self, losses: Sequence[Loss], draw: int) -> Outcomes:
+        found = [
+            part.outcomes([losses[row] for row in rows], draw + group * DRAWS_PER_GROUP)
+            for group, rows, part in self.parts
+        ]
+        columns = (column for column in zip(*found, strict=True) if column[0] is not None)
+        return Outcomes(*(np.concatenate(column)[self._back] for column in columns))
 
     def retrain(self, failed: Bools, steps: int, draw: int = 0) -> None:
         for group, rows, part in self.parts:

@@ -11,9 +11,10 @@ import torch
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, warn
+from nnrel.core.losses import Loss
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
-from nnrel.core.verdicts import Course
+from nnrel.core.verdicts import Course, Outcomes
 from nnrel.evaluators.base import Batch, Evaluator, Reading
 from nnrel.evaluators.grouped import DRAWS_PER_GROUP, GroupedBatch
 from nnrel.indices.sampling import Sampling
@@ -66,6 +67,10 @@ class NeuralBatch(Batch):
         self.reading = Reading(before, after, steps.astype(np.int64))
         return holds > 0
 
+    def outcomes(self, losses: Sequence[Loss], draw: int) -> Outcomes:
+        self.model.set_losses(losses)
+        return self.model.outcomes(self.adapts, draw)
+
     def follow(self, orders: Ints, start: Ints) -> Course | None:
         return self.model.follow(orders, start, self.adapts)
 
@@ -89,7 +94,7 @@ class Neural(Evaluator):
 
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> None:
         if not obj.has_model:
-            cause = f"{obj.title!r} is only a rule, with no structure for a neural model to follow"
+            cause = f"{obj.title!r} {obj.why_no_model()}"
             raise InputError(cause, "Use the evaluator sampled or exact.")
         super().__init__(obj, settings, observer)
         self.device, self.adapts = device_for(settings.device), settings.retrain == "each"
@@ -131,6 +136,12 @@ class Neural(Evaluator):
         return torch.cat(accuracies)
 
     def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+        if conditions is not None and self.intact.takes_conditions:
+            batch = self._batch(trials)
+            batch.model.set_conditions(conditions)
+            if not self.adapts:  # It cannot adapt to damage, but it has learnt its own loads.
+                batch.model.fit(batch.model.intact_budget)
+            return batch
         if conditions is not None:
             each = enumerate(zip(trials.tolist(), conditions.each(), strict=True))
             return GroupedBatch([(0, np.array([row]), self._alone(*trial)) for row, trial in each])
@@ -147,7 +158,7 @@ class Neural(Evaluator):
         model.to(device_for(self.settings.device)).fit(model.intact_budget)
         return NeuralBatch(model, self.adapts)
 
-    def _batch(self, trials: Ints) -> Batch:
+    def _batch(self, trials: Ints) -> NeuralBatch:
         copies = self.intact.select(torch.from_numpy(trials % self.intact.copies))
         # Looked up again, because a worker may have other hardware than the machine that trained the model.
         return NeuralBatch(copies.to(device_for(self.settings.device)), self.adapts)
@@ -181,6 +192,9 @@ class Neural(Evaluator):
 
     def seconds_per_trial(self) -> float:
         return max(self.intact.seconds_per_trial(), 1e-9)
+
+    def suspects(self, count: int) -> Ints | None:
+        return self._batch(np.arange(1)).model.suspects(count)
 
     def description(self) -> dict[str, object]:
         return self.intact.description() | {"device": self.device.type, "models": self.intact.copies}

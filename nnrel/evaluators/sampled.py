@@ -1,13 +1,15 @@
 """The object's own rule, applied to sampled damage."""
 
+from collections.abc import Sequence
 from typing import Self
 
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
+from nnrel.core.losses import Loss, as_mask
 from nnrel.core.observer import Observer
 from nnrel.core.settings import Settings
-from nnrel.core.verdicts import Course
+from nnrel.core.verdicts import Course, Outcomes
 from nnrel.evaluators.base import Batch, Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule, rule_under
@@ -22,14 +24,22 @@ BATCHES_OF_A_FUNCTION = 32
 class RuleBatch(Batch):
     """A rule has no memory, so the batch needs no state."""
 
-    def __init__(self, rule: Rule) -> None:
-        self.rule = rule
+    def __init__(self, rule: Rule, size: int) -> None:
+        self.rule, self.size = rule, size
 
     def operable(self, failed: Bools, draw: int) -> Bools:
         return self.rule.operable(failed)
 
+    def outcomes(self, losses: Sequence[Loss], draw: int) -> Outcomes:
+        performance = self.rule.performance(as_mask(losses, self.size))
+        return Outcomes(performance, self.rule.meets(performance))
+
+    def outcomes_along(self, orders: Ints, counts: Ints) -> Outcomes:
+        performance = self.rule.performance_along(orders, counts)
+        return Outcomes(performance, self.rule.meets(performance))
+
     def select(self, rows: Ints) -> Self:
-        return type(self)(self.rule.select(rows))
+        return type(self)(self.rule.select(rows), self.size)
 
     def follow(self, orders: Ints, start: Ints) -> Course:
         return Course(self.rule.failure_steps(orders, start))
@@ -49,7 +59,7 @@ class Sampled(Evaluator):
         super().__init__(obj, settings, observer)
 
     def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
-        return RuleBatch(rule_under(self.obj, self.rule, conditions))
+        return RuleBatch(rule_under(self.obj, self.rule, conditions), self.size)
 
     def batch_size(self) -> int:
         size = min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial()))

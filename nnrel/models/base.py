@@ -2,16 +2,18 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
 
 from nnrel.core.arrays import Ints
+from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
+from nnrel.core.losses import Loss, as_mask
 from nnrel.core.settings import ModelSettings
-from nnrel.core.verdicts import Course
+from nnrel.core.verdicts import Course, Outcomes
 from nnrel.objects import TechnicalObject
 
 TrainingLog = Callable[[float, float], None]
@@ -45,6 +47,9 @@ class MorphologicalModel(nn.Module, ABC):
 
     alike: bool = False
     """Whether all intact copies come out the same, so that one serves every trial."""
+
+    takes_conditions: bool = False
+    """Whether its copies can differ in their strengths and loads."""
 
     storable: bool = True
     """Whether a file can hold all that is needed to build the model again."""
@@ -88,6 +93,19 @@ class MorphologicalModel(nn.Module, ABC):
         This is for a model that has a quicker way to the same failure steps than one failure at a time.
         None leaves the trials to the driver. The copies are not used again.
         """
+        return None
+
+    def outcomes(self, adapts: bool, draw: int) -> Outcomes:
+        """How much each copy can still do under its damage, after retraining if it `adapts`.
+
+        By default that is a recogniser's accuracy, and for any other object its verdict as 1 or 0.
+        """
+        accuracy = (self.recover(draw).after if adapts else self.accuracy(draw)).detach()
+        holds = self.operable(accuracy).cpu().numpy()
+        return Outcomes((accuracy.cpu().numpy() if self.obj.is_recogniser else holds).astype(float), holds)
+
+    def suspects(self, count: int) -> Ints | None:
+        """Up to `count` elements whose loss the intact model's gradient shows as costliest, worst first."""
         return None
 
     def intact_proof(self) -> object:
@@ -165,6 +183,16 @@ class MorphologicalModel(nn.Module, ABC):
     def set_damage(self, failed: Tensor) -> None:
         """Make `failed[copy, element]` the damage. Elements not in it work again."""
         self.failed = failed.to(self.failed.device).expand_as(self.failed).clone()
+
+    def set_losses(self, losses: Sequence[Loss]) -> None:
+        """The same as `set_damage`, from a list of the failed elements for each copy."""
+        self.set_damage(torch.from_numpy(as_mask(losses, len(self.obj.elements))))
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        """Give each copy the values of its own trial. Only a model that `takes_conditions` can."""
+        raise InputError(
+            f"the {self.name} model takes no values for each copy", "Make a model of each object."
+        )
 
     def kill(self, ids: str | Iterable[str]) -> None:
         """Kill the neurons of the named elements in every copy."""

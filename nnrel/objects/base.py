@@ -1,19 +1,24 @@
 """What all kinds of object share: named elements that fail one at a time."""
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, Unpack
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from nnrel.core.arrays import Floats
+from nnrel.core.conditions import Scatter
 from nnrel.core.errors import InputError, suggest
+from nnrel.core.losses import Loss
 from nnrel.core.result import presented
 from nnrel.objects.keys import AnyKeys, show_keys
 from nnrel.objects.kind import Kind
 from nnrel.objects.life import Life
 from nnrel.objects.probability import FailureProbability, Reliability, check_one_given, with_complement
-from nnrel.objects.spec import Name, NonNegative, Spec, input_errors
+from nnrel.objects.spec import Name, NonNegative, Positive, Spec, input_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,10 +32,12 @@ class Traits(Spec):
     cost: NonNegative | None = None
     failure_probability: FailureProbability | None = None
     reliability: Reliability | None = None
+    mttf: Positive | None = None
+    mttr: NonNegative | None = None
 
     @model_validator(mode="after")
     def _one_probability(self) -> Self:
-        check_one_given(self.failure_probability, self.reliability)
+        _check_probability(self)
         return self
 
     @property
@@ -41,7 +48,8 @@ class Traits(Spec):
 class Element(NamedTuple):
     """An element that can fail, with its traits resolved.
 
-    Either probability gives the other. Both are held, since 1 - p loses the digits of a small one.
+    Either probability gives the other. Both are held, since 1 - p loses the digits of a small one. An element
+    that is repaired has the mean times `mttf` and `mttr`, and its probabilities follow from them.
     """
 
     id: str
@@ -50,6 +58,8 @@ class Element(NamedTuple):
     cost: float | None
     failure_probability: float | None = None
     reliability: float | None = None
+    mttf: float | None = None
+    mttr: float | None = None
 
 
 def _probabilities(holder: "Traits | TechnicalObject") -> tuple[float, float] | None:
@@ -61,12 +71,45 @@ def _probabilities(holder: "Traits | TechnicalObject") -> tuple[float, float] | 
     return None
 
 
+def _check_probability(holder: "Traits | TechnicalObject") -> None:
+    check_one_given(holder.failure_probability, holder.reliability)
+    if holder.mttr is not None and (holder.failure_probability, holder.reliability) != (None, None):
+        cause = "`mttr` stands beside a probability, but with `mttf` it gives the probability itself"
+        raise InputError(cause, "Give `mttf` and `mttr`, or the probability.", path=("mttr",))
+
+
+@lru_cache(maxsize=1024)
+def _exponential(mean: float) -> Life:
+    return Life(law="exponential", mean=mean)
+
+
+def _element(id: str, type: str | None, holders: Iterable["Traits | TechnicalObject"]) -> Element:
+    """Each holder's traits replace those of the holders before it."""
+    life = cost = chances = mttf = mttr = None
+    for holder in holders:
+        if holder.mttf is not None:
+            mttf, life = holder.mttf, _exponential(holder.mttf)
+        life = life if holder.life is None else holder.life
+        cost = cost if holder.cost is None else holder.cost
+        mttr = mttr if holder.mttr is None else holder.mttr
+        if given := _probabilities(holder):
+            chances, mttr = given, None
+    if mttr is not None:
+        if mttf is None:
+            raise InputError(f"{id!r} has an `mttr` and no `mttf`", "Give its mean time to failure too.")
+        chances = mttr / (mttf + mttr), mttf / (mttf + mttr)
+    fails, works = chances or (None, None)
+    return Element(id, type, life, cost, fails, works, mttf, mttr)
+
+
 class TechnicalObject(Spec):
     """An object is data: elements, structure and load.
 
     An element takes each trait from the first of these to give it: its entry under `elements`, its own
     keys, the entry for its type under `types`, the object's own keys. `failure_probability` and
-    `reliability` count as one trait. `mission_time` is the time at which life laws give probabilities.
+    `reliability` count as one trait. With `mttf` and `mttr` an element is down with the probability
+    mttr / (mttf + mttr), and `mttf` alone is an exponential life.
+    `mission_time` is the time at which life laws give probabilities.
     """
 
     kind: ClassVar[str]
@@ -82,6 +125,8 @@ class TechnicalObject(Spec):
     cost: NonNegative | None = None
     failure_probability: FailureProbability | None = None
     reliability: Reliability | None = None
+    mttf: Positive | None = None
+    mttr: NonNegative | None = None
     mission_time: NonNegative | None = None
     types: dict[Name, Traits] = Field(default_factory=dict)
     element_traits: dict[Name, Traits] = Field(default_factory=dict, alias="elements")
@@ -89,7 +134,7 @@ class TechnicalObject(Spec):
     def __init__(self, /, **fields: Any) -> None:
         with input_errors():
             super().__init__(**fields)
-        check_one_given(self.failure_probability, self.reliability)
+        _check_probability(self)
         self._check()
         self._check_elements()
 
@@ -122,17 +167,12 @@ class TechnicalObject(Spec):
     @cached_property
     def elements(self) -> tuple[Element, ...]:
         """The N elements. A damage order is a permutation of their positions here."""
-        elements, usual = [], _probabilities(self) or (None, None)
+        elements = []
         for id, own in self._members():
             named = self.element_traits.get(id)
             type = (named and named.type) or own.type
-            life, cost, chances = self.life, self.cost, usual
-            for holder in (self.types.get(type or ""), own, named):
-                if holder is not None:
-                    life = life if holder.life is None else holder.life
-                    cost = cost if holder.cost is None else holder.cost
-                    chances = _probabilities(holder) or chances
-            elements.append(Element(id, type, life, cost, *chances))
+            holders = (self, self.types.get(type or ""), own, named)
+            elements.append(_element(id, type, [holder for holder in holders if holder is not None]))
         return tuple(elements)
 
     @cached_property
@@ -208,9 +248,48 @@ class TechnicalObject(Spec):
             raise self.no_load()
         fields = type(self).model_fields
         kept = {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
-        if not changes.keys().isdisjoint(either := ("failure_probability", "reliability")):
+        if not changes.keys().isdisjoint(either := ("failure_probability", "reliability", "mttr")):
             kept = {key: value for key, value in kept.items() if key not in either}
         return type(self)(**{**kept, **changes}).with_origin(self.origin)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it may have billions of elements, so that nothing may hold an entry for each of them."""
+        return False
+
+    @property
+    def scatter(self) -> Scatter | None:
+        """Its random values, or None if it has none. Everything else about the object is at their means."""
+        return None
+
+    def why_no_model(self) -> str:
+        """For an object that has no neural model, the reason as a clause about it."""
+        return "is only a rule, with no structure for a neural model to follow"
+
+    def shed(self, performance: Floats) -> Floats | None:
+        """The load that goes unserved at this performance, for a kind that can shed some."""
+        return None
+
+    def midpoints(self) -> Floats:
+        """`[element, axis]`: where each element is. Points on the globe are given as points in space."""
+        raise InputError(
+            f"the elements of {self.title!r} have no positions",
+            "Nearby damage needs a truss, or a network whose nodes each have a `position`.",
+        )
+
+    def groups(self, by: str) -> Mapping[str, Loss]:
+        """The elements of each type, or of each group by another trait that the kind knows."""
+        if by != "type":
+            raise InputError(f"the elements of {self.title!r} cannot be grouped by {by!r}", "Use --by type.")
+        members = defaultdict(list)
+        for position, element in enumerate(self.elements):
+            if element.type is not None:
+                members[element.type].append(position)
+        if not members:
+            raise InputError(
+                f"no element of {self.title!r} has a type", "Give them a `type`, or leave out --by."
+            )
+        return {name: np.array(positions) for name, positions in members.items()}
 
     def under(self, values: Mapping[str, Any]) -> Self:
         """The object under the conditions of one trial. By default, their names are its own keys."""

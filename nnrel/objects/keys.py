@@ -18,6 +18,8 @@ class TraitKeys(TypedDict, total=False):
     cost: float | None
     failure_probability: float | str | None
     reliability: float | str | None
+    mttf: float | None
+    mttr: float | None
     mission_time: float | None
     types: Mapping[Any, Any]
 
@@ -97,6 +99,7 @@ class AnyKeys(NetworkKeys, BlocksKeys, MachineKeys, TowerKeys, TrussKeys, Recogn
     """The keys of all kinds, since a type checker cannot know which kind a file holds."""
 
     monotone: bool
+    needs: float | None
     learning_rate: float | None
 
 

@@ -3,11 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nnrel.core.arrays import Bools, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.orders import bisect, midway, ranks
 
@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 
 SLACK = 1e-7
 """Equilibrium and capacities hold to this relative error, so a load equal to the limit is carried."""
+
+
+class Weakness(NamedTuple):
+    """What gives way in a damaged object: a phrase for a table, and the elements that it names."""
+
+    words: str = ""
+    elements: Sequence[int] = ()
 
 
 class Rule(ABC):
@@ -43,6 +50,33 @@ class Rule(ABC):
     @abstractmethod
     def operable(self, failed: Bools) -> Bools:
         """For damage `failed[trial, element]`, whether each trial is operable."""
+
+    def performance(self, failed: Bools) -> Floats:
+        """What each damaged trial can still do, as one number. By default it is 1 or 0."""
+        return self.operable(failed).astype(float)
+
+    def meets(self, performance: Floats) -> Bools:
+        """The verdicts that go with these values of `performance`. They are those of `operable`."""
+        return performance >= 1 - SLACK
+
+    def performance_along(self, orders: Ints, counts: Ints) -> Floats:
+        """`[trial, point]`: the performance after `orders[trial, :counts[trial, point]]`.
+
+        The counts of a trial never fall. A rule overrides this where one pass gives a whole curve.
+        """
+        rank = ranks(orders)
+        return np.column_stack([self.performance(rank < n[:, None]) for n in counts.T])
+
+    def weaknesses(self, failed: Bools) -> list[Weakness]:
+        """What limits the performance of each damaged trial."""
+        return [Weakness()] * len(failed)
+
+    def smallest_cut(self, failed: Bools) -> Sequence[int] | None:
+        """The fewest further elements whose loss stops the object, where the rule has a sure way to them.
+
+        `failed[element]` is down already. None leaves the question to a search.
+        """
+        return None
 
     def seconds_per_order(self, size: int) -> float:
         """A rough cost of one row of `failure_steps`, for `size` elements. It sizes the batches."""
@@ -115,6 +149,14 @@ class RuleByTrial(Rule):
         return np.array(
             [rule.operable(row[None])[0] for rule, row in zip(self.rules, failed, strict=True)], bool
         )
+
+    def performance(self, failed: Bools) -> Floats:
+        return np.array(
+            [rule.performance(row[None])[0] for rule, row in zip(self.rules, failed, strict=True)]
+        )
+
+    def meets(self, performance: Floats) -> Bools:
+        return self.rules[0].meets(performance)
 
     def select(self, rows: Ints) -> Rule:
         return RuleByTrial([self.rules[row] for row in rows])

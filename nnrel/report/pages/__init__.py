@@ -1,4 +1,4 @@
-"""One module per command, each with `page(result, objects) -> Page` and `words(result, objects) -> PageWords`.
+"""One module per command. Its `page` and its `words` each take the result and the objects.
 
 A page is made from the result's JSON, so that a stored run can be presented again. Page modules import
 matplotlib only inside `draw` functions.

@@ -63,6 +63,10 @@ class Words:
         """The end of the sentence "The object is operable while ...". `record` is a result's JSON."""
         return "its own rule says so"
 
+    def performance(self) -> tuple[str, str]:
+        """What its performance is: a label for an axis or a column, and a sentence that defines it."""
+        return "performance", "It is 1 while the object is operable, and otherwise 0."
+
     def assumed(self) -> list[str]:
         """What its rule takes for granted."""
         return []
@@ -70,6 +74,10 @@ class Words:
 
 def _words(obj: TechnicalObject) -> Words:
     return resolved(obj.declaration.words)(obj)
+
+
+def performance_of(obj: TechnicalObject) -> tuple[str, str]:
+    return _words(obj).performance()
 
 
 def described(obj: TechnicalObject) -> str:
