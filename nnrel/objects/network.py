@@ -116,7 +116,7 @@ class Network(TechnicalObject):
             "equilibrium": "nnrel.models.equilibrium.balance:network_balance",
         },
         usual_model="nnrel.models.pattern.circuit:usual_model",
-        words="nnrel.report.words.objects:NetworkWords",
+        words="nnrel.report.words.networks:NetworkWords",
         drawing="nnrel.report.network_drawing:draw_network",
     )
 

@@ -56,7 +56,7 @@ class NeuralObject(TechnicalObject):
     declaration = Kind(
         rule=None,
         models={"recogniser": None},
-        words="nnrel.report.words.objects:NeuralWords",
+        words="nnrel.report.words.recognisers:NeuralWords",
         drawing="nnrel.report.recogniser_drawing:draw_recogniser",
     )
     is_recogniser = True
@@ -146,7 +146,7 @@ class Recogniser(NeuralObject):
     kind = "recogniser"
     declaration = replace(
         NeuralObject.declaration,
-        words="nnrel.report.words.objects:RecogniserWords",
+        words="nnrel.report.words.recognisers:RecogniserWords",
         caveats=(
             "The intervals cover the damage orders and the training of the intact models, on one set of "
             "training and test patterns. Where the seed draws or splits those, another seed can move the "

@@ -96,7 +96,7 @@ class Truss(TechnicalObject):
     declaration = Kind(
         rule="nnrel.rules.truss.statics:truss_rule",
         models={"equilibrium": "nnrel.models.equilibrium.balance:truss_balance"},
-        words="nnrel.report.words.objects:TrussWords",
+        words="nnrel.report.words.trusses:TrussWords",
         drawing="nnrel.report.truss_drawing:draw_whole_truss",
     )
 
