@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
+from nnrel.core.errors import InputError
 from nnrel.core.result import Json, StudyResult, plain
-from nnrel.core.settings import Settings, require_choice
-from nnrel.damage import STRATEGIES
+from nnrel.core.settings import Names, Settings
 from nnrel.driver.driver import Driver
 from nnrel.evaluators import with_evaluator
 from nnrel.objects import TechnicalObject
@@ -47,19 +47,39 @@ class DamageOptions(StudyOptions):
     Parameters
     ----------
     order
-        The order in which elements fail, such as random, or ageing: by their life laws. Default: random.
+        The order in which elements fail: random; ageing, by their life laws; worst; nearby, outward from one
+        place; or some ids, which fail first. Default: random.
     """
 
     heading = "Damage"
-    order: str | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("order", self.strategy, tuple(STRATEGIES))
+    order: Names | None = None
 
     @property
     def strategy(self) -> str:
-        return "random" if self.order is None else self.order
+        """The name of a damage strategy, or ids with commas between them."""
+        if self.order is None or isinstance(self.order, str):
+            return "random" if self.order is None else self.order
+        return "".join(f"{id}," for id in self.order) or "random"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailedOptions(StudyOptions):
+    """For a command that can start from an object that is damaged already.
+
+    Parameters
+    ----------
+    failed
+        The ids of the elements that have failed already.
+    """
+
+    heading = "Damage"
+
+    failed: Names | None = None
+
+    def failed_in(self, obj: TechnicalObject) -> list[int]:
+        """Their positions."""
+        return [] if self.failed is None else obj.named(self.failed)
 
 
 class Study(NamedTuple):
@@ -91,7 +111,7 @@ class Command:
 
     `objects` describes the argument in `--help`. `not_monotone` is added to the note on an object that a
     failure can help; without it there is no such note. `prepare` settles a study before it is stored, and a
-    command that chooses its own evaluator replaces it.
+    command that chooses its own evaluator replaces it. Unless it `serves_sparse` objects, they are refused.
     """
 
     options: type[StudyOptions]
@@ -100,12 +120,19 @@ class Command:
     objects: str
     not_monotone: str
     prepare: Callable[[Study], Study]
+    serves_sparse: bool
 
     @property
     def result(self) -> type[StudyResult]:
         return inspect.signature(self.work).return_annotation
 
     def study(self, objects: list[TechnicalObject], options: StudyOptions) -> Study:
+        for obj in (obj for obj in objects if obj.is_sparse and not self.serves_sparse):
+            raise InputError(
+                f"{self.result.command} follows every element, and {obj.title!r} has faults in its weights, "
+                f"which make {len(obj.elements):,} elements",
+                "`outages` ranks its layers, bits and weights, and `performance` shows what is left of it.",
+            )
         values, shared = vars(options), {field.name for field in fields(StudyOptions)}
         settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})
         particular = {name: value for name, value in values.items() if name not in shared}
@@ -128,9 +155,10 @@ def study_of_one(
     objects: str = "A file, or the name of an example.",
     not_monotone: str = "",
     prepare: Callable[[Study], Study] = with_usual_evaluator,
+    serves_sparse: bool = False,
 ) -> "OfOne[Keywords, Outcome]":
     """Declare a command that takes one object."""
-    return cast(Any, Command(cast(Any, options), work, False, objects, not_monotone, prepare))
+    return cast(Any, Command(cast(Any, options), work, False, objects, not_monotone, prepare, serves_sparse))
 
 
 def study_of_several(
@@ -140,6 +168,7 @@ def study_of_several(
     objects: str = "One or more files, or names of examples.",
     not_monotone: str = "",
     prepare: Callable[[Study], Study] = with_usual_evaluator,
+    serves_sparse: bool = False,
 ) -> "OfSeveral[Keywords, Outcome]":
     """Declare a command that takes several objects. Its work is given their labels too."""
-    return cast(Any, Command(cast(Any, options), work, True, objects, not_monotone, prepare))
+    return cast(Any, Command(cast(Any, options), work, True, objects, not_monotone, prepare, serves_sparse))

@@ -111,8 +111,8 @@ class Evaluator(ABC):
 
     @property
     def monotone(self) -> bool:
-        """Whether an object that has failed stays failed. A recogniser is taken to."""
-        return self.rule is None or self.rule.monotone
+        """Whether an object that has failed stays failed. A further failure can help a recogniser."""
+        return self.rule is not None and self.rule.monotone
 
     @property
     def checker(self) -> Rule | None:

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from nnrel.core.errors import InputError
 from nnrel.counting import Counter, counter_for
 from nnrel.counting.tiers import TierCounter, is_uniform
 from nnrel.damage import DamageStrategy
@@ -18,6 +19,9 @@ class Exact(Sampled):
         return counter_for(self.obj, self.rule)
 
     def counter(self, damage: DamageStrategy) -> Counter | None:
+        if self.obj.scatter is not None and self.obj.scatter.names:
+            cause = f"{self.obj.title!r} has random values, which exact cannot count"
+            raise InputError(cause, "Use --evaluator sampled or neural.")
         if (tiers := damage.tiers()) is None:
             return None
         return (

@@ -14,6 +14,7 @@ from nnrel.core.conditions import Scatter
 from nnrel.core.errors import InputError, suggest
 from nnrel.core.losses import Loss
 from nnrel.core.result import presented
+from nnrel.core.settings import listed
 from nnrel.objects.keys import AnyKeys, show_keys
 from nnrel.objects.kind import Kind
 from nnrel.objects.life import Life
@@ -209,6 +210,15 @@ class TechnicalObject(Spec):
             if name not in index:
                 raise InputError(f"{self.title!r} has no element {name!r}", suggest(name, self.ids))
         return [index[name] for name in names]
+
+    def named(self, ids: str | Iterable[Any]) -> list[int]:
+        """The positions of the ids in a list, or in a text with commas. None may be named twice."""
+        names = listed(ids, () if self.is_sparse else set(self.ids))
+        positions = self.positions(names)
+        if len(set(positions)) < len(positions):
+            twice = next(name for name, at in zip(names, positions, strict=True) if positions.count(at) > 1)
+            raise InputError(f"the element {twice!r} is named twice", "Name it once.")
+        return positions
 
     @property
     def nominal_load(self) -> float | None:

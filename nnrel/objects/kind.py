@@ -44,5 +44,8 @@ class Kind:
     holds_code: bool = False
     """Whether it holds a user's code. A run folder keeps a record of it, which can be shown but not run."""
 
+    has_reserve: bool = False
+    """Whether its performance is a limit load factor, so that an outage has a redundancy index."""
+
     caveats: tuple[str, ...] = ()
     """What every study of such an object tells its reader."""
