@@ -65,3 +65,12 @@ def no_figures(monkeypatch):
     """Run folders get blank figures, for tests that are about something else: drawing takes seconds."""
     blank = b"\x89PNG\r\n\x1a\n" + bytes(16)
     monkeypatch.setattr("nnrel.report.publish.render", lambda chart, *formats: [blank] * len(formats))
+
+
+@pytest.fixture
+def second_device():
+    """A simulated GPU, which nnrel takes for a CUDA card. See `Card` in `samples/second_device.py`."""
+    from second_device import plugged_in
+
+    with plugged_in() as card:
+        yield card

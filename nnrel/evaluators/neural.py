@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -113,7 +114,7 @@ class Neural(Evaluator):
         if not model.operable(accuracy).all() and self.stands():
             raise model.not_learnt(accuracy)
         usual_stride = math.ceil(self.size / MOST_TESTS) if obj.is_recogniser else 1
-        stride = min(settings.stride or usual_stride, self.size)
+        stride = 1 if obj.is_sparse else min(settings.stride or usual_stride, self.size)
         self.sampling = Sampling(1 if model.alike else model.copies, self.adapts and obj.has_rule, stride)
         if model.copies == 1 and not (model.alike or self.sampling.follows_rule):
             warn(
@@ -177,6 +178,12 @@ class Neural(Evaluator):
         damaged = copy.copy(self)
         damaged.intact = model.cpu()
         return damaged
+
+    def with_stride(self, stride: int) -> Self:
+        """A copy that tests after every `stride` failures. It shares the trained models."""
+        other = copy.copy(self)
+        other.sampling = replace(self.sampling, stride=min(stride, self.size))
+        return other
 
     @property
     def on_cpu(self) -> bool:
