@@ -26,8 +26,9 @@ TOLERANCE = 1e-9
 class FlowGraph:
     """Operable while every target, taken alone, can receive `load` from `SOURCE` over working arcs.
 
-    A two-way link is two arcs, each the other's `twin`. A node that fails or has a capacity is an arc
-    between two vertices. Supplies and demands are arcs that never fail. Arcs of no capacity are left out.
+    A two-way link is two arcs, each the other's `twin` if they have one capacity. A node that fails or has a
+    capacity is an arc between two vertices. Supplies and demands are arcs too. Those of no capacity are left
+    out.
     """
 
     vertices: int
@@ -78,10 +79,10 @@ def flow_graph(network: Network) -> FlowGraph:
 
     for place, link in enumerate(network.links):
         owner, first = place if links_fail else NEVER_FAILS, len(arcs)
-        one_way, part = network.one_way(link), ("link", network.link_ids[place])
-        add(part, outlet[link.start], inlet[link.end], link.capacity, owner, -1 if one_way else first + 1)
-        if not one_way:
-            add(part, outlet[link.end], inlet[link.start], link.capacity, owner, first)
+        back, part = network.reverse_capacity(link), ("link", network.link_ids[place])
+        twins = back == link.capacity
+        add(part, outlet[link.start], inlet[link.end], link.capacity, owner, first + 1 if twins else -1)
+        add(part, outlet[link.end], inlet[link.start], back, owner, first if twins else -1)
 
     for name, supply, owner in supplies(network):
         add(("supply", name), SOURCE, inlet[name], supply, owner)

@@ -14,17 +14,21 @@ from nnrel.objects.network import Network
 class Grid:
     """Operable while every case, taken alone, has angles, flows and supplies that serve its demands.
 
-    A working line carries (angle[start] - angle[end]) / reactance, at most `capacity` either way. A working
-    supply gives from 0 to `supply`. Every bus balances, and so each island does. Buses follow the network's
-    `node_names` and lines its `links`. A line or a supply dies with any of its owners, which are positions
-    of elements or NEVER_FAILS. A bus that fails takes its lines and supplies with it.
+    A working line carries from -`reverse` to `capacity`, and unless it is `controlled` it keeps to
+    reactance * flow = angle[start] - angle[end] - shift. A working supply gives from 0 to `supply`.
+    Every bus balances, and so each island does. Buses follow the network's `node_names` and lines its
+    `links`. A line or a supply dies with any of its owners, which are positions of elements or NEVER_FAILS.
+    A bus that fails takes its lines and supplies with it.
     """
 
     buses: int
-    start: Ints  # [lines], as are the next three
+    start: Ints  # [lines], as are the next six
     end: Ints
-    reactance: Floats  # never 0, may be negative
+    reactance: Floats  # may be negative; 0 for a tie and for a controlled line
     capacity: Floats  # may be 0 or infinite
+    reverse: Floats  # the capacity from end to start
+    shift: Floats  # in the unit of reactance * flow; it does not grow with the load
+    controlled: Bools
     line_owners: Ints  # [lines, 3]: the link itself, its start, its end
     supply_bus: Ints  # [supplies]; a bus may have several
     supply: Floats  # positive, may be infinite
@@ -71,8 +75,11 @@ def grid_of(network: Network) -> Grid:
         buses=len(bus),
         start=start,
         end=end,
-        reactance=np.array([link.reactance for link in links], float),
+        reactance=np.array([0.0 if link.controlled else link.reactance for link in links], float),
         capacity=np.array([link.capacity for link in links], float),
+        reverse=np.array([network.reverse_capacity(link) for link in links], float),
+        shift=np.radians([link.phase_shift for link in links]) * (network.base_power or 0.0),
+        controlled=np.array([link.controlled for link in links]),
         line_owners=np.column_stack([link_owner, bus_owner[start], bus_owner[end]]),
         supply_bus=supply_bus,
         supply=table[:, 1],

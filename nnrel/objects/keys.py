@@ -39,12 +39,15 @@ class ObjectKeys(NamedKeys, ElementKeys, total=False):
 class FlowKeys(ObjectKeys, total=False):
     """The keys of a network that a graph does not give."""
 
-    load: float | None
+    load: Any
+    variables: Mapping[Any, Any]
     serve: Literal["total", "each"] | None
     directed: bool
     flow: Literal["transport", "dc"]
     failing: Literal["links", "nodes", "both"]
     terminals_fail: bool
+    coordinates: Literal["plane", "geographic"]
+    base_power: float | None
     generators: Iterable[Any]
 
 
@@ -78,8 +81,15 @@ class TrussKeys(ObjectKeys, total=False):
     supports: Mapping[Any, Any]
     members: Iterable[Any]
     loads: Mapping[Any, Any]
-    load: float | None
-    criterion: Literal["plastic", "elastic", "rigid"]
+    load: Any
+    criterion: Literal["plastic", "elastic", "brittle", "rigid"]
+    variables: Mapping[Any, Any]
+    permanent: Mapping[Any, Any]
+    factors: Mapping[Any, Any]
+    combinations: Mapping[Any, Any]
+    section_loss: Any
+    deflection_limits: Mapping[Any, Any]
+    snap: float | None
     material: Any
     materials: Mapping[Any, Any]
 
@@ -90,7 +100,7 @@ class RecogniserKeys(ObjectKeys, total=False):
     patterns: str | PathLike[str]
     shape: int | Sequence[int] | None
     storage: Literal["projection", "hebb"] | None
-    load: float | None
+    load: Any
     classes: int | None
     patterns_fingerprint: str | None
 

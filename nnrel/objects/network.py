@@ -1,55 +1,21 @@
 """Networks that carry a load from sources to sinks."""
 
 import math
-import reprlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
+import numpy as np
 from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_serializer
 
+from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, NetworkKeys
 from nnrel.objects.kind import Kind
-from nnrel.objects.spec import AnyCase, Capacity, Name, Number, Positive, is_absent
-
-
-def _pair(value: Any) -> Any:
-    if isinstance(value, dict | Mapping | Link):
-        return value
-    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
-        raise InputError(
-            f"{reprlib.repr(value)} is not a link", "Write {from: a, to: b}, [a, b] or [a, b, capacity]."
-        )
-    return dict(zip(("from", "to", "capacity"), (*map(_text, value[:2]), *value[2:]), strict=False))
-
-
-def _text(name: Any) -> Any:
-    """Any number may name a node, numpy's too."""
-    return str(name) if isinstance(name, Real) else name
-
-
-def _names(value: Any, remedy: str) -> dict[Any, Any]:
-    """A mapping as it is, and one name or several as a mapping to nothing."""
-    if isinstance(value, Mapping):
-        return {_text(name): None if is_absent(held) else held for name, held in value.items()}
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    names = [_text(name) for name in (value if several else [value])]
-    for place, name in enumerate(names):
-        if not isinstance(name, str):
-            raise InputError(f"{reprlib.repr(name)} is not a node's name", remedy, path=(place,))
-    return dict.fromkeys(sorted(names) if isinstance(value, set | frozenset) else names)
-
-
-def _nodes(value: Any) -> Any:
-    return _names(value, "Give a list of names, or one mapping such as `pump: {capacity: 3}`.")
-
-
-def _terminals(value: Any) -> Any:
-    return _names(value, "Give a list of names, or one mapping from names to amounts.")
+from nnrel.objects.network_parts import Generator, Link, Node, Nodes, Terminals, TypedLink
+from nnrel.objects.spec import AnyCase, Positive
 
 
 def _no_share(load: Any) -> Any:
@@ -57,39 +23,6 @@ def _no_share(load: Any) -> Any:
         remedy = "Write a number here, or give the share to the study, as in --load 90%."
         raise InputError(f"an object's own load cannot be a share such as {load.strip()}", remedy)
     return load
-
-
-class Link(Traits):
-    """A link. Its id defaults to `from-to`, with `#2`, `#3`, ... for parallel links.
-
-    `directed` overrides the network's for this link. `reactance` matters only under DC flow.
-    """
-
-    id: Name | None = None
-    start: Name = Field(alias="from")
-    end: Name = Field(alias="to")
-    capacity: Capacity = 1.0
-    directed: bool | None = None
-    reactance: Number | None = None
-
-
-class Generator(Traits):
-    """A supply that is an element, unless it `never_fails`. A source with generators draws on them alone."""
-
-    id: Name
-    node: Name
-    supply: Capacity
-    never_fails: bool = False
-
-
-class Node(Traits):
-    """A node's own data. It limits the flow through it only if given a `capacity`."""
-
-    capacity: Capacity = math.inf
-    position: tuple[Number, Number] | None = None
-
-
-Terminals = Annotated[dict[Name, Capacity | None], BeforeValidator(_terminals)]
 
 
 def _few(terminals: Mapping[str, Any], word: str) -> str:
@@ -102,7 +35,9 @@ class Network(TechnicalObject):
     """Operable while `load` can flow from `sources` to `sinks`.
 
     Terminals are lists, or mappings to a supply or a demand. The node of a generator is a source, listed or
-    not: `sources` then gives it the sum of its generators' supplies.
+    not: `sources` then gives it the sum of its generators' supplies. Under `coordinates: geographic` a node's
+    position is its longitude and latitude in degrees. `base_power` is the base of reactances that are given
+    per unit, such as 100 for MVA. Only phase shifts need it.
 
     >>> Network(links=[("s", "a"), ("a", "t"), ("s", "t")], sources=["s"], sinks=["t"]).ids
     ('s-a', 'a-t', 's-t')
@@ -128,8 +63,10 @@ class Network(TechnicalObject):
     flow: Annotated[Literal["transport", "dc"], AnyCase] = "transport"
     failing: Annotated[Literal["links", "nodes", "both"], AnyCase] = "links"
     terminals_fail: bool = False
-    nodes: Annotated[dict[Name, Node], BeforeValidator(_nodes)] = Field(default_factory=dict)
-    links: tuple[Annotated[Link, BeforeValidator(_pair)], ...] = Field(min_length=1)
+    coordinates: Annotated[Literal["plane", "geographic"], AnyCase] = "plane"
+    base_power: Positive | None = None
+    nodes: Nodes = Field(default_factory=dict)
+    links: tuple[TypedLink, ...] = Field(min_length=1)
     generators: tuple[Generator, ...] = ()
 
     if TYPE_CHECKING:
@@ -151,6 +88,9 @@ class Network(TechnicalObject):
                 raise InputError(f"the id {link.id!r} is repeated", "Give each link its own id.", path=path)
             if link.id is not None:
                 seen.add(link.id)
+            if link.reverse_capacity and self.one_way(link):
+                cause, path = "a one-way link carries nothing back", ("links", place, "reverse_capacity")
+                raise InputError(cause, "Give it `directed: false`, or leave this key out.", path=path)
         if self.flow == "dc":
             self._check_dc()
         self._leave_out_loops()
@@ -178,30 +118,35 @@ class Network(TechnicalObject):
                 cause = f"{name!r} names both a link and a node, and both can fail"
                 raise InputError(cause, "Give the link another id.", path=("failing",))
 
+    def _check_line(self, link: Link, path: tuple[str, int]) -> None:
+        name, transport = link.id or f"{link.start}-{link.end}", "or use --flow transport."
+        if link.controlled:
+            if link.phase_shift:
+                cause = f"the flow of the link {name!r} is controlled, so a phase shift means nothing"
+                raise InputError(cause, "Leave out one of the two.", path=(*path, "phase_shift"))
+            return
+        if link.reactance is None:
+            cause = f"the link {name!r} has no reactance, which DC flow needs"
+            raise InputError(cause, f"Give it one, {transport}", path=path)
+        if link.phase_shift and self.base_power is None:
+            cause = f"the link {name!r} has a phase shift, whose effect depends on the base of reactances"
+            remedy = "Give the network a `base_power`, such as 100 for reactances per unit of 100 MVA."
+            raise InputError(cause, remedy, path=(*path, "phase_shift"))
+        if self.one_way(link):
+            cause = f"the link {name!r} is one-way, but under DC flow the angles set each link's direction"
+            raise InputError(cause, f"Make it two-way or `controlled`, {transport}", path=path)
+
     def _check_dc(self) -> None:
         transport = "or use --flow transport."
-        if all(link.reactance is None for link in self.links):
+        if all(link.reactance is None and not link.controlled for link in self.links):
             remedy = f"Give each link a `reactance` (in a table, a column of that name), {transport}"
             raise InputError("DC flow needs reactances, and no link has one", remedy, path=("flow",))
         blocked = []
         for place, link in enumerate(self.links):
-            if link.start == link.end:
-                continue
-            name, path = link.id or f"{link.start}-{link.end}", ("links", place)
-            if link.reactance is None:
-                cause = f"the link {name!r} has no reactance, which DC flow needs"
-                raise InputError(cause, f"Give it one, {transport}", path=path)
-            if link.reactance == 0:
-                cause = f"the link {name!r} has a reactance of 0, and DC flow divides by it"
-                remedy = f"Give it a small one, make its two ends one node, {transport}"
-                raise InputError(cause, remedy, path=(*path, "reactance"))
-            if self.one_way(link):
-                cause = (
-                    f"the link {name!r} is one-way, but under DC flow the angles set each link's direction"
-                )
-                raise InputError(cause, f"Make it two-way, {transport}", path=path)
-            if link.capacity == 0:
-                blocked.append(name)
+            if link.start != link.end:
+                self._check_line(link, ("links", place))
+                if link.capacity == 0 and not link.controlled and not link.reverse_capacity:
+                    blocked.append(link.id or f"{link.start}-{link.end}")
         for name in (name for name, node in self.nodes.items() if node.capacity < math.inf):
             cause = f"the node {name!r} has a capacity, but DC flow limits only links and supplies"
             raise InputError(cause, f"Remove it, {transport}", path=("nodes", name, "capacity"))
@@ -320,6 +265,37 @@ class Network(TechnicalObject):
 
     def one_way(self, link: Link) -> bool:
         return self.directed if link.directed is None else link.directed
+
+    def reverse_capacity(self, link: Link) -> float:
+        """The most that the link carries from its end to its start."""
+        if self.one_way(link):
+            return 0.0
+        return link.capacity if link.reverse_capacity is None else link.reverse_capacity
+
+    def shed(self, performance: Floats) -> Floats:
+        """Where each sink is served alone, this is the mean over the sinks."""
+        return (1 - performance) * self.nominal_load
+
+    def midpoints(self) -> Floats:
+        """On the globe they are unit vectors, whose distances rank as those along great circles do."""
+        ends = [(link.start, link.end) for link in self.links] if self.failing != "nodes" else []
+        ends += [(name, name) for name in self.failing_nodes]
+        ends += [(generator.node, generator.node) for generator in self.failing_generators]
+        known = {name: node.position for name, node in self.nodes.items() if node.position is not None}
+        if missing := list(dict.fromkeys(name for pair in ends for name in pair if name not in known)):
+            cause = f"{len(missing):,} node(s) of {self.title!r} have no position: {few(missing)}"
+            remedy = "Nearby damage needs each `position`. `nnrel convert` writes a file to add them to."
+            raise InputError(cause, remedy)
+        points = np.array([(known[start], known[end]) for start, end in ends])
+        if self.coordinates == "plane":
+            return points.mean(axis=1)
+        if beyond := [name for name, (_, latitude) in known.items() if abs(latitude) > 90]:
+            remedy = "Give the longitude first, in degrees, or set `coordinates: plane`."
+            raise InputError(f"the latitude is beyond 90 degrees at: {few(beyond)}", remedy)
+        east, north = np.radians(points).transpose(2, 0, 1)
+        axes = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        middle = np.stack(axes, axis=-1).sum(axis=1)
+        return middle / np.linalg.norm(middle, axis=1, keepdims=True)
 
     def summary(self) -> str:
         count, one_way = len(self.links), sum(map(self.one_way, self.links))

@@ -34,7 +34,8 @@ ITERATIONS = 20
 class Programme:
     """The largest factor up to `most` for which `matrix @ x = factor * loads` with x in `lower..upper`.
 
-    The bounds must allow x = 0, so there is always a solution, and any other outcome is numerical.
+    Bounds that allow x = 0 always have a solution, and any other outcome is numerical. Under other bounds
+    there may be none. The factor is then 0, and `feasible` is false.
     """
 
     def __init__(self, matrix: sparse.sparray, loads: Floats, title: str, most: float = 1.0) -> None:
@@ -42,7 +43,7 @@ class Programme:
         self.title, self.most = title, most
         self._highs: highspy.Highs | None = None
         self._lower = self._upper = np.zeros(0)
-        self._warm = False
+        self._warm, self.feasible = False, True
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_highs": None}
@@ -70,6 +71,9 @@ class Programme:
     def _run(self, highs: highspy.Highs) -> float | None:
         highs.run()
         status = highs.getModelStatus()
+        self.feasible = status != highspy.HighsModelStatus.kInfeasible
+        if not self.feasible and ((self._lower > 0) | (self._upper < 0)).any():
+            return 0.0
         if status == highspy.HighsModelStatus.kOptimal:
             return max(-highs.getObjectiveValue(), 0.0)
         return np.inf if status == highspy.HighsModelStatus.kUnbounded and self.most == np.inf else None

@@ -178,7 +178,6 @@ def test_a_solver_that_does_not_finish_is_retried_and_then_an_error(obj, monkeyp
     [
         ({"links": [("s", "t")]}, "no link has one"),
         ({"links": [{"from": "s", "to": "t", "reactance": 1}, ("s", "t")]}, r"links\[1\].* has no reactance"),
-        ({"links": [{"from": "s", "to": "t", "reactance": 0}]}, "reactance of 0"),
         ({"links": [{"from": "s", "to": "t", "reactance": 1, "directed": True}]}, "one-way"),
         ({"directed": True}, "one-way"),
         ({"nodes": {"t": {"capacity": 1}}}, "node 't' has a capacity"),

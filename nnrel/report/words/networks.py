@@ -18,6 +18,7 @@ def _terminals(names: Mapping[str, Any], word: str) -> str:
 def _only_paths_matter(network: Network) -> bool:
     limits = [
         *(link.capacity for link in network.links),
+        *(link.reverse_capacity or math.inf for link in network.links),
         *(node.capacity for node in network.nodes.values()),
         *(generator.supply for generator in network.generators),
         *(math.inf if supply is None else supply for supply in network.sources.values()),
@@ -59,6 +60,21 @@ class NetworkWords(Words):
         return (
             f"{sources} can deliver {load:g}, the load, to {sinks} together. That is {share} of their "
             f"demand of {total:g}. No sink takes more than its own demand, and some may go without"
+        )
+
+    def performance(self) -> tuple[str, str]:
+        network = self.obj
+        if network.serving == "each" and not network.has_demands and len(network.sinks) > 1:
+            if _only_paths_matter(network):
+                return "share of sinks reached", "It is the share of the sinks that a path still reaches."
+            return (
+                "share of load delivered",
+                "It is the share of the load that a sink can receive when it is served alone, averaged over "
+                "the sinks.",
+            )
+        return (
+            "share of load delivered",
+            "It is the share of the load that can be delivered, when load is shed wherever that helps.",
         )
 
     def assumed(self) -> list[str]:

@@ -37,8 +37,8 @@ class Dispatch(NamedTuple):
 class PowerFlow:
     """A grid's unknowns are flows, supplies, gaps, angles and, unless that is fixed, what each sink takes.
 
-    Each bus balances, and each line has reactance * flow = angle[start] - angle[end] + gap. The gap is 0
-    while the line works and free once it has failed, so that damage changes only bounds.
+    Each bus balances, and each line has reactance * flow = angle[start] - angle[end] + gap. The gap is minus
+    the shift while the line works, and free if it is controlled or has failed. So damage changes only bounds.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -51,20 +51,33 @@ class PowerFlow:
                 (np.ones(len(buses)), (buses, np.arange(len(buses)))), (grid.buses, len(buses))
             )
 
-        inflow, usual = at(grid.end) - at(grid.start), np.median(np.abs(grid.reactance))
+        inflow, reactances = at(grid.end) - at(grid.start), np.abs(grid.reactance[grid.reactance != 0])
+        usual = np.median(reactances) if reactances.size else 1.0
+        gap = -grid.shift / usual
         blocks = [
             [inflow, at(grid.supply_bus), None, None],
             [sparse.diags_array(grid.reactance / usual), None, -sparse.eye_array(lines), inflow.T],
         ]
-        limits = [grid.capacity, grid.supply, np.zeros(lines), np.full(grid.buses, np.inf)]
+        limits = [
+            grid.capacity,
+            grid.supply,
+            np.where(grid.controlled, np.inf, gap),
+            np.full(grid.buses, np.inf),
+        ]
         if takes := grid.sheds or len(grid.demand) > 1:
             total = sparse.csc_array(np.ones((1, len(grid.sink_bus))))
             blocks = [[*blocks[0], -at(grid.sink_bus)], [*blocks[1], None], [None] * 4 + [total]]
             limits.append(grid.demand[0])
         self.matrix = sparse.block_array(blocks, format="csc")
         self.upper = np.concatenate(limits) / self.unit
-        two_way = np.repeat([True, False, True, True, False][: len(limits)], list(map(len, limits)))
-        self.lower = np.where(two_way, -self.upper, 0.0)
+        least = [
+            -grid.reverse,
+            np.zeros(len(grid.supply)),
+            np.where(grid.controlled, -np.inf, gap),
+            -limits[3],
+        ]
+        self.lower = np.concatenate([*least, np.zeros(len(grid.sink_bus) * takes)]) / self.unit
+        self.scale = max(grid.load, np.abs(gap).max()) / self.unit
         self.loads = np.zeros(self.matrix.shape[0])
         self.loads[-1 if takes else grid.sink_bus] = (grid.load if takes else grid.demand[0]) / self.unit
 
@@ -76,7 +89,7 @@ class PowerFlow:
     def bounds(self, failed: Bools, ample: float = AMPLE) -> tuple[Floats, Floats]:
         """For `failed[trial, element]`, the lower and upper bounds [trial, unknown]."""
         lines, supplies = self.grid.working(failed)
-        ample *= self.grid.load / self.unit
+        ample *= self.scale
         lower = np.tile(np.where(self.lower < -ample, -np.inf, self.lower), (len(failed), 1))
         upper = np.tile(np.where(self.upper > ample, np.inf, self.upper), (len(failed), 1))
         down = ~np.hstack([lines, supplies])

@@ -32,7 +32,8 @@ class FlowRule(Rule):
         self.paths_only = paths is not None
         self.graph = graph = paths or graph
         blocked = any(node.capacity == 0 for node in network.nodes.values())
-        one_way = any(map(network.one_way, network.links)) or bool(network.failing_generators)
+        uneven = (network.one_way(link) or link.reverse_capacity is not None for link in network.links)
+        one_way = any(uneven) or bool(network.failing_generators)
         self.two_way_paths = self.paths_only and not one_way and not blocked
         self._method: Paths | MaxFlow
         if self.paths_only:

@@ -49,9 +49,10 @@ def transport_limit(network: Network) -> Limit:
 def _reached(network: Network) -> set[str]:
     """The nodes to which anything at all can flow."""
     onward, shut = defaultdict(list), {name for name, node in network.nodes.items() if node.capacity == 0}
-    for link in (link for link in network.links if link.capacity > 0):
-        onward[link.start].append(link.end)
-        if not network.one_way(link):
+    for link in network.links:
+        if link.capacity > 0:
+            onward[link.start].append(link.end)
+        if network.reverse_capacity(link) > 0:
             onward[link.end].append(link.start)
     reached, front = set[str](), {name for name, amount, _ in supplies(network) if amount > 0}
     while front := front - reached - shut:
