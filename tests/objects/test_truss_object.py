@@ -56,7 +56,6 @@ def test_mechanics_of_a_member(keys, stiffness, tension, compression):
         ({"loads": {}}, "no load acts"),
         ({"loads": {"snow": {"a": (0, -6)}}}, "no load acts"),
         ({"loads": {"snow": {"top": (0, 0, -6)}}}, "3 component"),
-        ({"material": {"modulus": 1}}, "has no strength"),
         ({"material": {"strength": 1}, "criterion": "elastic"}, "has no modulus"),
         ({"material": "steel"}, "unknown material 'steel'"),
         ({"members": [{"from": "a", "to": "top"}]}, "has no area"),

@@ -87,7 +87,7 @@ class PlasticRule(Rule):
 
     def __init__(self, system: TrussSystem) -> None:
         self.system = system
-        self.loads = system.truss.load * system.loads[system.loads.any(axis=1)]
+        self.loads = system.demands[system.demands.any(axis=1)]
         self._cases = [LoadCase(system, loads) for loads in self.loads]
         self._usual = 2.0  # failures that a trial lasts, by the latest ones
         self.seconds_per_verdict = len(self.loads) * (5e-5 + 1e-7 * system.members**1.5)

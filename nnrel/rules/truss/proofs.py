@@ -28,7 +28,7 @@ def steps_proven(system: TrussSystem, orders: Ints, start: Ints, claimed: Ints, 
     proven = np.zeros(trials, bool)
     if not _fits(proof, system, trials):
         return proven
-    rank, count = ranks(orders), FORCES_AT_ONCE // (len(system.loads) * system.members) + 1
+    rank, count = ranks(orders), FORCES_AT_ONCE // (len(system.demands) * system.members) + 1
     for rows in (slice(first, first + count) for first in range(0, trials, count)):
         step = claimed[rows]
         before, after = (system.working(rank[rows] < n[:, None]) for n in (step - 1, step))
@@ -39,7 +39,7 @@ def steps_proven(system: TrussSystem, orders: Ints, start: Ints, claimed: Ints, 
 
 
 def _fits(proof: object, system: TrussSystem, trials: int) -> TypeGuard[Proof]:
-    shapes = (trials, len(system.loads), system.members), (trials, system.freedoms)
+    shapes = (trials, len(system.demands), system.members), (trials, system.freedoms)
     return isinstance(proof, Proof) and (proof.forces.shape, proof.mechanisms.shape) == shapes
 
 
@@ -49,7 +49,7 @@ def carried(system: TrussSystem, working: Bools, forces: Floats) -> Bools:
 
     As under the rule, they may fall short of the whole load by less than `SLACK`.
     """
-    loads = system.truss.load * system.loads
+    loads = system.demands
     borne = np.asarray(forces, float).clip(-system.compression, system.tension) * working[:, None]
     held = (system.matrix @ borne.reshape(-1, system.members).T).T.reshape(-1, *loads.shape)
     size, share = np.abs(loads), SLACK / CLEAR
@@ -66,7 +66,7 @@ def collapses(system: TrussSystem, working: Bools, mechanisms: Floats) -> Bools:
     The movement may go either way. The margin covers the tolerances of the rule, which are shares of the
     whole load, and of the case's largest force at each node and in each member.
     """
-    loads = system.truss.load * system.loads
+    loads = system.demands
     movement = np.asarray(mechanisms, float)
     movement = movement / np.abs(movement).max(axis=1, keepdims=True)
     stretch = (system.matrix.T @ movement.T).T * working

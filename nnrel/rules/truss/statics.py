@@ -10,6 +10,7 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.errors import warn
 from nnrel.core.orders import ranks
 from nnrel.objects.truss import Truss
+from nnrel.objects.truss_checks import lacking
 from nnrel.rules.programme import Programme
 from nnrel.rules.rule import SLACK, Rule
 from nnrel.rules.truss.plastic import PlasticRule, limit_factors
@@ -28,7 +29,7 @@ class ElasticRule(Rule):
 
     def __init__(self, system: TrussSystem) -> None:
         self.system = system
-        loads = system.truss.load * system.loads[system.loads.any(axis=1)]
+        loads = system.demands[system.demands.any(axis=1)]
         self._intact = Redistribution(system, stiffness_weights(system.stiffness)[0], loads)
         in_full = 3e-4 + 5e-6 * system.members * (1 + system.cables.sum() / 10)
         self.seconds_per_verdict = (
@@ -157,6 +158,8 @@ RULES: dict[str, Callable[[TrussSystem], Rule]] = {
 def truss_rule(truss: Truss) -> Rule:
     """The rule of the truss's criterion. A load of 100 % is the load cases as written."""
     system = TrussSystem(truss)
+    if truss.criterion != "rigid" and (weak := np.isnan(system.tension + system.compression)).any():
+        raise lacking(truss, int(weak.argmax()), "strength")
     if moving := system.nodes_of(system.moving_axes(np.ones(system.members, dtype=bool))):
         warn(f"the intact {truss.title!r} is a mechanism: {name_nodes(moving)} can move")
     return RULES[truss.criterion](system)

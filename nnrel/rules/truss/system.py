@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from nnrel.core.arrays import Bools, Floats
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.conditions import Conditions
 from nnrel.objects.truss import Truss
 from nnrel.rules.rule import SLACK
 
@@ -31,17 +32,46 @@ class ElasticState(NamedTuple):
     displacements: Floats  # [cases, free axes]
 
 
-class TrussSystem:
-    """Equilibrium is `matrix @ forces = loads[case]`, with a row for each free axis of a node.
+class Trials(NamedTuple):
+    """The numbers of a truss in each trial. What does not vary is a read-only view of a single row."""
 
-    `loads` are the cases as written, without the truss's `load` factor.
+    tension: Floats  # [trial, member]
+    compression: Floats  # [trial, member], buckling included
+    stiffness: Floats  # [trial, member]
+    loads: Floats  # [trial, case, free axis], without the truss's `load` factor
+    permanent: Floats  # [trial, free axis], self-weight included
+    shares: Floats  # [trial, case, pattern], so that `loads` is `shares @ system.patterns`
+
+    def select(self, rows: Ints | Bools | slice) -> "Trials":
+        count = len(np.arange(len(self.tension))[rows])
+        return Trials(*(_rows(part[:1], count) if is_shared(part) else part[rows] for part in self))
+
+    def demands(self, load: float, permanent: bool) -> Floats:
+        """`[trial, demand, free axis]`: each case in full, and then the `permanent` loads alone."""
+        totals = self.permanent[:, None] + load * self.loads
+        return np.concatenate([totals, self.permanent[:, None]], axis=1) if permanent else totals
+
+
+def _rows(values: Floats, count: int) -> Floats:
+    return np.broadcast_to(values, (count, *values.shape[1:]))
+
+
+def is_shared(values: Floats) -> bool:
+    """Whether all rows are views of one."""
+    return len(values) > 0 and values.strides[0] == 0
+
+
+class TrussSystem:
+    """Equilibrium is `matrix @ forces = permanent + load * loads[case]`, with a row for each free axis.
+
+    `patterns` are the load cases as written. `loads` are the `cases` that act: the combinations, if there are
+    any, with their factors. All is at the means, and `under` gives the same for each trial.
     """
 
     def __init__(self, truss: Truss) -> None:
         self.truss = truss
         number = {name: place for place, name in enumerate(truss.nodes)}
-        self.points = np.array(list(truss.nodes.values()))
-        self.ends = np.array([(number[member.start], number[member.end]) for member in truss.members])
+        self.points, self.ends = np.array(list(truss.points.values())), truss.ends()
         self.free = np.array([[a not in truss.supports.get(name, "") for a in truss.axes] for name in number])
         length, self.stiffness, self.tension, self.compression = np.array(truss.bars).T
         self.cables = self.compression == 0
@@ -58,11 +88,46 @@ class TrussSystem:
         self.matrix.eliminate_zeros()
         self.freedoms = self.matrix.shape[0]
 
-        loads = np.zeros((len(truss.loads), *self.free.shape))
-        for case, forces in zip(loads, truss.loads.values(), strict=True):
+        written = np.zeros((len(truss.loads) + 1, *self.free.shape))
+        for case, forces in zip(written, [*truss.loads.values(), truss.permanent], strict=True):
             for name, force in forces.items():
                 case[number[name]] = force
-        self.loads, self.support_loads = loads[:, self.free], loads[:, ~self.free]
+        self.cases = list(truss.cases)
+        shares = [[parts.get(case, 0.0) for case in truss.loads] for parts in truss.cases.values()]
+        self._shares = np.array(shares).reshape(len(self.cases), len(truss.loads))
+        self.patterns, self.permanent_forces = written[:-1, self.free], written[-1, self.free]
+        halves = (np.full(self.ends.size, -0.5), (rows[:, :, -1].ravel(), columns[::dimensions]))
+        gravity = sparse.csr_array(halves, whole.shape)
+        self.gravity = gravity[np.flatnonzero(self.free)]  # [free axis, member]: the load of a unit of weight
+
+        means, weights = self.under(None), truss.values.weights()[0]
+        self.loads, self.permanent = means.loads[0].copy(), means.permanent[0].copy()
+        self.has_permanent = bool(
+            self.permanent.any() or (self.permanent_forces + self.gravity @ weights).any()
+        )
+        self.support_loads = means.shares[0] @ written[:-1, ~self.free]
+        at_rest = written[-1].ravel() + gravity @ weights
+        self.support_permanent = truss.values.quantity("factor")[0, -1] * at_rest[~self.free.ravel()]
+        self.demands = means.demands(truss.load, self.has_permanent)[0]
+
+        limits = np.full(self.free.shape, np.inf)
+        for name, by_axis in truss.deflection_limits.items():
+            limits[number[name], [truss.axes.index(axis) for axis in by_axis]] = list(by_axis.values())
+        self.limited = np.flatnonzero(np.isfinite(limits[self.free]))  # the free axes with a deflection limit
+        self.deflection_limits = limits[self.free][self.limited]
+
+    def under(self, conditions: Conditions | None, count: int = 1) -> Trials:
+        """The arrays of each trial. Without conditions, `count` trials at the means."""
+        values = self.truss.values
+        resistance, factors = values.resistance(conditions), values.quantity("factor", conditions)
+        count = count if conditions is None else len(factors)
+        factors = factors[:1] if not values.values.is_random("factor") and count else factors
+        shares = factors[:, None, :-1] * self._shares
+        loads = np.tensordot(shares, self.patterns, 1)
+        at_rest = self.permanent_forces + (self.gravity @ values.weights(conditions).T).T
+        permanent = factors[:, -1:] * at_rest if at_rest.any() else at_rest[:1]
+        arrays = resistance.tension, resistance.compression, resistance.stiffness, loads, permanent, shares
+        return Trials(*(_rows(part, count) for part in arrays))
 
     def working(self, failed: Bools) -> Bools:
         """From `failed[trial, element]` to the members that work, [trial, member]."""
@@ -121,7 +186,7 @@ class TrussSystem:
     def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
         """The forces of least complementary energy, with no tension-only member in compression."""
         stiffness = self.stiffness if stiffness is None else stiffness
-        (weights, usual), loads = stiffness_weights(stiffness), load * self.loads.T
+        (weights, usual), loads = stiffness_weights(stiffness), (self.permanent + load * self.loads).T
         weights *= working
         solve = self.solver(weights, DAMPING)
         state = solve(np.vstack([np.zeros((self.members, loads.shape[1])), loads]))
