@@ -1,0 +1,64 @@
+"""What is found about the collapse of a truss whose strengths and loads scatter."""
+
+from dataclasses import dataclass
+
+from nnrel.core.arrays import Floats
+from nnrel.core.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One way to fail: these `elements` yield, buckle or break, once those in `down` have failed by chance.
+
+    `beta` is the first-order index of this mode alone, and `limit` says in words what is exceeded.
+    Under `plastic`, `movement` gives the mechanism at the nodes that move.
+    """
+
+    elements: list[str]
+    beta: float
+    down: list[str]
+    limit: str
+    movement: dict[str, list[float]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fragility:
+    """The chance of failure against the object's `load`, with its 95 % limits."""
+
+    load: Floats
+    failure_probability: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True)
+class DrawCheck:
+    """The network beside the rule, on the `trials` draws that both judged.
+
+    `earlier` counts those in which only the network fails, and `later` those in which only the truss does.
+    `failure_probability` is the rule's, from the draws of the neural estimate.
+    """
+
+    agreement: float
+    agreement_low: float
+    agreement_high: float
+    trials: int
+    earlier: int
+    later: int
+    failure_probability: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Collapse:
+    """The chance of failure from `trials` draws. `chances` are the elements' own chances of being down."""
+
+    failure: Estimate
+    trials: int
+    evaluator: str
+    method: str
+    check: DrawCheck | None
+    modes: list[Mode]
+    influence: dict[str, float]
+    fragility: Fragility | None
+    chances: Floats
+    assumptions: list[str]
