@@ -1,6 +1,7 @@
 """What the readers of graphs, edge lists and engineering models all produce, and its step to a network."""
 
 import math
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -21,10 +22,11 @@ DRAWING_NAMES = ("r", "g", "b", "z", "size", "color", "colour", "shape_type", "g
 
 
 class Vertex(NamedTuple):
-    """A node's label, and its keys in the object file."""
+    """A node's label, its keys in the object file, and whether its position is longitude and latitude."""
 
     label: str = ""
     keys: Mapping[str, Any] = {}
+    geographic: bool = False
 
 
 class Edge(NamedTuple):
@@ -42,7 +44,10 @@ class Edge(NamedTuple):
 
 @dataclass
 class Graph:
-    """Nodes by id and the links between them. `notes` say what the reader understood."""
+    """Nodes by id and the links between them. `notes` say what the reader understood.
+
+    `keys` are further keys of the network. A route may start or end at one of the `zones`, but not cross it.
+    """
 
     nodes: dict[str, Vertex] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
@@ -51,6 +56,8 @@ class Graph:
     sinks: dict[str, float | None] = field(default_factory=dict)
     generators: list[dict[str, Any]] = field(default_factory=list)
     out_of_service: set[str] = field(default_factory=set)
+    zones: set[str] = field(default_factory=set)
+    keys: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def add_node(self, id: str, vertex: Vertex, line: int | None) -> None:
@@ -117,10 +124,53 @@ class Graph:
                 names[id]: node.keys for id, node in self.nodes.items() if node.keys or id not in linked
             },
             "links": links,
+            **self._coordinates(),
+            **self.keys,
         } | options.network_keys(self.find, known)
         if ALL in keys["sinks"] and ALL not in known:
             keys |= options.all_sinks(keys["sinks"], keys["sources"], (names[id] for id in self.nodes))
+        if self.zones:
+            self._close_zones(keys)
         return keys | self._generators(keys["sources"] if options.source else None)
+
+    def take_reference_system(self, crs: Any) -> None:
+        """OSMnx gives longitude and latitude as x and y, and says so in the graph's attribute `crs`."""
+        if re.search(r"epsg:4326|longlat|crs84", str(crs), re.IGNORECASE):
+            self.nodes = {id: node._replace(geographic=True) for id, node in self.nodes.items()}
+
+    def _coordinates(self) -> dict[str, str]:
+        placed = [node for node in self.nodes.values() if "position" in node.keys]
+        if not any(node.geographic for node in placed):
+            return {}
+        points = (node.keys["position"] for node in placed)
+        if all(node.geographic for node in placed) and all(abs(x) <= 360 and abs(y) <= 90 for x, y in points):
+            return {"coordinates": "geographic"}
+        warn(
+            "not every position is a longitude and a latitude in degrees, so all are taken to lie on a plane"
+        )
+        return {}
+
+    def _close_zones(self, keys: dict[str, Any]) -> None:
+        """A link that could serve only a route through a zone stays an element, but carries nothing."""
+        zones = {self.names[id] for id in self.zones}
+        sources, sinks = zones.intersection(keys["sources"]), zones.intersection(keys["sinks"])
+        if not (keys["sources"] and keys["sinks"]):
+            warn(f"routes may now cross the {len(zones):,} zone(s). With --source and --sink they may not.")
+            return
+        no_exit, no_entry = zones - sources, zones - sinks
+        open_zones = sources & sinks
+        if not keys["directed"]:
+            no_exit = no_entry = no_exit & no_entry
+            open_zones = {zone for side in (sources, sinks) if len(side) > 1 for zone in side}
+        closed = [link for link in keys["links"] if link["from"] in no_exit or link["to"] in no_entry]
+        for link in closed:
+            link["capacity"] = 0
+        self.notes.append(
+            f"no route may cross the {len(zones):,} zone(s), so {len(closed):,} link(s) at them have "
+            "capacity 0 for these sources and sinks"
+        )
+        if open_zones:
+            warn(f"routes may cross these zones, which both send and receive: {few(sorted(open_zones))}")
 
     def _links(self, options: ObjectOptions) -> list[dict[str, Any]]:
         if not self.edges:
@@ -133,7 +183,8 @@ class Graph:
         names = self.names
         links = [{"from": names[edge.start], "to": names[edge.end], **edge.keys} for edge in self.edges]
         if options.direction:
-            links = [{key: value for key, value in link.items() if key != "directed"} for link in links]
+            dropped = ("directed", "reverse_capacity") if options.direction == "one-way" else ("directed",)
+            links = [{key: value for key, value in link.items() if key not in dropped} for link in links]
         if options.failing == "both" and not set(names.values()).isdisjoint(link.get("id") for link in links):
             links = [link | {"id": f"link {link['id']}"} if link.get("id") else link for link in links]
             self.notes.append("links and nodes share ids, so each link's id now starts with 'link '")
@@ -186,11 +237,12 @@ def vertex(attributes: Mapping[str, Any]) -> Vertex:
     """A node's label and position, from attributes whose names are in lower case."""
     label = str(attributes.get("label") or attributes.get("name") or "").strip()
     points: list[Any] = [(attributes.get(x), attributes.get(y)) for x, y in _AXES]
+    in_degrees = points[:-1]
     for point in [attributes.get("position", ()), attributes.get("pos", ()), *points]:
         with suppress(TypeError, ValueError, OverflowError):
             x, y = map(float, point.strip("()[]!").split(",") if isinstance(point, str) else point)
             if math.isfinite(x + y):
-                return Vertex(label, {"position": (x, y)})
+                return Vertex(label, {"position": (x, y)}, any(point is each for each in in_degrees))
     return Vertex(label)
 
 

@@ -105,6 +105,9 @@ def read_graphml(text: str, options: ObjectOptions) -> Graph:
             nodes.append(reader.attributes(node, "node"))
             graph.add_node(id, vertex(nodes[-1]), lines[node])
     graph.nodes = graph.nodes or dict.fromkeys(ends, Vertex())
+    for data in graphs[0].findall("data"):
+        if reader.names.get(data.get("key")) == "crs":
+            graph.take_reference_system(data.text)
     of_nodes = Attributes(nodes, (*VERTEX_NAMES, *DRAWING_NAMES))
     take_attributes(graph, Attributes(links, ("key",)), options, of_nodes)
     return graph

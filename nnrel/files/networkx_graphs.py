@@ -34,7 +34,9 @@ def _read(graph: "networkx.Graph", options: ObjectOptions) -> Graph:
     for node, held in graph.nodes(data=True):
         nodes.append(lower_keys(held))
         own = {key: held[key] for key in _TRAITS if key in held}
-        read.add_node(str(node).strip(), Vertex(keys={**vertex(nodes[-1]).keys, **own}), None)
+        placed = vertex(nodes[-1])
+        read.add_node(str(node).strip(), Vertex("", {**placed.keys, **own}, placed.geographic), None)
+    read.take_reference_system(graph.graph.get("crs"))
     for start, end, held in graph.edges(data=True):
         own = {key: held[key] for key in _TRAITS if key in held}
         read.edges.append(Edge(str(start).strip(), str(end).strip(), None, own))

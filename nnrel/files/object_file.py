@@ -1,6 +1,7 @@
 """Reading the object file, YAML or JSON."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,10 @@ def read_object(
     try:
         _check_format(data.pop(typed.get("format"), None))
         _apply(data, typed, changes, options, folder)
+        if folder is not None and has_samples(text):
+            from nnrel.files.samples import fill_samples
+
+            fill_samples(data, folder, options)
         obj = from_dict(data)
     except InputError as error:
         if error.file is not None:  # The fault is in a file that this one names.
@@ -43,6 +48,11 @@ def read_object(
         raise
     warn_of_twins(obj.undeclared_names())
     return obj
+
+
+def has_samples(text: str) -> bool:
+    """Whether a document may name a table of samples. Most do not, and need not be searched."""
+    return re.search(r"law\W+samples", text, re.IGNORECASE) is not None
 
 
 def _apply(
@@ -126,8 +136,9 @@ def _override(data: dict[str, Any], typed: dict[str, str], changes: dict[str, An
     if moved and "name" in typed:  # A name often tells the file's own terminals.
         data[typed["name"]] = f"{data[typed['name']]} (other terminals)"
     if "directed" in changes and isinstance(links := data.get(typed.get("links", "")), list):
+        dropped = ("directed", "reverse_capacity") if changes["directed"] else ("directed",)
         data[typed["links"]] = [
-            {key: link[key] for key in link if key.lower() != "directed"} if isinstance(link, dict) else link
+            {key: link[key] for key in link if key.lower() not in dropped} if isinstance(link, dict) else link
             for link in links
         ]
     data.update(changes)

@@ -178,6 +178,17 @@ def parse_table(
     return TextTable(file, names, header.line, values, kept_lines, left_out, separator, options)
 
 
+def ragged_rows(file: Path, options: TableOptions, recognise: HeaderScore) -> list[Row]:
+    """The rows that show, for a table whose rows may differ in length and that may have no header."""
+    data = read_bytes(file)
+    if data.startswith(b"PK\x03\x04"):
+        sheet = _sheet(data, file, options, recognise)[0]
+    else:
+        sheet = _delimited(data, file, options, recognise)[0]
+    warn_left_out(file, [(row.line, HIDDEN) for row in sheet.rows if row.line in sheet.hidden_rows])
+    return _shown_rows(sheet, file)
+
+
 def _delimited(
     data: bytes, file: Path, options: TableOptions, recognise: HeaderScore
 ) -> tuple[Sheet, str, str]:
