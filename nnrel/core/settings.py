@@ -1,15 +1,18 @@
 """Settings of a study. The Python API takes them as keywords and the command line as flags."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin
 
 from nnrel.core.errors import InputError, suggest
-from nnrel.core.numerals import number, words
+from nnrel.core.numerals import is_percentage, number, words
 
 MOST_MODELS = 1024
+
+Names = str | Sequence[str]
+"""Several names, as a sequence or as one text with commas."""
 
 
 def listed(value: Any, known: Container[str] = ()) -> list[str]:
@@ -60,7 +63,7 @@ class ModelSettings:
     ----------
     threshold
         The object is operable while accuracy is above this. Default: 0.5 for the pattern model and
-        most recognisers; all load cases for the equilibrium model.
+        most recognisers; all load cases for the equilibrium model. 99% is that share of the intact score.
     training_budget
         The most training steps after one failure.
     patterns
@@ -73,7 +76,7 @@ class ModelSettings:
         Sweeps through the layers of a pattern model with cycles. Default: from the longest detour.
     """
 
-    threshold: float | None = None
+    threshold: float | str | None = None
     training_budget: int | None = None
     patterns: int | None = None
     test_patterns: int | None = None
@@ -86,12 +89,27 @@ class ModelSettings:
                 object.__setattr__(self, field.name, value.item())  # else it would make tensors float64
             if get_origin(field.type) is Literal:
                 require_choice(field.name, getattr(self, field.name), get_args(field.type))
-        require("threshold", self.threshold, 0, 1)
+        if isinstance(self.threshold, str) and not is_percentage(self.threshold):
+            object.__setattr__(self, "threshold", number(self.threshold, "threshold", signed=True))
+        require("threshold", self.threshold_level, 0, 1)
+        if (share := self.threshold_share) is not None and not 0 < share <= 1:
+            cause = f"threshold cannot be {self.threshold}"
+            raise InputError(cause, "Give a share of the intact score, above 0% and up to 100%.")
         require("training_budget", self.training_budget, 0, whole=True)
         require("patterns", self.patterns, 4, 4096, whole=True)
         require("test_patterns", self.test_patterns, 8, 65536, whole=True)
         require("noise", self.noise, 0, 10)
         require("unroll", self.unroll, 1, 100_000, whole=True)
+
+    @property
+    def threshold_level(self) -> float | None:
+        """The threshold, where it is given as a score."""
+        return None if isinstance(self.threshold, str) else self.threshold
+
+    @property
+    def threshold_share(self) -> float | None:
+        """The threshold, where it is given as a share of the intact score: 0.99 for 99%."""
+        return number(self.threshold, "threshold", signed=True) if isinstance(self.threshold, str) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +136,7 @@ class Settings(ModelSettings):
     stride
         The neurons of a recogniser that die between two tests. Default: about 100 tests a trial at most.
     device
-        Where the neural model runs.
+        Where the neural model runs. auto takes a GPU where that should pay, and leaves a module where it is.
     batch
         Trials held in memory at once. Default: chosen to fit.
     workers

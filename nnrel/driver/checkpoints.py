@@ -12,12 +12,27 @@ from typing import TypeVar
 import numpy as np
 
 from nnrel.core.atomic import write_atomically
+from nnrel.core.errors import warn
 from nnrel.driver.records import Record
 from nnrel.evaluators import Evaluator
 
 FORMAT = 1
+TRAINING = "training_method"
+"""The optional array that names it, for a model whose method depends on the device."""
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+def _compare_training(stored: str, evaluator: Evaluator | None) -> None:
+    """Older checkpoints name no method. Where there is a GPU, they may have come by either."""
+    if evaluator is None or not evaluator.training or stored == evaluator.training:
+        return
+    if stored or (evaluator.placement and evaluator.placement.notable):
+        warn(
+            f"the stored trials were trained by {f'the {stored}' if stored else 'an unrecorded'} method, "
+            f"and this device uses the {evaluator.training} one. Near the limit load their verdicts can "
+            "differ. For one method throughout, resume with the --device that began the run, or begin anew"
+        )
 
 
 class Checkpoints:
@@ -34,7 +49,9 @@ class Checkpoints:
                 stored[named[1]].append((range(int(named[2]), int(named[3])), file))
         return stored
 
-    def load(self, task: str, trials: range, kind: type[AnyRecord]) -> dict[range, AnyRecord]:
+    def load(
+        self, task: str, trials: range, kind: type[AnyRecord], evaluator: Evaluator | None = None
+    ) -> dict[range, AnyRecord]:
         """The stored batches among these trials, of whatever size. One that is unreadable is run again."""
         found, reached = {}, trials.start
         for batch, file in sorted(self._stored[task], key=lambda entry: (entry[0].start, -entry[0].stop)):
@@ -43,14 +60,15 @@ class Checkpoints:
                     with np.load(file, allow_pickle=False) as stored:
                         if stored["format"] == FORMAT:
                             found[batch], reached = kind.of_arrays(stored), batch.stop
+                            _compare_training(str(stored.get(TRAINING, "")), evaluator)
                 except (OSError, ValueError, EOFError, KeyError, TypeError, zipfile.BadZipFile, zlib.error):
                     continue
         return found
 
-    def save(self, task: str, trials: range, record: Record) -> None:
+    def save(self, task: str, trials: range, record: Record, training: str | None = None) -> None:
         if self.folder is not None:
-            buffer = io.BytesIO()
-            np.savez_compressed(buffer, format=FORMAT, **record.arrays())
+            buffer, method = io.BytesIO(), {TRAINING: training} if training else {}
+            np.savez_compressed(buffer, format=FORMAT, **record.arrays() | method)
             name = f"{task}-{trials.start}-{trials.stop}.npz"
             write_atomically(self.folder / "checkpoints" / name, buffer.getvalue())
 

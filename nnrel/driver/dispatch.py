@@ -6,14 +6,13 @@ import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 
-import numpy as np
-
 from nnrel.core.errors import warn
+from nnrel.core.hardware import Placement
 from nnrel.core.observer import Observer
 from nnrel.core.settings import Settings
 from nnrel.driver.cluster import Cluster
 from nnrel.driver.pool import Pool, usual_workers
-from nnrel.driver.work import Given, Work
+from nnrel.driver.work import Given, Work, within_memory
 from nnrel.evaluators import Evaluator
 
 LONG_RUN_SECONDS = 20
@@ -41,18 +40,29 @@ class Dispatcher:
         self.remote_rule_calls = 0
         self._remote: Pool | Cluster | None = None
         self._paces: dict[Hashable, list[float]] = defaultdict(list)
-        """For each kind of task, the seconds for a trial in its batches so far."""
-        self._pace: float | None = None  # the latest that a second batch has borne out
-        self._foreseen = 0.0  # seconds on one core: those spent, or more where more are announced
+        """For each kind of task, the seconds for a run of one trial in its batches so far."""
+        self._expected = 0  # the runs that the study has said are still to come
+        self._foreseen = 0.0  # seconds on one core: those spent, or more where more are expected
         self._announced = False
+        self._introduced: set[Placement] = set()
+
+    def introduce(self, placement: Placement | None) -> None:
+        """Say where a model runs and why, once in a study, and only if that is of interest."""
+        if placement and placement.notable and placement not in self._introduced:
+            self._introduced.add(placement)
+            logging.getLogger(__name__).info(str(placement))
 
     def announce(self, evaluator: Evaluator, trials: int, again: bool = False) -> None:
-        """Say once how long a long study will take."""
-        seconds = trials * (self._pace or evaluator.seconds_per_trial())
-        if self._pace:
-            self._foreseen = max(self._foreseen, seconds)
-        if seconds > LONG_RUN_SECONDS and (again or not self._announced):
-            self._announced, workers = True, self.settings.workers or self._spare_workers(evaluator)
+        """Expect this many more trials. If they prove long, say once how long, or with `again` once more."""
+        self._expected = trials if again else max(self._expected, trials)
+        self._announced &= not again
+
+    def _foresee(self, evaluator: Evaluator, pace: float, workers: int | None = None) -> None:
+        """An estimate rests on a `pace` that was timed. One from sizes alone can be fifty times off."""
+        seconds = self._expected * pace
+        self._foreseen = max(self._foreseen, seconds)
+        if seconds > LONG_RUN_SECONDS and not self._announced:
+            self._announced, workers = True, workers or self._spare_workers(evaluator)
             quicker = evaluator.neural and evaluator.rule and evaluator.rule.seconds_per_verdict < 1e-4
             advice = " --evaluator sampled is much quicker here." if quicker else ""
             cores = f" in {workers} processes" if workers > 1 else ""
@@ -68,45 +78,52 @@ class Dispatcher:
         self, work: Work[Given], evaluator: Evaluator, gaps: list[range]
     ) -> Iterator[tuple[range, Given]]:
         """The trials in `gaps`, batch by batch as they finish."""
-        given, left = self.settings, sum(map(len, gaps))
+        given, left, runs = self.settings, sum(map(len, gaps)), getattr(work, "runs", 1)
         paces = self._paces[type(work), evaluator.name, evaluator.size]
-        self._pace = paces[-1] if len(paces) > 1 else None
-        self.announce(evaluator, left)
-        while left and not (given.workers or given.scheduler or self._worth_spreading(evaluator, left)):
-            batch = gaps[0][: self._next_size(evaluator, paces, left)]
-            began = time.perf_counter()
-            record = work(evaluator, np.arange(batch.start, batch.stop), self.observer)
-            paces.append((time.perf_counter() - began) / len(batch))
+        self.announce(evaluator, left * runs)
+        while left and not (given.workers or given.scheduler):
             if len(paces) > 1:  # the first batch may have waited for the compiler
-                self._pace, self._foreseen = paces[-1], self._foreseen + paces[-1] * len(batch)
+                self._foresee(evaluator, paces[-1])
+                long = self._foreseen > LONG_RUN_SECONDS and left * runs * paces[-1] > WORTH_SPREADING
+                if long and left > 1 and self._spare_workers(evaluator) > 1:
+                    break
+            batch = gaps[0][: self._next_size(evaluator, paces, left, runs)]
+            began = time.perf_counter()
+            record = within_memory(work, evaluator, batch, self.observer)
+            self._timed(paces, time.perf_counter() - began, len(batch) * runs)
             gaps, left = [gap for gap in (gaps[0][len(batch) :], *gaps[1:]) if gap], left - len(batch)
             yield batch, record
         if left:
-            yield from self._spread(work, evaluator, gaps)
+            yield from self._spread(work, evaluator, gaps, paces)
 
-    def _next_size(self, evaluator: Evaluator, paces: list[float], left: int) -> int:
-        """A task that may be worth spreading begins with two small batches, which tell whether it is."""
+    def _timed(self, paces: list[float], seconds: float, runs: int) -> None:
+        self._foreseen += seconds if paces else 0
+        self._expected -= runs
+        paces.append(seconds / runs)
+
+    def _next_size(self, evaluator: Evaluator, paces: list[float], left: int, runs: int) -> int:
+        """A task that may be long begins with two small batches, which tell whether it is.
+
+        On a GPU they would not, since a small batch takes as long there as a full one.
+        """
         if self.settings.batch:
             return self.settings.batch
-        long = left * (paces[0] if paces else 2 * evaluator.seconds_per_trial()) > LONG_RUN_SECONDS
-        pilot = len(paces) < 2 and long and self._spare_workers(evaluator) > 1
+        long = left * runs * (paces[0] if paces else 2 * evaluator.seconds_per_trial()) > LONG_RUN_SECONDS
+        pilot = len(paces) < 2 and long and evaluator.on_cpu
         return min(evaluator.batch_size(), math.ceil(left / 16) if pilot else left)
 
-    def _worth_spreading(self, evaluator: Evaluator, left: int) -> bool:
-        if self._pace is None:
-            return False
-        self.announce(evaluator, left)
-        long = self._foreseen > LONG_RUN_SECONDS and left * self._pace > WORTH_SPREADING and left > 1
-        return long and self._spare_workers(evaluator) > 1
-
     def _spread(
-        self, work: Work[Given], evaluator: Evaluator, gaps: list[range]
+        self, work: Work[Given], evaluator: Evaluator, gaps: list[range], paces: list[float]
     ) -> Iterator[tuple[range, Given]]:
         remote = self._remote = self._remote or self._start(evaluator)
-        each = sum(map(len, gaps)) / remote.workers
+        workers = remote.workers
+        each = sum(map(len, gaps)) / workers
         size = self.settings.batch or math.ceil(each / math.ceil(each / evaluator.batch_size()))
         batches = [gap[first : first + size] for gap in gaps for first in range(0, len(gap), size)]
         for batch, done in remote.run(work, evaluator, batches):
+            self._timed(paces, done.seconds, len(batch) * getattr(work, "runs", 1))
+            if len(paces) > workers:  # each worker's first batch may have waited for the compiler
+                self._foresee(evaluator, paces[-1], workers)
             self.observer.advance(len(batch))
             self.remote_rule_calls += done.rule_calls
             for message in done.warnings:

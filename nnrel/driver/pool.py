@@ -5,13 +5,14 @@ import pickle
 import sys
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from typing import Any
 
 from nnrel.core.errors import InputError
+from nnrel.core.hardware import WORKERS_PER_GPU
 from nnrel.driver.work import Done, Given, Work, on_worker
 from nnrel.evaluators import Evaluator
 
@@ -49,7 +50,11 @@ def usual_workers() -> int:
 def worker_environments(workers: int, gpus: Sequence[str]) -> list[dict[str, str]]:
     """Each worker gets its share of the cores, and the GPUs in turn."""
     cores = dict.fromkeys(THREAD_SETTINGS, str(max(allowed_cores() // workers, 1)))
-    return [cores | ({"CUDA_VISIBLE_DEVICES": gpus[i % len(gpus)]} if gpus else {}) for i in range(workers)]
+    if not gpus:
+        return [cores] * workers
+    cards = [gpus[worker % len(gpus)] for worker in range(workers)]
+    sharing = Counter(cards)
+    return [cores | {"CUDA_VISIBLE_DEVICES": card, WORKERS_PER_GPU: str(sharing[card])} for card in cards]
 
 
 def _end_with(parent: int) -> None:
@@ -91,7 +96,10 @@ class Pool:
     def run(
         self, work: Work[Given], evaluator: Evaluator, batches: Sequence[range]
     ) -> Iterator[tuple[range, Done[Given]]]:
-        """Yields batches as they finish. A lost worker is replaced, and its batch is run again."""
+        """Yields batches as they finish. A lost worker is replaced, and its batch is run again.
+
+        It is run in halves, since the system kills a process that takes too much memory.
+        """
         import cloudpickle
         from loky import BrokenProcessPool
 
@@ -125,7 +133,8 @@ class Pool:
                         raise OSError(f"workers were lost {losses} times. {advice} ({error})") from None
                     self._executors.pop(worker).shutdown(wait=False)
                     briefed.discard(worker)
-                    waiting.appendleft(trials)
+                    half = len(trials) // 2
+                    waiting.extendleft(filter(None, (trials[half:], trials[:half])))
 
     def close(self) -> None:
         for executor in self._executors.values():

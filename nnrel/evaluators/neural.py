@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import torch
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, warn
+from nnrel.core.hardware import Placement, is_out_of_memory
 from nnrel.core.losses import Loss
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
@@ -21,7 +23,8 @@ from nnrel.evaluators.grouped import DRAWS_PER_GROUP, GroupedBatch
 from nnrel.indices.sampling import Sampling
 from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
 from nnrel.models.choice import model_class
-from nnrel.models.devices import device_for, memory_budget
+from nnrel.models.devices import CPU, full_precision, memory_budget
+from nnrel.models.placement import placement_of
 from nnrel.models.storage import serialise
 from nnrel.objects import TechnicalObject
 
@@ -56,6 +59,7 @@ class NeuralBatch(Batch):
         self.model = model
         self.adapts = adapts
 
+    @full_precision()
     def operable(self, failed: Bools, draw: int) -> Bools:
         model = self.model
         model.set_damage(torch.from_numpy(failed))
@@ -68,13 +72,16 @@ class NeuralBatch(Batch):
         self.reading = Reading(before, after, steps.astype(np.int64))
         return holds > 0
 
+    @full_precision()
     def outcomes(self, losses: Sequence[Loss], draw: int) -> Outcomes:
         self.model.set_losses(losses)
         return self.model.outcomes(self.adapts, draw)
 
+    @full_precision()
     def follow(self, orders: Ints, start: Ints) -> Course | None:
         return self.model.follow(orders, start, self.adapts)
 
+    @full_precision()
     def retrain(self, failed: Bools, steps: int, draw: int = 0) -> None:
         self.model.set_damage(torch.from_numpy(failed))
         self.model.fit(steps, draw)
@@ -82,6 +89,7 @@ class NeuralBatch(Batch):
     def select(self, rows: Ints) -> Self:
         return type(self)(self.model.select(torch.from_numpy(rows)), self.adapts)
 
+    @full_precision()
     def answers(self) -> Ints | None:
         answers = self.model.answers()
         return None if answers is None else answers.cpu().numpy()
@@ -93,34 +101,80 @@ class Neural(Evaluator):
     name = "neural"
     neural = True
 
+    placement: Placement
+
+    @full_precision()
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> None:
         if not obj.has_model:
             cause = f"{obj.title!r} {obj.why_no_model()}"
             raise InputError(cause, "Use the evaluator sampled or exact.")
+        if settings.threshold_share and not obj.is_recogniser:  # its intact score is 1
+            settings = replace(settings, threshold=settings.threshold_share)
         super().__init__(obj, settings, observer)
-        self.device, self.adapts = device_for(settings.device), settings.retrain == "each"
+        self.adapts = settings.retrain == "each"
         kind, freely = model_class(obj, settings), self.adapts and settings.training_budget is None
         copies = settings.models or kind.usual_copies(
             obj, self.adapts if obj.is_recogniser else freely, settings.trial_count
         )
-        model = kind(obj, settings, copies=copies, seed=settings.seed).to(self.device)
-        _histograms(observer, model, 0)
+        untrained = partial(kind, obj, settings, copies=copies, seed=settings.seed)
+        model = untrained()
+        self.placement = placement_of(model, settings)
+        self._device: torch.device | None = torch.device(self.placement.device)
         # A model that adapts freely ends far from its threshold, where the luck of the patterns has no say.
-        self._grouped = model.depends_on_draw and not freely
-        accuracy = self._fit(model, model.intact_budget, _log(observer))
+        self._freely, self._grouped = freely, model.depends_on_draw and not freely
+        _histograms(observer, model, 0)
+        model, accuracy = self._trained(model, untrained, model.intact_budget, _log(observer))
         _histograms(observer, model, 1)
-        self.intact = model.cpu()
+        self.training = getattr(model, "training_method", None)
+        self.intact = self._undamaged = model.cpu()
+        self._failed: Sequence[int] = ()
         # An object that cannot carry its load is a result. A model that cannot learn a sound one is not.
         if not model.operable(accuracy).all() and self.stands():
             raise model.not_learnt(accuracy)
         usual_stride = math.ceil(self.size / MOST_TESTS) if obj.is_recogniser else 1
         stride = 1 if obj.is_sparse else min(settings.stride or usual_stride, self.size)
         self.sampling = Sampling(1 if model.alike else model.copies, self.adapts and obj.has_rule, stride)
-        if model.copies == 1 and not (model.alike or self.sampling.follows_rule):
+        if model.copies == 1 and settings.trial_count > 1 and not (model.alike or self.sampling.follows_rule):
             warn(
                 f"all trials of {obj.title!r} start from one intact model, so the intervals hold for that "
                 "model alone. Another seed may give quite another result. Leave out --models, or raise it"
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker may have other hardware than the machine that trained the models."""
+        return vars(self) | {"_device": None}
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    @property
+    def device(self) -> torch.device:
+        if self._device is None:
+            self._device = torch.device(placement_of(self.intact, self.settings).device)
+        return self._device
+
+    def _trained(
+        self,
+        model: MorphologicalModel,
+        anew: Callable[[], MorphologicalModel],
+        steps: int | None,
+        log: TrainingLog | None = None,
+    ) -> tuple[MorphologicalModel, torch.Tensor]:
+        """The trained model and its accuracy. Where a GPU's memory will not do, the CPU starts `anew`."""
+        try:
+            return model, self._fit(model.to(self.device), steps, log)
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            if self.on_cpu or self.settings.device != "auto" or getattr(model, "home", None):
+                cause = f"the intact models of {self.obj.title!r} do not fit in the memory of {self.device}"
+                other = "" if self.on_cpu else ", or use --device cpu"
+                raise InputError(cause, f"Lower --models or --patterns{other}.") from error
+        self.placement, self._device = Placement("cpu", "the GPU has too little memory free"), CPU
+        self.settings = replace(self.settings, device="cpu")
+        return self._trained(anew(), anew, steps, log)
 
     def _fit(
         self, model: MorphologicalModel, steps: int | None, log: TrainingLog | None = None
@@ -136,13 +190,10 @@ class Neural(Evaluator):
                 weights.data[group] = own.data[0]
         return torch.cat(accuracies)
 
+    @full_precision()
     def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
         if conditions is not None and self.intact.takes_conditions:
-            batch = self._batch(trials)
-            batch.model.set_conditions(conditions)
-            if not self.adapts:  # It cannot adapt to damage, but it has learnt its own loads.
-                batch.model.fit(batch.model.intact_budget)
-            return batch
+            return self._under(trials, conditions)
         if conditions is not None:
             each = enumerate(zip(trials.tolist(), conditions.each(), strict=True))
             return GroupedBatch([(0, np.array([row]), self._alone(*trial)) for row, trial in each])
@@ -152,31 +203,57 @@ class Neural(Evaluator):
         groups = ((int(model), np.flatnonzero(models == model)) for model in np.unique(models))
         return GroupedBatch([(model, rows, self._batch(trials[rows])) for model, rows in groups])
 
+    def _under(self, trials: Ints, conditions: Conditions) -> Batch:
+        """Trials that cannot adapt freely to damage have still learnt their own loads, while intact."""
+        model = self._copies(self.intact if self._freely else self._undamaged, trials)
+        model.set_conditions(conditions)
+        if not self._freely:
+            model.fit(model.intact_budget)
+            self._meet_shared_damage(model)
+        return NeuralBatch(model, self.adapts)
+
     def _alone(self, trial: int, values: Mapping[str, Any]) -> Batch:
         """A trial whose conditions make another object of it trains a model of that object."""
         seed = self.settings.seed + trial % self.intact.copies
         model = type(self.intact)(self.obj.under(values), self.settings, copies=1, seed=seed)
-        model.to(device_for(self.settings.device)).fit(model.intact_budget)
+        model.to(self.device).fit(model.intact_budget)
+        self._meet_shared_damage(model)
         return NeuralBatch(model, self.adapts)
 
+    def _meet_shared_damage(self, model: MorphologicalModel) -> None:
+        """What `after` does once for all trials, for trials that have values of their own."""
+        if self._failed:
+            model.kill(self.obj.ids[element] for element in self._failed)
+            model.fit(self._shared_budget)
+
+    @property
+    def _shared_budget(self) -> int | None:
+        given = self.settings.training_budget
+        return self.intact.shared_budget if given is None else given
+
+    def _copies(self, model: MorphologicalModel, trials: Ints) -> MorphologicalModel:
+        return model.select(torch.from_numpy(trials % model.copies)).to(self.device)
+
     def _batch(self, trials: Ints) -> NeuralBatch:
-        copies = self.intact.select(torch.from_numpy(trials % self.intact.copies))
-        # Looked up again, because a worker may have other hardware than the machine that trained the model.
-        return NeuralBatch(copies.to(device_for(self.settings.device)), self.adapts)
+        return NeuralBatch(self._copies(self.intact, trials), self.adapts)
 
     def stands(self) -> bool:
         return self.rule is None or self.rule.proven_intact(self.intact.intact_proof()) or super().stands()
 
+    @full_precision()
     def after(self, failed: Sequence[int]) -> Self:
         """Retrains the few models once, which spares every trial the same work."""
-        if not failed or not self.adapts:
+        if not len(failed) or not self.adapts:
             return self
-        model = self.intact.select(torch.arange(self.intact.copies)).to(self.device)
-        model.kill(self.obj.ids[element] for element in failed)
-        given = self.settings.training_budget
-        self._fit(model, model.shared_budget if given is None else given)
+
+        def struck() -> MorphologicalModel:
+            model = self.intact.select(torch.arange(self.intact.copies))
+            model.kill(self.obj.ids[element] for element in failed)
+            return model
+
         damaged = copy.copy(self)
-        damaged.intact = model.cpu()
+        damaged.intact = damaged._trained(struck(), struck, self._shared_budget)[0].cpu()
+        damaged._failed = (*self._failed, *failed)
         return damaged
 
     def with_stride(self, stride: int) -> Self:
@@ -200,11 +277,14 @@ class Neural(Evaluator):
     def seconds_per_trial(self) -> float:
         return max(self.intact.seconds_per_trial(), 1e-9)
 
+    @full_precision()
     def suspects(self, count: int) -> Ints | None:
         return self._batch(np.arange(1)).model.suspects(count)
 
     def description(self) -> dict[str, object]:
-        return self.intact.description() | {"device": self.device.type, "models": self.intact.copies}
+        where = {"device": self.device.type, "device_reason": self.placement.reason}
+        training = {"training": self.training} if self.training else {}
+        return self.intact.description() | where | training | {"models": self.intact.copies}
 
     def models(self) -> bytes | None:
         return serialise(self.intact) if self.intact.storable else None

@@ -10,6 +10,8 @@ from operator import attrgetter
 import torch
 
 from nnrel.core.errors import InputError
+from nnrel.core.hardware import WORKERS_PER_GPU
+from nnrel.core.hardware import is_out_of_memory as is_out_of_memory
 
 MEGABYTE = 1 << 20
 CPU = torch.device("cpu")
@@ -28,7 +30,7 @@ def gpus() -> dict[str, torch.device]:
 
 
 def device_for(name: str) -> torch.device:
-    """The device for `auto`, `cpu`, `cuda` or `mps`."""
+    """The device `cpu`, `cuda` or `mps`. For `auto` it is the best that there is, whatever the model."""
     available = {} if name == "cpu" else gpus()
     if name in ("auto", "cpu"):
         return next(iter(available.values()), CPU)
@@ -40,11 +42,23 @@ def device_for(name: str) -> torch.device:
     return available[name]
 
 
+def obstacle(device: torch.device) -> str | None:
+    """Why the device cannot compute, if so. Torch also finds cards for which its build has no kernels."""
+    if device.type == "cpu":
+        return None
+    try:
+        ones = torch.ones(2, 2, dtype=torch.float32, device=device)
+        return None if float((ones @ ones).relu().sum()) == 8 else "it gives a wrong product"
+    except Exception as error:  # torch's own, or a driver's
+        return next(iter(str(error).strip().splitlines()), type(error).__name__)[:200]
+
+
 def memory_budget(device: torch.device) -> int:
     """Bytes for one batch. The figure ignores what is free just now, so that batches repeat."""
+    budget = 600 * MEGABYTE
     if device.type == "cuda":
-        return torch.cuda.get_device_properties(device).total_memory // 3
-    return 600 * MEGABYTE
+        budget = torch.cuda.get_device_properties(device).total_memory // 3
+    return budget if device.type == "cpu" else budget // int(os.environ.get(WORKERS_PER_GPU) or 1)
 
 
 def visible_gpus() -> list[str]:

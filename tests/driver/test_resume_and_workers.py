@@ -26,11 +26,11 @@ def count_batches(monkeypatch, fault=None, after=0):
     """The batches that get stored. `fault` strikes once that many are."""
     saved, original = [], checkpoints.Checkpoints.save
 
-    def save(self, task, trials, arrays):
+    def save(self, task, trials, *content):
         if fault and len(saved) == after:
             raise fault
         saved.append(trials)
-        original(self, task, trials, arrays)
+        original(self, task, trials, *content)
 
     monkeypatch.setattr(checkpoints.Checkpoints, "save", save)
     return saved

@@ -186,6 +186,10 @@ def _stand_in_for_triton(patch, card):
             return real(weight, readout, adam, net, steps)
         return _allocated(cpu.train(weight.held, readout.held, adam.held, on_host(net), steps))
 
+    def obstacle(weight, net, real=fused.obstacle):
+        return None if card.has_triton else real(weight, net)
+
+    patch.setattr(fused, "obstacle", obstacle)
     patch.setattr(fused, "outputs", outputs)
     patch.setattr(fused, "train", train)
 

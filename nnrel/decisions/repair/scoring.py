@@ -81,14 +81,20 @@ class _Stretches:
     histories: Histories
     beginnings: Sequence[Plan]
 
+    @property
+    def runs(self) -> int:
+        return len(self.beginnings)
+
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
         runs, options = [], self.histories.options
+        conditions = self.histories.damage.conditions(trials)  # a trial keeps its draw through its repairs
         for plan in self.beginnings:
             orders, start, _ = self.histories.after(plan, trials)
             readjust = plan[-1].depth if plan and options.kind == "retrain" else 0
             watcher = observer if len(self.beginnings) == 1 else SILENT
             locate = not plan and options.choose == "critical"
-            runs.append(failure_steps(evaluator, trials, orders, start, watcher, readjust, locate).arrays())
+            run = failure_steps(evaluator, trials, orders, start, watcher, readjust, locate, conditions)
+            runs.append(run.arrays())
             if watcher is SILENT:
                 observer.advance(len(trials) / len(self.beginnings))
         keys = runs[0].keys() & {"steps", "physical", "left", "fatal"}
@@ -158,5 +164,8 @@ class TrialScorer(Scorer):
     def curve(self, plan: Plan, by_rule: bool = False) -> PlanCurve:
         sampling = INDEPENDENT if by_rule else self.evaluator.sampling
         both = zip(self._lasting(plan, by_rule), self._lasting(plan, True), strict=True)
-        parts = [sampling.survival(steps, span, physical) for (steps, span), (physical, _) in both]
+        parts = [  # What a trial would have done after the stretch is no departure from the rule.
+            sampling.survival(steps, span, np.minimum(physical, span + 1))
+            for (steps, span), (physical, _) in both
+        ]
         return PlanCurve(self._counts(plan), *map(np.concatenate, zip(*parts, strict=True)))

@@ -10,7 +10,9 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.orders import bisect, ranks
 from nnrel.core.verdicts import Course, Verdicts
 from nnrel.models.base import Retraining, TrainingLog
+from nnrel.models.devices import full_precision
 from nnrel.models.pattern.network import HOLD, TEST_PATTERNS, PatternNetwork
+from nnrel.models.pattern.passes import fused
 from nnrel.models.pattern.passes.base import upload
 from nnrel.models.pattern.training import TRIGGER, retrain
 
@@ -42,6 +44,7 @@ class PatternModel(PatternNetwork):
         """Its figures are on the CPU, where training has brought them already."""
         return Retraining(*map(torch.from_numpy, self._retrain(None, draw, None)))
 
+    @full_precision()
     def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> tuple[Floats, Floats, Ints]:
         budget = next(most for most in (steps, self.settings.training_budget, BUDGET) if most is not None)
         return retrain(self, int(budget), steps is not None, draw, log)
@@ -85,6 +88,12 @@ class PatternModel(PatternNetwork):
         tests = math.log2(size + 1) if self.leaps else size / 4 + 100 * (self.features > 1)
         sweeps = (1 + 2 * HOLD) * self.unroll if self.wiring.recurrent else 1
         return tests * (1e-6 + sweeps * (3e-8 * len(self.owner) + 5e-9 * len(self.pre)))
+
+    def kernel_obstacle(self, device: torch.device) -> str | None:
+        """Why Triton cannot run this model on the device, if so. One copy is tried there."""
+        one = self.select(torch.arange(1)).to(device)
+        patterns = one.draw_patterns(max(self.patterns, self.test_patterns), 0, 0, testing=True)
+        return fused.obstacle(one.weight.detach(), one.presenting(patterns))
 
     def largest_batch(self, device: torch.device) -> int:
         """A test with one feature is so quick that drawing its patterns would show in a small batch."""

@@ -53,7 +53,8 @@ class PatternNetwork(MorphologicalModel):
 
         given, units = self.settings, len(wiring.owner)
         self.features = features = wiring.features
-        self.threshold = 0.5 if given.threshold is None else float(given.threshold)
+        threshold = given.threshold_share or given.threshold_level  # the intact score is 1
+        self.threshold = 0.5 if threshold is None else float(threshold)
         self.patterns = int(given.patterns or PATTERNS)
         self.test_patterns = int(given.test_patterns or TEST_PATTERNS)
         if wiring.recurrent:

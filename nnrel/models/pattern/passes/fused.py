@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from nnrel.core.errors import warn
+from nnrel.core.hardware import is_out_of_memory
 from nnrel.models.pattern.passes import plain
 from nnrel.models.pattern.passes.base import Layout, Pass
 
@@ -103,16 +104,31 @@ def _cause(error: Exception) -> str:
     return f"Triton failed ({type(error).__name__}: {lines[-1][:200]})"
 
 
+def _attempt(task: str, weight: Tensor, net: Pass, steps: int = 0, **given: Tensor) -> dict[str, Any] | str:
+    """The kernel's arguments after it has run, or why it cannot run."""
+    if cause := _obstacle(weight, net):
+        return cause
+    filled = arguments(task, weight, net, steps, **given)
+    try:
+        launch(filled)
+    except Exception as error:  # Triton's own, or those of a C compiler, a driver or a cache folder
+        if is_out_of_memory(error):
+            raise
+        _failures.append(_cause(error))
+        return _failures[-1]
+    return filled
+
+
+def obstacle(weight: Tensor, net: Pass) -> str | None:
+    """Why the kernel cannot run on these weights, if a trial shows that it cannot."""
+    return done if isinstance(done := _attempt("outputs", weight, net), str) else None
+
+
 def _run(task: str, weight: Tensor, net: Pass, steps: int = 0, **given: Tensor) -> dict[str, Any] | None:
     """The kernel's arguments after it has run, or None, with a note, if it cannot run."""
-    if not (obstacle := _obstacle(weight, net)):
-        filled = arguments(task, weight, net, steps, **given)
-        try:
-            launch(filled)
-            return filled
-        except Exception as error:  # Triton's own, or those of a C compiler, a driver or a cache folder
-            _failures.append(obstacle := _cause(error))
-    warn(f"the pattern model runs in plain torch, since {obstacle}. --device cpu is likely to be quicker.")
+    if not isinstance(done := _attempt(task, weight, net, steps, **given), str):
+        return done
+    warn(f"the pattern model runs in plain torch, since {done}. --device cpu is likely to be quicker.")
     return None
 
 
