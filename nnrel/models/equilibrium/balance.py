@@ -1,12 +1,16 @@
 """An intact object as the equilibrium model sees it: an output matrix, patterns, and saturation limits."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from nnrel.core.arrays import Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, few
 from nnrel.objects import Network, TechnicalObject
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, flow_graph
@@ -28,10 +32,27 @@ ENOUGH = 1 - 9e-8
 GAP_SCALE = 3.0
 """A gap neuron weighs this much more in its equation than the element's own neuron."""
 
+NO_LOAD = 1e-12
+"""A drawn load of nothing, or less, counts as this share of the network's own."""
+
+
+class Values(NamedTuple):
+    """The parts of a `Balance` that can differ from copy to copy."""
+
+    loads: Floats  # [copies, patterns, outputs]
+    fixed: Floats  # [copies, 1, outputs]
+    lower: Floats  # [copies, 1 or patterns, neurons], as is the next
+    upper: Floats
+    flexibility: Floats | None = None  # [copies, gaps], of the first neurons, over that in the matrix
+    gone: Bools | None = None  # [copies, gaps], the first neurons whose members have no section left
+
+    def select(self, rows: Ints) -> "Values":
+        return Values._make(None if part is None else part[rows] for part in self)
+
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """A pattern is carried if some x within `lower..upper` has `matrix @ x = loads[pattern]`.
+    """A pattern is carried if some x within `lower..upper` has `matrix @ x = fixed + loads[pattern]`.
 
     A neuron is held at 0 once any of its owners has failed. A gap is held at 0 until then.
     """
@@ -46,6 +67,33 @@ class Balance:
     patterns_per_case: int = 1  # a load case is carried when all of its consecutive patterns are
     random: bool = False  # the patterns are noise, and mean nothing in the object's units
     proves: bool = False  # the object's rule is so slow that training should leave it a proof to verify
+    fixed: Floats | None = None  # [outputs], permanent loads or phase shifts, which no load factor scales
+    permanent: bool = False  # the last pattern is `fixed` alone, and no case counts as carried without it
+    enough: float = 1.0  # the share of `loads` that must be carried
+    most: float = math.inf  # the greatest performance
+    vary: Callable[[Conditions], Values] | None = None  # the values of each trial, if the matrix suits all
+    shedding: Callable[[], "Balance"] | None = None  # the same with sinks that can take less, if these cannot
+
+    @property
+    def values(self) -> Values:
+        """Its own, as those of one copy."""
+        fixed = np.zeros(self.matrix.shape[0]) if self.fixed is None else self.fixed
+        limits = (np.atleast_2d(limit)[None] for limit in (self.lower, self.upper))
+        return Values(self.loads[None], fixed[None, None], *limits)
+
+    def stretch_in_gaps(self) -> Floats:
+        """For a truss, the weight of each gap that stretches its member as far as the member's own of 1."""
+        rows = self.matrix[-self.gaps :]
+        own = rows.diagonal()[: self.gaps] * self.scale[: self.gaps]
+        return own / (rows[:, -self.gaps :].diagonal() * self.scale[-self.gaps :])
+
+    def live(self, failed: Bools, values: Values) -> Bools:
+        """From `failed[copy, element]` to the neurons that can have an output, [copies, neurons]."""
+        down = np.pad(failed, ((0, 0), (0, 1)))[:, self.owners].any(axis=2)  # NEVER_FAILS is the last column
+        if values.gone is not None:
+            down[:, : self.gaps] |= values.gone
+            down[:, -self.gaps :] |= values.gone
+        return np.ascontiguousarray(down == (np.arange(len(self.scale)) >= len(self.scale) - self.gaps))
 
 
 def balance_of(obj: TechnicalObject, seed: int) -> Balance:
@@ -79,17 +127,21 @@ def _incidence(tail: Ints, head: Ints, vertices: int) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(vertices, len(tail)))
 
 
-def _with_gaps(balance: Balance, ends: sparse.csc_array, flexibility: Floats) -> Balance:
-    """Add compatibility for the first neurons: flexibility × force + gap = endsᵀ · potentials.
+def _with_gaps(
+    balance: Balance, bound: Ints, ends: sparse.csc_array, flexibility: Floats, shift: Floats | float = 0.0
+) -> Balance:
+    """Add compatibility for the neurons `bound`: flexibility × force + shift + gap = endsᵀ · potentials.
 
     The potentials are the nodes' displacements, or the buses' angles. They are neurons that never die.
     """
     (nodes, count), neurons = ends.shape, len(balance.scale)
-    stretch = np.abs(flexibility) * balance.scale[:count]
+    stretch = np.abs(flexibility) * balance.scale[bound]
+    sizes = stretch[stretch > 0] if stretch.any() else np.ones(1)  # a tie without reactance has none
     # Potentials far larger than the least stretch would drown the stiffest loops in rounding.
-    usual = np.clip(1e3 * stretch.min(), stretch.mean() / 100, stretch.mean())
+    usual = np.clip(1e3 * sizes.min(), sizes.mean() / 100, sizes.mean())
     potential, gap = usual * _leverage(ends), GAP_SCALE * np.maximum(stretch, usual)
-    own = sparse.diags_array(flexibility, shape=(count, neurons))
+    own = sparse.csr_array((flexibility, (np.arange(count), bound)), shape=(count, neurons))
+    own.eliminate_zeros()
     even = sparse.diags_array(1 / np.hypot(potential, gap))  # so that rounding is alike in all equations
     blocks = [[balance.matrix, None, None], [even @ own, -even @ ends.T, even]]
     free = np.full(nodes + count, np.inf)
@@ -98,9 +150,10 @@ def _with_gaps(balance: Balance, ends: sparse.csc_array, flexibility: Floats) ->
         balance,
         matrix=sparse.block_array(blocks, format="csc"),
         loads=np.pad(balance.loads, ((0, 0), (0, count))),
+        fixed=np.append(balance.values.fixed, -shift * even.diagonal()),
         lower=np.append(balance.lower, -free),
         upper=np.append(balance.upper, free),
-        owners=np.vstack([balance.owners, never, balance.owners[:count]]),
+        owners=np.vstack([balance.owners, never, balance.owners[bound]]),
         scale=np.concatenate([balance.scale, np.full(nodes, potential), gap]),
         gaps=count,
     )
@@ -121,12 +174,10 @@ def _leverage(ends: sparse.csc_array) -> float:
 def truss_balance(truss: Truss, seed: int) -> Balance:
     system = TrussSystem(truss)
     members, freedoms, elastic = system.members, system.freedoms, truss.criterion == "elastic"
-    _require_size(truss, members + elastic * (members + freedoms), freedoms, len(system.loads))
+    _require_size(truss, members + elastic * (members + freedoms), freedoms, len(system.demands))
     owners = np.where(system.can_fail, np.cumsum(system.can_fail) - 1, NEVER_FAILS)[:, None]
     if truss.criterion != "rigid":
-        loads, limits = ENOUGH * truss.load * system.loads, (-system.compression, system.tension)
-        balance = Balance(system.matrix, loads, *limits, owners, _scale(system.tension), proves=not elastic)
-        return _with_gaps(balance, system.matrix, _flexibility(system)) if elastic else balance
+        return _loaded_balance(system, owners)
     # Random forces load stiff and soft modes alike. The rest loads a mechanism of the intact truss.
     noise = np.random.default_rng(seed).standard_normal((RIGIDITY_PATTERNS, members + freedoms))
     loads = (system.matrix @ noise[:, :members].T).T + 1e-6 * noise[:, members:]
@@ -137,7 +188,54 @@ def truss_balance(truss: Truss, seed: int) -> Balance:
     return Balance(system.matrix, loads, lower, upper, owners, np.ones(members), 0, len(loads), random=True)
 
 
-def _flexibility(system: TrussSystem) -> Floats:
+def _loaded_balance(system: TrussSystem, owners: Ints) -> Balance:
+    """Of a plastic or elastic truss."""
+    plastic = system.truss.criterion == "plastic"
+    balance = Balance(
+        system.matrix,
+        np.pad(system.truss.load * system.loads, ((0, int(system.has_permanent)), (0, 0))),
+        -system.compression,
+        system.tension,
+        owners,
+        _scale(system.tension),
+        proves=plastic,
+        fixed=system.permanent,
+        permanent=system.has_permanent,
+        enough=ENOUGH,
+        vary=partial(_truss_values, system),
+    )
+    if plastic:
+        return balance
+    _require_linear(system)
+    flexibility = _flexibility(system, system.stiffness)
+    return _with_gaps(balance, np.arange(system.members), system.matrix, flexibility)
+
+
+def _truss_values(system: TrussSystem, conditions: Conditions) -> Values:
+    """Each trial's loads and capacities, and in an elastic truss its stiffnesses."""
+    trials, gaps = system.under(conditions), system.members * (system.truss.criterion == "elastic")
+    loads = np.pad(system.truss.load * trials.loads, ((0, 0), (0, int(system.has_permanent)), (0, gaps)))
+    fixed = np.pad(trials.permanent[:, None], ((0, 0), (0, 0), (0, gaps)))
+    free = (0, 0), (0, 0), (0, gaps and gaps + system.freedoms)
+    compression, tension = (
+        np.pad(capacity[:, None], free, constant_values=np.inf)
+        for capacity in (trials.compression, trials.tension)
+    )
+    if not gaps or (trials.stiffness == system.stiffness).all():
+        return Values(loads, fixed, -compression, tension)
+    gone = trials.stiffness <= 0
+    stiffness = np.where(gone, system.stiffness, trials.stiffness)
+    flexibility = _flexibility(system, stiffness) / _flexibility(system, system.stiffness)
+    flexibility /= np.median(flexibility, axis=1, keepdims=True)  # only ratios matter
+    return Values(loads, fixed, -compression, tension, flexibility, gone)
+
+
+def _flexibility(system: TrussSystem, stiffness: Floats) -> Floats:
+    usual = np.quantile(system.stiffness, 0.5, method="lower")
+    return (usual / stiffness).clip(1 / CONTRAST, CONTRAST)
+
+
+def _require_linear(system: TrussSystem) -> None:
     truss = system.truss
     if cables := [repr(truss.member_ids[member]) for member in np.flatnonzero(system.cables)]:
         named = few(cables, 5)
@@ -146,43 +244,75 @@ def _flexibility(system: TrussSystem) -> Floats:
             "goes slack, and the equilibrium model opens a gap only in one that has failed"
         )
         raise InputError(cause, "Use --evaluator sampled, or set `criterion` to `plastic`.")
-    usual = np.quantile(system.stiffness, 0.5, method="lower")
-    return (usual / system.stiffness).clip(1 / CONTRAST, CONTRAST)
+    if not truss.has_model:
+        raise InputError(f"{truss.title!r} {truss.why_no_model()}", "Use --evaluator sampled.")
 
 
 def network_balance(network: Network, seed: int) -> Balance:
-    return _grid_balance(network) if network.flow == "dc" else _transport_balance(network)
+    return (_grid_balance if network.flow == "dc" else _transport_balance)(network, shedding=False)
 
 
-def _grid_balance(network: Network) -> Balance:
+def _shares_demand(network: Network) -> bool:
+    """Whether a lower load than the total demand lets the sinks take what suits the network."""
+    return network.has_demands and network.serving == "total"
+
+
+def _network_values(
+    balance: Balance, nominal: float, lower: Floats, upper: Floats, needed: Floats, conditions: Conditions
+) -> Values:
+    """Each trial's own load. What a neuron is `needed` for at most grows with it, within its capacities."""
+    ratio = (conditions.values["load"] / nominal).clip(min=NO_LOAD)[:, None, None]
+    limits = np.maximum(lower, -ratio * needed), np.minimum(upper, ratio * needed)
+    return Values(ratio * balance.loads, balance.values.fixed.repeat(len(ratio), axis=0), *limits)
+
+
+def _limited(balance: Balance, network: Network, needed: Floats, takes_loads: bool) -> Balance:
+    """Lower the limits to the most that a neuron can be needed for."""
+    vary = partial(_network_values, balance, network.nominal_load, balance.lower, balance.upper, needed)
+    lower, upper = np.maximum(balance.lower, -needed), np.minimum(balance.upper, needed)
+    return replace(balance, lower=lower, upper=upper, vary=vary if takes_loads else None)
+
+
+def _grid_balance(network: Network, shedding: bool) -> Balance:
     """The neurons are the lines, the supplies, and the sinks if load is shed. Their sum is then an output."""
-    grid = grid_of(network)
-    lines, supplies, sinks = len(grid.start), len(grid.supply), len(grid.sink_bus) * grid.sheds
+    grid, shares = grid_of(network), _shares_demand(network)
+    sheds = grid.sheds or shedding or (shares and network.scatter is not None)
+    lines, supplies, sinks = len(grid.start), len(grid.supply), len(grid.sink_bus) * sheds
     _require_size(network, 2 * lines + supplies + sinks + grid.buses, grid.buses + lines, len(grid.demand))
-    outside = grid.buses + grid.sheds  # where supplies come from: it has no equation
+    outside = grid.buses + sheds  # where supplies come from: it has no equation
     tail = np.concatenate([grid.start, np.full(supplies, outside), grid.sink_bus[:sinks]])
     head = np.concatenate([grid.end, grid.supply_bus, np.full(sinks, grid.buses)])
     matrix = _incidence(tail, head, outside + 1)[:outside].tocsc()
     loads = np.zeros((len(grid.demand), outside))
-    if grid.sheds:
+    if sheds:
         loads[:, -1] = grid.load
     else:
         loads[:, grid.sink_bus] = grid.demand
 
     upper = np.concatenate([grid.capacity, grid.supply, grid.demand[0, :sinks]])
-    needed = np.minimum(upper, grid.load)
-    # Only a negative reactance can drive more than the load around a loop.
-    upper = np.append(grid.capacity, needed[lines:]) if (grid.reactance < 0).any() else needed
-    lower = np.append(-upper[:lines], np.zeros(supplies + sinks))
+    lower = np.append(-grid.reverse, np.zeros(supplies + sinks))
+    needed = np.full(len(upper), grid.load)
+    if network.serving == "each":  # the demands then grow with the load
+        needed[lines + supplies :], upper[lines + supplies :] = grid.demand[0, :sinks], np.inf
+    scale = _scale(np.minimum(np.maximum(upper, -lower), needed))
+    if (grid.reactance < 0).any() or grid.shift.any() or grid.controlled.any():
+        needed[:lines] = np.inf  # these can drive more than the load around a loop
     owners = np.full((len(upper), 3), NEVER_FAILS)
     owners[:lines], owners[lines : lines + supplies, :2] = grid.line_owners, grid.supply_owners
-    balance = Balance(matrix, ENOUGH * loads, lower, upper, owners, _scale(needed))
-    return _with_gaps(balance, matrix[: grid.buses, :lines], grid.reactance / np.abs(grid.reactance).mean())
+    balance = Balance(matrix, loads, lower, upper, owners, scale, enough=ENOUGH, most=1.0)
+    if (bound := np.flatnonzero(~grid.controlled)).size:
+        usual = np.abs(grid.reactance[bound]).mean() or np.abs(grid.shift).max() / grid.load or 1.0
+        ends = matrix[: grid.buses, bound]
+        balance = _with_gaps(balance, bound, ends, grid.reactance[bound] / usual, grid.shift[bound] / usual)
+    if network.has_demands and not sheds:
+        balance = replace(balance, shedding=partial(_grid_balance, network, shedding=True))
+    needed = np.pad(needed, (0, len(balance.scale) - len(needed)), constant_values=np.inf)
+    return _limited(balance, network, needed, sheds or not shares)
 
 
-def _transport_balance(network: Network) -> Balance:
+def _transport_balance(network: Network, shedding: bool) -> Balance:
     """A two-way link is one neuron, whose sign is the direction of flow. The source has no equation."""
-    graph = flow_graph(network)
+    graph, shares = flow_graph(network), _shares_demand(network)
     # At a node that fails or has a capacity the two directions end at different vertices, and stay apart.
     two_way = (
         (graph.twin >= 0) & (graph.tail == graph.head[graph.twin]) & (graph.head == graph.tail[graph.twin])
@@ -191,7 +321,8 @@ def _transport_balance(network: Network) -> Balance:
     last = np.isin(graph.head, graph.targets)
     # Sinks taken alone, and demands that must all be met, are targets of the output and need no neurons.
     apart = not network.has_demands and network.serving == "each"
-    all_met = not apart and math.isclose(graph.capacity[last].sum(), graph.load, rel_tol=TOLERANCE)
+    sheds = shedding or (shares and network.scatter is not None)
+    all_met = not (apart or sheds) and math.isclose(graph.capacity[last].sum(), graph.load, rel_tol=TOLERANCE)
     if apart or all_met:
         kept &= ~last
     tail, head, upper = graph.tail[kept], graph.head[kept], graph.capacity[kept]
@@ -205,7 +336,18 @@ def _transport_balance(network: Network) -> Balance:
     if amounts.min() < SMALL_DEMAND * graph.load:  # whatever meets the demands can bring the least to all
         loads, patterns_per_case = np.vstack([loads, amounts.min() * (loads > 0)]), 2
 
-    matrix = _incidence(tail, head, graph.vertices)[rows].tocsc()
-    upper = np.minimum(upper, loads.sum(axis=1, keepdims=True))  # a flow without circuits needs no more
-    lower, owners = np.where(two_way[kept], -upper, 0), graph.owner[kept, None]
-    return Balance(matrix, loads, lower, upper, owners, _scale(upper.max(axis=0)), 0, patterns_per_case)
+    needed = loads.sum(axis=1, keepdims=True)  # a flow without circuits needs no more
+    if shedding and not shares:  # the demands then grow with the load
+        needed, upper = np.where(last[kept], upper, needed), np.where(last[kept], np.inf, upper)
+    balance = Balance(
+        _incidence(tail, head, graph.vertices)[rows].tocsc(),
+        loads,
+        np.where(two_way[kept], -upper, 0),
+        upper,
+        graph.owner[kept, None],
+        _scale(np.minimum(upper, needed.max(axis=0))),
+        patterns_per_case=patterns_per_case,
+        most=1.0,
+        shedding=partial(_transport_balance, network, shedding=True) if all_met else None,
+    )
+    return _limited(balance, network, needed, not (shares and all_met))

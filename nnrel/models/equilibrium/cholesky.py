@@ -219,6 +219,12 @@ def whiten(start: Ints, row: Ints, values: Floats, vector: Floats) -> float:
     return total
 
 
+@kernel
+def whiten_each(start: Ints, row: Ints, values: Floats, vectors: Floats) -> None:
+    for place in range(len(vectors)):
+        whiten(start, row, values, vectors[place])
+
+
 @inner
 def whiten_back(start: Ints, row: Ints, values: Floats, vector: Floats) -> None:
     """Replace `vector` by L⁻ᵀ·vector."""

@@ -120,8 +120,11 @@ class Descent(NamedTuple):
 
 def train(
     state: Descent, layer: "Layer", tolerance: float, budget: int, restarts: bool
-) -> tuple[Tensor, Trained]:
-    """Each row's best weights. A row is done once it is recognised, or shown to be out of reach."""
+) -> tuple[Tensor, Trained, Tensor | None]:
+    """Each row's best weights. A row is done once it is recognised, or shown to be out of reach.
+
+    Last come the rows that were still in training when the budget ran out, if it did.
+    """
     weight, loss = state.activity.clone(), state.loss.view(-1).clone()
     before, steps = loss <= tolerance**2, torch.zeros_like(loss)
     rows, go_on = torch.arange(len(loss), device=loss.device), ~before
@@ -142,4 +145,8 @@ def train(
             taken = taken + count * go_on
             go_on = go_on & (now > tolerance**2) & (state.least_error(layer).view(-1) <= tolerance)
         weight[rows], loss[rows], steps[rows] = best, least, taken
-    return weight, Trained(before, loss <= tolerance**2, loss, steps.long())
+    return (
+        weight,
+        Trained(before, loss <= tolerance**2, loss, steps.long()),
+        rows[go_on] if 0 < budget <= done else None,
+    )

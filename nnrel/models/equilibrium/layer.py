@@ -92,11 +92,31 @@ class SparseLayer:
         return self.last.write(error, error.new_zeros(self.neurons, error.shape[1])).T.contiguous()
 
 
-Layer = DenseLayer | SparseLayer
+class OwnFlexibility:
+    """A layer for rows whose members each have another flexibility than that in the common matrix.
+
+    A member's further stretch enters its equation just as its gap does. `more[row, member]` is the gap
+    that stands for it, for each unit of the member's activity.
+    """
+
+    def __init__(self, common: "Layer", more: Tensor) -> None:
+        self.common, self.more = common, more
+
+    def __call__(self, activity: Tensor) -> Tensor:
+        members = self.more.shape[1]
+        gaps = activity[:, -members:] + self.more * activity[:, :members]
+        return self.common(torch.cat([activity[:, :-members], gaps], dim=1))
+
+    def back(self, error: Tensor) -> Tensor:
+        members, change = self.more.shape[1], self.common.back(error)
+        return torch.cat([change[:, :members] + self.more * change[:, -members:], change[:, members:]], dim=1)
+
+
+Layer = DenseLayer | SparseLayer | OwnFlexibility
 
 
 def layer_on(scaled: Scaled, device: torch.device) -> Layer:
-    entries = scaled.targets.shape[1] * scaled.units.shape[1]
+    entries = scaled.targets.shape[-1] * scaled.units.shape[-1]
     dense = entries <= LARGEST_DENSE["cpu" if device.type == "cpu" else "gpu"]
     return DenseLayer(scaled, device) if dense else SparseLayer(scaled, device)
 

@@ -26,6 +26,7 @@ from nnrel.models.equilibrium.newton import (
     copy,
     dot,
     loss,
+    own_pattern,
     prepare,
     train,
 )
@@ -84,6 +85,7 @@ def _search(
 ) -> None:
     """Narrow `low..high`, where the pattern is first lost, until it is found or lies past the trial's end."""
     size, weight = len(trial.regained) - 1, ends.weights[row, pattern]
+    own = own_pattern(equations, ends.fails.shape[1], row, pattern)
     onward, back = int(np.sqrt(size)) + 1, 1
     while low < min(high, ends.steps[row] + 1):
         end = min(ends.steps[row], size)
@@ -95,11 +97,11 @@ def _search(
             failures = max(high - max(back // 4, 1), (low + high) // 2)
         for neuron in range(len(weight)):
             trial.live[neuron] = trial.rank[neuron] >= failures
-        prepare(equations, workspace, pattern, trial.live, weight)
-        outcome, steps = train(equations, workspace, pattern, np.int64(MOST_STEPS))
+        prepare(equations, workspace, own, trial.live, weight)
+        outcome, steps = train(equations, workspace, own, np.int64(MOST_STEPS))
         carried = outcome == CARRIED
         if outcome == UNDECIDED:
-            carried = loss(equations, workspace, pattern) <= allowed(equations, workspace.activity)
+            carried = loss(equations, workspace, own) <= allowed(equations, workspace.activity)
         ends.training_steps[row, pattern, 0 if carried else 1] += steps
         if carried:
             low = failures + 1
@@ -107,7 +109,7 @@ def _search(
             continue
         high, back = failures, min(4 * back, 4 * size)
         if outcome == INFEASIBLE:
-            first = _first_infeasible(equations, trial, pattern, workspace.direction, workspace.change)
+            first = _first_infeasible(equations, trial, own, workspace.direction, workspace.change)
             high = max(min(first, high), low)
             if high < ends.steps[row]:
                 copy(workspace.direction, ends.direction[row])
@@ -129,9 +131,10 @@ def _leap(
     for row in range(len(ranks)):
         for neuron in range(len(trial.rank)):
             trial.rank[neuron], trial.change[neuron] = ranks[row, neuron], 0
-        for pattern in range(len(equations.loads)):
+        for pattern in range(ends.fails.shape[1]):
+            own = own_pattern(equations, ends.fails.shape[1], row, pattern)
             # What ended one pattern may end another, and a case is lost with any of its patterns.
-            high = _first_infeasible(equations, trial, pattern, ends.direction[row], trial.change)
+            high = _first_infeasible(equations, trial, own, ends.direction[row], trial.change)
             high = min(high, ends.fails[row, pattern - 1]) if pattern % per_case else high
             high = max(high, start[row])
             ends.steps[row] = min(ends.steps[row], high)
@@ -142,7 +145,7 @@ def leap(
     equations: Equations, weights: Floats, owner: Ints, orders: Ints, start: Ints, per_case: int
 ) -> Ends:
     """Take each trial from `weights[trial]` to its end. `owner` is N for a neuron that never dies."""
-    (trials, size), (patterns, outputs), neurons = orders.shape, equations.loads.shape, len(owner)
+    (trials, size), (patterns, neurons), outputs = orders.shape, weights.shape[1:], equations.loads.shape[1]
     rank = np.pad(ranks(orders, np.uint32), ((0, 0), (0, 1)), constant_values=size)
     ends = Ends(
         steps=np.full(trials, size + 1, np.int64),

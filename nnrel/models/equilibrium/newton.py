@@ -98,6 +98,12 @@ def copy(source: Floats, target: Floats) -> float:
 
 
 @inner
+def own_pattern(equations: Equations, patterns: int, row: int, pattern: int) -> int:
+    """Where the equations hold this pattern of a copy, which may have its own."""
+    return row * patterns + pattern if len(equations.loads) > patterns else pattern
+
+
+@inner
 def prepare(equations: Equations, workspace: Workspace, pattern: int, live: Bools, weight: Floats) -> None:
     """Put a pattern in the workspace. A neuron that is not live saturates at 0."""
     for neuron in range(len(live)):
@@ -233,17 +239,18 @@ def _fit(
     weight, activity = workspace.first, workspace.activity
     for row in range(len(weights)):
         for pattern in range(weights.shape[1]):
+            own = own_pattern(equations, weights.shape[1], row, pattern)
             for neuron in range(len(weight)):
                 weight[neuron] = weights[row, pattern, neuron]
-            prepare(equations, workspace, pattern, live[row], weight)
-            before = after = loss(equations, workspace, pattern)
+            prepare(equations, workspace, own, live[row], weight)
+            before = after = loss(equations, workspace, own)
             report[0, row, pattern] = before <= allowed(equations, activity)
-            outcome, steps = train(equations, workspace, pattern, budget) if budget else (UNDECIDED, 0)
+            outcome, steps = train(equations, workspace, own, budget) if budget else (UNDECIDED, 0)
             if steps:
-                after = loss(equations, workspace, pattern)
+                after = loss(equations, workspace, own)
             if outcome != CARRIED and after > before:  # the error does not fall at every step
                 after = before
-                prepare(equations, workspace, pattern, live[row], weight)
+                prepare(equations, workspace, own, live[row], weight)
             if outcome == INFEASIBLE and after <= 4 * allowed(equations, activity):
                 for neuron in range(len(weight)):  # a near miss would pass for the target
                     activity[neuron] = 0
