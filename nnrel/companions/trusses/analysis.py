@@ -11,8 +11,8 @@ from nnrel.core.result import Result
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.rules import at_load
-from nnrel.rules.truss.plastic import limit_factors
-from nnrel.rules.truss.statics import RULES
+from nnrel.rules.truss.collapse import limit_factors
+from nnrel.rules.truss.statics import rule_of
 from nnrel.rules.truss.system import ElasticState, TrussSystem, name_nodes
 
 MOST_RESERVE_WORK = 300_000
@@ -127,7 +127,7 @@ def analyse(truss: TechnicalObject, load: float | str | None = None) -> TrussAna
         first_yield = truss.load / utilisation.max(axis=1)
 
     losses = np.eye(len(truss.elements), dtype=bool)
-    rule = RULES[truss.criterion](system)
+    rule = rule_of(system)
     operable = bool(rule.operable(np.zeros((1, len(losses)), dtype=bool))[0])
     critical = np.flatnonzero(~rule.operable(losses) if operable else [])
     limits, after_loss = np.full(len(truss.loads), np.nan), None

@@ -1,6 +1,6 @@
 """The plastic rule of a truss: one warm linear programme for each load case."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import compress
 
@@ -8,17 +8,12 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.rules.programme import AMPLE, CLOSE, Programme
-from nnrel.rules.rule import Rule
-from nnrel.rules.truss.proofs import intact_proven, steps_proven
+from nnrel.rules.truss.collapse import WORTH_SCREENING, CollapseRule
 from nnrel.rules.truss.redistribution import MOST_LOSSES, Redistribution
 from nnrel.rules.truss.system import TrussSystem
-from nnrel.rules.wording import at_most, lighter, named
 
 REMEMBERED = 64
 """So many of the latest collapse mechanisms are kept for each load case."""
-
-WORTH_SCREENING = 8
-"""Fewer states than this go straight to the programme."""
 
 
 def _bounds(system: TrussSystem, unit: float, ample: float) -> tuple[Floats, Floats]:
@@ -28,27 +23,8 @@ def _bounds(system: TrussSystem, unit: float, ample: float) -> tuple[Floats, Flo
     return -compression, tension
 
 
-def _collapses(system: TrussSystem, case: int, working: Bools) -> Iterator[tuple[float, Programme]]:
-    """For each row of `working`, the limit load factor of a case as written, and its programme."""
-    # In units of a weak member, so that the solver's absolute tolerances are relative ones.
-    unit, size = np.quantile(system.tension, 0.25, method="lower"), np.abs(system.loads[case]).max()
-    programme = Programme(system.matrix, system.loads[case] / size, system.truss.title, most=1e12)
-    lower, upper = _bounds(system, unit, 1e12)
-    for row in working:
-        found = programme.warm_limit(np.where(row, lower, 0.0), np.where(row, upper, 0.0))
-        yield (0.0 if found < 1e-9 else found * unit / size), programme
-
-
-def limit_factors(system: TrussSystem, working: Bools) -> Floats:
-    """The limit load factor [trial, case]. It is infinite for a case that goes straight to the supports."""
-    factors = np.full((len(working), len(system.loads)), np.inf)
-    for case in np.flatnonzero(system.loads.any(axis=1)).tolist():
-        factors[:, case] = [factor for factor, _ in _collapses(system, case, working)]
-    return factors
-
-
 class LoadCase:
-    """One load case, with the mechanisms by which it has collapsed.
+    """One load case and the permanent loads, or those alone, with the mechanisms by which it has collapsed.
 
     By the upper-bound theorem, it is not carried if the working members of any mechanism absorb less work
     than the load does. So a mechanism found under one damage condemns others with no solve.
@@ -82,11 +58,11 @@ class LoadCase:
         return 1 + int(((left - absorbed[:, order].cumsum(axis=1)) >= CLOSE[0]).all(axis=0).sum())
 
 
-class PlasticRule(Rule):
-    """By the lower-bound theorem, a case is carried if any forces within the capacities balance it."""
+class PlasticRule(CollapseRule):
+    """The plastic rule at the means, where mechanisms and forces carry over from state to state."""
 
     def __init__(self, system: TrussSystem) -> None:
-        self.system = system
+        super().__init__(system)
         self.loads = system.demands[system.demands.any(axis=1)]
         self._cases = [LoadCase(system, loads) for loads in self.loads]
         self._usual = 2.0  # failures that a trial lasts, by the latest ones
@@ -94,12 +70,6 @@ class PlasticRule(Rule):
 
     def seconds_per_order(self, size: int) -> float:
         return self.seconds_per_verdict * (1 + 10 / len(self.loads))
-
-    def proven(self, orders: Ints, start: Ints, claimed: Ints, proof: object) -> Bools:
-        return steps_proven(self.system, orders, start, claimed, proof)
-
-    def proven_intact(self, proof: object) -> bool:
-        return intact_proven(self.system, proof)
 
     @cached_property
     def _least_squares(self) -> Redistribution:
@@ -172,16 +142,3 @@ class PlasticRule(Rule):
 
     def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
         return self._steps(orders, start, claimed)
-
-    def shortfall(self) -> str:
-        system, intact = self.system, np.ones((1, self.system.members), bool)
-        case = int(limit_factors(system, intact)[0].argmin())
-        (limit, programme), name = next(_collapses(system, case, intact)), list(system.truss.loads)[case]
-        if not limit:
-            return f"It can carry none of the load case {name!r}: {system.mechanism()}."
-        work = programme.gains() * programme.values()
-        yielding = [system.truss.member_ids[at] for at in np.argsort(-work, kind="stable")]
-        return (
-            f"It can carry at most {at_most(limit)} times the load case {name!r}, and then collapses at "
-            f"{named('member', yielding[: (work > 1e-9 * work.max()).sum()])}. {lighter(limit)}"
-        )

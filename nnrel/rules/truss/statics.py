@@ -1,95 +1,22 @@
-"""The rules of a truss: linear elasticity and rigidity, beside the plastic limit."""
+"""The rule of rigidity, and the choice of a rule by the truss's criterion."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
-from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.core.errors import warn
-from nnrel.core.orders import ranks
+from nnrel.core.arrays import Bools, Floats
+from nnrel.core.errors import InputError, warn
 from nnrel.objects.truss import Truss
 from nnrel.objects.truss_checks import lacking
 from nnrel.rules.programme import Programme
-from nnrel.rules.rule import SLACK, Rule
-from nnrel.rules.truss.plastic import PlasticRule, limit_factors
-from nnrel.rules.truss.redistribution import Damaged, Redistribution
-from nnrel.rules.truss.system import LARGEST_DENSE, SINGULAR, TrussSystem, name_nodes, stiffness_weights
-from nnrel.rules.wording import at_most, lighter, named
-
-
-class ElasticRule(Rule):
-    """Losing a stiff, overloaded member can relieve the rest, so this rule is not monotone.
-
-    Updates of the intact forces settle most states. Those that they leave in doubt are solved in full.
-    """
-
-    monotone = False
-
-    def __init__(self, system: TrussSystem) -> None:
-        self.system = system
-        loads = system.demands[system.demands.any(axis=1)]
-        self._intact = Redistribution(system, stiffness_weights(system.stiffness)[0], loads)
-        in_full = 3e-4 + 5e-6 * system.members * (1 + system.cables.sum() / 10)
-        self.seconds_per_verdict = (
-            in_full if system.cables.any() else 5e-8 * system.members * (2 + len(loads))
-        )
-
-    def seconds_per_order(self, size: int) -> float:
-        return self.seconds_per_verdict * (1 + np.sqrt(size))
-
-    def _solved(self, failed: Bools) -> bool:
-        system = self.system
-        forces = system.elastic(system.working(failed[None])[0], system.truss.load).forces
-        return bool(system.utilisation(forces).max() <= 1 + SLACK)
-
-    def _screened(self, state: Damaged) -> tuple[Bools, Bools]:
-        """Which trials surely stand, and which are in doubt."""
-        within, beyond = state.judge()
-        holds = np.all(within, axis=1)
-        return holds, ~(holds | state.fallen | beyond.any(axis=1))
-
-    def operable(self, failed: Bools) -> Bools:
-        holds, doubtful = np.zeros(len(failed), bool), np.ones(len(failed), bool)
-        for rows, state in self._intact.after(self.system.working(failed)):
-            holds[rows], doubtful[rows] = self._screened(state)
-        holds[doubtful] = [self._solved(row) for row in failed[doubtful]]
-        return holds
-
-    def failure_steps(self, orders: Ints, start: Ints) -> Ints:
-        """Every step is tested."""
-        (count, size), members = orders.shape, np.flatnonzero(self.system.can_fail)[orders]
-        steps, rank = np.full(count, size + 1), ranks(orders)
-        for rows, state in self._intact.batches(np.arange(count)):
-            for n in range(size + 1):
-                (holds, doubtful), begun = self._screened(state), start[rows] <= n
-                holds[doubtful & begun] = [self._solved(rank[row] < n) for row in rows[doubtful & begun]]
-                if (ended := begun & ~holds).any():
-                    steps[rows[ended]], rows, state = n, rows[~ended], state.part(~ended)
-                if n == size or not len(rows):
-                    break
-                state.lose(members[rows, n])
-        return steps
-
-    def shortfall(self) -> str:
-        system, truss, intact = self.system, self.system.truss, np.ones(self.system.members, bool)
-        forces = system.elastic(intact, 1.0).forces
-        used = system.utilisation(forces)
-        case = int(used.max(axis=1).argmax())  # NaN counts as the largest
-        name, worst = list(truss.loads)[case], used[case].max()
-        if np.isnan(worst):
-            return f"It can carry none of the load case {name!r}: {system.mechanism()}."
-        first = np.flatnonzero(used[case] > worst * (1 - 1e-6))
-        members = named("member", [truss.member_ids[at] for at in first])
-        senses = sorted({"tension" if force > 0 else "compression" for force in forces[case, first]})
-        said = (
-            f"It can carry at most {at_most(1 / worst)} times the load case {name!r}, which uses up the "
-            f"capacity of {members} in {' and '.join(senses)}. "
-        ) + lighter(1 / worst)
-        if limit_factors(system, intact[None]).min() >= truss.load * (1 - SLACK):
-            said += " With `criterion: plastic`, which lets members yield, it carries the load."
-        return said
+from nnrel.rules.rule import Rule, Weakness
+from nnrel.rules.truss.base import TrussRule
+from nnrel.rules.truss.collapse import CollapseRule
+from nnrel.rules.truss.elastic import ElasticRule, RisingRule
+from nnrel.rules.truss.linearity import warn_of_nonlinearity
+from nnrel.rules.truss.plastic import PlasticRule
+from nnrel.rules.truss.system import LARGEST_DENSE, SINGULAR, TrussSystem, name_nodes
 
 
 class RigidRule(Rule):
@@ -141,6 +68,13 @@ class RigidRule(Rule):
             holds[holds] = [self._taut(row) for row in working[holds]]
         return holds
 
+    def weaknesses(self, failed: Bools) -> list[Weakness]:
+        states = zip(self.operable(failed), self.system.working(failed), strict=True)
+        return [
+            Weakness("" if holds else f"{name_nodes(self.system.free_nodes(working), 8)} can move")
+            for holds, working in states
+        ]
+
     def shortfall(self) -> str:
         said = f"It is not rigid: {self.system.mechanism()}."
         if self.system.loads.any():
@@ -148,18 +82,36 @@ class RigidRule(Rule):
         return said
 
 
-RULES: dict[str, Callable[[TrussSystem], Rule]] = {
-    "plastic": PlasticRule,
-    "elastic": ElasticRule,
-    "rigid": RigidRule,
-}
+def rule_of(system: TrussSystem) -> Rule:
+    """The rule of the truss's criterion."""
+    truss = system.truss
+    if truss.criterion == "rigid":
+        return RigidRule(system)
+    if (unknown := np.isnan(system.tension + system.compression)).any():
+        raise lacking(truss, int(unknown.argmax()), "strength")
+    rule: TrussRule
+    if not system.demands.any():
+        rule = CollapseRule(system) if truss.criterion == "plastic" else RisingRule(system)
+    elif truss.criterion == "plastic":
+        rule = PlasticRule(system)
+    elif truss.criterion == "elastic" and not truss.deflection_limits:
+        rule = ElasticRule(system)
+    else:
+        rule = RisingRule(system)
+    if system.has_permanent and not truss.is_drawn and not rule.carries_permanent_loads():
+        (weakness,) = rule.weaknesses(np.zeros((1, len(truss.ids)), bool))
+        means = " at the means" * (truss.scatter is not None)
+        cause = f"the intact {truss.title!r} cannot carry its permanent loads{means}"
+        remedy = "Strengthen it there, or check `permanent`, `unit_weight` and their units."
+        raise InputError(f"{cause}: {weakness.words.partition(': ')[2]}", remedy)
+    return rule
 
 
 def truss_rule(truss: Truss) -> Rule:
-    """The rule of the truss's criterion. A load of 100 % is the load cases as written."""
+    """The truss's rule, with warnings about its geometry. A load of 100 % is the load cases as written."""
     system = TrussSystem(truss)
-    if truss.criterion != "rigid" and (weak := np.isnan(system.tension + system.compression)).any():
-        raise lacking(truss, int(weak.argmax()), "strength")
-    if moving := system.nodes_of(system.moving_axes(np.ones(system.members, dtype=bool))):
-        warn(f"the intact {truss.title!r} is a mechanism: {name_nodes(moving)} can move")
-    return RULES[truss.criterion](system)
+    if not truss.is_drawn:
+        if moving := system.nodes_of(system.intact_moving):
+            warn(f"the intact {truss.title!r} is a mechanism: {name_nodes(moving)} can move")
+        warn_of_nonlinearity(system)
+    return rule_of(system)

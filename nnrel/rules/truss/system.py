@@ -94,7 +94,7 @@ class TrussSystem:
                 case[number[name]] = force
         self.cases = list(truss.cases)
         shares = [[parts.get(case, 0.0) for case in truss.loads] for parts in truss.cases.values()]
-        self._shares = np.array(shares).reshape(len(self.cases), len(truss.loads))
+        self.shares = np.array(shares).reshape(len(self.cases), len(truss.loads))  # before the factors
         self.patterns, self.permanent_forces = written[:-1, self.free], written[-1, self.free]
         halves = (np.full(self.ends.size, -0.5), (rows[:, :, -1].ravel(), columns[::dimensions]))
         gravity = sparse.csr_array(halves, whole.shape)
@@ -122,7 +122,7 @@ class TrussSystem:
         resistance, factors = values.resistance(conditions), values.quantity("factor", conditions)
         count = count if conditions is None else len(factors)
         factors = factors[:1] if not values.values.is_random("factor") and count else factors
-        shares = factors[:, None, :-1] * self._shares
+        shares = factors[:, None, :-1] * self.shares
         loads = np.tensordot(shares, self.patterns, 1)
         at_rest = self.permanent_forces + (self.gravity @ values.weights(conditions).T).T
         permanent = factors[:, -1:] * at_rest if at_rest.any() else at_rest[:1]
@@ -172,6 +172,34 @@ class TrussSystem:
         size = np.abs(movement).max(axis=1)
         return size > 1e-6 * size.max() if size.max() > 1e-4 else np.zeros(self.freedoms, dtype=bool)
 
+    @cached_property
+    def intact_moving(self) -> Bools:
+        """The `moving_axes` of the intact truss."""
+        return self.moving_axes(np.ones(self.members, bool))
+
+    def free_nodes(self, working: Bools) -> list[str]:
+        """The nodes that can move, or else those that can once the cables go slack."""
+        return self.nodes_of(self.moving_axes(working)) or self.nodes_of(
+            self.moving_axes(working & ~self.cables)
+        )
+
+    @cached_property
+    def assembly(self) -> sparse.csr_array:
+        """Times the members' stiffnesses, it gives the stiffness matrix, row after row."""
+        ones = sparse.csc_array(np.ones((self.freedoms, 1)))
+        return sparse.csr_array(sparse.kron(self.matrix, ones, "csr") * sparse.kron(ones, self.matrix, "csr"))
+
+    def by_node(self, values: Floats) -> Floats:
+        """From `[..., free axis]` to `[..., node, axis]`, with 0 where a node is held."""
+        vectors = np.zeros((*values.shape[:-1], *self.free.shape))
+        vectors[..., self.free] = values
+        return vectors
+
+    def axis_name(self, freedom: int) -> tuple[str, str]:
+        """The node and the axis."""
+        node, axis = np.argwhere(self.free)[freedom]
+        return list(self.truss.nodes)[node], self.truss.axes[axis]
+
     def nodes_of(self, axes: Bools) -> list[str]:
         """The names of the nodes that own the marked free axes."""
         names = list(self.truss.nodes)
@@ -183,28 +211,42 @@ class TrussSystem:
         dense = part[:, np.unique(part.indices)].toarray()
         return len(dense) - (int(np.linalg.matrix_rank(dense, tol=SINGULAR)) if dense.size else 0)
 
-    def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
-        """The forces of least complementary energy, with no tension-only member in compression."""
-        stiffness = self.stiffness if stiffness is None else stiffness
-        (weights, usual), loads = stiffness_weights(stiffness), (self.permanent + load * self.loads).T
+    def responder(
+        self, working: Bools, stiffness: Floats, slack: bool = True
+    ) -> Callable[[Floats], ElasticState]:
+        """Gives the forces of least complementary energy under any `loads[case, axis]`.
+
+        Tension-only members go `slack`, or else act as bars.
+        """
+        working = working & (stiffness > 0)
+        weights, usual = stiffness_weights(np.where(stiffness > 0, stiffness, stiffness.max() or 1.0))
         weights *= working
-        solve = self.solver(weights, DAMPING)
-        state = solve(np.vstack([np.zeros((self.members, loads.shape[1])), loads]))
-        if (cables := np.flatnonzero(self.cables & working)).size:
-            gaps = np.zeros((len(state), cables.size))
-            gaps[cables, np.arange(cables.size)] = DAMPING
-            response = solve(gaps)
-            for case in state.T:
+        solve, cables = self.solver(weights, DAMPING), np.flatnonzero(self.cables & working & slack)
+        gaps = np.zeros((self.members + self.freedoms, cables.size))
+        gaps[cables, np.arange(cables.size)] = DAMPING
+        response = solve(gaps) if cables.size else gaps
+
+        def respond(cases: Floats) -> ElasticState:
+            loads = cases.T
+            state = solve(np.vstack([np.zeros((self.members, len(cases))), loads]))
+            for case in state.T if cables.size else ():
                 case += response @ _slackness(case[: self.members], response[: self.members], cables)
-        forces = weights[:, None] * state[: self.members]
-        balanced = np.abs(self.matrix @ forces - loads).max(axis=0) <= SLACK * np.abs(loads).max(axis=0)
-        forces[self.cables] = forces[self.cables].clip(min=0)
-        displacements = -state[self.members :] / (DAMPING * usual)
-        return ElasticState(*(np.where(balanced, part, np.nan).T for part in (forces, displacements)))
+            forces = weights[:, None] * state[: self.members]
+            balanced = np.abs(self.matrix @ forces - loads).max(axis=0) <= SLACK * np.abs(loads).max(axis=0)
+            forces[cables] = forces[cables].clip(min=0)
+            displacements = -state[self.members :] / (DAMPING * usual)
+            return ElasticState(*(np.where(balanced, part, np.nan).T for part in (forces, displacements)))
+
+        return respond
+
+    def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
+        """Linear analysis of each case times `load`, with the permanent loads."""
+        respond = self.responder(working, self.stiffness if stiffness is None else stiffness)
+        return respond(self.permanent + load * self.loads)
 
     def mechanism(self) -> str:
         """In words, what can move in the intact truss, or else what can once its cables go slack."""
-        if moving := self.nodes_of(self.moving_axes(np.ones(self.members, bool))):
+        if moving := self.nodes_of(self.intact_moving):
             return f"it is a mechanism, in which {name_nodes(moving)} can move. Add members or supports there"
         if moving := self.nodes_of(self.moving_axes(~self.cables)):
             return (

@@ -1,0 +1,73 @@
+"""What the rules of a loaded truss share: a limit load factor for each trial, under its own conditions."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.conditions import Conditions
+from nnrel.rules.rule import Rule, Weakness
+from nnrel.rules.truss.system import Trials, TrussSystem
+
+CELLS = 1 << 20
+"""Trials are taken together until their forces fill this many numbers."""
+
+MOST_RESERVE = 1e9
+"""The performance of a truss that nothing limits, as when its loads are drawn as 0."""
+
+
+class TrussRule(Rule):
+    """The performance is the limit load factor of the worst case, over the truss's `load`."""
+
+    def __init__(self, system: TrussSystem, conditions: Conditions | None = None) -> None:
+        self.system, self.conditions = system, conditions
+
+    @abstractmethod
+    def least_limits(self, trials: Trials, working: Bools) -> Floats:
+        """The limit load factor of each trial's worst case, or 0 if its permanent loads are not carried."""
+
+    @abstractmethod
+    def case_limits(self, working: Bools) -> Floats:
+        """The limit load factor `[state, case]` at the means. It is infinite where nothing limits it."""
+
+    def chunks(self, failed: Bools) -> Iterator[tuple[slice, Trials, Bools]]:
+        """Groups of rows that fit in memory, with their numbers and their working members."""
+        system = self.system
+        size = 1 + CELLS // ((len(system.cases) + 1) * (system.members + system.freedoms))
+        for first in range(0, len(failed), size):
+            rows = np.arange(first, min(first + size, len(failed)))
+            conditions = self.conditions and self.conditions.select(rows)
+            part = slice(first, first + size)
+            yield part, system.under(conditions, len(rows)), system.working(failed[part])
+
+    def performance(self, failed: Bools) -> Floats:
+        limits = np.empty(len(failed))
+        for rows, trials, working in self.chunks(failed):
+            limits[rows] = self.least_limits(trials, working)
+        return (limits / self.system.truss.load).clip(max=MOST_RESERVE)
+
+    def select(self, rows: Ints) -> Rule:
+        if self.conditions is None:
+            return self
+        chosen = copy.copy(self)
+        chosen.conditions = self.conditions.select(rows)
+        return chosen
+
+    def carries_permanent_loads(self) -> bool:
+        """Whether the intact truss does, at the means."""
+        means = self.system.under(None)
+        alone = means._replace(loads=0 * means.loads, shares=0 * means.shares)
+        return bool(self.least_limits(alone, np.ones((1, self.system.members), bool))[0] > 0)
+
+    def demand_name(self, demand: int) -> str:
+        cases = self.system.cases
+        return f"load case {cases[demand]!r}" if demand < len(cases) else "the permanent loads alone"
+
+    def weakness(self, demand: int, words: str, members: Sequence[int] = ()) -> Weakness:
+        """It names the elements among these members."""
+        can_fail = self.system.can_fail
+        positions = np.cumsum(can_fail) - 1
+        elements = [int(positions[member]) for member in members if can_fail[member]]
+        return Weakness(f"{self.demand_name(demand)}: {words}", elements)
