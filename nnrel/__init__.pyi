@@ -6,6 +6,7 @@ from nnrel.core.estimate import Estimate as Estimate
 from nnrel.core.result import Result as Result
 from nnrel.core.result import StudyResult as StudyResult
 from nnrel.core.settings import ModelSettings as ModelSettings
+from nnrel.damage.strategy import WorstCut as WorstCut
 from nnrel.decisions.compare import Comparison as Comparison
 from nnrel.decisions.compare import Difference as Difference
 from nnrel.decisions.compare import Variant as Variant
@@ -18,6 +19,13 @@ from nnrel.decisions.importance.command import importance as importance
 from nnrel.decisions.importance.ranking import ElementImportance as ElementImportance
 from nnrel.decisions.importance.ranking import Importance as Importance
 from nnrel.decisions.importance.ranking import TypeImportance as TypeImportance
+from nnrel.decisions.performance.curves import Performance as Performance
+from nnrel.decisions.performance.curves import PerformanceCurve as PerformanceCurve
+from nnrel.decisions.performance.curves import performance as performance
+from nnrel.decisions.performance.evaluation import PerformanceCheck as PerformanceCheck
+from nnrel.decisions.performance.outages import Outage as Outage
+from nnrel.decisions.performance.outages import Outages as Outages
+from nnrel.decisions.performance.outages import outages as outages
 from nnrel.decisions.reliability import reliability as reliability
 from nnrel.decisions.reliability.assessment import CutSet as CutSet
 from nnrel.decisions.reliability.assessment import Reliability as Reliability

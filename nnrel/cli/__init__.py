@@ -21,6 +21,8 @@ OBJECTS_BEFORE_COLLECTION = 400_000
 COMMANDS = {
     "run": ("studies:run", "P(n) and the four fault-tolerance indices of an object."),
     "compare": ("studies:compare", "Rank variants by an index."),
+    "performance": ("studies:performance", "How much is left as more and more elements fail."),
+    "outages": ("studies:outages", "How much is left after each single loss, pair or scenario."),
     "reliability": ("studies:reliability", "The chance of failure, and the likeliest minimal cut sets."),
     "importance": ("studies:importance", "Find the critical elements."),
     "stabilise": ("studies:stabilise", "Lower the load as damage grows."),

@@ -43,6 +43,15 @@ def chunks(loss: Loss) -> Iterator[Ints]:
     return iter([loss]) if isinstance(loss, np.ndarray) else loss.chunks()
 
 
+def taken(loss: Loss, places: Ints) -> Ints:
+    """The elements at these places of a loss."""
+    if not isinstance(loss, Spans):
+        return np.concatenate(list(chunks(loss)))[places]
+    start, step, length = np.array([(span.start, span.step, len(span)) for span in loss.ranges]).T
+    span = np.searchsorted(length.cumsum(), places, side="right")
+    return start[span] + step[span] * (places - (length.cumsum() - length)[span])
+
+
 def as_mask(losses: Sequence[Loss], size: int) -> Bools:
     """`failed[trial, element]`.
 

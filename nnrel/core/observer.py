@@ -5,6 +5,11 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 RECOVERY_SERIES = ("accuracy_after_failure", "accuracy_after_retraining", "training_steps")
+SURVIVORS = (
+    "a mean over the trials that have survived so far, which flatters the object. `nnrel performance` gives "
+    "the mean over all trials."
+)
+"""What a run's accuracy at n is."""
 
 
 class Observer:

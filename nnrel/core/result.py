@@ -73,12 +73,14 @@ class StudyResult(Result):
     """A result that comes from the driver.
 
     `stride` is the number of elements that failed between two tests. `rule_calls` counts the calls of a
-    user's own rule. `assumptions` are what this study took for granted of an unusual object.
+    user's own rule. `assumptions` are what this study took for granted of an unusual object. `devices`
+    names those that its neural models ran on, each with the reason.
     """
 
     stride: int = 1
     rule_calls: int | None = None
     assumptions: list[str] = dataclasses.field(default_factory=list)
+    devices: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 def plain(value: Any) -> Any:

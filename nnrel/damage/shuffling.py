@@ -44,3 +44,31 @@ def permutations(seed: int, stream: int, trials: Ints, size: int) -> Ints:
             orders[row, element] = orders[row, place]
             orders[row, place] = element
     return orders
+
+
+ROUNDS = 8
+
+
+@compiled()
+def shuffled(seed: int, stream: int, trial: int, size: int, first: int, last: int) -> Ints:
+    """The places from `first` up to `last` of a permutation that is never held whole.
+
+    It is a Feistel network over the next power of 4, applied again until the result is under `size`.
+    """
+    half = 3
+    while 1 << 2 * half < size:
+        half += 1
+    key, bits, mask = _state(seed, stream, trial), np.uint64(half), np.uint64((1 << half) - 1)
+    elements = np.empty(last - first, np.int64)
+    for place in range(first, last):
+        element = np.uint64(place)
+        while True:
+            left, right, salt = element >> bits, element & mask, key
+            for _ in range(ROUNDS):
+                salt = _mix(salt + _GOLDEN)
+                left, right = right, (left + _mix(salt ^ right)) & mask
+            element = left << bits | right
+            if element < np.uint64(size):
+                break
+        elements[place - first] = element
+    return elements

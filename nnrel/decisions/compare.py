@@ -4,16 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
+from nnrel.damage import damage_for
+from nnrel.damage.strategy import WorstCut
 from nnrel.driver.check import Check
-from nnrel.driver.command import DamageOptions, study_of_several
+from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import RunResult, run_with_sampling
+from nnrel.evaluators import Evaluator
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import IndexName, Indices
 from nnrel.indices.formulas import trial_power
@@ -25,7 +29,7 @@ FEWEST_TRIALS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompareOptions(DamageOptions):
+class CompareOptions(DamageOptions, FailedOptions):
     """Rank variants by an index, and say which cannot be told apart.
 
     Parameters
@@ -39,7 +43,10 @@ class CompareOptions(DamageOptions):
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """`object` is the variant as it was given, and `name` the name inside it."""
+    """`object` is the variant as it was given, and `name` the name inside it.
+
+    A recogniser has the `threshold` that it was held to.
+    """
 
     object: str
     name: str
@@ -48,6 +55,8 @@ class Variant:
     indices: Indices
     curve: Curve
     check: Check | None
+    threshold: float | None = None
+    worst: WorstCut | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,10 @@ class Difference:
 
 @dataclass(frozen=True, eq=False)
 class Comparison(StudyResult):
-    """Variants, best first: the highest power or logistic index, or the lowest of the two of scatter."""
+    """Variants, best first: the highest power or logistic index, or the lowest of the two of scatter.
+
+    `threshold` is the one that all recognisers were held to.
+    """
 
     command = "compare"
     index: str
@@ -71,6 +83,7 @@ class Comparison(StudyResult):
     seed: int
     variants: list[Variant]
     differences: list[Difference]
+    threshold: float | None = None
 
 
 def _paired(a: RunResult, b: RunResult, of_a: Sampling, of_b: Sampling) -> Estimate:
@@ -95,7 +108,7 @@ def _difference(a: RunResult, b: RunResult, index: str, samplings: Sequence[Samp
     first, second = getattr(a.indices, index), getattr(b.indices, index)
     if first.value is None or second.value is None:
         return Estimate.undefined(f"the {index} index is undefined")
-    if index == "power" and a.trials and b.trials:
+    if index == "power" and a.trials and b.trials and a.curve.n is None and b.curve.n is None:
         return _paired(a, b, *samplings)
     gap, half = first.value - second.value, math.hypot(first.half_width, second.half_width)
     return Estimate(gap, gap - half, gap + half)
@@ -108,16 +121,48 @@ def warn_if_loads_differ(labels: Sequence[str], objects: Sequence[TechnicalObjec
         warn(f"the variants carry different loads ({listed}). --load with a number sets one for all")
 
 
+def _threshold(evaluator: Evaluator) -> float | None:
+    return cast(float, evaluator.description()["threshold"]) if evaluator.obj.is_recogniser else None
+
+
+def _runs(
+    driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: CompareOptions
+) -> tuple[dict[str, RunResult], dict[str, Sampling]]:
+    """Recognisers that were given no threshold all take the lowest of their default ones."""
+    names = [f"variant-{place}" for place in range(1, len(objects) + 1)]
+    damages = [(damage_for(obj, options.seed, options.strategy), options.failed_in(obj)) for obj in objects]
+    evaluators = [driver.evaluator(obj, name) for obj, name in zip(objects, names, strict=True)]
+    own = list(map(_threshold, evaluators))
+    if len(thresholds := {each for each in own if each is not None}) > 1:
+        if any(getattr(holder, "threshold", None) is not None for holder in (options, *objects)):
+            warn("the variants are held to different thresholds. --threshold with a number sets one for all")
+        else:
+            for at in (at for at, each in enumerate(own) if each not in (None, min(thresholds))):
+                evaluators[at] = driver.evaluator(objects[at], names[at], threshold=min(thresholds))
+    runs, samplings = {}, {}
+    for label, name, evaluator, damage in zip(labels, names, evaluators, damages, strict=True):
+        aimed = driver.damage(evaluator, *damage)
+        runs[label], samplings[label] = run_with_sampling(driver, evaluator, aimed, name=name)
+    driver.stride = max(run.stride for run in runs.values())
+    return runs, samplings
+
+
+def _variant(label: str, run: RunResult) -> Variant:
+    obj = run.subjects[0]
+    threshold = run.model["threshold"] if run.model and obj.is_recogniser else None
+    return Variant(
+        label, run.name, run.elements, run.load, run.indices, run.curve, run.check, threshold, run.worst
+    )
+
+
 def compare_variants(
     driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: CompareOptions
 ) -> Comparison:
-    index, order = options.index, options.strategy
+    index = options.index
     if len(objects) < 2:
         raise InputError("a comparison needs at least two objects", "Name another, or use `run` for one.")
     warn_if_loads_differ(labels, objects)
-    runs, samplings = {}, {}
-    for place, (label, obj) in enumerate(zip(labels, objects, strict=True), 1):
-        runs[label], samplings[label] = run_with_sampling(driver, obj, name=f"variant-{place}", order=order)
+    runs, samplings = _runs(driver, labels, objects, options)
 
     def rank(label: str) -> float:
         estimate = getattr(runs[label].indices, index)
@@ -133,14 +178,19 @@ def compare_variants(
         distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
         distinct = distinct and (runs[better].trials or FEWEST_TRIALS) >= FEWEST_TRIALS
         differences.append(Difference(better, worse, gap, distinct))
-    variants = [
-        Variant(label, run.name, run.elements, run.load, run.indices, run.curve, run.check)
-        for label, run in ((label, runs[label]) for label in ranked)
-    ]
+    variants = [_variant(label, runs[label]) for label in ranked]
+    thresholds = {variant.threshold for variant in variants} - {None}
     first = runs[ranked[0]]
-    subjects = tuple(objects)
     return Comparison(
-        index, first.evaluator, first.trials, first.seed, variants, differences, subjects=subjects
+        index,
+        first.evaluator,
+        first.trials,
+        first.seed,
+        variants,
+        differences,
+        thresholds.pop() if len(thresholds) == 1 else None,
+        assumptions=list(dict.fromkeys(note for run in runs.values() for note in run.assumptions)),
+        subjects=tuple(objects),
     )
 
 
@@ -149,4 +199,5 @@ compare = study_of_several(
     compare_variants,
     objects="Two or more files, or names of examples.",
     not_monotone="The indices are for getting through every failure on the way.",
+    serves_sparse=True,
 )

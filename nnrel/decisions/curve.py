@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from nnrel.driver.command import DamageOptions, study_of_one
+from nnrel.driver.command import DamageOptions, FailedOptions, study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import RunResult, run_object
 from nnrel.objects import TechnicalObject
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunOptions(DamageOptions):
+class RunOptions(DamageOptions, FailedOptions):
     """P(n) and the four fault-tolerance indices of an object.
 
     >>> import nnrel
@@ -26,7 +26,7 @@ class RunOptions(DamageOptions):
 
 
 def _run(driver: Driver, obj: TechnicalObject, options: RunOptions) -> RunResult:
-    return run_object(driver, obj, options.precision, order=options.strategy)
+    return run_object(driver, obj, options.precision, options.strategy, options.failed_in(obj))
 
 
 run = study_of_one(
@@ -34,4 +34,5 @@ run = study_of_one(
     _run,
     objects="An object file, GraphML, GML, an edge list, EPANET, MATPOWER, or the name of an example.",
     not_monotone="P(n) is the chance of getting through all of the first n failures.",
+    serves_sparse=True,
 )

@@ -79,7 +79,7 @@ class FailedOptions(StudyOptions):
 
     def failed_in(self, obj: TechnicalObject) -> list[int]:
         """Their positions."""
-        return [] if self.failed is None else obj.named(self.failed)
+        return [] if self.failed is None else obj.positions_in(self.failed)
 
 
 class Study(NamedTuple):

@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nnrel.core.errors import warn
+from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
 from nnrel.damage import DamageStrategy
 from nnrel.driver.checkpoints import AnyRecord, Checkpoints
 from nnrel.driver.dispatch import Dispatcher
+from nnrel.driver.outcomes import Aiming
 from nnrel.driver.trials import FailureSteps, Trials
 from nnrel.driver.work import Work
 from nnrel.evaluators import Evaluator, evaluator_for
@@ -36,6 +37,8 @@ class Driver:
         """The titles of the objects met so far that a failure can help."""
         self.stride = 1
         """The widest stride so far."""
+        self.devices: dict[str, str] = {}
+        """The devices that models have run on, each with the reason for its first choice."""
         self._checkpoints = Checkpoints(folder)
         self._dispatcher = Dispatcher(settings, observer)
         self.announce = self._dispatcher.announce
@@ -48,6 +51,9 @@ class Driver:
         rule, self.stride = evaluator.rule, max(self.stride, evaluator.sampling.stride)
         if rule is not None and rule.calls is not None:
             self._counted.append(rule)
+        if placement := evaluator.placement:
+            self.devices.setdefault(placement.device, placement.reason)
+            self._dispatcher.introduce(placement)
         if not evaluator.monotone and obj.title not in self.not_monotone:
             self.not_monotone.append(obj.title)
         if name:
@@ -57,6 +63,14 @@ class Driver:
                 warn(f"{found}. {rule.shortfall()}".strip())
             self._checkpoints.save_models(name, evaluator)
         return evaluator
+
+    def damage(
+        self, evaluator: Evaluator, damage: DamageStrategy, failed: Sequence[int] = (), whole: bool = False
+    ) -> DamageStrategy:
+        """The damage, ready for this evaluator's trials. The `whole` order matters if they go on."""
+        if len(failed) == evaluator.size:
+            raise InputError(f"every element of {evaluator.obj.title!r} has failed already", "Name fewer.")
+        return damage.after(failed).aimed(Aiming(evaluator), whole)
 
     @property
     def rule_calls(self) -> int | None:
@@ -86,13 +100,13 @@ class Driver:
         """
         trials = range(self.settings.trial_count) if trials is None else trials
         task = task or self._next_task()
-        done = self._checkpoints.load(task, trials, work.gives)
+        done = self._checkpoints.load(task, trials, work.gives, evaluator)
         for batch, record in done.items() if watch else ():
             watch(batch, record)  # type: ignore[misc]
         if gaps := _gaps(trials, list(done)):
             self.observer.begin(label, sum(map(len, gaps)))
             for batch, record in self._dispatcher.run(work, evaluator, gaps):
-                self._checkpoints.save(task, batch, record)
+                self._checkpoints.save(task, batch, record, evaluator.training)
                 done[batch] = record
                 if watch:
                     watch(batch, record)

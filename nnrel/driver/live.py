@@ -8,7 +8,7 @@ from nnrel.core.arrays import Ints
 from nnrel.core.observer import RECOVERY_SERIES, SILENT, Observer
 from nnrel.core.result import Json, plain
 from nnrel.damage import DamageStrategy
-from nnrel.driver.recovery import Recovery, on_the_way, tally
+from nnrel.driver.recovery import Recovery, history_of, on_the_way, tally
 from nnrel.driver.trials import Trials, step_through
 from nnrel.evaluators import Evaluator
 from nnrel.indices.formulas import power
@@ -25,7 +25,7 @@ class Live:
         self, observer: Observer, evaluator: Evaluator, damage: DamageStrategy, prefix: str = ""
     ) -> None:
         self.observer, self.evaluator, self.damage, self.prefix = observer, evaluator, damage, prefix
-        self._ended = np.zeros(evaluator.size + 2, np.int64)
+        self._ended = np.zeros(damage.left + 2, np.int64)
         self.shown: Json = {}
         """What the pages are to show in place of the result's own `recovery` and `history`."""
         self._agreeing, self._drawn = 0, -np.inf
@@ -73,6 +73,6 @@ class Live:
         assert course.verdicts is not None
         verdicts = on_the_way(course.verdicts, course.steps + stride)
         mean = Recovery.mean(tally(verdicts, start, evaluator.size), stride)
-        history = Recovery.of_trial(np.column_stack(verdicts[1:])[verdicts.row == 0], None)
+        history = Recovery.of_trial(history_of(verdicts, start), None)
         self.shown = {"recovery": plain(mean) | {"trials": len(trials)}, "history": plain(history)}
         return history

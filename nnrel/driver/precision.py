@@ -1,19 +1,27 @@
 """A run's trials: as many as were asked for, or as many as a precision needs."""
 
 import math
+from dataclasses import dataclass
 
+import numpy as np
+
+from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError, warn
+from nnrel.core.observer import Observer
 from nnrel.core.settings import MOST_MODELS
 from nnrel.damage import DamageStrategy
 from nnrel.driver.driver import Driver
 from nnrel.driver.live import Live
-from nnrel.driver.trials import Trials
+from nnrel.driver.trials import Trials, step_through
 from nnrel.evaluators import Evaluator
 from nnrel.indices.estimates import power_of_steps
 from nnrel.indices.formulas import trial_power
 
 FIRST_TRIALS = 256
 MOST_TRIALS = 10_000_000
+PILOT_TRIALS = 4
+FEWEST_TESTS = 10
+"""A stride is too coarse if a usual trial ends within so many tests."""
 
 
 class Sample:
@@ -40,11 +48,13 @@ class Sample:
 
     def width(self) -> float:
         found, evaluator = self.found, self.evaluator
-        return 2 * power_of_steps(found.steps, evaluator.size, evaluator.sampling, found.physical).half_width
+        return (
+            2 * power_of_steps(found.steps, self.damage.left, evaluator.sampling, found.physical).half_width
+        )
 
     def models_needed(self, width: float) -> int:
         """No number of trials narrows the spread between models. It may take half the variance allowed."""
-        found, size, sampling = self.found, self.evaluator.size, self.evaluator.sampling
+        found, size, sampling = self.found, self.damage.left, self.evaluator.sampling
         if min(sampling.models, len(found.steps)) == 1:
             return 0
         powers, by_rule = trial_power(found.steps, size), None
@@ -54,11 +64,38 @@ class Sample:
         return math.ceil(sampling.models * spread / ((width / 4) ** 2 / 2))
 
 
+@dataclass(frozen=True)
+class _FirstTests:
+    """Trials that are cut short once they have passed `FEWEST_TESTS`."""
+
+    gives = Trials
+    damage: DamageStrategy
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
+        (orders, start), stride = self.damage(trials), evaluator.sampling.stride
+        course = step_through(
+            evaluator.start(trials, observer), orders, start, observer, stride, most=FEWEST_TESTS
+        )
+        return Trials(steps=course.steps - start, left=evaluator.size - start, fatal=np.full(len(trials), -1))
+
+
+def with_fine_stride(driver: Driver, evaluator: Evaluator, damage: DamageStrategy, name: str) -> Evaluator:
+    """The default stride suits an object that survives many failures. For another, a few trials refine it."""
+    while (stride := evaluator.sampling.stride) > 1 and driver.settings.stride is None:
+        trials = range(min(PILOT_TRIALS, driver.settings.trial_count))
+        task = f"stride-{stride}-{name}"
+        steps = driver.map("choosing the stride", _FirstTests(damage), evaluator, trials, task=task).steps
+        if (usual := float(np.median(steps))) > FEWEST_TESTS * stride:
+            break
+        evaluator = evaluator.with_stride(int(np.clip(usual // (2 * FEWEST_TESTS), 1, stride // 2)))
+    return evaluator
+
+
 def until_precise(
     driver: Driver, evaluator: Evaluator, damage: DamageStrategy, name: str, precision: float
 ) -> Sample:
     """Add trials until the power index's interval is no wider than `precision`, and models if need be."""
-    most, doubt = driver.settings.trials or MOST_TRIALS, 2 * evaluator.sampling.doubt / evaluator.size
+    most, doubt = driver.settings.trials or MOST_TRIALS, 2 * evaluator.sampling.doubt / damage.left
     if (reach := precision - doubt) <= 0:
         cause = f"a stride of {evaluator.sampling.stride} alone makes the interval wider than {precision:g}"
         raise InputError(cause, "Lower --stride, or ask for less.")
@@ -79,7 +116,8 @@ def until_precise(
             raise InputError(cause, "Ask for less, allow them with --trials, or use --evaluator exact.")
         if wanted > models and not fixed:
             models = min(max(wanted, 2 * models), MOST_MODELS)
-            more = driver.evaluator(evaluator.obj, name, models=models)
+            more = driver.evaluator(evaluator.obj, name, models=models).after(damage.failed)
+            more = more.with_stride(evaluator.sampling.stride)
             sample = Sample(driver, more, damage, name, f"{models} models", min(max(done, 2 * models), most))
         else:
             sample.extend(min(needed, most, 16 * done if models > 1 else most))

@@ -17,6 +17,11 @@ def on_the_way(verdicts: Verdicts, ends: Ints) -> Verdicts:
     return Verdicts(*(column[order[last & (failures <= ends[row])]] for column in verdicts))
 
 
+def history_of(verdicts: Verdicts, start: Ints) -> Floats:
+    """A row for each test of the first trial: its further failures, and the three readings."""
+    return np.column_stack([verdicts.failures - start[0], *verdicts[2:]])[verdicts.row == 0]
+
+
 def tally(verdicts: Verdicts, start: Ints, size: int) -> Floats:
     """Sums over the trials against n: their count, the three readings, and the tests made. `[5, N + 1]`.
 

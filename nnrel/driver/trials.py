@@ -11,9 +11,8 @@ from nnrel.core.orders import bisect, midway_from_pass, ranks
 from nnrel.core.verdicts import Course, Verdicts
 from nnrel.damage import DamageStrategy
 from nnrel.driver.records import SUMMED, Record
-from nnrel.driver.recovery import on_the_way, tally
+from nnrel.driver.recovery import history_of, on_the_way, tally
 from nnrel.evaluators import Batch, Evaluator
-from nnrel.rules import rule_under
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,15 +39,17 @@ def step_through(
     stride: int = 1,
     locate: bool = False,
     answers: list[Ints] | None = None,
+    most: int | None = None,
 ) -> Course:
     """Test after every `stride` failures. `answers` gets those of the first trial at each of its tests.
 
     A trial that fails between two tests is given the middle step, unless we are to `locate` the failure.
+    One that passes the `most` tests after its first counts as never failing.
     """
     count, size = orders.shape
     rank, steps, tests = ranks(orders), np.full(count, size + 1), []
     running, passed = np.arange(count), start - 1
-    for further in range(0, size + stride, stride):
+    for further in range(0, size + stride, stride)[: most and most + 1]:
         failures = np.minimum(start[running] + further, size)
         earlier = batch.select(np.arange(len(running))) if locate and stride > 1 and further else None
         holds = batch.operable(rank[running] < failures[:, None], draw=further + 1)
@@ -110,13 +111,12 @@ def failure_steps(
 
     steps, physical, sums, history = course.steps, None, None, None
     if evaluator.checker is not None:
-        rule = rule_under(evaluator.obj, evaluator.checker, conditions)
-        physical = rule.verify(orders, start, steps, course.proof)
+        physical = evaluator.trial_rule(conditions).verify(orders, start, steps, course.proof)
     if course.verdicts is not None:
         verdicts = on_the_way(course.verdicts, steps + stride - 1)
         sums = tally(verdicts, start, size)
         if trials[0] == 0:
-            history = np.column_stack(verdicts[1:])[verdicts.row == 0]
+            history = history_of(verdicts, start)
     return Trials(
         steps=steps - start,
         left=size - start,

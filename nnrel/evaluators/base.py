@@ -1,7 +1,10 @@
 """The evaluator interface."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -9,13 +12,15 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
+from nnrel.core.hardware import Placement
 from nnrel.core.losses import Loss
 from nnrel.core.observer import Observer
 from nnrel.core.settings import Settings
 from nnrel.core.verdicts import Course, Outcomes
 from nnrel.indices.sampling import INDEPENDENT, Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.rules import Rule, rule_for
+from nnrel.rules import Rule, rule_for, rule_under
+from nnrel.rules.remembered import remembered
 
 if TYPE_CHECKING:
     from nnrel.counting import Counter
@@ -80,6 +85,12 @@ class Evaluator(ABC):
     sampling: Sampling = INDEPENDENT
     """What an interval over its trials must allow for."""
 
+    placement: Placement | None = None
+    """Where its model runs, and why."""
+
+    training: str | None = None
+    """The method that trains its model, where that depends on the device."""
+
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer) -> None:
         if not obj.is_recogniser and (settings.stride or 1) > 1:
             cause = f"a stride is for recognisers, and {obj.title!r} is of kind {obj.kind}"
@@ -93,6 +104,10 @@ class Evaluator(ABC):
     def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
         """The trials with these numbers, intact, and each under its own `conditions` if there are any."""
 
+    def counts(self, damage: "DamageStrategy") -> bool:
+        """Whether it counts this damage exactly. It may still find the object too large."""
+        return False
+
     def counter(self, damage: "DamageStrategy") -> "Counter | None":
         """What counts this damage exactly, or None if this evaluator must run trials."""
         return None
@@ -104,6 +119,12 @@ class Evaluator(ABC):
     @abstractmethod
     def seconds_per_trial(self) -> float:
         """A rough figure for one core, from sizes alone."""
+
+    def seconds_per_state(self) -> float:
+        """The same for the performance of one state. A recogniser's trial is reckoned at 70 tests at most."""
+        if self.rule is not None and not self.neural:
+            return self.rule.seconds_per_verdict
+        return self.seconds_per_trial() / min(self.size, 70)
 
     @property
     def on_cpu(self) -> bool:
@@ -119,6 +140,16 @@ class Evaluator(ABC):
         """The object's own rule, where verdicts are to be shown beside it."""
         return self.rule if self.neural else None
 
+    def trial_rule(self, conditions: Conditions | None) -> Rule:
+        """The object's own rule for a batch of trials. A small, costly one solves each state once."""
+        assert self.rule is not None
+        return self._remembered if conditions is None else rule_under(self.obj, self.rule, conditions)
+
+    @cached_property
+    def _remembered(self) -> Rule:
+        assert self.rule is not None
+        return remembered(self.rule, self.size)
+
     def stands(self) -> bool:
         """Whether the intact object is operable by its own rule, if it has one."""
         return self.rule is None or bool(self.rule.operable(np.zeros((1, self.size), bool))[0])
@@ -130,6 +161,12 @@ class Evaluator(ABC):
     def suspects(self, count: int) -> Ints | None:
         """Up to `count` elements whose loss looks costliest, for an object with too many to try them all."""
         return None
+
+    def with_stride(self, stride: int) -> Self:
+        """The same evaluator, with this many failures between two tests."""
+        finer = copy.copy(self)
+        finer.sampling = replace(self.sampling, stride=stride)
+        return finer
 
     def description(self) -> dict[str, object]:
         """What a result should record about how the verdicts were reached."""

@@ -18,11 +18,14 @@ class Exact(Sampled):
     def _uniform(self) -> Counter:
         return counter_for(self.obj, self.rule)
 
-    def counter(self, damage: DamageStrategy) -> Counter | None:
+    def counts(self, damage: DamageStrategy) -> bool:
         if self.obj.scatter is not None and self.obj.scatter.names:
             cause = f"{self.obj.title!r} has random values, which exact cannot count"
             raise InputError(cause, "Use --evaluator sampled or neural.")
-        if (tiers := damage.tiers()) is None:
+        return damage.tiers() is not None
+
+    def counter(self, damage: DamageStrategy) -> Counter | None:
+        if (tiers := damage.tiers() if self.counts(damage) else None) is None:
             return None
         return (
             self._uniform

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
+
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
@@ -12,7 +14,7 @@ from nnrel.core.settings import Settings
 from nnrel.core.verdicts import Course, Outcomes
 from nnrel.evaluators.base import Batch, Evaluator
 from nnrel.objects import TechnicalObject
-from nnrel.rules import Rule, rule_under
+from nnrel.rules import Rule
 
 CELLS_PER_BATCH = 1 << 20
 SECONDS_PER_BATCH = 5
@@ -35,7 +37,13 @@ class RuleBatch(Batch):
         return Outcomes(performance, self.rule.meets(performance))
 
     def outcomes_along(self, orders: Ints, counts: Ints) -> Outcomes:
-        performance = self.rule.performance_along(orders, counts)
+        alike = (
+            self.rule.select(np.arange(1)) is self.rule
+            and (orders == orders[0]).all()
+            and (counts == counts[0]).all()
+        )
+        performance = self.rule.performance_along(*((orders[:1], counts[:1]) if alike else (orders, counts)))
+        performance = np.broadcast_to(performance, counts.shape)
         return Outcomes(performance, self.rule.meets(performance))
 
     def select(self, rows: Ints) -> Self:
@@ -59,7 +67,7 @@ class Sampled(Evaluator):
         super().__init__(obj, settings, observer)
 
     def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
-        return RuleBatch(rule_under(self.obj, self.rule, conditions), self.size)
+        return RuleBatch(self.trial_rule(conditions), self.size)
 
     def batch_size(self) -> int:
         size = min(CELLS_PER_BATCH // self.size, int(SECONDS_PER_BATCH / self.seconds_per_trial()))

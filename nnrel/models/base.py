@@ -166,7 +166,7 @@ class MorphologicalModel(nn.Module, ABC):
 
     def largest_batch(self, device: torch.device) -> int:
         """The most copies that it pays to hold at once, memory aside."""
-        return {"cpu": 256, "cuda": 4096, "mps": 1024}[device.type]
+        return {"cpu": 256, "mps": 1024}.get(device.type, 4096)
 
     @property
     def depends_on_draw(self) -> bool:

@@ -211,7 +211,7 @@ class TechnicalObject(Spec):
                 raise InputError(f"{self.title!r} has no element {name!r}", suggest(name, self.ids))
         return [index[name] for name in names]
 
-    def named(self, ids: str | Iterable[Any]) -> list[int]:
+    def positions_in(self, ids: str | Iterable[Any]) -> list[int]:
         """The positions of the ids in a list, or in a text with commas. None may be named twice."""
         names = listed(ids, () if self.is_sparse else set(self.ids))
         positions = self.positions(names)

@@ -13,7 +13,7 @@ from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.fingerprint import fingerprint
 from nnrel.objects.keys import AnyKeys, NamedKeys
 from nnrel.objects.kind import Kind
-from nnrel.objects.spec import Name, Positive
+from nnrel.objects.spec import Name, Number, Positive
 
 
 @dataclass(eq=False)
@@ -51,6 +51,7 @@ class RuleObject(TechnicalObject):
     members: tuple[Name, ...]
     monotone: bool = False
     load: Positive | None = None
+    needs: Number | None = None
 
     def _members(self) -> Iterable[tuple[str, Traits]]:
         bare = Traits()
@@ -129,6 +130,7 @@ def from_rule(
     elements: Iterable[Any] | Mapping[Any, Any],
     monotone: bool = False,
     load: float | None = None,
+    needs: float | None = None,
     **keys: Unpack[NamedKeys],
 ) -> RuleObject:
     """An object that is operable while `rule` says so. It has no neural model.
@@ -150,6 +152,8 @@ def from_rule(
         The claim that neither a further failure nor a higher load ever helps. It saves most calls.
     load
         The usual load, which `100%` stands for.
+    needs
+        With this, the rule returns a number, the object's performance. It is operable from `needs` up.
     keys
         Any that every object takes, such as `name`, `life` or `types`.
     """
@@ -166,5 +170,5 @@ def from_rule(
     traits = {str(id): own for id, own in elements.items() if own} if isinstance(elements, Mapping) else {}
     record = {"function": _name_of(rule), "fingerprint": fingerprint(rule), "members": tuple(map(str, ids))}
     fields: dict[str, Any] = {**keys, **record}
-    obj = RuleObject(**fields, elements=traits, monotone=monotone, load=load)
+    obj = RuleObject(**fields, elements=traits, monotone=monotone, load=load, needs=needs)
     return obj.holding(Function(rule, ids, int(load) if isinstance(load, Integral) else obj.load))

@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from nnrel.core.errors import few
+from nnrel.core.observer import SURVIVORS
 from nnrel.core.result import Json
+from nnrel.core.settings import listed
 from nnrel.damage import STRATEGIES
 from nnrel.objects import TechnicalObject
 
@@ -31,17 +34,38 @@ class PageWords(NamedTuple):
 def order_of(record: Json) -> str:
     """The name of the damage that a result's trials met."""
     settings = record.get("settings", {})
-    return "ageing" if record.get("ageing", settings.get("ageing")) else settings.get("order") or "random"
+    order = "ageing" if record.get("ageing", settings.get("ageing")) else settings.get("order") or "random"
+    return order if isinstance(order, str) else ",".join(map(str, order)) + ","
 
 
 def damage_words(order: str) -> str:
     """A stored run may name a strategy that is not registered here."""
-    return STRATEGIES[order].words if order in STRATEGIES else f"Elements fail in the order {order!r}."
+    if order in STRATEGIES:
+        return STRATEGIES[order].words
+    if "," in order:
+        return f"These elements fail first, and the rest in random order: {few(listed(order))}."
+    return f"Elements fail in the order {order!r}."
+
+
+def already_failed(record: Json) -> list[str]:
+    failed = listed(record.get("settings", {}).get("failed") or ())
+    return [f"These elements have failed before the start, and N counts the rest: {few(failed)}."] * bool(
+        failed
+    )
 
 
 def unusual_damage(record: Json) -> list[str]:
-    """A note for a page whose trials met other damage than the usual, random kind."""
-    return [] if (order := order_of(record)) == "random" else [damage_words(order)]
+    """Notes for a page whose trials met other damage than the usual, random kind."""
+    return already_failed(record) + ([] if (order := order_of(record)) == "random" else [damage_words(order)])
+
+
+def worst_cut(worst: Json | None, name: str = "it") -> list[str]:
+    if worst is None:
+        return []
+    if worst["elements"] is None:
+        return [f"No set of failures {'stops' if worst['smallest'] else 'was found that stops'} {name}."]
+    sure = "No smaller set does." if worst["smallest"] else "A smaller set may exist."
+    return [f"The loss of {few(worst['elements'])} stops {name}. {sure}"] * bool(worst["elements"])
 
 
 def severity(objects: Sequence[TechnicalObject]) -> list[str]:
@@ -123,10 +147,14 @@ def of_study(
     timed = order_of(record) == "ageing" or record.get("time") is not None
     assumed = [
         *(damage or [damage_words(order_of(record))]),
+        *already_failed(record),
         *(severity(objects) if timed else ()),
         f"{ALL_OR_NOTHING} {mending}",
         *(retraining or _retraining(record)),
     ]
     if record.get("recovery"):
-        terms = {**terms, "Accuracy": "The share of test patterns that the network gets right."}
+        terms = {
+            **terms,
+            "Accuracy": f"The share of test patterns that the network gets right. It is {SURVIVORS}",
+        }
     return PageWords(terms, assumed, _method(record, objects, trial, agreement))

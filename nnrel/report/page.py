@@ -37,7 +37,8 @@ class Chart:
 class Page:
     """`answer` is the result in a sentence. `series` are TensorBoard scalars against 0, 1, 2, ...
 
-    `main` names the table that `to_frame()` gives, if that is not the first.
+    `main` names the table that `to_frame()` gives, if that is not the first. `runs` holds, for each of
+    several objects, scalars by their steps. TensorBoard shows each as a run, so that curves overlay.
     """
 
     title: str
@@ -48,6 +49,7 @@ class Page:
     series: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     main: str = ""
+    runs: Mapping[str, Mapping[str, Mapping[int, float | None]]] = field(default_factory=dict)
 
     @property
     def main_first(self) -> list[Table]:

@@ -33,7 +33,7 @@ def _draw(figure: "Figure", result: Json) -> None:
         sharey="row",
         height_ratios=[3, 1.3][: 1 + retrained],
     )
-    trials = f"first {mean['trials']} trials" if mean.get("trials") else "trials still running"
+    trials = f"first {mean['trials']} trials" if mean.get("trials") else "surviving trials"
     for column, (data, title) in enumerate([(mean, f"Mean of the {trials}"), (one, "The first trial")]):
         if not data:
             continue

@@ -19,7 +19,7 @@ from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import HistogramProto, Summary, SummaryMetadata
 from tensorboard.plugins.hparams import api_pb2, plugin_data_pb2
 
-from nnrel.core.observer import Observer
+from nnrel.core.observer import SURVIVORS, Observer
 
 
 def _crc_table() -> list[int]:
@@ -51,7 +51,8 @@ class TensorBoard(Observer):
         name = f"events.out.tfevents.{time.time():.6f}.{socket.gethostname()}.{os.getpid()}"
         self._records = (folder / name).open("wb", buffering=0)
         self._next: Counter[str] = Counter()
-        self._event(file_version="brain.Event:2")
+        # Only under version 1 does the Python loader let a series that starts again replace the one before.
+        self._event(file_version="brain.Event:1")
 
     def _event(self, **content: Any) -> None:
         event = Event(wall_time=time.time(), **content).SerializeToString()
@@ -62,8 +63,12 @@ class TensorBoard(Observer):
 
     def scalar(self, tag: str, value: float, step: int | None = None) -> None:
         step = self._next[tag] if step is None else step
+        described = {}
+        if tag not in self._next and tag.startswith(("curve/accuracy", "retraining/")):
+            about = SummaryMetadata(summary_description=f"This is {SURVIVORS}")
+            described = {"metadata": about}
         self._next[tag] = step + 1
-        self._write(step, tag=tag, simple_value=value)
+        self._write(step, tag=tag, simple_value=value, **described)
 
     def histogram(self, tag: str, values: ArrayLike, step: int) -> None:
         sample = np.asarray(values, dtype=float).ravel()

@@ -28,3 +28,4 @@ RESIDUAL_ASSUMES = [
     "One constant rate stands for the element's whole history, repairs included.",
     "An inspected state is taken as just entered, which is the hopeful reading.",
 ]
+SAME_PERFORMANCE = "states in which the two give the same performance, to 0.1 %."

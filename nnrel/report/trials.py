@@ -52,8 +52,34 @@ def check_table(checks: Mapping[str, Json | None], power: bool = True) -> list[T
     return [Table("check", "The check against the object's own physics", columns, rows)] if rows else []
 
 
+def performance_agreement(check: Json | None) -> str:
+    """The check of a neural model's performance as a sentence, to follow an answer."""
+    if check is None:
+        return ""
+    return f" Neural and sampled agree to 0.1 % on {check['agreement']:.1%} of {check['trials']:,} states."
+
+
+def performance_check_table(checks: Mapping[str, Json | None]) -> list[Table]:
+    rows: list[list[Cell]] = [
+        [name, ranged(check, "agreement"), check["lower"], check["higher"], check["largest_difference"]]
+        for name, check in checks.items()
+        if check
+    ]
+    columns = ["object", "agreement", "neural lower", "neural higher", "largest difference"]
+    return [Table("check", "The check against the object's own physics", columns, rows)] if rows else []
+
+
 def check_metrics(check: Json | None) -> dict[str, float]:
     return {"check/agreement": check["agreement"]} if check else {}
+
+
+def counts_of(curve: Json) -> Sequence[int]:
+    """The counts of failures at which P stands."""
+    return curve.get("n") or range(len(curve["p"]))
+
+
+def with_limits(curve: Json) -> list[Any]:
+    return [curve[key] for key in ("p", "low", "high")]
 
 
 def band(axes: Any, x: Sequence[float], series: Sequence[Any], label: str, **style: Any) -> None:

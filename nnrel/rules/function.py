@@ -1,13 +1,15 @@
 """A user's own function as a rule. Its calls are the cost, so none is made whose answer is known."""
 
+import math
 import reprlib
 import time
 from contextlib import suppress
 from itertools import compress
+from numbers import Real
 
 import numpy as np
 
-from nnrel.core.arrays import Bools, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.errors import InputError, few
 from nnrel.core.orders import ranks
 from nnrel.objects.function import RuleObject
@@ -46,6 +48,10 @@ class Witnesses:
         self._sets = np.vstack([bits, self._sets[(bits & ~self._sets).any(axis=1)][: MOST_WITNESSES - 1]])
 
 
+def _is_number(answer: object) -> bool:
+    return isinstance(answer, Real) and not isinstance(answer, bool) and math.isfinite(answer)
+
+
 class FunctionRule(Rule):
     """Every answer is cached. A monotone rule also fails with a known cut, and works with a known path."""
 
@@ -53,14 +59,18 @@ class FunctionRule(Rule):
 
     def __init__(self, obj: RuleObject) -> None:
         self.obj, self.function, self.monotone, self.calls = obj, obj.held(), obj.monotone, 0
-        self.size = len(obj.members)
-        self._answers: dict[bytes, bool] = {}
+        self.size, self.needs = len(obj.members), 1.0 if obj.needs is None else obj.needs
+        self._answers: dict[bytes, float] = {}
         self._cuts, self._paths = Witnesses(self.size), Witnesses(self.size)
         self._seen = np.full(self.size + 2, 1 / (self.size + 2))  # failure steps, over an even prior
 
     @property
     def seconds_per_verdict(self) -> float:  # type: ignore[override]
         return self.function.seconds + 1e-5
+
+    @property
+    def graded(self) -> bool:
+        return self.obj.needs is not None
 
     def seconds_per_order(self, size: int) -> float:
         return self.seconds_per_verdict * (float(np.log2(size + 2)) if self.monotone else 1 + size / 4)
@@ -69,7 +79,8 @@ class FunctionRule(Rule):
         names = list(compress(self.obj.members, failed))
         return f"{few(names, 200)} failed" if names else "nothing failed"
 
-    def _call(self, failed: Bools, load: float | None) -> bool:
+    def _call(self, failed: Bools, load: float | None) -> float:
+        """The function's number, or its verdict as 1 or 0."""
         ids, began = frozenset(compress(self.function.ids, failed)), time.perf_counter()
         whole = load is not None and isinstance(self.function.load, int) and load % 1 == 0
         arguments = () if load is None else (int(load) if whole else load,)
@@ -89,26 +100,35 @@ class FunctionRule(Rule):
         self.function.timed(time.perf_counter() - began)
         with suppress(AttributeError, TypeError, ValueError, RuntimeError):
             answer = answer.item()  # of numpy or torch
-        if not isinstance(answer, bool):
-            remedy = "Return True if the object works and False if not, as in `return pressure >= 20`."
+        if self.obj.needs is None and not isinstance(answer, bool):
+            remedy = (
+                "Return True if the object works and False if not, or a number and give from_rule `needs`."
+            )
             raise stopped(f"returned {reprlib.repr(answer)}, which is neither True nor False", remedy)
-        return answer
+        if self.obj.needs is not None and not _is_number(answer):
+            remedy = (
+                "Under `needs`, return the object's performance, such as the share of demand that is served."
+            )
+            raise stopped(f"returned {reprlib.repr(answer)}, which is no finite number", remedy)
+        return float(answer)
+
+    def _performance(self, failed: Bools) -> float:
+        key = np.packbits(failed).tobytes()
+        if (value := self._answers.get(key)) is None:
+            value = self._call(failed, self.obj.load)
+            if self.monotone:
+                self._paths.add(~failed) if value >= self.needs else self._cuts.add(failed)
+            if len(self._answers) * (len(key) + 100) < CACHE_BYTES:
+                self._answers[key] = value
+        return value
 
     def _answer(self, failed: Bools, infers: bool) -> bool:
-        key = np.packbits(failed).tobytes()
-        if (holds := self._answers.get(key)) is not None:
-            return holds
-        if infers and self._cuts.any_within(failed):
-            holds = False
-        elif infers and self._paths.any_within(~failed):
-            holds = True
-        else:
-            holds = self._call(failed, self.obj.load)
-            if self.monotone:
-                self._paths.add(~failed) if holds else self._cuts.add(failed)
-        if len(self._answers) * (len(key) + 100) < CACHE_BYTES:
-            self._answers[key] = holds
-        return holds
+        if infers and np.packbits(failed).tobytes() not in self._answers:
+            if self._cuts.any_within(failed):
+                return False
+            if self._paths.any_within(~failed):
+                return True
+        return self._performance(failed) >= self.needs
 
     def _bisect(self, rank: Ints, low: int, infers: bool) -> int:
         """Each probe halves the chances of the steps that are left, going by the trials so far."""
@@ -144,6 +164,12 @@ class FunctionRule(Rule):
         self._test_claim()
         return np.array([self._answer(row, self.monotone) for row in failed], bool)
 
+    def performance(self, failed: Bools) -> Floats:
+        return np.array(list(map(self._performance, failed))) if self.graded else super().performance(failed)
+
+    def meets(self, performance: Floats) -> Bools:
+        return performance >= self.needs
+
     def failure_steps(self, orders: Ints, start: Ints) -> Ints:
         self._test_claim()
 
@@ -162,11 +188,16 @@ class FunctionRule(Rule):
             probe = (low + high) // 2 if whole and high > 1 else (low + high) / 2
             if probe <= low or high - low < 0.01 * low:
                 break
-            low, high = (probe, high) if self._call(np.zeros(self.size, bool), probe) else (low, probe)
+            low, high = (
+                (probe, high) if self._call(np.zeros(self.size, bool), probe) >= self.needs else (low, probe)
+            )
         return low, high
 
     def shortfall(self) -> str:
         why = "The rule returns False with nothing failed, and must return True where the object works."
+        if self.graded:
+            intact = self._performance(np.zeros(self.size, bool))
+            return f"With nothing failed the rule returns {intact:g}, and it needs {self.needs:g}."
         if self.obj.load is None:
             return why
         with suppress(RuleError):  # these are loads that the user never asked about

@@ -1,6 +1,7 @@
 """The rule of blocks, machines and towers: a tree of at-least gates."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from nnrel.rules.rule import Rule
 BYTES_AT_ONCE = 1 << 21
 """Trials are taken in runs whose values stay in the processor's cache."""
 FEWEST_AT_ONCE = 64
+MOST_NODES = 5000
 
 
 def _needed(children: np.ndarray, need: int) -> np.ndarray:
@@ -64,6 +66,30 @@ class LogicRule(Rule):
 
     def operable(self, failed: Bools) -> Bools:
         return self._last_holding(~failed)
+
+    def smallest_cut(self, failed: Bools) -> Sequence[int] | None:
+        """An integer programme: a gate may count as failed once more than its spare children do."""
+        from scipy import optimize, sparse
+
+        gates, size = list(self.tree.gates()), len(failed)
+        column = {gate: size + row for row, gate in enumerate(gates)}
+        entries = [
+            entry
+            for row, gate in enumerate(gates)
+            for entry in [(-gate.spare - 1, row, size + row)]
+            + [(1, row, column[child] if isinstance(child, Gate) else child) for child in gate.children]
+        ]
+        values, rows, columns = zip(*entries, strict=True)
+        matrix = sparse.csr_array((values, (rows, columns)), (len(gates), size + len(gates)))
+        least = np.concatenate([failed, [gate is self.tree for gate in gates]])
+        found = optimize.milp(
+            np.concatenate([~failed, np.zeros(len(gates))]),
+            constraints=optimize.LinearConstraint(matrix, 0),
+            integrality=1,
+            bounds=optimize.Bounds(least.astype(float), 1),
+            options={"node_limit": MOST_NODES, "mip_rel_gap": 0},
+        )
+        return np.flatnonzero((found.x[:size] > 0.5) & ~failed).tolist() if found.status == 0 else None
 
     def failure_steps(self, orders: Ints, start: Ints) -> Ints:
         rank = ranks(orders).astype(np.int16 if orders.shape[1] < 2**15 else np.int32)

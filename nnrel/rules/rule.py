@@ -55,6 +55,11 @@ class Rule(ABC):
         """What each damaged trial can still do, as one number. By default it is 1 or 0."""
         return self.operable(failed).astype(float)
 
+    @property
+    def graded(self) -> bool:
+        """Whether its performance can be anything but 1 or 0."""
+        return type(self).performance is not Rule.performance
+
     def meets(self, performance: Floats) -> Bools:
         """The verdicts that go with these values of `performance`. They are those of `operable`."""
         return performance >= 1 - SLACK

@@ -2,8 +2,10 @@
 
 import json
 import platform
+import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
@@ -122,11 +124,28 @@ class RunFolder:
                 for step, value in enumerate(values):
                     if value is not None:
                         self.board.scalar(tag, value, step)
+            self._store_runs(page.runs)
             names = {"command": result.command, "object": ", ".join(o.title for o in result.subjects)}
             metrics = {tag: value for tag, value in page.metrics.items() if value is not None}
             self.board.hparams(names | record["settings"], metrics)
         finally:
             self.close()
+
+    def _store_runs(self, runs: Mapping[str, Mapping[str, Mapping[int, float | None]]]) -> None:
+        """TensorBoard names a run after its folder."""
+        from nnrel.report.tensorboard import TensorBoard
+
+        taken: Counter[str] = Counter()
+        for label, series in runs.items():
+            name = re.sub(r"[^\w.,()+= -]+", "_", label).strip(". ")[-80:] or "object"
+            taken[name.lower()] += 1
+            again = f" ({taken[name.lower()]})" * (taken[name.lower()] > 1)
+            board = TensorBoard(self.path / "curves" / (name + again))
+            for tag, points in series.items():
+                for step, value in points.items():
+                    if value is not None:
+                        board.scalar(tag, value, step)
+            board.finish()
 
     def close(self) -> None:
         if "board" in vars(self):

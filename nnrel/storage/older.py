@@ -18,8 +18,18 @@ from nnrel.objects import Network, TechnicalObject
 if TYPE_CHECKING:
     from nnrel.driver.command import Study
 
-READ_ANEW = {"links", "nodes", "sources", "sinks", "generators", "directed", "load"}
-"""The keys of a network that version 0.1 may have filled otherwise from the same file of another program."""
+READ_ANEW = {
+    "links",
+    "nodes",
+    "sources",
+    "sinks",
+    "generators",
+    "directed",
+    "load",
+    "base_power",
+    "coordinates",
+}
+"""The keys of a network that an older version may have read otherwise from the same file."""
 
 
 def completed(record: Json, study: "Study") -> Json:
@@ -29,24 +39,38 @@ def completed(record: Json, study: "Study") -> Json:
     return record
 
 
+def _read_anew(network: Network) -> bool:
+    """Whether it holds something that version 0.2 passed over in a file."""
+    lines = any(link.controlled or link.phase_shift for link in network.links)
+    return lines or any(element.mttf for element in network.elements)
+
+
 def as_begun(
     study: "Study", record: Json, stored: Sequence[tuple[Path, TechnicalObject, list[str]]]
 ) -> "Study":
-    """The study as version 0.1 began it. `stored` has each object's file, content and differing keys.
+    """The study as an older version began it. `stored` has each object's file, content and differing keys.
 
-    That version stored the default number of models, and made other networks of some files.
+    Versions 0.1 and 0.2 made other networks of some files, and 0.1 stored the default number of models.
     """
-    if record.get("nnrel") != "0.1.0":
+    if (version := record.get("nnrel")) not in ("0.1.0", "0.2.0"):
         return study
     objects = list(study.objects)
     for place, (obj, (file, old, keys)) in enumerate(zip(study.objects, stored, strict=True)):
-        if isinstance(obj, Network) and is_imported(obj) and keys and {*keys} <= READ_ANEW:
+        if (
+            isinstance(obj, Network)
+            and is_imported(obj)
+            and keys
+            and {*keys} <= READ_ANEW
+            and (version == "0.1.0" or _read_anew(obj))
+        ):
             objects[place] = old
             warn(
-                f"the run goes on with {file}, which is {obj.title!r} as nnrel 0.1.0 read it. "
+                f"the run goes on with {file}, which is {obj.title!r} as nnrel {version} read it. "
                 f"As read now it differs in: {', '.join(keys)}. For that object, run into a new folder"
             )
-    models = study.settings.models or record.get("settings", {}).get("models")
+    models = study.settings.models or (
+        record.get("settings", {}).get("models") if version == "0.1.0" else None
+    )
     return study._replace(objects=objects, settings=replace(study.settings, models=models))
 
 

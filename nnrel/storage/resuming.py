@@ -25,9 +25,12 @@ def _essence(obj: TechnicalObject, study: Study) -> Json:
     """An object's data, less what no trial depends on."""
     data = dict(obj.to_dict())
     if isinstance(obj, Network):
-        unused = {"position"} | ({"reactance"} if obj.flow == "transport" else set())
+        unused = set() if study.particular.get("order") == "nearby" else {"position", "coordinates"}
+        if obj.flow == "transport":
+            unused |= {"reactance", "phase_shift", "controlled", "base_power"}
         if not study.options.uses_probabilities:
             unused |= {"failure_probability", "reliability"}
+        data = _without(data, unused - {"failure_probability", "reliability"})
         nodes = {name: _without(node, unused) for name, node in data.pop("nodes", {}).items()}
         data["links"] = [_without(link, unused) for link in data["links"]]
         data["nodes"] = [(name, nodes.get(name, {})) for name in obj.node_names]
@@ -53,9 +56,9 @@ def _changed_settings(study: Study, stored: Json) -> list[str]:
     """A setting that the record lacks had its default, so a new option breaks no resume."""
     begun = {field.name: plain(field.default) for field in fields(study.options)} | stored
     return [
-        f"{key} was {json.dumps(begun[key])}, and is now {json.dumps(now)}"
+        f"{key} was {json.dumps(begun.get(key))}, and is now {json.dumps(now)}"
         for key, now in study.stored_settings.items()
-        if key not in FREE_TO_CHANGE and begun[key] != now
+        if key not in FREE_TO_CHANGE and begun.get(key) != now
     ]
 
 

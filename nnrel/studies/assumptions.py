@@ -18,6 +18,7 @@ def assumptions(not_monotone: str, objects: Sequence[TechnicalObject], driver: D
     if driver.stride > 1:
         notes.append(
             f"The stride is {driver.stride:,}: that many neurons die between two tests. A trial is taken to "
-            "fail midway between its last two tests, and the intervals allow for any step between them."
+            "fail midway between its last two tests, and the intervals allow for any step between them. "
+            "Between two tests, P(n) shows the later one."
         )
     return notes

@@ -33,7 +33,7 @@ def _perform(command: Command, study: Study, labels: list[str], driver: Driver) 
     with closing(driver), collected_warnings() as warnings:
         result = command.work(driver, *subject, study.options)
     notes = [*result.assumptions, *assumptions(command.not_monotone, study.objects, driver)]
-    result = replace(result, settings=study.stored_settings, warnings=tuple(warnings))
+    result = replace(result, settings=study.stored_settings, warnings=tuple(warnings), devices=driver.devices)
     return replace(result, stride=driver.stride, rule_calls=driver.rule_calls, assumptions=notes)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study, unusual_damage
+from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
 from nnrel.report.page import Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
-from nnrel.report.trials import INDICES, band, check_table, method
+from nnrel.report.trials import INDICES, band, check_table, counts_of, method, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,8 +23,8 @@ def _draw_curves(figure: "Figure", variants: Sequence[Json]) -> None:
     axes = figure.add_subplot()
     for variant in variants:
         curve = variant["curve"]
-        share = np.linspace(0, 1, len(curve["p"])).tolist()
-        band(axes, share, list(curve.values()), shortened(variant["object"]))
+        share = [n / variant["elements"] for n in counts_of(curve)]
+        band(axes, share, with_limits(curve), shortened(variant["object"]))
     axes.set(xlabel="share of the elements failed, n / N", ylabel="P(n)", ylim=(-0.03, 1.03))
     figure.legend(loc="outside lower center", ncols=2)
 
@@ -52,6 +52,14 @@ def _ties(result: Json) -> list[str]:
     ]
 
 
+def _alike(result: Json) -> list[str]:
+    """What the variants were held to, and for the worst order what stops each."""
+    notes = [note for v in result["variants"] for note in worst_cut(v.get("worst"), v["object"])]
+    if (threshold := result.get("threshold")) is not None:
+        notes.append(f"Every recogniser is held to the threshold {threshold:.4g}.")
+    return notes
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     variants, index, ties = result["variants"], result["index"], _ties(result)
     best, top = variants[0], result["differences"][0]
@@ -76,7 +84,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     curves = [
         [v["object"], n, *point]
         for v in variants
-        for n, point in enumerate(zip(*v["curve"].values(), strict=True))
+        for n, *point in zip(counts_of(v["curve"]), *with_limits(v["curve"]), strict=True)
     ]
     return Page(
         title=f"{len(variants)} variants by the {index} index ({method(result)})",
@@ -103,8 +111,16 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 (7, 1.4 + 0.35 * len(variants)),
             ),
         ],
-        notes=notes + unusual_damage(result),
-        series={f"P/{variant['object']}": variant["curve"]["p"] for variant in variants},
+        notes=notes + _alike(result) + unusual_damage(result),
+        runs={
+            v["object"]: {"curve/P": dict(zip(counts_of(v["curve"]), v["curve"]["p"], strict=True))}
+            for v in variants
+        },
+        series={
+            f"P/{variant['object']}": variant["curve"]["p"]
+            for variant in variants
+            if "n" not in variant["curve"]
+        },
         metrics={f"{index}/{variant['object']}": variant["indices"][index]["value"] for variant in variants},
     )
 

@@ -115,7 +115,13 @@ class FunctionWords(Words):
 
     def condition(self, record: Json) -> str:
         load = "" if self.obj.load is None else f" at load {self.obj.load:g}"
-        return f"{self.obj.function}() returns true for the set of failed elements{load}"
+        answer = "true" if self.obj.needs is None else f"at least {self.obj.needs:g}"
+        return f"{self.obj.function}() returns {answer} for the set of failed elements{load}"
+
+    def performance(self) -> tuple[str, str]:
+        if self.obj.needs is None:
+            return super().performance()
+        return "performance", f"It is the number that {self.obj.function}() returns."
 
     def assumed(self) -> list[str]:
         claim = "The function is declared monotone: one more failure never helps. That was only spot-checked."

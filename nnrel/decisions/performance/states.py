@@ -1,0 +1,110 @@
+"""The states of damage that `outages` tries, and the work of trying them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from nnrel.core.arrays import Ints
+from nnrel.core.errors import InputError
+from nnrel.core.losses import Loss, taken
+from nnrel.core.observer import Observer
+from nnrel.damage.orders import Stream, uniforms
+from nnrel.damage.sparse import RandomPrefix
+from nnrel.driver.outcomes import Fared, checking_batch, fared
+from nnrel.evaluators import Evaluator
+from nnrel.objects import TechnicalObject
+
+MOST_STATES = 2_000_000
+MOST_SECONDS = 60
+"""A recogniser whose single faults would take longer than about this is screened by its gradient."""
+
+SCREENED = 256
+
+
+class Combinations(Sequence[Loss]):
+    """Every set of up to `depth` of the `elements`, the smaller sets first."""
+
+    def __init__(self, elements: Ints, depth: int) -> None:
+        parts = []
+        for count in range(1, min(depth, len(elements)) + 1):
+            sets = np.fromiter(chain.from_iterable(combinations(elements.tolist(), count)), np.int64)
+            parts.append(np.pad(sets.reshape(-1, count), ((0, 0), (0, depth - count)), constant_values=-1))
+        self._rows = np.vstack(parts)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, row: int) -> Loss:  # type: ignore[override]
+        return self._rows[row][self._rows[row] >= 0]
+
+
+class States(NamedTuple):
+    """`names` are those of scenarios or groups. Unless `complete`, only the likeliest elements are tried."""
+
+    losses: Sequence[Loss]
+    names: Sequence[str | None] | None = None
+    complete: bool = True
+
+
+def require_few(obj: TechnicalObject, size: int, depth: int) -> None:
+    if (count := sum(math.comb(size, n) for n in range(1, min(depth, size) + 1))) > MOST_STATES:
+        raise InputError(
+            f"at depth {depth}, {obj.title!r} has {count:,} states, and the most is {MOST_STATES:,}",
+            "Lower --depth, or list the states of interest with --scenarios.",
+        )
+
+
+def by_depth(evaluator: Evaluator, depth: int, most: int | None) -> States:
+    """Of a recogniser with more than the `most` elements, or too many to try, only the likeliest."""
+    size, suspects = evaluator.size, None
+    if evaluator.obj.is_recogniser:
+        affordable = int(np.clip(MOST_SECONDS / evaluator.seconds_per_state(), 2 * SCREENED, MOST_STATES))
+        suspects = evaluator.suspects(most or SCREENED) if size > (most or affordable) else None
+    require_few(evaluator.obj, size if suspects is None else len(suspects), depth)
+    return States(
+        Combinations(np.arange(size) if suspects is None else np.sort(suspects), depth),
+        None,
+        suspects is None,
+    )
+
+
+def _measured(evaluator: Evaluator, losses: Sequence[Loss], observer: Observer) -> Fared:
+    """Each state meets the first intact model, so that its outcome depends on no other state."""
+    found = evaluator.start(np.zeros(len(losses), np.int64), observer).outcomes(losses, 1)
+    check = checking_batch(evaluator)
+    observer.advance(len(losses))
+    return fared(found, check.outcomes(losses, 1) if check else None)
+
+
+@dataclass(frozen=True, eq=False)
+class EachState:
+    gives = Fared
+    losses: Sequence[Loss]
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
+        return _measured(evaluator, [self.losses[trial] for trial in trials.tolist()], observer)
+
+
+@dataclass(frozen=True, eq=False)
+class PartOfGroup:
+    """In each trial, each element of the group fails with the probability `rate`."""
+
+    gives = Fared
+    group: Loss
+    rate: float
+    seed: int
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
+        from scipy.stats import binom
+
+        size = len(self.group)
+        counts = binom.ppf(uniforms(self.seed, Stream.RATE, trials, 1)[:, 0], size, self.rate).astype(int)
+        places = (
+            RandomPrefix(size, self.seed, *each).whole()
+            for each in zip(trials.tolist(), counts.tolist(), strict=True)
+        )
+        return _measured(evaluator, [taken(self.group, each) for each in places], observer)

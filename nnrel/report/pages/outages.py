@@ -1,0 +1,174 @@
+"""The page of `nnrel outages`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nnrel.core.errors import few
+from nnrel.core.estimate import Estimate
+from nnrel.core.result import Json
+from nnrel.objects import TechnicalObject
+from nnrel.report.drawings import draw_object
+from nnrel.report.methods import PageWords, of_study
+from nnrel.report.page import Cell, Chart, Page, Table
+from nnrel.report.style import COLOURS, shortened
+from nnrel.report.terms import SAME_PERFORMANCE
+from nnrel.report.trials import at_load, check_metrics, performance_agreement, performance_check_table
+from nnrel.report.words.objects import performance_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_BARS = 24
+COLUMNS = {
+    "shed": "shed",
+    "redundancy": "redundancy index",
+    "changed": "answers changed",
+    "sampled_performance": "by sampled",
+    "low": "low",
+    "high": "high",
+    "limit": "limit",
+}
+
+
+def _lost(row: Json, most: int = 6) -> str:
+    return row["name"] or few(row["elements"], most) or "nothing"
+
+
+def _table(result: Json) -> Table:
+    """Every state. Those after the listed ones are stored by column, and have no `limit`."""
+    further = result.get("further", {})
+    rows = [
+        *result["outages"],
+        *(dict(zip(further, row, strict=True)) for row in zip(*further.values(), strict=True)),
+    ]
+    keys = [key for key in COLUMNS if any(row[key] is not None for row in result["outages"])]
+    named = any(row["name"] for row in result["outages"])
+    grouped = bool(result.get("settings", {}).get("by"))
+    cells: list[list[Cell]] = [
+        [
+            *[row.get("name")] * named,
+            few(row["elements"], 6) if grouped else ", ".join(row["elements"]),
+            "yes" if row["operable"] else "no",
+            row["performance"],
+            *(row.get(key) or "" if key == "limit" else row.get(key) for key in keys),
+        ]
+        for row in rows
+    ]
+    columns = [*["name"] * named, "elements", "operable", "performance", *(COLUMNS[key] for key in keys)]
+    return Table("outages", "The states, worst first", columns, cells)
+
+
+def _draw_ranking(figure: "Figure", result: Json, label: str) -> None:
+    axes, rows = figure.add_subplot(), result["outages"][:MOST_BARS]
+    values, holds = (np.array([row[key] for row in rows]) for key in ("performance", "operable"))
+    at = np.arange(len(rows))
+    for chosen, colour, name in ((~holds, COLOURS[1], "not operable"), (holds, COLOURS[0], "operable")):
+        if chosen.any():
+            axes.hlines(at[chosen], values[chosen], result["intact"], color=colour, linewidth=2, alpha=0.35)
+            axes.plot(values[chosen], at[chosen], "o", color=colour, label=name)
+    if rows[0]["low"] is not None:
+        axes.hlines(
+            at, [row["low"] for row in rows], [row["high"] for row in rows], color="black", linewidth=1
+        )
+    if result["check"]:
+        axes.plot(
+            [row["sampled_performance"] for row in rows],
+            at,
+            "x",
+            color="black",
+            markersize=4,
+            label="sampled",
+        )
+    axes.axvline(result["intact"], color="black", linestyle=":", linewidth=1, label="intact")
+    axes.set_yticks(at, [shortened(_lost(row), 36) for row in rows])
+    axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
+    figure.legend(loc="outside lower center", ncols=4)
+
+
+def _drawings(result: Json, obj: TechnicalObject) -> list[Chart]:
+    if obj.is_sparse or obj.is_recogniser:
+        return []
+    charts = []
+    for name, ids, label, caption in (
+        ("worst", result["outages"][0]["elements"], "lost", "The elements that are lost in the worst state."),
+        ("limit", result["giving_way"], "gives way", "The elements that then give way."),
+    ):
+        if ids:
+            marks = np.isin(np.arange(len(obj.ids)), obj.positions(ids)).astype(float)
+            charts.append(Chart(name, caption, partial(draw_object, obj=obj, values=marks, label=label)))
+    return charts
+
+
+def _answer(result: Json, label: str) -> str:
+    worst, tried, failing = result["outages"][0], result["tried"], result["failing"]
+    value = Estimate(*(worst[key] for key in ("performance", "low", "high")))
+    left = f"the {label} is {value}, against {result['intact']:.4g} intact"
+    left += f", and {worst['shed']:.4g} is shed" if worst["shed"] else ""
+    if tried == 1:
+        return f"Without {_lost(worst)}, {left}. The object is {'not ' * failing}operable."
+    stops = (
+        f"{failing:,} of the {tried:,} states tried stop"
+        if failing
+        else f"None of the {tried:,} states tried stops"
+    )
+    if worst["performance"] >= result["intact"] - 1e-9:
+        return f"{stops} the object, and none lowers its {label} from {result['intact']:.4g}."
+    return f"{stops}{'s' * (failing == 1)} the object. The worst is the loss of {_lost(worst)}: {left}."
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    label, listed = performance_of(objects[0])[0], len(result["outages"])
+    notes = [
+        f"The table is not complete: of {result['elements']:,} elements, it holds those whose loss the "
+        "network's gradient shows as costliest. Another may cost more. --trials sets how many are measured."
+    ] * (not result["complete"])
+    if result["tried"] > listed:
+        notes.append(
+            f"outages.csv has all {result['tried']:,} states, and the limits of the worst {listed:,}."
+        )
+    ranking = partial(_draw_ranking, result=result, label=label)
+    return Page(
+        title=f"Outages of {result['name']}{at_load(result['load'])} ({result['evaluator']})",
+        answer=_answer(result, label) + performance_agreement(result["check"]),
+        tables=[_table(result), *performance_check_table({result["name"]: result["check"]})],
+        charts=[
+            Chart(
+                "outages",
+                f"The {label} in the worst states.",
+                ranking,
+                (7, 1.5 + 0.22 * min(listed, MOST_BARS)),
+            ),
+            *_drawings(result, objects[0]),
+        ],
+        notes=notes,
+        series={"outages/performance": [row["performance"] for row in result["outages"]]},
+        metrics={"outages/failing": result["failing"]} | check_metrics(result["check"]),
+    )
+
+
+def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    terms = {"Performance": f"What the object can still do. {performance_of(objects[0])[1]}"}
+    known = {key for key in COLUMNS if any(row[key] is not None for row in result["outages"])}
+    for key, term, text in (
+        ("shed", "Shed", "The load that goes unserved, in the network's own units."),
+        ("limit", "Limit", "What gives way in that state, by the object's own rule."),
+        ("changed", "Answers changed", "The share of answers that differ from the intact network's."),
+        (
+            "redundancy",
+            "Redundancy index",
+            "L / (L − L damaged), for the limit load L. It is 1 where the loss leaves nothing, and "
+            "none where it costs nothing or helps.",
+        ),
+    ):
+        terms |= {term: text} if key in known else {}
+    return of_study(
+        result,
+        objects,
+        terms,
+        damage=["Each state is tried by itself: its elements are lost together from the intact object."],
+        trial=("trials for each group", "In each, every element of the group fails with the given rate."),
+        agreement=SAME_PERFORMANCE,
+    )
