@@ -38,6 +38,7 @@ class Grid:
     sheds: bool  # whether sinks take any amounts up to `demand` (may be infinite) that add up to `load`
     load: float  # unless it sheds, the sum of each case's demands
     elements: int
+    demands_fixed: bool = False  # whether `demand` stays as it is under another load, or grows in step
 
     def working(self, failed: Bools) -> tuple[Bools, Bools]:
         """From `failed[trial, element]` to what works: [trial, line] and [trial, supply]."""
@@ -89,4 +90,5 @@ def grid_of(network: Network) -> Grid:
         sheds=sheds,
         load=load,
         elements=len(network.elements),
+        demands_fixed=network.has_demands and network.serving == "total",
     )

@@ -90,6 +90,7 @@ class TrussKeys(ObjectKeys, total=False):
     section_loss: Any
     deflection_limits: Mapping[Any, Any]
     snap: float | None
+    buckling_curve: str | None
     material: Any
     materials: Mapping[Any, Any]
 
@@ -103,6 +104,13 @@ class RecogniserKeys(ObjectKeys, total=False):
     load: Any
     classes: int | None
     patterns_fingerprint: str | None
+    fault: Any
+    number_format: str | None
+    bits: int | Sequence[int] | None
+    stuck_at: float | None
+    groups: Mapping[str, Sequence[str]] | str | None
+    threshold: float | str | None
+    weights: Mapping[str, int] | None
 
 
 class AnyKeys(NetworkKeys, BlocksKeys, MachineKeys, TowerKeys, TrussKeys, RecogniserKeys, total=False):

@@ -10,11 +10,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_serializer
 
 from nnrel.core.arrays import Floats
+from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, NetworkKeys
 from nnrel.objects.kind import Kind
 from nnrel.objects.network_parts import Generator, Link, Node, Nodes, Terminals, TypedLink
+from nnrel.objects.random_values import RandomPositive, RandomValues, Use, Variables, check_value, mean_of
 from nnrel.objects.spec import AnyCase, Positive
 
 
@@ -31,13 +33,24 @@ def _few(terminals: Mapping[str, Any], word: str) -> str:
     return f"{word}{'s' * (len(terminals) > 1)} {', '.join(terminals)}"
 
 
+class RandomLoad:
+    """The `Scatter` of a network, in which only the load is random. A draw under 0 counts as 0."""
+
+    def __init__(self, values: RandomValues) -> None:
+        self.values, self.names = values, values.names
+
+    def conditions(self, normals: Floats, time: float | Floats = 0.0) -> Conditions:
+        return Conditions({"load": self.values.draw(normals)["load"][:, 0]})
+
+
 class Network(TechnicalObject):
     """Operable while `load` can flow from `sources` to `sinks`.
 
     Terminals are lists, or mappings to a supply or a demand. The node of a generator is a source, listed or
     not: `sources` then gives it the sum of its generators' supplies. Under `coordinates: geographic` a node's
     position is its longitude and latitude in degrees. `base_power` is the base of reactances that are given
-    per unit, such as 100 for MVA. Only phase shifts need it.
+    per unit, such as 100 for MVA. Only phase shifts need it. `load` may be a law, or the name of one of the
+    `variables`.
 
     >>> Network(links=[("s", "a"), ("a", "t"), ("s", "t")], sources=["s"], sinks=["t"]).ids
     ('s-a', 'a-t', 's-t')
@@ -57,7 +70,8 @@ class Network(TechnicalObject):
 
     sources: Terminals = Field(default_factory=dict)
     sinks: Terminals = Field(min_length=1)
-    load: Annotated[Positive, BeforeValidator(_no_share)] | None = None
+    load: Annotated[RandomPositive | None, BeforeValidator(_no_share)] = None
+    variables: Variables = Field(default_factory=dict)
     serve: Annotated[Literal["total", "each"], AnyCase] | None = None
     directed: bool = False
     flow: Annotated[Literal["transport", "dc"], AnyCase] = "transport"
@@ -91,6 +105,7 @@ class Network(TechnicalObject):
             if link.reverse_capacity and self.one_way(link):
                 cause, path = "a one-way link carries nothing back", ("links", place, "reverse_capacity")
                 raise InputError(cause, "Give it `directed: false`, or leave this key out.", path=path)
+        self._check_load()
         if self.flow == "dc":
             self._check_dc()
         self._leave_out_loops()
@@ -105,6 +120,13 @@ class Network(TechnicalObject):
                     )
         self._check_demands()
         self._check_failing()
+
+    def _check_load(self) -> None:
+        if self.load is None:
+            return
+        check_value(self.load, self.variables, "load", "non-negative", ("load",))
+        if not mean_of(self.load, self.variables):
+            raise InputError("the mean load is 0", "Make it positive.", path=("load",))
 
     def _check_failing(self) -> None:
         if self.terminals_fail and self.failing == "links":
@@ -272,6 +294,15 @@ class Network(TechnicalObject):
             return 0.0
         return link.capacity if link.reverse_capacity is None else link.reverse_capacity
 
+    @cached_property
+    def scatter(self) -> RandomLoad | None:
+        values = RandomValues(self.variables, {"load": Use([""], [self.load or 1.0])})
+        return RandomLoad(values) if values.names else None
+
+    def under(self, values: Mapping[str, Any]) -> Self:
+        """An object's load is positive, so a draw of 0 becomes a millionth of the mean."""
+        return self.replace(load=values["load"] or 1e-6 * self.nominal_load)
+
     def shed(self, performance: Floats) -> Floats:
         """Where each sink is served alone, this is the mean over the sinks."""
         return (1 - performance) * self.nominal_load
@@ -313,7 +344,8 @@ class Network(TechnicalObject):
             f"{len(self.node_names):,} nodes{alone}, {links}{generators}",
             _few(self.sources, "source"),
             _few(self.sinks, "sink"),
-            f"load {self.nominal_load:g}" + (f", serve {self.serving}" if len(self.sinks) > 1 else ""),
+            f"{'random load of mean' if self.scatter else 'load'} {self.nominal_load:g}"
+            + (f", serve {self.serving}" if len(self.sinks) > 1 else ""),
             "DC flow" * (self.flow == "dc"),
             f"failing: {self.failing}" * (self.failing != "links"),
         )
@@ -343,4 +375,5 @@ class Network(TechnicalObject):
 
     @property
     def nominal_load(self) -> float:
-        return self.load or self.total_demand or 1.0
+        """A random load is at its mean."""
+        return mean_of(self.load or self.total_demand or 1.0, self.variables)

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from nnrel.core.arrays import Floats
+from nnrel.core.arrays import Bools, Floats
 from nnrel.core.errors import InputError
 from nnrel.rules.rule import SLACK
 
@@ -30,6 +30,47 @@ FROM_COLD: tuple[dict[str, Any], ...] = (QUICK | TIGHT, TIGHT, {"presolve": "off
 ITERATIONS = 20
 """For each row and column. A solve that takes more is going round in circles."""
 
+MOST_NODES = 300
+"""Of the search in an integer programme. Unlike a limit on time, it gives the same result on every run."""
+
+Range = tuple[Floats, Floats]  # lower and upper bounds
+
+
+def _loaded(
+    cost: Floats, matrix: sparse.csc_array, rows: Range, columns: Range, options: dict[str, Any]
+) -> highspy.Highs:
+    highs, lp = highspy.Highs(), highspy.HighsLp()
+    always = {"output_flag": False, "small_matrix_value": 1e-12}
+    for name, value in (
+        always | {"simplex_iteration_limit": ITERATIONS * sum(matrix.shape)} | options
+    ).items():
+        highs.setOptionValue(name, value)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_ = cost
+    lp.col_lower_, lp.col_upper_ = columns
+    lp.row_lower_, lp.row_upper_ = rows
+    entries = lp.a_matrix_
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs.passModel(lp)
+    return highs
+
+
+def least_cost(
+    cost: Floats, matrix: sparse.csc_array, rows: Range, columns: Range, whole: Bools | None = None
+) -> Floats | None:
+    """The x within `columns` that costs least while `matrix @ x` is within `rows`. `whole` marks integers.
+
+    It is empty if there is no such x, and None if HiGHS could prove neither.
+    """
+    search = {"mip_max_nodes": MOST_NODES, "mip_feasibility_tolerance": 1e-9, "mip_rel_gap": 0.0}
+    highs = _loaded(cost, matrix, rows, columns, {} if whole is None else search)
+    if whole is not None:
+        highs.changeColsIntegrality(len(whole), np.arange(len(whole), dtype=np.int32), whole.astype(np.uint8))
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        return np.array(highs.getSolution().col_value)
+    return np.zeros(0) if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible else None
+
 
 class Programme:
     """The largest factor up to `most` for which `matrix @ x = factor * loads` with x in `lower..upper`.
@@ -49,24 +90,11 @@ class Programme:
         return self.__dict__ | {"_highs": None}
 
     def _model(self, lower: Floats, upper: Floats, options: dict[str, Any]) -> highspy.Highs:
-        highs, lp, (rows, columns) = highspy.Highs(), highspy.HighsLp(), self.matrix.shape
-        always = {"output_flag": False, "small_matrix_value": 1e-12}
-        for name, value in (
-            always | {"simplex_iteration_limit": ITERATIONS * (rows + columns)} | options
-        ).items():
-            highs.setOptionValue(name, value)
-        lp.num_row_, lp.num_col_ = rows, columns
-        lp.col_cost_ = np.append(np.zeros(columns - 1), -1.0)
-        lp.col_lower_, lp.col_upper_ = np.append(lower, 0.0), np.append(upper, self.most)
-        lp.row_lower_ = lp.row_upper_ = np.zeros(rows)
-        entries = lp.a_matrix_
-        entries.start_, entries.index_, entries.value_ = (
-            self.matrix.indptr,
-            self.matrix.indices,
-            self.matrix.data,
+        rows, columns = self.matrix.shape
+        cost, balanced = np.append(np.zeros(columns - 1), -1.0), (np.zeros(rows), np.zeros(rows))
+        return _loaded(
+            cost, self.matrix, balanced, (np.append(lower, 0.0), np.append(upper, self.most)), options
         )
-        highs.passModel(lp)
-        return highs
 
     def _run(self, highs: highspy.Highs) -> float | None:
         highs.run()

@@ -1,14 +1,18 @@
 """The rule of networks under transport flow: any flow within the capacities will do."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
-from nnrel.core.arrays import Bools, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.objects.flow_graph import TOLERANCE, FlowGraph, as_connectivity, flow_graph
 from nnrel.objects.network import Network
+from nnrel.rules.network.delivery import DeliveryRule, settled
 from nnrel.rules.network.max_flow import MaxFlow
 from nnrel.rules.network.paths import Paths
 from nnrel.rules.network.shortfall import transport_shortfall
-from nnrel.rules.rule import Rule
+from nnrel.rules.rule import Weakness
 
 
 def _by_demands(graph: FlowGraph) -> Paths | None:
@@ -20,14 +24,19 @@ def _by_demands(graph: FlowGraph) -> Paths | None:
     return Paths(graph, worth, 1 - TOLERANCE)
 
 
-class FlowRule(Rule):
+def _whole(numbers: Ints) -> Ints:
+    """The one form of array that the kernels are compiled for."""
+    return np.require(numbers, np.int64, ["C", "W"])
+
+
+class FlowRule(DeliveryRule):
     """Operable while the load can flow. A whole damage order costs about one search, or one maximum flow."""
 
     graph: FlowGraph
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        graph = flow_graph(network)
+        self._weighed = graph = flow_graph(network)
         paths = as_connectivity(graph)
         self.paths_only = paths is not None
         self.graph = graph = paths or graph
@@ -42,24 +51,73 @@ class FlowRule(Rule):
             self._method = Paths(graph, worth, float(len(graph.targets)), links_alone)
         else:
             self._method = _by_demands(graph) or MaxFlow(graph)
+        self.all_or_nothing = self.paths_only and len(graph.targets) == 1
         searches = 1 if isinstance(self._method, Paths) else 10 * len(graph.targets)
         self.seconds_per_verdict = 1e-8 * len(graph.tail) * searches
 
-    def _first_steps(self, orders: Ints) -> Ints:
-        return self._method.first_steps(np.ascontiguousarray(orders, np.int64))
+    @cached_property
+    def _flows(self) -> MaxFlow:
+        """Maximum flows within the true capacities, which serve at any load."""
+        return MaxFlow(self._weighed, demands_follow=self.network.serving == "each")
+
+    @cached_property
+    def _measure(self) -> Paths | MaxFlow:
+        """The quickest method whose shares are those of the load."""
+        graph = self._weighed
+        if self.paths_only and len(graph.targets) > 1:
+            worth = np.bincount(graph.targets, minlength=graph.vertices) / len(graph.targets)
+            return Paths(graph, worth, 1 - TOLERANCE)
+        return (_by_demands(graph) if self.paths_only else None) or self._method
 
     def failure_steps(self, orders: Ints, start: Ints) -> Ints:
-        return np.maximum(self._first_steps(orders), start)
+        return np.maximum(self._method.first_steps(np.ascontiguousarray(orders, np.int64)), start)
 
     def operable(self, failed: Bools) -> Bools:
         return self._method.operable(np.ascontiguousarray(failed, bool))
+
+    def performance(self, failed: Bools) -> Floats:
+        operable, shares = self.operable(failed), np.ones(len(failed))
+        shares[~operable] = self._measure.shares(np.ascontiguousarray(failed[~operable], bool))
+        return settled(operable, shares)
+
+    def performance_along(self, orders: Ints, counts: Ints) -> Floats:
+        shares = self._measure.shares_along(orders := _whole(orders), _whole(counts))
+        if self._measure is self._method:
+            return settled(shares >= 1, shares)
+        return settled(counts < self._method.first_steps(orders)[:, None], shares)
+
+    def failure_steps_at(self, orders: Ints, start: Ints, ratios: Floats) -> Ints:
+        return np.maximum(self._flows.first_steps(_whole(orders), ratios), start)
+
+    def performance_at(self, failed: Bools, ratios: Floats) -> Floats:
+        shares = self._flows.shares(failed, ratios)
+        return settled(shares >= 1, shares)
+
+    def performance_along_at(self, orders: Ints, counts: Ints, ratios: Floats) -> Floats:
+        shares = self._flows.shares_along(_whole(orders), _whole(counts), ratios)
+        return settled(shares >= 1, shares)
+
+    def weaknesses(self, failed: Bools) -> list[Weakness]:
+        from nnrel.rules.network.weaknesses import Bottlenecks
+
+        bottlenecks = Bottlenecks(self._flows, isinstance(self._method, MaxFlow))
+        states = zip(failed, self.operable(failed), strict=True)
+        return [Weakness() if operable else bottlenecks.of(state) for state, operable in states]
+
+    def smallest_cut(self, failed: Bools) -> Sequence[int] | None:
+        from nnrel.rules.network import cuts
+
+        if not self.operable(failed[None])[0]:
+            return []
+        if self.paths_only:
+            return cuts.fewest_to_part(self.graph, failed)
+        return cuts.by_trying(self, failed, 1) or cuts.fewest_to_starve(self, self.graph, failed)
 
     def full_load(self) -> float:
         """The total demand, else the intact maximum flow."""
         if self.network.has_demands:
             return self.network.total_demand
-        flows = MaxFlow(flow_graph(self.network))
-        return min(flows.maximum(target)[0] for target in flows.graph.targets)
+        return min(self._flows.maximum(target)[0] for target in self._weighed.targets)
 
     def shortfall(self) -> str:
         return transport_shortfall(self.network)

@@ -18,14 +18,22 @@ REPAIR_VISITS = 4
 """A repair that has visited each arc this many times is given up for a new maximum flow."""
 
 Arcs = tuple[Ints, Floats, Ints, Ints, Ints, Ints]
-"""Heads, capacities, the `groups` of arcs that leave each vertex, and those that each element owns."""
+"""Heads, capacities, the `groups` of arcs that leave each vertex, and those that each element owns.
+
+The capacities have one row for all trials, or one for each.
+"""
 
 State = tuple[Floats, Ints]  # spare, via
+
+Curve = tuple[Ints, Floats]
+"""Counts of failures `[trial, point]`, and the flows to be noted at those that leave the load unmet."""
+
+_NO_CURVE = np.zeros((0, 0), np.int64), np.zeros((0, 0))
 
 
 @Kernel
 def _extend(
-    orders: Ints, steps: Ints, least: Ints, arcs: Arcs, target: int, load: float, state: State
+    orders: Ints, steps: Ints, least: Ints, arcs: Arcs, target: int, load: float, state: State, curve: Curve
 ) -> float:
     """Lower `steps` to the failure steps for this target, but not below `least`.
 
@@ -33,7 +41,8 @@ def _extend(
     method, the search tree outlives each augmentation. It grows from the source alone, which is quicker
     where sinks are many. `state` is left as the last trial ended, and that trial's flow is returned.
     """
-    (head, capacity, first, leaving, first_owned, owned), (spare, via) = arcs, state
+    (head, capacities, first, leaving, first_owned, owned), (spare, via) = arcs, state
+    counts, flows = curve
     vertices, enough, carried, now = len(via), load * (1 - TOLERANCE), 0.0, 0
     depth, dated = np.zeros(vertices, np.int64), np.zeros(vertices, np.int64)  # and when that was known
     queue, queued = np.empty(vertices + 1, np.int64), np.empty(vertices, np.bool_)  # a ring
@@ -84,7 +93,8 @@ def _extend(
     for trial in range(len(orders)):
         if steps[trial] <= least[trial]:
             continue
-        failures, carried = steps[trial] - 1, 0.0
+        failures, carried, point = steps[trial] - 1, 0.0, counts.shape[1] - 1
+        capacity = capacities[trial % len(capacities)]
         for arc in range(len(head)):
             spare[arc] = capacity[arc]
         for position in range(failures):
@@ -96,6 +106,8 @@ def _extend(
         via[SOURCE], queue[0], front, back = ROOT, SOURCE, 0, 1
         while carried < enough:
             if front == back:
+                while point >= 0 and counts[trial, point] >= failures:
+                    flows[trial, point], point = carried, point - 1
                 failures -= 1
                 if failures < least[trial]:
                     break
@@ -140,8 +152,8 @@ def _repair(failed: Bools, verdicts: Ints, arcs: Arcs, intact: Floats, slack: fl
 
     A verdict of 1 becomes 0 if more than `slack` finds no way round, and -1 after `most` visits to arcs.
     """
-    head, capacity, first, leaving, first_owned, owned = arcs
-    (trials, size), vertices = failed.shape, len(first) - 1
+    head, capacities, first, leaving, first_owned, owned = arcs
+    (trials, size), vertices, capacity = failed.shape, len(first) - 1, capacities[0]
     spare, excess = intact.copy(), np.zeros(vertices)
     via, seen, queue = (
         np.empty(vertices, np.int64),
@@ -197,9 +209,13 @@ def _repair(failed: Bools, verdicts: Ints, arcs: Arcs, intact: Floats, slack: fl
 
 
 class MaxFlow:
-    """Operable while each target can receive the load."""
+    """Operable while each target can receive the load.
 
-    def __init__(self, graph: FlowGraph) -> None:
+    `ratios` gives each trial a load of its own, as a multiple of the graph's. With `demands_follow`, the
+    demands grow in step with it.
+    """
+
+    def __init__(self, graph: FlowGraph, demands_follow: bool = False) -> None:
         self.graph = graph
         tail, head, twin = graph.tail, graph.head, graph.twin
         # At a node that fails or has a capacity a link's two directions have different ends, and stay apart.
@@ -207,33 +223,58 @@ class MaxFlow:
         kept = ~two_way | (twin > np.arange(len(twin)))
         heads, tails = (np.column_stack(pair)[kept].ravel() for pair in ((head, tail), (tail, head)))
         self._capacity = np.column_stack([graph.capacity, np.where(two_way, graph.capacity, 0)])[kept].ravel()
-        owner = np.where(graph.owner < 0, graph.elements, graph.owner)[kept].repeat(2)
-        shares = np.minimum(self._capacity / graph.load, 1.0)
-        self._arcs: Arcs = heads, shares, *groups(tails, graph.vertices), *groups(owner, graph.elements)
+        self._owner = np.where(graph.owner < 0, graph.elements, graph.owner)[kept].repeat(2)
+        self._follows = np.isin(heads, graph.targets) & demands_follow
+        shares = np.minimum(self._capacity / graph.load, 1.0)[None]
+        self._arcs: Arcs = heads, shares, *groups(tails, graph.vertices), *groups(self._owner, graph.elements)
 
     def _state(self) -> State:
         return np.empty(len(self._capacity)), np.empty(self.graph.vertices, np.int64)
 
-    def _lower(self, orders: Ints, steps: Ints, least: Ints) -> Ints:
+    def _with(self, capacities: Floats) -> Arcs:
+        return self._arcs[0], capacities, *self._arcs[2:]
+
+    def _at(self, ratios: Floats | None) -> Arcs:
+        if ratios is None:
+            return self._arcs
+        loads = self.graph.load * np.where(self._follows, 1.0, ratios[:, None])
+        return self._with(np.minimum(self._capacity / loads, 1.0))
+
+    def _lower(self, orders: Ints, steps: Ints, least: Ints, arcs: Arcs) -> Ints:
         for target in self.graph.targets:
             extend = _extend.for_work(len(orders) * len(self._capacity))
-            extend(orders, steps, least, self._arcs, target, 1.0, self._state())
+            extend(orders, steps, least, arcs, target, 1.0, self._state(), _NO_CURVE)
         return steps
 
     def _intact(self, arcs: Arcs, target: int, load: float) -> tuple[float, Floats, Ints]:
-        no_failure, state = (
-            (np.zeros((1, 0), np.int64), np.ones(1, np.int64), np.zeros(1, np.int64)),
-            self._state(),
-        )
-        return _extend.for_work(len(self._capacity))(*no_failure, arcs, target, load, state), *state
+        no_failure = np.zeros((1, 0), np.int64), np.ones(1, np.int64), np.zeros(1, np.int64)
+        extend, state = _extend.for_work(len(self._capacity)), self._state()
+        return extend(*no_failure, arcs, target, load, state, _NO_CURVE), *state
 
-    def maximum(self, target: int) -> tuple[float, Bools]:
-        """The intact maximum flow, and the vertices on the source's side of a least cut."""
-        flow, _, via = self._intact((self._arcs[0], self._capacity, *self._arcs[2:]), target, np.inf)
+    def maximum(self, target: int, failed: Bools | None = None, most: float = np.inf) -> tuple[float, Bools]:
+        """The maximum flow and, if it is under `most`, the vertices on the source's side of a least cut."""
+        capacity = self._capacity
+        if failed is not None:
+            capacity = np.where(np.append(failed, False)[self._owner], 0.0, capacity)
+        flow, _, via = self._intact(self._with(capacity[None]), target, most)
         return float(flow), via != OUTSIDE
 
-    def first_steps(self, orders: Ints) -> Ints:
-        return self._lower(orders, np.full(len(orders), orders.shape[1] + 1), np.zeros(len(orders), np.int64))
+    def first_steps(self, orders: Ints, ratios: Floats | None = None) -> Ints:
+        steps, least = np.full(len(orders), orders.shape[1] + 1), np.zeros(len(orders), np.int64)
+        return self._lower(orders, steps, least, self._at(ratios))
+
+    def shares_along(self, orders: Ints, counts: Ints, ratios: Floats | None = None) -> Floats:
+        """`[trial, point]`: the share of the load that a target receives, in the mean over the targets."""
+        total, arcs, least = np.zeros(counts.shape), self._at(ratios), counts[:, 0].copy()
+        for target in self.graph.targets:
+            extend, flows = _extend.for_work(len(orders) * len(self._capacity)), np.ones(counts.shape)
+            extend(orders, counts[:, -1] + 1, least, arcs, target, 1.0, self._state(), (counts, flows))
+            total += flows
+        return total / len(self.graph.targets)
+
+    def shares(self, failed: Bools, ratios: Floats | None = None) -> Floats:
+        orders, counts = _as_orders(failed)
+        return self.shares_along(orders, counts.reshape(-1, 1), ratios)[:, 0]
 
     @cached_property
     def _flows(self) -> list[tuple[float, Floats]]:
@@ -249,6 +290,11 @@ class MaxFlow:
             repair, slack = _repair.for_work(len(failed) * len(spare)), carried - (1 - TOLERANCE)
             repair(failed, verdicts, self._arcs, spare, slack, REPAIR_VISITS * len(spare))
         if (rows := np.flatnonzero(verdicts < 0)).size:
-            orders, counts = np.argsort(~failed[rows], axis=1, kind="stable"), failed[rows].sum(axis=1)
-            verdicts[rows] = self._lower(orders, counts + 1, counts) > counts
+            orders, counts = _as_orders(failed[rows])
+            verdicts[rows] = self._lower(orders, counts + 1, counts, self._arcs) > counts
         return verdicts == 1
+
+
+def _as_orders(failed: Bools) -> tuple[Ints, Ints]:
+    """Orders that begin with each trial's failed elements, and how many those are."""
+    return np.argsort(~failed, axis=1, kind="stable"), failed.sum(axis=1)

@@ -22,8 +22,13 @@ def _path_steps(
     owned: Groups,
     worth: Floats,
     need: float,
+    counts: Ints,
+    found: Floats,
 ) -> Ints:
-    """Elements come back one by one and the search only ever extends, so an order costs one search."""
+    """Elements come back one by one and the search only ever extends, so an order costs one search.
+
+    `found[trial, point]` is set to the worth reached after `counts[trial, point]` failures, if under `need`.
+    """
     trials, size = orders.shape
     steps = np.empty(trials, np.int64)
     reached = np.empty(len(worth), np.bool_)
@@ -32,7 +37,7 @@ def _path_steps(
     for trial in range(trials):
         reached[:], works[:] = False, False
         reached[SOURCE], works[size], stack[0] = True, True, SOURCE
-        top, missing, failures = 1, need, size
+        top, missing, failures, point = 1, need, size, counts.shape[1] - 1
         while True:
             while top:
                 top -= 1
@@ -44,6 +49,8 @@ def _path_steps(
                     reached[head[arc]] |= fresh
                     stack[top] = head[arc]
                     top += fresh
+            while point >= 0 and counts[trial, point] >= failures and missing > 0:
+                found[trial, point], point = need - missing, point - 1
             if missing <= 0 or failures == 0:
                 break
             failures -= 1
@@ -177,14 +184,26 @@ class Paths:
         return (ends, terminals) if np.count_nonzero(terminals) > 1 else None
 
     def first_steps(self, orders: Ints) -> Ints:
-        graph, visits = self.graph, len(orders) * len(self._owner)
+        visits = len(orders) * len(self._owner)
         if self.two_way and self._links is not None:
             if len(self._links[1]) <= LABELS < len(orders):
                 return _label_steps.for_work(visits * LABELS)(orders, *self._links)
             return _union_steps.for_work(visits)(orders, *self._links)
-        arcs = graph.tail, graph.head, self._owner, self._leaving, self._owned
-        return _path_steps.for_work(visits)(orders, *arcs, self.worth, self.need)
+        return self._follow(orders, np.zeros((0, 0), np.int64))[0]
+
+    def _follow(self, orders: Ints, counts: Ints) -> tuple[Ints, Floats]:
+        arcs = self.graph.tail, self.graph.head, self._owner, self._leaving, self._owned
+        follow, found = _path_steps.for_work(len(orders) * len(self._owner)), np.ones(counts.shape)
+        return follow(orders, *arcs, self.worth, self.need, counts, found), found
+
+    def shares_along(self, orders: Ints, counts: Ints) -> Floats:
+        """`[trial, point]`: the worth within reach, or 1 where that is enough."""
+        return self._follow(orders, counts)[1]
+
+    def shares(self, failed: Bools) -> Floats:
+        """The worth within reach."""
+        search = _worth_reached.for_work(len(failed) * len(self._owner))
+        return search(failed, self.graph.head, self._owner, self._leaving, self.worth)
 
     def operable(self, failed: Bools) -> Bools:
-        search = _worth_reached.for_work(len(failed) * len(self._owner))
-        return search(failed, self.graph.head, self._owner, self._leaving, self.worth) >= self.need
+        return self.shares(failed) >= self.need
