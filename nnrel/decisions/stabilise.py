@@ -7,6 +7,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from nnrel.core.arrays import Ints
+from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, LoadTooLow, warn
 from nnrel.core.estimate import Z95, Estimate
 from nnrel.core.result import StudyResult
@@ -23,6 +25,8 @@ from nnrel.objects import TechnicalObject
 
 MOST_RUNGS = 10_000
 DEFAULT_RUNGS = 20
+
+SCALED_DRAWS = "A trial keeps its drawn values down the ladder, which scales a random load in proportion."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +151,20 @@ def _history(
     return order, None
 
 
+class _AtShareOfLoad(RandomDamage):
+    """A random load keeps its draws down the ladder, in proportion. A truss's load scales its own anyway."""
+
+    def __init__(self, obj: TechnicalObject, seed: int, share: float) -> None:
+        super().__init__(obj, seed)
+        self.share = share
+
+    def conditions(self, trials: Ints) -> Conditions | None:
+        drawn = super().conditions(trials)
+        if drawn is None or "load" not in drawn.values:
+            return drawn
+        return Conditions({**drawn.values, "load": self.share * drawn.values["load"]})
+
+
 def _first_holding(holds: Callable[[int], bool], rung: int, rungs: int, monotone: bool) -> int | None:
     """Where the index does not fall with the load, stride down the ladder and then bisect."""
     if not monotone:
@@ -170,16 +188,20 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
 
     @cache
     def evaluator(rung: int) -> Evaluator:
-        return driver.evaluator(obj.replace(load=ladder[rung]), None) if rung else driver.evaluator(obj)
+        if not rung:
+            return driver.evaluator(obj)
+        # The lower load is a plain number, but its model must take the trials' drawn ones too.
+        model = evaluator(0).description().get("name") if obj.scatter else None
+        return driver.evaluator(obj.replace(load=ladder[rung]), None, model=model or driver.settings.model)
 
     monotone = obj.has_rule and evaluator(0).monotone
-    damage = RandomDamage(obj, driver.settings.seed)
 
     @cache
     def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
         label = f"{failures} failed, load {ladder[rung]:g}"
         task = f"failed-{failures}-rung-{rung}" if failures else None
-        estimate, found = driver.power(label, evaluator(rung), damage.after(order[:failures]), task)
+        damage = _AtShareOfLoad(obj, driver.settings.seed, ladder[rung] / nominal).after(order[:failures])
+        estimate, found = driver.power(label, evaluator(rung), damage, task)
         runs.extend([found] if found else [])
         return estimate, sampled_power(found)
 
@@ -233,11 +255,13 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         stopped=stopped,
         check=check_of(evaluator(0), runs),
         subjects=(obj,),
+        assumptions=[] if obj.scatter is None else [SCALED_DRAWS],
     )
 
 
 stabilise = study_of_one(
     StabiliseOptions,
     stabilise_load,
-    not_monotone="Each index starts from the damage so far, and every load of the ladder is tried in turn.",
+    not_monotone="Each index starts from the damage so far, and every load from the current one down is "
+    "tried in turn. The load is never raised again, although a further failure may allow that.",
 )

@@ -24,7 +24,7 @@ from nnrel.indices.sampling import Sampling
 from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
 from nnrel.models.choice import model_class
 from nnrel.models.devices import CPU, full_precision, memory_budget
-from nnrel.models.placement import placement_of
+from nnrel.models.placement import GPU_IS_FULL, home_of, placement_of
 from nnrel.models.storage import serialise
 from nnrel.objects import TechnicalObject
 
@@ -168,11 +168,11 @@ class Neural(Evaluator):
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
-            if self.on_cpu or self.settings.device != "auto" or getattr(model, "home", None):
+            if self.on_cpu or self.settings.device != "auto" or home_of(self.obj):
                 cause = f"the intact models of {self.obj.title!r} do not fit in the memory of {self.device}"
                 other = "" if self.on_cpu else ", or use --device cpu"
                 raise InputError(cause, f"Lower --models or --patterns{other}.") from error
-        self.placement, self._device = Placement("cpu", "the GPU has too little memory free"), CPU
+        self.placement, self._device = GPU_IS_FULL, CPU
         self.settings = replace(self.settings, device="cpu")
         return self._trained(anew(), anew, steps, log)
 

@@ -21,6 +21,8 @@ def model_class(obj: TechnicalObject, settings: Settings) -> type[MorphologicalM
     if name == "auto":
         kind = obj.declaration
         name = resolved(kind.usual_model)(obj) if kind.usual_model else next(iter(kind.models))
+        if obj.scatter is not None and "equilibrium" in kind.models:  # a drawn load is seldom a whole number
+            name = "equilibrium"
     elif obj.is_recogniser:
         cause = f"{obj.title!r} is itself a neural network, so it takes no {name} model"
         raise InputError(cause, "Leave --model out.")

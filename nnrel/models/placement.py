@@ -3,19 +3,28 @@
 import torch
 
 from nnrel.core.errors import InputError
-from nnrel.core.hardware import Placement
+from nnrel.core.hardware import Placement, is_out_of_memory
 from nnrel.core.settings import Settings
 from nnrel.models import devices
 from nnrel.models.base import MorphologicalModel
 from nnrel.models.pattern.model import PatternModel
+from nnrel.objects import TechnicalObject
 
 LONG_RUN_SECONDS = 20
 """On one core. A shorter run of the pattern model would end before CUDA and Triton had started."""
 
+GPU_IS_FULL = Placement("cpu", "the GPU has too little memory free")
+
+
+def home_of(obj: TechnicalObject) -> torch.device | None:
+    """Where a user's module lives. No other object lives on a device."""
+    name = getattr(obj, "device", None)
+    return None if name is None else torch.device(name)
+
 
 def placement_of(model: MorphologicalModel, settings: Settings) -> Placement:
     """The device that was asked for. `auto` takes a GPU where that should pay, once it has tried it."""
-    home: torch.device | None = getattr(model, "home", None)
+    home = home_of(model.obj)
     if settings.device != "auto":
         device = devices.device_for(settings.device)
         if obstacle := devices.obstacle(device):
@@ -52,6 +61,10 @@ def _against(gpu: torch.device, model: MorphologicalModel, settings: Settings) -
         return f"the {model.name} model should be quicker there than on a GPU, and is more precise"
     if obstacle := devices.obstacle(gpu):
         return f"the GPU does not work ({obstacle})"
-    if isinstance(model, PatternModel) and (obstacle := model.kernel_obstacle(gpu)):
-        return f"the pattern model is slow on a GPU without its kernel, and {obstacle}"
-    return None
+    try:
+        obstacle = model.kernel_obstacle(gpu) if isinstance(model, PatternModel) else None
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        return GPU_IS_FULL.reason
+    return obstacle and f"the pattern model is slow on a GPU without its kernel, and {obstacle}"
