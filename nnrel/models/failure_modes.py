@@ -1,0 +1,128 @@
+"""Collapse mechanisms as the neurons of a small network."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.models.devices import device_for
+
+ROUNDING = 1e-9
+"""A stretch under this share of a mechanism's largest movement is none."""
+
+
+class FailureModes(nn.Module):
+    """Each mechanism of a plastic truss is a linear neuron, and the least of them bounds the collapse load.
+
+    With each member's stretch e, a truss falls if Σ (e⁺·tension + e⁻·compression) over the working members
+    is less than the work of the loads. That holds under any damage, sizes and loads, so the network may show
+    that a state fails. It never shows that one stands.
+
+    Capacities and `working` are `[..., member]`, `loads` are `[..., case, free axis]`, and `permanent` is
+    `[..., free axis]`. Their leading axes broadcast, and gradients flow to all of them.
+
+    >>> modes = FailureModes(members=2, freedoms=1)  # two wires that share a weight
+    >>> modes.learn(stretch=np.ones((1, 2)), movement=np.ones((1, 1))).tolist()
+    [0]
+    >>> wires = torch.tensor([3.0, 5.0])
+    >>> float(modes(wires, wires, loads=torch.tensor([[4.0]]), working=torch.tensor([False, True])))
+    1.25
+    """
+
+    stretch: Tensor  # [modes, members]
+    movement: Tensor  # [modes, free axes]
+
+    def __init__(self, members: int, freedoms: int) -> None:
+        super().__init__()
+        self.register_buffer("stretch", torch.zeros(0, members, dtype=torch.float64))
+        self.register_buffer("movement", torch.zeros(0, freedoms, dtype=torch.float64))
+        self._known: dict[bytes, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.stretch)
+
+    def learn(self, stretch: Floats, movement: Floats) -> Ints:
+        """Add the mechanisms that are new, and give the neuron of each. One that does not move gets -1."""
+        size = np.abs(movement).max(axis=1, keepdims=True)
+        stretch, movement = (part / np.where(size > 0, size, 1) for part in (stretch, movement))
+        stretch[np.abs(stretch) < ROUNDING] = 0
+        neurons, new = np.full(len(movement), -1), []
+        for row in np.flatnonzero(size[:, 0] > 0):
+            key = np.rint(1e5 * movement[row]).astype(np.int32).tobytes()
+            if key not in self._known:
+                self._known[key] = len(self) + len(new)
+                new.append(row)
+            neurons[row] = self._known[key]
+        self.stretch = torch.cat([self.stretch, torch.from_numpy(stretch[new]).to(self.stretch)])
+        self.movement = torch.cat([self.movement, torch.from_numpy(movement[new]).to(self.movement)])
+        return neurons
+
+    def absorbed(self, tension: Tensor, compression: Tensor, working: Tensor | None = None) -> Tensor:
+        """`[..., mode]`: the work that the yielding members take up."""
+        if working is not None:
+            tension, compression = tension * working, compression * working
+        stretch = self.stretch.to(tension.dtype)
+        return tension @ stretch.clamp(min=0).T - compression @ stretch.clamp(max=0).T
+
+    def _work(self, loads: Tensor, permanent: Tensor | None) -> tuple[Tensor, Tensor | float]:
+        """The work of the case that does most in each mode, and that of the permanent loads."""
+        movement = self.movement.to(loads.dtype).T
+        return (loads @ movement).amax(dim=-2), 0.0 if permanent is None else permanent @ movement
+
+    def factors(
+        self,
+        tension: Tensor,
+        compression: Tensor,
+        loads: Tensor,
+        permanent: Tensor | None = None,
+        working: Tensor | None = None,
+    ) -> Tensor:
+        """`[..., mode]`: the factor on the load cases at which each mechanism moves.
+
+        It is 0 where the permanent loads alone move it, and infinite where no case does.
+        """
+        varying, fixed = self._work(loads, permanent)
+        spare, driven = self.absorbed(tension, compression, working) - fixed, varying > 0
+        factors = torch.where(driven, spare / torch.where(driven, varying, 1.0), torch.inf)
+        return torch.where(spare < 0, 0.0, factors)
+
+    def forward(
+        self,
+        tension: Tensor,
+        compression: Tensor,
+        loads: Tensor,
+        permanent: Tensor | None = None,
+        working: Tensor | None = None,
+    ) -> Tensor:
+        """`[...]`: an upper bound on the limit load factor. It is infinite until a mode has been learnt."""
+        factors = self.factors(tension, compression, loads, permanent, working)
+        return nn.functional.pad(factors, (0, 1), value=torch.inf).amin(dim=-1)
+
+    @torch.no_grad()
+    def safety(
+        self, tension: Floats, compression: Floats, loads: Floats, permanent: Floats | None, working: Bools
+    ) -> Floats:
+        """For arrays of states, the least ratio of absorbed work to that of all loads. Under 1, a state falls.
+
+        Unlike the load factor, it also shows a near miss under the permanent loads alone.
+        """
+        if not len(self):
+            return np.full(len(working), np.inf)
+
+        def here(values: Floats) -> Tensor:
+            return torch.from_numpy(np.require(values, requirements="W")).to(self.stretch)
+
+        varying, fixed = self._work(here(loads), None if permanent is None else here(permanent))
+        absorbed = self.absorbed(here(tension * working), here(compression * working))
+        # Rounding must not let a load that does no work bring down a mechanism that absorbs none.
+        slack = ROUNDING * here(np.abs(loads).max(axis=(-2, -1)))[..., None]
+        with np.errstate(divide="ignore"):
+            use = ((varying.clamp_(min=0) + fixed) / absorbed.add_(100 * slack + 1e-30)).amax(dim=-1)
+            return 1 / use.clamp_(min=0).cpu().numpy().astype(float)
+
+    def subset(self, neurons: Ints, device: str = "cpu") -> "FailureModes":
+        """Some of the modes, on a device, in the best precision that it has. They learn nothing more."""
+        chosen, rows = FailureModes(0, 0), torch.from_numpy(neurons).to(self.stretch.device)
+        chosen.stretch, chosen.movement = self.stretch[rows], self.movement[rows]
+        place = device_for(device)
+        return chosen.to(place, torch.float32 if place.type == "mps" else torch.float64)

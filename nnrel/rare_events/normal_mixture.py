@@ -1,0 +1,169 @@
+"""Importance sampling over standard normal variables and the elements that are down."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.counting.chances import log, log_sum
+
+PLAIN_SHARE = 0.03
+"""At least this share of the draws is plain, so that no weight is above its inverse."""
+
+WIDE_SHARE = 0.05
+"""This share is spread wide about the means, with more elements down, to meet modes that are not known."""
+
+MOST_POINTS = 1500
+
+
+class States(NamedTuple):
+    normals: Floats  # [state, variable]
+    down: Bools  # [state, element]
+
+    def part(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(self.normals[rows], self.down[rows])
+
+
+class Points(NamedTuple):
+    """Design points: the likeliest values at which each mode fails, once the elements `down` have."""
+
+    normals: Floats  # [point, variable]
+    down: Bools  # [point, element], without those that are always down
+    beta: Floats  # the distance from the origin; negative if the origin fails, and infinite if nothing does
+    mode: Ints
+
+    def part(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(*(column[rows] for column in self))
+
+    def joined(self, *others: "Points") -> Self:
+        return type(self)(*(np.concatenate(columns) for columns in zip(self, *others, strict=True)))
+
+    def log_chances(self, chances: Floats) -> Floats:
+        """The first-order chance of each, given the elements' chances of being down."""
+        return log_ndtr(-self.beta) + self.down @ log(chances)
+
+    def likeliest(self, chances: Floats, most: int = MOST_POINTS, neglected: float = 0.0) -> Self:
+        """The likeliest first, less a tail that holds the `neglected` share of their summed chances."""
+        logs = self.log_chances(chances)
+        order = np.argsort(-logs, kind="stable")[: min(most, int(np.isfinite(logs).sum()))]
+        tail = np.cumsum(np.exp(logs[order] - log_sum(logs))[::-1])[::-1]
+        return self.part(order[tail >= neglected])
+
+
+def raised(chances: Floats, expected: float) -> Floats:
+    """Chances under which about `expected` more of the uncertain elements are down."""
+    uncertain = (chances > 0) & (chances < 1)
+    extra = min(expected / max(uncertain.sum(), 1), 0.4)
+    return np.where(uncertain, chances + (1 - chances) * extra, chances)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalMixture:
+    """Each part draws normals about its centre with its spread, and elements with its own chances.
+
+    The first part is the true law, in which elements are down with the chances `chances[0]`. So a weighted
+    mean over the draws is unbiased wherever the other parts lie.
+    """
+
+    centres: Floats  # [part, variable]
+    spreads: Floats
+    chances: Floats  # [part, element]
+    shares: Floats
+    fixed: int = 1
+    """So many parts at the head are the defence, and never move."""
+
+    @classmethod
+    def plain(cls, variables: int, chances: Floats) -> Self:
+        return cls(np.zeros((1, variables)), np.ones(1), chances[None], np.ones(1))
+
+    @classmethod
+    def about(cls, points: Points, chances: Floats) -> Self:
+        """Unit normals at the points, by their chances, beside the plain and the wide draws."""
+        count, variables = points.normals.shape
+        reach = float(np.clip(points.beta[0], 2, 10)) if count else 5.0
+        wide = [math.sqrt(1 + (scale * reach) ** 2 / max(variables, 1)) for scale in (0.7, 1.2, 0)]
+        defence = np.array([PLAIN_SHARE, *[WIDE_SHARE / 3] * 3])
+        logs = 0.8 * points.log_chances(chances)  # flatter than the chances, which are only estimates
+        shares = np.append(defence, (1 - defence.sum()) * np.exp(logs - log_sum(logs)))
+        return cls(
+            np.vstack([np.zeros((4, variables)), points.normals]),
+            np.array([1, *wide, *[1] * count]),
+            np.vstack([chances, raised(chances, 1), chances, raised(chances, 3), points.down | (chances == 1)])
+            + np.vstack([np.zeros((4, len(chances))), ~points.down * (chances < 1) * chances]),
+            shares / shares.sum(),
+            fixed=4,
+        )
+
+    @cached_property
+    def _uncertain(self) -> Ints:
+        return np.flatnonzero((self.chances[0] > 0) & (self.chances[0] < 1))
+
+    def draw(self, generator: np.random.Generator, count: int) -> States:
+        parts = generator.choice(len(self.shares), count, p=self.shares)
+        normals = generator.standard_normal((count, self.centres.shape[1]))
+        normals *= self.spreads[parts, None]
+        normals += self.centres[parts]
+        down, some = np.tile(self.chances[0] == 1, (count, 1)), self._uncertain
+        down[:, some] = generator.random((count, len(some))) < self.chances[parts[:, None], some]
+        return States(normals, down)
+
+    @cached_property
+    def _log_ratio(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """A part's log density over the true one is linear in the normals, their square and the damage."""
+        chances, sharpness = self.chances[:, self._uncertain], self.spreads**-2.0
+        if_down, if_up = (log(each) - log(each[0]) for each in (chances, 1 - chances))
+        constant = log(self.shares) + if_up.sum(axis=1) - self.centres.shape[1] * np.log(self.spreads)
+        constant -= sharpness * (self.centres**2).sum(axis=1) / 2
+        return self.centres.T * sharpness, (1 - sharpness) / 2, (if_down - if_up).T, constant
+
+    def _log_parts(self, states: States) -> Floats:
+        linear, square, damage, constant = self._log_ratio
+        logs = states.normals @ linear + constant
+        logs[:, : self.fixed] += (states.normals**2).sum(axis=1, keepdims=True) * square[: self.fixed]
+        if len(self._uncertain):
+            logs += states.down[:, self._uncertain].astype(float) @ damage
+        return logs
+
+    def log_weights(self, states: States) -> Floats:
+        """The true density of each state over the mixture's."""
+        return -log_sum(self._log_parts(states))
+
+    def fitted(self, failing: States, moves: bool) -> Self:
+        """One step of expectation-maximisation towards those of its own draws that failed.
+
+        The shares change, and if the mixture `moves`, so do centres and chances, as far as the draws show.
+        """
+        logs = self._log_parts(failing)
+        if not len(logs) or len(self.shares) == self.fixed:
+            return self
+        weights, logs = _tempered(-log_sum(logs)), logs[:, self.fixed :]
+        mass = weights[:, None] * np.exp(logs - log_sum(logs)[:, None])  # [state, part]
+        total, free = mass.sum(axis=0), self.shares[self.fixed :]
+        shares = np.append(self.shares[: self.fixed], 0.4 * free + 0.6 * free.sum() * total / total.sum())
+        if not moves:
+            return replace(self, shares=shares)
+        mass /= np.maximum(total, 1e-300)
+        # A part that is near few draws learns little from them.
+        worth = np.minimum(1 / np.maximum((mass**2).sum(axis=0), 1e-300), total / weights.mean())[:, None]
+        centres, chances = self.centres.copy(), self.chances.copy()
+        step = mass.T @ failing.normals - centres[self.fixed :]
+        noise = np.minimum(step.shape[1] / np.maximum(worth * (step**2).sum(axis=1)[:, None], 1e-300), 1)
+        clear = worth * step**2 > 2 * math.log(step.shape[1] + 1) + 2
+        centres[self.fixed :] += step * np.where(clear, 1, 1 - noise) * worth / (worth + 3)
+        some, old = self._uncertain, self.chances[self.fixed :, self._uncertain]
+        seen = mass.T @ failing.down[:, some]
+        chances[self.fixed :, some] = old + (seen - old) * np.minimum(worth / (worth + 30), 0.8)
+        return replace(self, centres=centres, chances=chances, shares=shares)
+
+
+def _tempered(log_weights: Floats) -> Floats:
+    """The weights, raised to the highest power up to 1 at which a few of them do not outweigh the rest."""
+    for power in 0.75 ** np.arange(20):
+        weights = np.exp(power * (log_weights - log_weights.max()))
+        if weights.sum() ** 2 / (weights**2).sum() >= len(weights) / 10:
+            break
+    return weights
