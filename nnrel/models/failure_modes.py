@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.models.devices import device_for
+from nnrel.models.devices import device_for, full_precision
 
 ROUNDING = 1e-9
 """A stretch under this share of a mechanism's largest movement is none."""
@@ -99,6 +99,7 @@ class FailureModes(nn.Module):
         return nn.functional.pad(factors, (0, 1), value=torch.inf).amin(dim=-1)
 
     @torch.no_grad()
+    @full_precision()
     def safety(
         self, tension: Floats, compression: Floats, loads: Floats, permanent: Floats | None, working: Bools
     ) -> Floats:
@@ -120,9 +121,13 @@ class FailureModes(nn.Module):
             use = ((varying.clamp_(min=0) + fixed) / absorbed.add_(100 * slack + 1e-30)).amax(dim=-1)
             return 1 / use.clamp_(min=0).cpu().numpy().astype(float)
 
-    def subset(self, neurons: Ints, device: str = "cpu") -> "FailureModes":
-        """Some of the modes, on a device, in the best precision that it has. They learn nothing more."""
+    def subset(self, neurons: Ints) -> "FailureModes":
+        """A network of some of the modes, to judge with."""
         chosen, rows = FailureModes(0, 0), torch.from_numpy(neurons).to(self.stretch.device)
         chosen.stretch, chosen.movement = self.stretch[rows], self.movement[rows]
-        place = device_for(device)
+        return chosen
+
+    def on(self, device: str) -> "FailureModes":
+        """A copy to judge with on the device of this name, in the best precision that it has."""
+        place, chosen = device_for(device), self.subset(np.arange(len(self)))
         return chosen.to(place, torch.float32 if place.type == "mps" else torch.float64)

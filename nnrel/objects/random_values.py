@@ -195,6 +195,11 @@ class RandomValues:
     def is_random(self, key: str) -> bool:
         return bool(self._draws[key])
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether some value follows a law of samples, and so changes by jumps."""
+        return any(draw.law.values is not None for draws in self._draws.values() for draw in draws)
+
     def own_columns(self, key: str) -> tuple[Ints, Ints]:
         """The normals that each drive this quantity at one place alone, and those places."""
         pairs = [(draw.own, draw.places) for draw in self._draws[key] if draw.own is not None]

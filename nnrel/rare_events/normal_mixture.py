@@ -32,9 +32,15 @@ class Points(NamedTuple):
     """Design points: the likeliest values at which each mode fails, once the elements `down` have."""
 
     normals: Floats  # [point, variable]
-    down: Bools  # [point, element], without those that are always down
+    down: Bools  # [point, element]
     beta: Floats  # the distance from the origin; negative if the origin fails, and infinite if nothing does
     mode: Ints
+
+    @classmethod
+    def none(cls, variables: int, elements: int) -> Self:
+        return cls(
+            np.zeros((0, variables)), np.zeros((0, elements), bool), np.zeros(0), np.zeros(0, np.int64)
+        )
 
     def part(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(*(column[rows] for column in self))
@@ -89,11 +95,11 @@ class NormalMixture:
         defence = np.array([PLAIN_SHARE, *[WIDE_SHARE / 3] * 3])
         logs = 0.8 * points.log_chances(chances)  # flatter than the chances, which are only estimates
         shares = np.append(defence, (1 - defence.sum()) * np.exp(logs - log_sum(logs)))
+        aimed = np.where(points.down, 1.0, chances)
         return cls(
             np.vstack([np.zeros((4, variables)), points.normals]),
             np.array([1, *wide, *[1] * count]),
-            np.vstack([chances, raised(chances, 1), chances, raised(chances, 3), points.down | (chances == 1)])
-            + np.vstack([np.zeros((4, len(chances))), ~points.down * (chances < 1) * chances]),
+            np.vstack([chances, raised(chances, 1), chances, raised(chances, 3), aimed]),
             shares / shares.sum(),
             fixed=4,
         )

@@ -1,0 +1,130 @@
+"""Each known mechanism as a limit state: its design point, intact and after the likeliest losses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.counting.chances import log, log_sum
+from nnrel.decisions.collapse.problem import Problem
+from nnrel.objects.truss_values import SIGNS
+from nnrel.rare_events.design_points import centres, design_points
+from nnrel.rare_events.normal_mixture import Points, States
+
+MOST_DOWN = 8
+BEAM = 4000
+MOST_DAMAGED = 1000
+NEGLIGIBLE = np.log(1e-4)
+"""Damage whose share of the likeliest point's chance has a logarithm under this is passed over."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanisms:
+    """A row for each mechanism and a demand that drives it."""
+
+    problem: Problem
+    stretch: Floats  # [mode, member]
+    movement: Floats  # [mode, free axis]
+    demand: Ints
+
+    @cached_property
+    def _own(self) -> list[tuple[Ints, Ints]]:
+        """Normals that each drive one member alone, with those members. One step shows all their slopes."""
+        found = (self.problem.truss.values.values.own_columns(key) for key in SIGNS)
+        return [(columns, members) for columns, members in found if len(columns)]
+
+    @cached_property
+    def shared(self) -> Ints:
+        """The other normals."""
+        own = np.concatenate([np.zeros(0, np.int64), *(columns for columns, _ in self._own)])
+        return np.setdiff1d(np.arange(len(self.problem.names)), own)
+
+    def _terms(self, states: States, modes: Ints) -> Floats:
+        """`[state, member + 1]`: the work that each member absorbs, and last that of the loads, negated."""
+        problem, cases = self.problem, len(self.problem.system.cases)
+
+        def terms(rows: slice) -> Floats:
+            arrays, chosen = problem.arrays(states.normals[rows]), modes[rows]
+            stretch, demand = self.stretch[chosen], self.demand[chosen]
+            absorbed = stretch * np.where(stretch > 0, arrays.tension, -arrays.compression)
+            loads = arrays.loads[np.arange(len(chosen)), np.minimum(demand, cases - 1)]
+            loads = arrays.permanent + problem.truss.load * (demand < cases)[:, None] * loads
+            work = (loads * self.movement[chosen]).sum(axis=1)
+            return np.column_stack([absorbed * problem.system.working(states.down[rows]), -work])
+
+        return problem.in_chunks(terms, len(modes))
+
+    def _slopes(self, states: States, modes: Ints) -> tuple[Floats, Floats]:
+        """The margins and their gradients. These leave out what a member's own area adds to the weight."""
+        terms, step = self._terms(states, modes), self.problem.step
+        slopes = np.zeros(states.normals.shape)
+
+        def change(columns: Ints) -> Floats:
+            moved = states.normals.copy()
+            moved[:, columns] += step
+            return (self._terms(States(moved, states.down), modes) - terms) / step
+
+        for columns, members in self._own:
+            slopes[:, columns] = change(columns)[:, members]
+        for column in self.shared:
+            slopes[:, column] = change(column).sum(axis=1)
+        return terms.sum(axis=1), slopes
+
+    def points(self, modes: Ints, start: States) -> Points:
+        """The design point of each mode under its own damage, searched from its own start."""
+
+        def margins(normals: Floats, rows: Ints) -> Floats:
+            return self._terms(States(normals, start.down[rows]), modes[rows]).sum(axis=1)
+
+        def slopes(normals: Floats, rows: Ints) -> tuple[Floats, Floats]:
+            return self._slopes(States(normals, start.down[rows]), modes[rows])
+
+        directions, beta = design_points(margins, slopes, start.normals, np.arange(len(modes)))
+        return Points(centres(directions, beta), start.down, beta, modes)
+
+    def damaged(self, intact: Points) -> Points:
+        """The likeliest design points with some of a mode's members down. `intact` has a row for each mode.
+
+        A beam search ranks the sets of losses by a linear margin, from which a lost member takes its work.
+        """
+        problem, modes = self.problem, intact.mode
+        origin = problem.undamaged(np.zeros(intact.normals.shape))
+        margin, slopes = self._slopes(origin, modes)
+        secant = (intact.beta > 0.5) & np.isfinite(intact.beta)
+        spread = np.where(secant, margin / np.where(secant, intact.beta, 1), np.linalg.norm(slopes, axis=1))
+        spread = np.maximum(spread, 1e-9 * np.abs(margin) + 1e-300)
+        taken = self._terms(origin, modes)[:, :-1][:, problem.system.can_fail] * problem.uncertain
+        best = float(intact.log_chances(problem.chances).max(initial=-np.inf))
+        modes, down = _likely_losses(margin / spread, taken / spread[:, None], log(problem.chances), best)
+        return self.points(modes, States(0 * intact.normals[modes], down | problem.always_down))
+
+
+def _likely_losses(beta: Floats, taken: Floats, logs: Floats, best: float) -> tuple[Ints, Bools]:
+    """Modes and sets of losses, where each element has its log chance and takes `taken[mode, element]` off β."""
+    elements, ahead = np.arange(len(logs)), np.arange(5)
+    useful = taken > 1e-6 * taken.max(axis=1, keepdims=True)
+    most, likeliest = taken.max(axis=1), np.where(useful, logs, -1e9).max(axis=1)
+    modes, down = np.arange(len(beta)), np.zeros(taken.shape, bool)
+    last, chance, found = np.full(len(beta), -1), np.zeros(len(beta)), []
+    for _ in range(MOST_DOWN):
+        parent, last = np.nonzero(useful[modes] & (elements > last[:, None]) & (beta > -1.5)[:, None])
+        modes, chance = modes[parent], chance[parent] + logs[last]
+        beta = beta[parent] - taken[modes, last]
+        scores = log_ndtr(ahead * most[modes, None] - beta[:, None]) + ahead * likeliest[modes, None]
+        scores += chance[:, None]
+        best, promise = max(best, scores[:, 0].max(initial=-np.inf)), log_sum(scores)
+        kept = np.argsort(-promise, kind="stable")[: min(BEAM, (promise > best + NEGLIGIBLE).sum())]
+        modes, chance, beta, last, down = (
+            modes[kept],
+            chance[kept],
+            beta[kept],
+            last[kept],
+            down[parent[kept]],
+        )
+        down[np.arange(len(kept)), last] = True
+        found.append((modes, down, scores[kept, 0]))
+    modes, down, scores = (np.concatenate(column) for column in zip(*found, strict=True))
+    kept = np.argsort(-scores, kind="stable")[: min(MOST_DAMAGED, (scores > best + NEGLIGIBLE).sum())]
+    return modes[kept], down[kept]

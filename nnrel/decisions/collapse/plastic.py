@@ -1,0 +1,188 @@
+"""The collapse mechanisms of a plastic truss: they are learnt from the evaluator, and steer the draws."""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.observer import SILENT, Observer
+from nnrel.decisions.collapse.draws import BLOCK, CONDEMNED, Screen, safety, task_name
+from nnrel.decisions.collapse.findings import Mode
+from nnrel.decisions.collapse.limit_states import Mechanisms
+from nnrel.decisions.collapse.problem import Problem, generator
+from nnrel.driver.driver import Driver
+from nnrel.driver.records import Record
+from nnrel.evaluators import Evaluator
+from nnrel.models.failure_modes import FailureModes
+from nnrel.rare_events.normal_mixture import NormalMixture, Points, States, raised
+from nnrel.rules import rule_for, rule_under
+
+LESSON = 48
+"""So many states are solved together, from a cold start, so that no tie depends on the batch."""
+
+MOST_JUDGES = 2000
+NEGLECTED = 1e-3
+"""The draws are not aimed at the least likely modes, which together hold this share of the chance."""
+
+WELL_LEARNT = 0.005
+"""Learning stops once the modes overrate the safety by this share of its scatter, on average."""
+
+_LEARNING = 1 << 20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lessons(Record):
+    movement: Floats  # [state, free axis]
+    demand: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class _Solving:
+    """The weakest mechanism of each state, by the equilibrium model or by the rule."""
+
+    gives = Lessons
+    states: States
+    time: float
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Lessons:
+        lessons = [self._lesson(evaluator, slice(LESSON * n, LESSON * (n + 1))) for n in trials.tolist()]
+        observer.advance(len(trials))
+        return Lessons.joined(lessons)
+
+    def _lesson(self, evaluator: Evaluator, rows: slice) -> Lessons:
+        (normals, down), truss = self.states.part(rows), cast(Any, evaluator.obj)
+        conditions = truss.values.conditions(normals, self.time)
+        if not evaluator.neural:
+            found = cast(Any, rule_under(truss, rule_for(truss), conditions)).collapses(down)
+            return Lessons(movement=found.movement, demand=found.demand)
+        model = cast(Any, evaluator.start(np.arange(len(down)), SILENT, conditions)).model
+        model.set_losses([np.flatnonzero(row) for row in down])
+        found = model.mechanisms()
+        return Lessons(movement=found.movement, demand=np.where(found.case < 0, len(truss.cases), found.case))
+
+
+class PlasticAim:
+    """Modes hold at any load and time, so one aim serves all the problems of a truss in turn."""
+
+    method = "importance sampling at learnt failure modes"
+
+    def __init__(self, driver: Driver, problem: Problem) -> None:
+        self.driver, self.problem = driver, problem
+        self.modes = FailureModes(problem.system.members, problem.system.freedoms)
+        self._pairs: dict[tuple[int, int], None] = {}  # a neuron, and a demand that has driven it
+        self._intact = self.points = Points.none(len(problem.names), len(problem.chances))
+        self._gaps: list[Floats] = []
+        self._random = generator(driver.settings.seed, _LEARNING)
+
+    def _mechanisms(self) -> Mechanisms:
+        neurons, demands = np.array(list(self._pairs), np.int64).reshape(-1, 2).T
+        stretch, movement = self.modes.stretch.numpy(), self.modes.movement.numpy()
+        return Mechanisms(self.problem, stretch[neurons], movement[neurons], demands)
+
+    def learn(self, states: States) -> None:
+        """Solve these states, keep their mechanisms, and find the design points anew."""
+        problem, known = self.problem, len(self._pairs)
+        if len(states.down):
+            task = task_name("modes", *states, problem.time, problem.truss.load)
+            label, lessons = f"{len(self.modes):,} mode(s) learnt", range(-(-len(states.down) // LESSON))
+            found = self.driver.map(
+                label, _Solving(states, problem.time), problem.evaluator, lessons, task=task
+            )
+            neurons = self.modes.learn(found.movement @ problem.system.matrix, found.movement)
+            pairs = zip(neurons.tolist(), found.demand.tolist(), strict=True)
+            self._pairs.update((pair, None) for pair in pairs if pair[0] >= 0)
+        if len(self._pairs) == known == len(self._intact.mode):
+            return
+        mechanisms = self._mechanisms()
+        new = np.arange(len(self._intact.mode), len(self._pairs))
+        start = problem.undamaged(np.zeros((len(new), len(problem.names))))
+        self._intact = self._intact.joined(mechanisms.points(new, start))
+        points = (
+            self._intact.joined(mechanisms.damaged(self._intact)) if problem.uncertain.any() else self._intact
+        )
+        self.points = points.likeliest(problem.chances, neglected=NEGLECTED)
+
+    def _judges(self) -> FailureModes:
+        """The modes of the design points, and after them the likeliest of the rest."""
+        ranked = np.concatenate([self.points.mode, np.argsort(self._intact.beta, kind="stable")])
+        neurons = np.array([neuron for neuron, _ in self._pairs], np.int64)[ranked]
+        _, first = np.unique(neurons, return_index=True)
+        return self.modes.subset(neurons[np.sort(first)[:MOST_JUDGES]])
+
+    def _first_states(self) -> States:
+        """The means; each shared variable far up and down; wide draws; and each likely loss, with more."""
+        problem, random = self.problem, self._random
+        variables, shared = len(problem.names), self._mechanisms().shared[:LESSON]
+        axes = np.zeros((2 * len(shared) + 1, variables))
+        axes[np.arange(2 * len(shared)), np.repeat(shared, 2)] = np.tile([-4.5, 4.5], len(shared))
+        count = min(16 + 4 * variables, 2 * LESSON) if variables else 0
+        wide = random.standard_normal((count, variables)) * random.uniform(1.5, 3.5, (count, 1))
+        states = [problem.undamaged(axes), problem.undamaged(wide)]
+        if problem.uncertain.any():
+            likeliest = np.argsort(-problem.chances * problem.uncertain, kind="stable")
+            singles = likeliest[: min(problem.uncertain.sum(), 4 * LESSON)]
+            several = (raised(problem.chances, more) for more in (2, 3, 5) for _ in range(LESSON // 2))
+            down = [problem.always_down | (np.arange(len(likeliest)) == element) for element in singles]
+            down += [random.random(len(chances)) < chances for chances in several]
+            states.append(States(random.standard_normal((len(down), variables)), np.array(down)))
+        return States(*map(np.vstack, zip(*states, strict=True)))
+
+    def prepare(self, problem: Problem) -> None:
+        """Learn from the draws that the modes let stand, until that teaches little more."""
+        self.problem, self._gaps = problem, []
+        self._intact = Points.none(len(problem.names), len(problem.chances))
+        first = self._first_states()
+        self.learn(first.part(slice(None, None, 4)) if self._pairs else first)
+        calm, visited = 0, set()
+        for _ in range(min(8 + problem.system.members // 25, 40)):
+            draws = NormalMixture.about(self.points, problem.chances).draw(self._random, 8 * LESSON)
+            before = safety(problem, self._judges(), draws)
+            standing = np.flatnonzero(before >= CONDEMNED)
+            nearest = standing[np.argsort(before[standing], kind="stable")[: LESSON // 3]]
+            rows = np.union1d(standing[: LESSON // 3], nearest)
+            keys = [
+                (mode, down.tobytes()) for mode, down in zip(self.points.mode, self.points.down, strict=True)
+            ]
+            fresh = [place for place, key in enumerate(keys[: 4 * LESSON]) if key not in visited][
+                : LESSON // 3
+            ]
+            visited.update(keys[place] for place in fresh)
+            lesson = draws.part(rows), self.points.part(np.array(fresh, np.int64))[:2]
+            self.learn(States(*map(np.vstack, zip(*lesson, strict=True))))
+            if not rows.size:
+                break
+            after = safety(problem, self._judges(), draws.part(rows))
+            with np.errstate(invalid="ignore"):
+                self._gaps.append(np.nan_to_num(before[rows] / after - 1).clip(0, 1e9))
+            scatter = max(float(np.subtract(*np.quantile(before.clip(max=10), [0.84, 0.5]))), 1e-3)
+            calm = calm + 1 if np.minimum(self._gaps[-1] / scatter, 1).mean() < WELL_LEARNT else 0
+            if calm == 2:
+                break
+
+    def proposal(self) -> tuple[NormalMixture, Screen | None]:
+        """Modes that overlap share their draws, which one step on draws that the modes judge brings about."""
+        problem, judges = self.problem, self._judges()
+        mixture = NormalMixture.about(self.points, problem.chances)
+        draws = mixture.draw(self._random, BLOCK)
+        mixture = mixture.fitted(draws.part(safety(problem, judges, draws) < CONDEMNED), moves=False)
+        if problem.evaluator.neural and problem.evaluator.settings.retrain == "never":
+            return mixture, None  # A network that does not adapt fails long before any mechanism moves.
+        recent = self._gaps[-max(len(self._gaps) // 2, 2) :]
+        return mixture, Screen(judges, np.sort(np.concatenate([np.zeros(0), *recent])))
+
+    def describe(self, mode: int, down: Bools, beta: float, lost: list[str]) -> Mode:
+        problem, system = self.problem, self.problem.system
+        neuron, demand = list(self._pairs)[mode]
+        stretch, movement = self.modes.stretch[neuron].numpy(), self.modes.movement[neuron].numpy()
+        absorbed = np.abs(stretch) * np.where(stretch > 0, system.tension, system.compression)
+        yielding = (np.abs(stretch) > 1e-5) & (absorbed > 0) & system.working(down[None])[0]
+        moved = np.zeros(system.free.shape)
+        moved[system.free] = movement.round(6) + 0.0
+        return Mode(
+            [problem.truss.member_ids[member] for member in np.flatnonzero(yielding)],
+            beta,
+            lost,
+            f"collapse under {problem.demand_name(demand)}",
+            {node: row.tolist() for node, row in zip(problem.truss.nodes, moved, strict=True) if row.any()},
+        )
