@@ -13,7 +13,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from nnrel.core.arrays import Ints
+from nnrel.core.arrays import Floats, Ints
 from nnrel.counting.base import FAILS, OPEN, WORKS, Move, too_large
 from nnrel.counting.ordering import sweep_order
 from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, FlowGraph
@@ -87,11 +87,40 @@ def _freed(cuts: Ints, slots: list[int]) -> Ints:
     return cuts
 
 
-def capacity_moves(graph: FlowGraph, most_cells: int) -> Iterator[Move]:
-    # Whole numbers of a decimal unit add without rounding, so that equal sums make equal states.
+def _in_whole_units(graph: FlowGraph) -> tuple[float, list[_Step]]:
+    """Whole numbers of a decimal unit add without rounding, so that equal sums make equal states."""
     unit = 10.0 ** (math.floor(math.log10(graph.load)) - 13)
+    return unit, _steps(graph, np.rint(np.minimum(graph.capacity, graph.load) / unit).astype(np.int64))
+
+
+def _distinct(states: Ints) -> tuple[Ints, Ints]:
+    """The distinct states, and the place among them of each given one."""
+    cells = states.shape[1] * states.shape[2]
+    whole = np.ascontiguousarray(states).reshape(-1, cells).view(f"V{8 * cells}").ravel()
+    _, first, same = np.unique(whole, return_index=True, return_inverse=True)
+    return states[first], same
+
+
+def flow_moves(graph: FlowGraph, most_cells: int) -> tuple[list[Move], Floats]:
+    """A sweep that ends in the maximum flows `[state, target]`, each at most the load.
+
+    No state is settled early, so the moves lead to states that are numbered from 0.
+    """
+    unit, steps = _in_whole_units(graph)
+    states, moves, cells = np.zeros((1, *steps[0].capacity.shape), np.int64), [], 0
+    for step in steps:
+        if (cells := cells + states.size) > most_cells or states.size > MOST_TABLE_CELLS:
+            raise too_large("the sweep over its cuts needs too many states")
+        size, can_fail = len(states), step.owner != NEVER_FAILS
+        states = np.concatenate([states + step.capacity, states]) if can_fail else states + step.capacity
+        states, row = _distinct(np.minimum(_freed(states, step.leaving), round(graph.load / unit)))
+        moves.append(Move(step.owner, row[:size], row[size:] if can_fail else None, len(states)))
+    return moves, states[:, :, 0] * unit
+
+
+def capacity_moves(graph: FlowGraph, most_cells: int) -> Iterator[Move]:
+    unit, steps = _in_whole_units(graph)
     need = math.ceil(graph.load * (1 - TOLERANCE) / unit)
-    steps = _steps(graph, np.rint(np.minimum(graph.capacity, graph.load) / unit).astype(np.int64))
     # What the steps after each one add to a cut: if all their elements fail, and if all work.
     rests = [np.zeros((2, *steps[0].capacity.shape), np.int64)]
     for step in reversed(steps[1:]):
@@ -106,7 +135,6 @@ def capacity_moves(graph: FlowGraph, most_cells: int) -> Iterator[Move]:
         states = np.minimum(_freed(states, step.leaving), need - least)
         works, fails = (states == need - least).all(axis=(1, 2)), (states < need - most).any(axis=(1, 2))
         row, open_ = np.where(works, WORKS, FAILS).astype(np.int32), np.flatnonzero(~works & ~fails)
-        whole = np.ascontiguousarray(states[open_]).reshape(-1, least.size).view(f"V{8 * least.size}").ravel()
-        _, first, same = np.unique(whole, return_index=True, return_inverse=True)
-        row[open_], states = OPEN + same, states[open_[first]]
+        states, same = _distinct(states[open_])
+        row[open_] = OPEN + same
         yield Move(step.owner, row[:size], row[size:] if can_fail else None, len(states))

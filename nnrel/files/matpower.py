@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from typing import Any
 
-from nnrel.core.errors import InputError, few, suggest
+from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files.graph import Edge, Graph, Vertex
 from nnrel.files.matpower_case import Table, read_tables
 from nnrel.files.options import ObjectOptions
@@ -12,13 +12,27 @@ from nnrel.files.options import ObjectOptions
 _REFERENCE, _ISOLATED = 3, 4
 """Types of bus."""
 
+_SHUNTS = "shunt conductance(s), GS, were left out of the load"
+_LEAST_OUTPUTS = "generator limit(s) PMIN were left out, so each supplies from 0 to PMAX"
+_ANGLES = "limit(s) on a branch's angle were left out"
+_SHIFTS = "phase shift(s) that are no number were left out"
+_LEAST_FLOWS = "DC line(s) may carry less than their least flow, down to 0"
+_LOSSES = "DC line(s) had their losses left out"
+_COULD_MATTER = (_SHUNTS, _LEAST_OUTPUTS, _ANGLES, _SHIFTS, _LEAST_FLOWS, _LOSSES)
+"""What is left out and could change the answer, and so is a warning."""
+
+_USUAL_BASE = 100.0
+
 
 def _id(number: float) -> str:
     return f"{number:.15g}"
 
 
 def _count(graph: Graph, counts: dict[str, int]) -> None:
-    graph.notes += [f"{count:,} {what}" for what, count in counts.items() if count]
+    for what in filter(counts.get, counts):
+        if what in _COULD_MATTER:
+            warn(f"{counts[what]:,} {what}. That could change the answer")
+        graph.notes.append(f"{counts[what]:,} {what}")
 
 
 def _add_buses(graph: Graph, buses: Table) -> None:
@@ -35,7 +49,7 @@ def _add_buses(graph: Graph, buses: Table) -> None:
     counts = {
         f"isolated bus(es) were left out, with a load of {lost:g}": buses.column("BUS_TYPE").count(_ISOLATED),
         "negative load(s) are supplies": len(graph.sources),
-        "shunt conductance(s), GS, were left out of the load": sum(abs(g) > 0 for g in buses.column("GS")),
+        _SHUNTS: sum(abs(g) > 0 for g in buses.column("GS")),
     }
     _count(graph, counts)
 
@@ -53,7 +67,7 @@ def _add_generators(graph: Graph, generators: Table, options: ObjectOptions) -> 
             counts["generator(s) out of service were left out"] += 1
         elif most > 0:
             units[id].append(most)
-            counts["generator limit(s) PMIN were left out, so each supplies from 0 to PMAX"] += least != 0
+            counts[_LEAST_OUTPUTS] += least != 0
             if options.generators_fail:
                 graph.generators.append(
                     {"id": f"gen {number}", "node": id, "supply": most, "type": "generator"}
@@ -93,12 +107,50 @@ def _add_branches(graph: Graph, branches: Table, options: ObjectOptions) -> None
         keys: dict[str, Any] = {"capacity": rating or math.inf}
         if math.isfinite(reactance := reactance * (tap or 1)):  # A line, unlike a transformer, has the tap 0.
             keys["reactance"] = reactance
+        if shift and math.isfinite(shift):
+            keys["phase_shift"] = shift
         graph.edges.append(Edge(_id(start), _id(end), line, keys))
         counts["branch(es) with a rating of 0 have no limit"] += not rating
-        counts["phase shift(s) were left out"] += abs(shift) > 0
         if options.flow == "dc":
-            counts["limit(s) on a branch's angle were left out"] += any(0 < abs(a) < 360 for a in angles)
+            counts["branch(es) shift the phase"] += "phase_shift" in keys
+            counts["branch(es) with no reactance are ties, whose ends have one angle"] += reactance == 0
+            counts[_SHIFTS] += not math.isfinite(shift)
+            counts[_ANGLES] += any(0 < abs(a) < 360 for a in angles)
     _count(graph, counts)
+
+
+def _add_dc_lines(graph: Graph, lines: Table) -> None:
+    counts: Counter[str] = Counter()
+    rows = lines.rows("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX", "LOSS0", "LOSS1")
+    for number, (line, start, end, status, least, most, *losses) in enumerate(rows, 1):
+        if status <= 0 or not graph.out_of_service.isdisjoint((_id(start), _id(end))):
+            counts["DC line(s) out of service were left out"] += 1
+            continue
+        if least > most:
+            raise InputError("the PMIN of this DC line is above its PMAX", "Swap them.", line=line)
+        if most <= 0:
+            start, end, least, most = end, start, -most, abs(least)
+        keys: dict[str, Any] = {"id": f"dc line {number}", "capacity": most, "controlled": True}
+        if least >= 0:
+            keys["directed"] = True
+        elif least != -most:
+            keys["reverse_capacity"] = -least
+        graph.edges.append(Edge(_id(start), _id(end), line, keys))
+        counts["DC line(s) are elements too, as in 'dc line 1', whose flow is chosen within its limits"] += 1
+        counts[_LEAST_FLOWS] += least > 0
+        counts[_LOSSES] += any(losses)
+    _count(graph, counts)
+
+
+def _add_base(graph: Graph, base: float | None, options: ObjectOptions) -> None:
+    """Only phase shifts need the base of the reactances."""
+    if not any("phase_shift" in edge.keys for edge in graph.edges):
+        return
+    if base is not None and 0 < base < math.inf:
+        graph.keys["base_power"] = base
+    elif options.flow == "dc":
+        graph.keys["base_power"] = _USUAL_BASE
+        warn(f"the phase shifts need mpc.baseMVA, which is no known number, and was taken as {_USUAL_BASE:g}")
 
 
 def read_matpower(text: str, options: ObjectOptions) -> Graph:
@@ -109,10 +161,13 @@ def read_matpower(text: str, options: ObjectOptions) -> Graph:
         else "this is a transport model, with no power flow; --flow dc makes power follow the reactances",
         "generators supply up to PMAX, bus loads are the demands, and rating A is a branch's capacity",
     ]
-    buses, generators, branches = read_tables(text, graph.notes)
-    _add_buses(graph, buses)
-    _add_generators(graph, generators, options)
-    _add_branches(graph, branches, options)
+    tables, base = read_tables(text, graph.notes)
+    _add_buses(graph, buses := tables["bus"])
+    _add_generators(graph, tables["gen"], options)
+    _add_branches(graph, tables["branch"], options)
+    _add_base(graph, base, options)
+    if "dcline" in tables:
+        _add_dc_lines(graph, tables["dcline"])
     references = [_id(number) for _, number, kind in buses.rows("BUS_I", "BUS_TYPE") if kind == _REFERENCE]
     if (idle := [id for id in references if id not in graph.sources]) and not options.source:
         graph.sources |= dict.fromkeys(idle, 0.0)

@@ -18,21 +18,28 @@ _COLUMNS = {
     "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
     "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
 }
-_PLACE = {name: place for names in _COLUMNS.values() for place, name in enumerate(names.split())}
-_CONSTANTS = {name: place + 1.0 for name, place in _PLACE.items()} | {"Inf": math.inf, "inf": math.inf}
+_REQUIRED = ("bus", "gen", "branch")
+_PLACE = {key: {name: place for place, name in enumerate(names.split())} for key, names in _COLUMNS.items()}
+_CONSTANTS = {name: place + 1.0 for key in _REQUIRED for name, place in _PLACE[key].items()}
+_CONSTANTS |= {"Inf": math.inf, "inf": math.inf}
 _NEEDED = {
     "bus": ("BUS_I", "BUS_TYPE", "PD"),
     "gen": ("GEN_BUS", "GEN_STATUS", "PMAX"),
     "branch": ("F_BUS", "T_BUS", "RATE_A", "BR_STATUS"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
 }
 """The columns in which every row must have a number."""
 _USED = {
     "bus": _NEEDED["bus"],
     "gen": (*_NEEDED["gen"], "PMIN"),
-    "branch": (*_NEEDED["branch"], "BR_X", "TAP"),
+    "branch": (*_NEEDED["branch"], "BR_X", "TAP", "SHIFT"),
+    "dcline": _NEEDED["dcline"],
 }
 _NO_MATTER = ("version", "baseMVA", "gencost", "dclinecost", "areas", "bus_name", "gentype", "genfuel")
+_MAY_MATTER = re.compile(r"dc|switch|storage|branch|load|shunt|^(if|reserves|softlims|A)$")
+"""Fields that hold further equipment, or limits on the dispatch."""
 _HARMLESS = re.compile(r"(define_constants|clc|format|disp|warning|fprintf|break|continue)\b")
 _KEYWORD = re.compile(
     r"(?:(?P<opens>if|for|parfor|while|switch|try)|(?P<closes>end(?:if|for|while|switch|function|_try_catch)?)"
@@ -44,15 +51,16 @@ _TARGET = re.compile(r"(?P<name>(?:(?P<owner>\w+)\.)?(?P<key>\w+))\s*(?P<part>[(
 
 @dataclass
 class Table:
-    """`name` is the table's variable as typed, and `lines` has the line of each row."""
+    """`key` says which table it is, `name` is its variable as typed, and `lines` has the line of each row."""
 
+    key: str
     name: str
     values: Floats
     lines: list[int]
 
     def column(self, name: str) -> list[float]:
         """Zeros for a column that the table stops short of, and NaN for a cell that is no number."""
-        place = _PLACE[name]
+        place = _PLACE[self.key][name]
         return self.values[:, place].tolist() if place < self.values.shape[1] else [0.0] * len(self.lines)
 
     def rows(self, *names: str) -> Iterator[tuple[Any, ...]]:
@@ -77,7 +85,7 @@ def _table(key: str, name: str, statement: Statement) -> Table:
         warn(f"line {statement.line_at(end)}: `{rest[:80]}` after the table mpc.{key} was not applied")
     rows: list[list[float]] = []
     lines, line = [], statement.line_at(start)
-    least = 1 + max(_PLACE[column] for column in _NEEDED[key])
+    least = 1 + max(_PLACE[key][column] for column in _NEEDED[key])
     for content in text[start:end].split("\n"):
         for words in filter(None, map(str.split, content.replace(",", " ").split(";"))):
             if len(words) != (width := len(rows[0]) if rows else max(len(words), least)):
@@ -86,11 +94,11 @@ def _table(key: str, name: str, statement: Statement) -> Table:
             rows.append(list(map(_number, words)))
             lines.append(line)
             for column in _NEEDED[key]:
-                if math.isnan(rows[-1][_PLACE[column]]):
-                    cause = f"{column} is {words[_PLACE[column]]!r}, which is not a number"
+                if math.isnan(rows[-1][_PLACE[key][column]]):
+                    cause = f"{column} is {words[_PLACE[key][column]]!r}, which is not a number"
                     raise InputError(cause, "Write a plain number.", line=line)
         line += 1 + content.count("\f")
-    return Table(name, np.array(rows) if rows else np.empty((0, least)), lines)
+    return Table(key, name, np.array(rows) if rows else np.empty((0, least)), lines)
 
 
 def _not_applied(statement: Statement) -> None:
@@ -138,7 +146,7 @@ class _Case:
             return
         for name in re.findall(r"\b(\w+) *=(?!=)", statement.text):
             self.variables.pop(name, None)
-        if re.search(r"\b(mpc|bus|gen|branch) *(\(.*\))? *=(?!=)", statement.text[:1000]):
+        if re.search(r"\b(mpc|bus|gen|branch|dcline) *(\(.*\))? *=(?!=)", statement.text[:1000]):
             _not_applied(statement)  # It follows a condition on the same line.
 
     def _statement(self, statement: Statement) -> None:
@@ -156,7 +164,8 @@ class _Case:
         elif target["key"] in _COLUMNS:
             self._set_table(target, right[0], statement)
         elif target["name"] in owners:
-            if self.tables or not right[0].startswith("struct"):
+            known = r"toggle_dcline\(\w+, *'on'\)$" if self.tables else "struct"
+            if not re.match(known, right[0]):
                 _not_applied(statement)
         else:
             self._set_variable(target, right[0])
@@ -177,7 +186,13 @@ class _Case:
                 raise InputError(f"mpc.{key} is set twice", remedy, line=statement.line)
             if not self.certain:
                 warn(f"line {statement.line}: mpc.{key} is set under a condition, which was taken to hold")
-            self.tables[key] = _table(key, target["name"], statement)
+            try:
+                self.tables[key] = _table(key, target["name"], statement)
+            except InputError as error:
+                if key in _REQUIRED:
+                    raise
+                warn(f"line {statement.line}: the DC lines of mpc.dcline were left out, since {error.cause}")
+                return
             self.variables[target["name"]] = self.tables[key].values
             return
         part = re.fullmatch(r"\((.*?),\s*(\[[^\[\]]*\]|\w+)\s*\)", target["part"] or "", re.DOTALL)
@@ -186,7 +201,7 @@ class _Case:
             _not_applied(statement)
             return
         columns, width = places(chosen), table.values.shape[1]
-        matters = not columns or any(_PLACE[column] in columns for column in _USED[key])
+        matters = not columns or any(_PLACE[key][column] in columns for column in _USED[key])
         whole = self.certain and part[1].strip() == ":" and columns and max(columns) < width
         found = value(expression, self.variables) if whole else None
         if found is not None and (found.size == 1 or found.shape == (len(table.lines), len(columns))):
@@ -198,19 +213,20 @@ class _Case:
             table.values[:, [column for column in columns if column < width]] = math.nan
 
 
-def read_tables(text: str, notes: list[str]) -> tuple[Table, Table, Table]:
-    """The buses, generators and branches, after the statements that set whole columns by arithmetic."""
+def read_tables(text: str, notes: list[str]) -> tuple[dict[str, Table], float | None]:
+    """The tables by their keys, and baseMVA, after the statements that set whole columns by arithmetic."""
     case = _Case(notes)
     case.read(text)
-    for key in _COLUMNS:
+    for key in _REQUIRED:
         if key not in case.tables:
             raise InputError(f"there is no table mpc.{key}", "Give a whole MATPOWER case file.")
     others = [f"mpc.{key}" for key in case.others]
-    if lines := [name for name in others if re.search("dc|switch|storage|branch", name)]:
+    if lines := [name for name in others if _MAY_MATTER.search(name.removeprefix("mpc."))]:
         warn(
-            f"the DC lines or other equipment in {few(lines)} were left out. "
-            "`nnrel convert` writes a file to add them to."
+            f"the equipment or limits in {few(lines)} were left out, which could change the answer. "
+            "`nnrel convert` writes a file to add equipment to."
         )
     if rest := [name for name in others if name not in lines]:
         notes.append(f"fields that were not used: {few(rest, 40)}")
-    return case.tables["bus"], case.tables["gen"], case.tables["branch"]
+    base = case.variables.get(case.tables["bus"].name.removesuffix("bus") + "baseMVA")
+    return case.tables, base.item() if base is not None and base.size == 1 else None

@@ -10,7 +10,7 @@ TOWN = "[RESERVOIRS]\nR 50\n[JUNCTIONS]\nA 0 10\nB 0 1 day\n[PIPES]\nP R A 1 1 1
 CASE = """function mpc = c
 mpc.baseMVA = 100;
 mpc.bus = [1 3 0 0 0 0 1 1 0 10; 2 1 10 5 0 0 1 1 0 10];
-mpc.gen = [1 0 0 0 0 1 100 1 30 0; 1 0 0 0 0 1 100 0 9 0; 1 0 0 0 0 1 100 1 20 5];
+mpc.gen = [1 0 0 0 0 1 100 1 30 0; 1 0 0 0 0 1 100 0 9 0; 1 0 0 0 0 1 100 1 20 0];
 mpc.branch = [1 2 0 0.5 0 8 9 0 0 0 1; 1 2 0 -0.25 0 8 7 0 2 3 1];
 """
 
@@ -94,8 +94,7 @@ def test_reactances_and_generators(read):
     assert grid.ids == (*plain.ids, "gen 1", "gen 3")
     assert [generator.supply for generator in grid.generators] == [30, 20]
     assert "--flow dc" in "\n".join(plain.origin)
-    for words in ("1 phase shift(s) were left out", "1 generator limit(s) PMIN were left out"):
-        assert words in "\n".join(grid.origin)
+    assert ([link.phase_shift for link in grid.links], grid.base_power) == ([0, 3], 100)
 
 
 def test_a_negative_load_beside_generators_never_fails(read):
@@ -108,10 +107,37 @@ def test_a_given_supply_replaces_the_generators(read):
     assert len(read("c.m", CASE, generators_fail=True, source="1").generators) == 2
 
 
-def test_a_zero_reactance_stops_only_dc_flow(read):
-    assert read("c.m", CASE.replace("0.5", "0")).links
-    with pytest.raises(InputError, match=r"line 5.*reactance of 0"):
-        read("c.m", CASE.replace("0.5", "0"), flow="dc")
+def dc_line(least, most, status=1, loss=0):
+    return CASE + f"mpc.dcline = [1 2 {status} 0 0 0 0 1 1 {least} {most} 0 0 0 0 0 {loss}];"
+
+
+@pytest.mark.parametrize(
+    ("limits", "start", "capacities"),
+    [((0, 6), 1, (6, 0)), ((-6, 6), 1, (6, 6)), ((-2, 6), 1, (6, 2)), ((-2, 0), 2, (2, 0))],
+)
+def test_the_limits_of_a_dc_line(limits, start, capacities, read):
+    grid = read("c.m", dc_line(*limits) + "mpc = toggle_dcline(mpc, 'on');", flow="dc")
+    line = grid.links[-1]
+    assert (line.id, line.start, line.controlled) == ("dc line 1", f"bus {start}", True)
+    assert (line.capacity, grid.reverse_capacity(line)) == capacities
+    assert len(read("c.m", dc_line(*limits, status=0)).links) == 2
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        (CASE.replace("20 0]", "20 5]"), "1 generator limit.*PMIN"),
+        (CASE.replace("10 5 0", "10 5 2"), "1 shunt"),
+        (CASE.replace("0 1; 1 2 0 -", "0 1 0 0; 1 2 0 -").replace("3 1]", "3 1 -30 30]"), "1 limit.*angle"),
+        (CASE.replace("mpc.baseMVA = 100;", ""), "baseMVA"),
+        (dc_line(1, 6), "least flow"),
+        (dc_line(0, 6, loss=0.01), "losses"),
+        (CASE + "mpc.if.map = [1 -2];", r"mpc\.if"),
+    ],
+)
+def test_what_is_left_out_and_could_matter_is_a_warning(case, message, read):
+    with pytest.warns(NnrelWarning, match=message):
+        read("c.m", case, flow="dc")
 
 
 @pytest.mark.parametrize(
@@ -171,8 +197,8 @@ def test_statements_that_are_warned_of(code, read):
 
 def test_other_fields_are_named(read):
     with pytest.warns(NnrelWarning, match=r"mpc\.dcline"):
-        network = read("c.m", CASE + "mpc.dcline = [1 2 1];\nmpc.if.map = [1 -2];\nmpc.A = [];")
-    assert "fields that were not used: mpc.if" in network.origin
+        network = read("c.m", CASE + "mpc.dcline = [1 2 1];\nmpc.owner.map = [1 -2];\nmpc.A = [];")
+    assert "fields that were not used: mpc.owner" in network.origin
 
 
 def test_an_isolated_bus_is_no_terminal(read):

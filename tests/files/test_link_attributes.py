@@ -127,7 +127,6 @@ def test_percentages_and_blanks_in_a_table(read):
         ({"q": [1, 1, 1]}, {"reliability_column": "p"}, "(column|attribute) 'p'"),
         ({"in_service": [0, 0, 0]}, {}, "every link is out of service"),
         ({"length": [1, 2, 3]}, {"flow": "dc"}, "--reactance-column: length"),
-        ({"x": [1, 0, 3]}, {"flow": "dc"}, "reactance of 0"),
     ],
 )
 def test_faults_in_attributes(column, options, message, through):

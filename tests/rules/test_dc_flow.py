@@ -102,15 +102,17 @@ def test_the_figure_of_case39(shared):
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-def test_flows_match_pypower(tmp_path):
+@pytest.mark.parametrize("shifts", [{}, {2: 4.0, 20: -3.0, 24: 2.5}])
+def test_flows_match_pypower(shifts, tmp_path):
     """Given our dispatch of the IEEE 39-bus system with a line out, its DC power flow has our flows."""
     pypower = pytest.importorskip("pypower.api")
-    case = pypower.case39()
+    case = pypower.case39() | {"baseMVA": 80.0}
+    case["branch"][list(shifts), 9] = list(shifts.values())
     tables = {
         name: ";\n".join(" ".join(map(str, row)) for row in case[name]) for name in ("bus", "gen", "branch")
     }
     (file := tmp_path / "case.m").write_text(
-        "".join(f"mpc.{name} = [\n{rows}\n];\n" for name, rows in tables.items())
+        "mpc.baseMVA = 80;\n" + "".join(f"mpc.{name} = [\n{rows}\n];\n" for name, rows in tables.items())
     )
     rule = rule_for(nnrel.load(file, flow="dc", generators_fail=True))
     ours = rule.dispatch(np.arange(rule.grid.elements) == 7, most=1)
@@ -118,6 +120,32 @@ def test_flows_match_pypower(tmp_path):
     case["gen"][:, 1], case["branch"][7, 10] = ours.supplies, 0
     theirs, _ = pypower.rundcpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
     assert ours.flows == pytest.approx(theirs["branch"][:, 13], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "probability", "chance"),
+    [("phase-shifter.m", 0.01, 0.9802), ("dcline.m", 0.1, 0.109), ("zero-reactance.m", 0.1, 0.19)],
+)
+def test_phase_shifts_dc_lines_and_ties_are_modelled(file, probability, chance, faults):
+    grid = nnrel.load(faults / file, flow="dc").replace(failure_probability=probability)
+    assert nnrel.reliability(grid).failure_probability.value == pytest.approx(chance)
+
+
+def test_a_phase_shift_can_make_a_load_too_light_or_every_load_too_much():
+    """The shift drives 2 round the loop. Half of the load flows against that in the weak line."""
+    strong = {"from": "s", "to": "t", "reactance": 1, "capacity": 5}
+    weak = strong | {"id": "weak", "capacity": 9, "reverse_capacity": 1, "phase_shift": math.degrees(4)}
+    grid = Network(links=[strong, weak], sources=["s"], sinks=["t"], flow="dc", base_power=1)
+    intact = np.zeros((1, 2), bool)
+    rules = [rule_for(grid.replace(load=load)) for load in (1, 2, 6, 8)]
+    assert [rule.performance(intact)[0] for rule in rules] == pytest.approx([0, 1, 1, 0.75])
+    assert rules[0].full_load() == pytest.approx(6)
+    assert "link 'weak'" in rules[0].shortfall() and "--load 6 is carried" in rules[0].shortfall()
+    stuck = rule_for(grid.replace(base_power=4))
+    assert (stuck.full_load(), stuck.operable(intact)[0]) == (0, False)
+    assert "at any load" in stuck.shortfall() and "phase shift" in stuck.weaknesses(intact)[0].words
+    with pytest.raises(InputError, match="base_power"):
+        grid.replace(base_power=None)
 
 
 def braess():

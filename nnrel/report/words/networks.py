@@ -6,6 +6,7 @@ from typing import Any
 
 from nnrel.core.result import Json
 from nnrel.objects import Network
+from nnrel.objects.random_values import resolved
 from nnrel.report.words.objects import Words, counted, listed
 
 
@@ -23,7 +24,20 @@ def _only_paths_matter(network: Network) -> bool:
         *(generator.supply for generator in network.generators),
         *(math.inf if supply is None else supply for supply in network.sources.values()),
     ]
-    return network.flow == "transport" and min(limits) >= network.nominal_load
+    return network.flow == "transport" and min(limits) >= (
+        math.inf if network.scatter else network.nominal_load
+    )
+
+
+def _grid_equipment(network: Network) -> list[str]:
+    lines = []
+    if count := sum(link.phase_shift != 0 for link in network.links):
+        lines.append(
+            f"The phase shift of {counted(count, 'link')} is fixed, and is not set anew after a failure."
+        )
+    if count := sum(link.controlled for link in network.links):
+        lines.append(f"The flow of {counted(count, 'DC line')} is chosen freely within the limits.")
+    return lines
 
 
 class NetworkWords(Words):
@@ -39,6 +53,12 @@ class NetworkWords(Words):
         return f"A network of {nodes} and {links}. What can fail: {elements}."
 
     def condition(self, record: Json) -> str:
+        if self.obj.scatter is None:
+            return self._at_nominal_load()
+        law = resolved(self.obj.load, self.obj.variables)
+        return f"it can carry its load, which follows the law {law}. At the mean, {self._at_nominal_load()}"
+
+    def _at_nominal_load(self) -> str:
         network = self.obj
         sources, sinks = _terminals(network.sources, "source"), _terminals(network.sinks, "sink")
         load, one, paths = network.nominal_load, len(network.sinks) == 1, _only_paths_matter(network)
@@ -84,6 +104,7 @@ class NetworkWords(Words):
                 "DC power flow: power divides among the lines by their reactances, and none may pass its "
                 "capacity. Supplies are redispatched after a failure, and each island balances alone.",
                 "Voltages, losses, reactive power, dynamics and cascading trips are not modelled.",
+                *_grid_equipment(network),
             ]
         elif _only_paths_matter(network):
             lines = [

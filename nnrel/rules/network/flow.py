@@ -51,9 +51,12 @@ class FlowRule(DeliveryRule):
             self._method = Paths(graph, worth, float(len(graph.targets)), links_alone)
         else:
             self._method = _by_demands(graph) or MaxFlow(graph)
-        self.all_or_nothing = self.paths_only and len(graph.targets) == 1
         searches = 1 if isinstance(self._method, Paths) else 10 * len(graph.targets)
         self.seconds_per_verdict = 1e-8 * len(graph.tail) * searches
+
+    @property
+    def graded(self) -> bool:
+        return not self.paths_only or len(self.graph.targets) > 1
 
     @cached_property
     def _flows(self) -> MaxFlow:
