@@ -119,6 +119,7 @@ def fit(
     state: str = "state",
     states: str | None = None,
     repairs: Rule = "restart",
+    exact_times: bool = False,
     reading: Reading = TableOptions(),
     output: Storing = Output(),
 ) -> None:
@@ -138,9 +139,18 @@ def fit(
         The states from the best to the worst, as in good,fair,poor or 9,8,7. Default: 1,2,...
     repairs
         After an improvement, restart the history from the better state (default), or stop using it.
+    exact_times
+        Each time is the moment at which the element entered that state, and not that of an inspection.
     """
     result = markov.fit_table(
-        table, id=id, time=time, state=state, scale=states, repairs=repairs, options=reading
+        table,
+        id=id,
+        time=time,
+        state=state,
+        scale=states,
+        repairs=repairs,
+        exact_times=exact_times,
+        options=reading,
     )
     finish(result, output)
 

@@ -1,4 +1,4 @@
-"""Maximum likelihood for a one-way chain whose state is seen only at visits."""
+"""Maximum likelihood for a one-way chain whose state is seen at visits, or watched all the time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -57,6 +57,25 @@ class Rate:
     value: float
     low: float
     high: float
+
+
+def exact_rates(before: Ints, after: Ints, spans: Floats, size: int) -> tuple[list[Rate], float]:
+    """The rates and −2 log L, where each change of state is recorded at its moment.
+
+    A rate is then the number of exits from its state over the time spent there. Its interval is that of the
+    logarithm, or with no exit that of the profile likelihood, as for visits.
+    """
+    exits = np.bincount(before[after > before], minlength=size)[:-1].tolist()
+    exposures = np.bincount(before, spans, minlength=size)[:-1].tolist()
+    rates, deviance = [], 0.0
+    for count, exposure in zip(exits, exposures, strict=True):
+        if count:
+            rate, spread = count / exposure, math.exp(Z95 / math.sqrt(count))
+            rates.append(Rate(rate, rate / spread, rate * spread))
+            deviance += 2 * count * (1 - math.log(rate))
+        else:
+            rates.append(Rate(0.0, 0.0, Z95**2 / 2 / exposure) if exposure else Rate(*[math.nan] * 3))
+    return rates, deviance
 
 
 class Likelihood:

@@ -169,6 +169,7 @@ def fit_table(
     state: str = "state",
     scale: Scale | None = None,
     repairs: Rule = "restart",
+    exact_times: bool = False,
     options: TableOptions | None = None,
 ) -> FittedRates:
     """`fit` for three columns of a table with a row for each visit. With dates, rates are per year."""
@@ -179,7 +180,12 @@ def fit_table(
     times, left_out, rows = columns.times(time), columns.left_out(), np.flatnonzero(columns.kept)
     try:
         result = fit(
-            [ids[r] for r in rows], times[rows], [states[r] for r in rows], scale=scale, repairs=repairs
+            [ids[r] for r in rows],
+            times[rows],
+            [states[r] for r in rows],
+            scale=scale,
+            repairs=repairs,
+            exact_times=exact_times,
         )
     except InputError as error:
         raise columns.error(

@@ -112,7 +112,11 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     caption = "Moves between successive visits: those seen, and those that the fitted chain expects."
     commonest = sorted(counts, key=lambda row: -max(row[2:]))[:_MOST_MOVES]
     moves = [row for row in counts if row in commonest]
-    charts.append(Chart("moves", caption, partial(_draw_moves, moves), (7.0, 1.4 + 0.36 * len(moves))))
+    if result.get("exact_times"):  # The fitted chain then expects just what was seen.
+        notes.append("The times are taken as the moments at which the states changed.")
+        tables[1] = Table("intervals", "Moves", ["from", "to", "observed"], [row[:3] for row in counts])
+    else:
+        charts.append(Chart("moves", caption, partial(_draw_moves, moves), (7.0, 1.4 + 0.36 * len(moves))))
     first = next((place for place, rate in enumerate(result["rates"]) if rate), 0)
     if known := list(takewhile(bool, result["rates"][first:])):
         drawn = names[first : first + len(known) + 1]

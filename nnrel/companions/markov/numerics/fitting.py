@@ -11,10 +11,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from nnrel.companions.figures import Figures, numbers, words
-from nnrel.companions.markov.likelihood import Likelihood, Rate
+from nnrel.companions.markov.likelihood import Likelihood, Rate, exact_rates
 from nnrel.companions.markov.misfit import GoodnessOfFit, goodness_of_fit
 from nnrel.companions.records import LeftOut, state_labels, warn_of_twins
-from nnrel.core.arrays import Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.errors import InputError, warn
 from nnrel.core.result import Result
 from nnrel.core.settings import require_choice
@@ -23,7 +23,12 @@ Rule = Literal["restart", "stop"]
 Scale = str | Iterable[str | float]
 """States from the best to the worst, as a list or as text such as "good,fair,poor"."""
 
+_Fit = tuple[list[Rate], float, Floats, GoodnessOfFit | None]
+"""The rates, −2 log L, the expected numbers of moves, and the test of those."""
+
 MOST_STATES = 20
+FEWEST_CHANGES = 5
+"""Fewer visits may all find a change by chance."""
 RULES = {
     "restart": "the interval with the repair is left out, and the history starts again from the better state",
     "stop": "the history ends at the last visit before its first repair",
@@ -65,6 +70,7 @@ class FittedRates(Result):
     expected: Floats
     left_out: list[LeftOut]
     goodness_of_fit: GoodnessOfFit | None = None
+    exact_times: bool = False
 
 
 def _scale(labels: Sequence[str], given: Any) -> list[str]:
@@ -103,6 +109,42 @@ def _warn_of_extremes(rates: Sequence[Rate], scale: Sequence[str]) -> None:
             warn(f"the visits do not determine {about}. Merge state {state} with a neighbour.")
 
 
+def _warn_of_changes(before: Ints, after: Ints, is_last: Bools, size: int) -> None:
+    """A log of changes has no visit that finds the state as it was, except the last, at which it ends."""
+    moved, can_move = after > before, before < size - 1
+    inner = can_move & ~is_last
+    if moved[can_move].all():
+        finding = "every visit is a change of state"
+    elif inner.sum() >= FEWEST_CHANGES and moved[inner].all() and (after - before).max() == 1:
+        finding = "every visit but an element's last is a change of state"
+    else:
+        return
+    warn(
+        f"{finding}. If the times are the moments at which the states changed, give --exact-times "
+        "(exact_times=True): read as inspections, they give wrong rates."
+    )
+
+
+def _from_visits(before: Ints, after: Ints, spans: Floats, stayed: Floats, order: list[str]) -> _Fit:
+    likelihood = Likelihood(before, after, spans, len(order))
+    rates, deviance, expected = likelihood.maximise()
+    _warn_of_extremes(rates, order)
+    goodness = goodness_of_fit(before, after, spans, stayed, likelihood.chances(rates), order)
+    if goodness.fits is False:
+        seen = "; ".join(map(str, goodness.worst))
+        warn(f"{goodness.verdict}: {seen}. The rates are rough averages, and their intervals too narrow.")
+    return rates, deviance, expected, goodness
+
+
+def _from_changes(before: Ints, after: Ints, spans: Floats, order: list[str]) -> _Fit:
+    """These rates expect just the moves that were seen, so the counts cannot test them."""
+    rates, deviance = exact_rates(before, after, spans, len(order))
+    _warn_of_extremes(rates, order)
+    expected = np.zeros((len(order), len(order)))
+    np.add.at(expected, (before, after), 1)
+    return rates, deviance, expected, None
+
+
 def fit(
     ids: Iterable[object],
     times: Figures,
@@ -110,11 +152,15 @@ def fit(
     *,
     scale: Scale | None = None,
     repairs: Rule = "restart",
+    exact_times: bool = False,
 ) -> FittedRates:
     """Maximum-likelihood rates of a one-way chain, from the element, time and state of each visit.
 
     Visits may come in any order, and states may be skipped between them. `scale` lists the states from
     the best to the worst; the default is 1, 2, ... An improvement is a repair: see `RULES`.
+
+    With `exact_times`, each time is the moment at which the element entered that state. A row that repeats
+    the state says that it had not changed by then.
 
     >>> round(fit("aabb", [0, 1, 0, 1], [1, 1, 1, 2]).rates[0], 6)  # ln 2
     0.693147
@@ -159,17 +205,19 @@ def fit(
         raise InputError(cause, "Check the ids and times. For single inspections use `nnrel markov life`.")
 
     before, after = state[:-1][used], state[1:][used]
-    likelihood = Likelihood(before, after, spans[used], len(order))
-    rates, deviance, expected = likelihood.maximise()
-    _warn_of_extremes(rates, order)
-    entered = np.maximum.accumulate(
-        np.where(np.append(True, ~same | (change != 0)), np.arange(len(state)), 0)
-    )
-    stayed = (moments - moments[entered])[:-1][used]
-    goodness = goodness_of_fit(before, after, spans[used], stayed, likelihood.chances(rates), order)
-    if goodness.fits is False:
-        seen = "; ".join(map(str, goodness.worst))
-        warn(f"{goodness.verdict}: {seen}. The rates are rough averages, and their intervals too narrow.")
+    if exact_times:
+        for pair in np.flatnonzero(used & (change > 1)):
+            cause = f"{names[visit[pair]]!r} goes from state {order[state[pair]]} to {order[state[pair + 1]]}"
+            remedy = "Give a row for each state that it entered, or leave out --exact-times."
+            raise InputError(f"{cause} at once", remedy, path=(int(visit[pair + 1]),))
+        rates, deviance, expected, goodness = _from_changes(before, after, spans[used], order)
+    else:
+        entered = np.maximum.accumulate(
+            np.where(np.append(True, ~same | (change != 0)), np.arange(len(state)), 0)
+        )
+        stayed = (moments - moments[entered])[:-1][used]
+        _warn_of_changes(before, after, np.append(~same[1:], True)[used], len(order))
+        rates, deviance, expected, goodness = _from_visits(before, after, spans[used], stayed, order)
     observed = np.zeros(expected.shape, dtype=np.int64)
     np.add.at(observed, (before, after), 1)
     return FittedRates(
@@ -188,4 +236,5 @@ def fit(
         expected=expected,
         left_out=[],
         goodness_of_fit=goodness,
+        exact_times=bool(exact_times),
     )
