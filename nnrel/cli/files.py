@@ -29,7 +29,7 @@ def convert(
     Parameters
     ----------
     file
-        An object file, GraphML, GML, an edge list, EPANET, MATPOWER, Open-PSA, or the name of an example.
+        An object file, GraphML, GML, an edge list, EPANET, MATPOWER, TNTP, Open-PSA, or an example's name.
     out
         The file to write, ending in .yaml or .json. Default: print the object.
     overwrite

@@ -51,6 +51,10 @@ class Attributes:
         """The values in a form that an object takes for numbers."""
         return self.values(name)
 
+    def unit(self, name: str) -> str:
+        """The unit that the file gives apart from the name, as a table may in its second row."""
+        return ""
+
     def words(self, name: str) -> list[str]:
         texts = ["" if value is None else str(value) for value in self.glance(name)]
         known = {text: word(text) for text in set(texts)}

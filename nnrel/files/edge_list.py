@@ -1,11 +1,9 @@
 """Edge lists: a table with a row for each link."""
 
 import ast
-import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +15,7 @@ from nnrel.files.graph import Edge, Graph, Vertex, warn_of_twins
 from nnrel.files.misfits import refuse_matrix, refuse_split_names
 from nnrel.files.options import ObjectOptions
 from nnrel.files.rows import Row
+from nnrel.files.table_columns import CAPACITY_NAMES, ID_NAMES, TableColumns
 from nnrel.files.tables import TextTable, column_key, parse_table
 from nnrel.files.text import decode
 from nnrel.files.traits import take_attributes
@@ -35,11 +34,9 @@ _END_NAMES = [
 _PAIRED = (("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"))
 _NETWORKX_LINE = re.compile(r"([^{]*[^\s,;|{])( *[ \t,;|]) *(\{(?:'.*)?\})")
 _UNBOUNDED = re.compile(r": (-?inf|nan)(?=[,}])")
-_CAPACITY_NAMES = ("capacity", "cap", "пропускная способность")
-_ID_NAMES = ("id", "uid", "link id", "edge id", "branch id", "link", "edge", "name", "label")
 
 
-def _named_ends(header: Sequence[str]) -> list[int]:
+def named_ends(header: Sequence[str]) -> list[int]:
     """The places of two columns called from and to, or the like."""
     keys = [column_key(name.lstrip("#%:")) for name in header]
     for patterns in _END_NAMES:
@@ -78,7 +75,7 @@ def _is_link(rows: Sequence[Row], given: set[str]) -> bool:
         return False
     if given & {column_key(cell) for cell in first if not cell.isdigit()}:
         return False
-    if (named := _named_ends(first)) and first[named[0]].casefold() not in ("source", "start", "origin"):
+    if (named := named_ends(first)) and first[named[0]].casefold() not in ("source", "start", "origin"):
         return False
     below = {cell for row in rows[1:] if row.cells != first for cell in row.cells[:3]} - {""}
     if named:  # Nodes may be called source and sink too.
@@ -101,13 +98,13 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
         raise InputError("this is not an edge list: it has one column", remedy, line=table.header_line)
     given = [table.position(name) if name else None for name in (options.from_column, options.to_column)]
     used = (
-        _column(table, options.id_column, _ID_NAMES[:5]),
-        _column(table, options.capacity_column, _CAPACITY_NAMES),
+        _column(table, options.id_column, ID_NAMES[:5]),
+        _column(table, options.capacity_column, CAPACITY_NAMES),
     )
     free = [place for place, name in enumerate(table.header) if name not in used and place not in given]
     titles = ["" if name == f"column {place}" else name for place, name in enumerate(table.header, 1)]
     free.sort(key=lambda place: not (titles[place] and any(row[place] for row in table.rows[:20])))
-    sure = _named_ends(titles)
+    sure = named_ends(titles)
     named = sure or _worded_ends(titles) or _paired_ends(titles)
     if named and (named == free[:2] or re.fullmatch(f"{_NODE} ?.", column_key(table.header[named[0]]))):
         sure = named
@@ -123,41 +120,6 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
             f"or give --header-line 0 if line {table.header_line} is a link."
         )
     return ends
-
-
-class _Columns(Attributes):
-    noun = "column"
-    capacity_names = _CAPACITY_NAMES
-
-    def __init__(self, table: TextTable, ends: Sequence[int]) -> None:
-        super().__init__([], (table.header[place] for place in ends))
-        self.table, self.names = table, list(dict.fromkeys(table.header))
-
-    def keep(self, places: Sequence[int]) -> None:
-        rows, lines = self.table.rows, self.table.lines
-        self.table = replace(self.table, rows=[rows[p] for p in places], lines=[lines[p] for p in places])
-
-    def values(self, name: str) -> list[Any]:
-        return [cell or None for cell in self.table.column(name)]
-
-    def glance(self, name: str) -> list[Any]:
-        place = self.table.header.index(name)
-        return [row[place] or None for row in self.table.rows]
-
-    def amounts(self, name: str) -> list[Any]:
-        return [None if math.isnan(v) else v for v in self.table.numbers(name, unlimited=True).tolist()]
-
-    def has(self, option: str) -> bool:
-        return column_key(option) in map(column_key, self.names)
-
-    def named(self, option: str) -> str:
-        return self.table.header[self.table.position(option)]
-
-    def ids(self, option: str | None) -> tuple[str, list[str]] | None:
-        if not (name := self.chosen(option, _ID_NAMES)):
-            return None
-        ids = self.table.column(name)
-        return (name, ids) if option or word(name) == "id" or len(set(ids)) == len(ids) else None
 
 
 def _graph(edges: list[Edge]) -> Graph:
@@ -198,12 +160,15 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
     given = {column_key(name) for name in (options.from_column, options.to_column) if name}
 
     def recognise(row: Sequence[str]) -> int:
-        return 2 * len(given & {column_key(c) for c in row if not c.isdigit()}) + len(_named_ends(row))
+        return 2 * len(given & {column_key(c) for c in row if not c.isdigit()}) + len(named_ends(row))
 
     table = parse_table(data, file, options, recognise, partial(_is_link, given=given))
     if not options.from_column:
-        refuse_matrix(table, has_named_ends=bool(_named_ends(table.header)))
+        refuse_matrix(table, has_named_ends=bool(named_ends(table.header)))
         refuse_split_names(table)
+    if not (options.source or options.from_column) and "area" in map(word, table.header):
+        remedy = "For a truss, give --nodes and --loads. For a network, give --source and --sink."
+        warn(f"{file} has a column of areas, as a table of members does, but is read as a network. {remedy}")
     start, end = _ends(table, options)
     for name in (table.header[start], table.header[end]):
         if table.header.count(name) == 1:
@@ -217,5 +182,5 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
     graph = _graph(edges)
     graph.notes.append(f"links run from the column {table.header[start]!r} to {table.header[end]!r}")
     warn_of_twins(graph.nodes)
-    take_attributes(graph, _Columns(table, (start, end)), options)
+    take_attributes(graph, TableColumns(table, (start, end)), options)
     return graph

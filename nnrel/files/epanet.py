@@ -17,7 +17,7 @@ _NODES = {"JUNCTIONS": "junction", "RESERVOIRS": "reservoir", "TANKS": "tank"}
 _LINKS = {"PIPES": "pipe", "PUMPS": "pump", "VALVES": "valve"}
 _USED = (*_NODES, *_LINKS, "DEMANDS", "PATTERNS", "STATUS", "OPTIONS", "COORDINATES", "END")
 _NAMED = ("EMITTERS", "LEAKAGE", "CONTROLS", "RULES", "CURVES")
-"""Sections that bear on the flow but need hydraulics, so that a note names them."""
+"""Sections that bear on the flow but need hydraulics, so that the user is told of them."""
 _NO_MATTER = (
     "TITLE", "TAGS", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "TIMES", "REPORT", "ROUGHNESS",
     "VERTICES", "LABELS", "BACKDROP",
@@ -82,6 +82,16 @@ def _pattern_means(sections: Sections, options: ObjectOptions) -> dict[str, floa
     return means | {"": means.get(default, 1.0)}
 
 
+def _tell_of_stores(drawn: dict[str, bool], notes: list[str]) -> None:
+    """`drawn` has the reservoirs and tanks under [DEMANDS], and whether each has a demand other than 0."""
+    if drawn:
+        notes.append(
+            f"a reservoir or tank has no demand, so its row under [DEMANDS] is not used: {few([*drawn])}"
+        )
+    if any(drawn.values()):
+        warn(f"the demand at the reservoir or tank {few([id for id in drawn if drawn[id]])} was not used")
+
+
 def _demands(sections: Sections, options: ObjectOptions, notes: list[str]) -> dict[str, float]:
     """Each junction's mean demand. Its rows under [DEMANDS] replace the one under [JUNCTIONS]."""
     means = _pattern_means(sections, options)
@@ -94,15 +104,19 @@ def _demands(sections: Sections, options: ObjectOptions, notes: list[str]) -> di
         return base and base * means[pattern]
 
     junctions = {row.cells[0]: row for row in sections["JUNCTIONS"]}
-    categories = defaultdict(list)
+    stores = {row.cells[0] for name in ("RESERVOIRS", "TANKS") for row in sections[name]}
+    categories, drawn = defaultdict(list), defaultdict[str, bool](bool)
     multipliers = [(0, 1.0)]
     for row in sections["DEMANDS"]:
         if (id := row.cells[0]) in junctions:
             categories[id].append(mean(row, 1))
+        elif id in stores:
+            drawn[id] |= _number(row, 1, "demand", options) != 0
         elif id.upper().startswith("MULT"):
             multipliers.append((row.line, _number(row, 1, "multiplier", options)))
         else:
             raise InputError(f"unknown junction {id!r}", suggest(id, junctions), line=row.line)
+    _tell_of_stores(drawn, notes)
     if given := _option(sections, "DEMAND MULT"):
         multipliers.append((given.line, _number(given, 2, "multiplier", options)))
     line, multiplier = max(multipliers)
@@ -233,18 +247,16 @@ def _add_terminals(graph: Graph, demands: dict[str, float], options: ObjectOptio
         graph.notes.append(f"{len(inflows):,} negative demand(s) are supplies: {few(list(inflows))}")
 
 
-def _left_out(sections: Sections) -> list[str]:
-    notes = []
+def _warn_of_left_out(sections: Sections) -> None:
     for name, what in (("EMITTERS", "emitters"), ("LEAKAGE", "leaks")):
         if places := [row.cells[0] for row in sections[name]]:
-            notes.append(
-                f"[{name}] was not used: {what} need pressures, so no demand counts for {few(places)}"
-            )
-    if names := [f"[{name}]" for name in ("CONTROLS", "RULES", "CURVES") if sections[name]]:
-        notes.append(f"not used, since they need hydraulics: {', '.join(names)}")
+            warn(f"[{name}] was not used: {what} need pressures, so no demand counts for {few(places)}")
+    if names := [f"[{name}]" for name in ("CONTROLS", "RULES") if sections[name]]:
+        warn(
+            f"not used, since they need hydraulics: {', '.join(names)}. A link is open whenever it is needed."
+        )
     if _option(sections, "DEMAND MODEL PDA"):
-        notes.append("the pressure-driven demand model (PDA) was not used: each demand counts in full")
-    return notes
+        warn("the pressure-driven demand model (PDA) was not used: each demand counts in full")
 
 
 def read_epanet(text: str, options: ObjectOptions) -> Graph:
@@ -260,5 +272,7 @@ def read_epanet(text: str, options: ObjectOptions) -> Graph:
     kinds = Counter(part.keys["type"] for parts in (graph.edges, graph.nodes.values()) for part in parts)
     graph.notes.insert(0, ", ".join(f"{count:,} {kind}(s)" for kind, count in kinds.items()))
     _add_terminals(graph, _demands(sections, options, graph.notes), options)
-    graph.notes += _left_out(sections)
+    if sections["CURVES"]:
+        graph.notes.append("not used, since they need hydraulics: [CURVES]")
+    _warn_of_left_out(sections)
     return graph

@@ -36,19 +36,26 @@ class Format(NamedTuple):
 
 FORMATS = {
     "graphml": Format("GraphML", (".graphml",), r"<graphml", "graphml:read_graphml"),
-    "open-psa": Format("Open-PSA", (".opsa",), r"<opsa-mef", "open_psa:read_open_psa"),
+    "open-psa": Format("Open-PSA", (".opsa",), r"<(opsa-mef|open-psa)", "open_psa:read_open_psa"),
     "json": Format("JSON", (".json",), r'\A\W*\{\s*"', "object_file:read_object"),
     "yaml": Format("YAML", (".yaml", ".yml"), r"(^\W{0,4}|[{,] ?)kind *:", "object_file:read_object"),
     "gml": Format("GML", (".gml",), r"^\W{0,4}graph\s*\[", "gml:read_gml"),
-    "epanet": Format("EPANET", (".inp",), r"\[(JUNCTIONS|PIPES)\]", "epanet:read_epanet"),
+    "epanet": Format("EPANET", (".inp",), r"^\W{0,8}\[ *(JUNCTIONS|PIPES) *\]", "epanet:read_epanet"),
     "matpower": Format("MATPOWER", (".m",), r"mpc\.bus *=", "matpower:read_matpower"),
+    "tntp": Format(
+        "TNTP", (".tntp",), r"^\W{0,4}<(NUMBER OF (ZONES|LINKS)|END OF METADATA)>", "tntp:read_tntp"
+    ),
     "table": Format("edge list", (".csv", ".tsv", ".xlsx", ".xlsm"), "", "edge_list:read_edge_list"),
 }
+_TRUSS_TABLES = Format("tables of a truss", (), "", "truss_tables:read_truss")
 _OBJECT_FILES = ("yaml", "json")
 _ATTRIBUTES = ("capacity", "id", "reactance", "failure_probability", "reliability", "service")
 _ONLY_FOR = {
-    **dict.fromkeys(("from_column", "to_column", "separator", "sheet", "header_line"), ("table",)),
-    **{f"{name}_column": ("table", "graphml", "gml") for name in _ATTRIBUTES},
+    **dict.fromkeys(("from_column", "to_column"), ("table",)),
+    **dict.fromkeys(("separator", "sheet", "header_line"), ("table", "truss", "samples")),
+    **dict.fromkeys(("nodes", "loads"), ("truss",)),
+    "criterion": ("truss", *_OBJECT_FILES),
+    **{f"{name}_column": ("table", "graphml", "gml", "tntp") for name in _ATTRIBUTES},
     **dict.fromkeys(
         ("source", "sink", "serve", "failing", "terminals_fail", "direction", "flow"),
         tuple(name for name in FORMATS if name != "open-psa"),
@@ -59,14 +66,6 @@ _ONLY_FOR = {
     "no_tank_supply": ("epanet",),
 }
 """The formats on which an option has an effect."""
-_OTHER_FORMATS = {
-    "a Pajek file": r"^\*vertices",
-    "a Graphviz file": r"^(strict )?(di)?graph\b[^\n{]*\s?\{",
-    "XML other than GraphML or Open-PSA": r"\A\s*<(\?xml|gexf|html|!doctype)",
-    "an adjacency list from networkx": r"\A#.*\n# GMT ",
-    "a Matrix Market file": r"\A%%MatrixMarket",
-}
-"""Signs of formats that could pass for an edge list."""
 
 
 def example_files() -> dict[str, Path]:
@@ -99,18 +98,27 @@ def locate(file: str | PathLike[str]) -> Path:
 
 
 def _format(path: Path, data: bytes) -> str:
-    start = data[:100_000].replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
-    by_ending = (name for name, form in FORMATS.items() if path.suffix.lower() in form.endings)
+    """The content decides, and the ending serves where that says nothing. Other formats are refused."""
+    start = data[:100_000].replace(b"\0", b"").decode("ascii", "ignore")
+    start = start.replace("\r\n", "\n").replace("\r", "\n")
+    by_ending = next((name for name, form in FORMATS.items() if path.suffix.lower() in form.endings), None)
+    if data.startswith(b"PK"):  # What follows the first name in an archive is packed, and shows no sign.
+        start = start[:80]
     flags = re.MULTILINE | re.IGNORECASE
-    by_sign = (name for name, form in FORMATS.items() if re.search(form.sign, start, flags))
-    if name := next(by_ending, None):
-        return name
-    name = next(by_sign)
-    for title, sign in _OTHER_FORMATS.items():
-        if name == "table" and not data.startswith(b"PK") and re.search(sign, start, flags):
-            remedy = "Export the network as GraphML, GML or an edge list."
-            raise InputError(f"this is {title}, which nnrel does not read", remedy)
-    return name
+    signed = [name for name, form in FORMATS.items() if form.sign and re.search(form.sign, start, flags)]
+    if by_ending == "table" and not re.search(r"^kind: *\w+ *$", start, flags):  # A cell may say so too.
+        signed = [name for name in signed if name != "yaml"]
+    if by_ending in signed or (by_ending in _OBJECT_FILES and {*signed} & {*_OBJECT_FILES}):
+        return str(by_ending)
+    if signed:
+        return signed[0]
+
+    from nnrel.files import foreign
+
+    if by_ending not in _OBJECT_FILES:
+        foreign.refuse_by_content(start)
+    foreign.refuse_by_ending(path.suffix)
+    return by_ending or "table"
 
 
 @contextmanager
@@ -132,10 +140,33 @@ def _is_given(value: Any) -> bool:
     return not (value is None or value is False or (isinstance(value, tuple | list) and not value))
 
 
-def _warn_of_idle(options: ObjectOptions, name: str, path: Path) -> None:
+def _warn_of_idle(options: ObjectOptions, names: set[str], title: str, path: Path) -> None:
+    """`names` are the formats of what is read."""
     for option, formats in _ONLY_FOR.items():
-        if name not in formats and _is_given(getattr(options, option)):
-            warn(f"--{option.replace('_', '-')} has no effect on {path}, which is {FORMATS[name].title}")
+        if names.isdisjoint(formats) and _is_given(getattr(options, option)):
+            warn(f"--{option.replace('_', '-')} has no effect on {path}, which is {title}")
+
+
+def _is_truss(data: bytes, path: Path, options: ObjectOptions) -> bool:
+    """Whether a table is that of a truss's members, by the options or by the sheets of its workbook."""
+    if options.nodes or options.loads:
+        return True
+    if options.network_keys() or options.from_column or not data.startswith(b"PK"):
+        return False
+    from nnrel.files.workbook import truss_sheets
+
+    return {"nodes", "members"} <= truss_sheets(data, path).keys()
+
+
+def _with_traits(
+    obj: TechnicalObject, notes: list[str], options: ObjectOptions
+) -> tuple[TechnicalObject, list[str]]:
+    if options.traits is None:
+        return obj, notes
+    from nnrel.files.trait_table import with_traits
+
+    changed, more = with_traits(obj, Path(options.traits).expanduser(), options.beside())
+    return changed, notes + more
 
 
 def _read(path: Path, options: ObjectOptions) -> "tuple[TechnicalObject | Graph, str, list[str]]":
@@ -145,9 +176,12 @@ def _read(path: Path, options: ObjectOptions) -> "tuple[TechnicalObject | Graph,
     data = read_bytes(path)
     name = options.file_format or _format(path, data)
     form = FORMATS[name]
-    _warn_of_idle(options, name, path)
+    if name == "table" and _is_truss(data, path, options):
+        name, form = "truss", _TRUSS_TABLES
+    names = {name, "samples"} if name in _OBJECT_FILES and b"samples" in data else {name}
+    _warn_of_idle(options, names, form.title, path)
     reader = resolve_name(f"nnrel.files.{form.reader}")
-    if name in ("table", "open-psa"):  # These decode their own bytes.
+    if name in ("table", "truss", "open-psa"):  # These decode their own bytes.
         found, source = reader(data, path, options), f"{path} ({form.title})"
         return (found, source, found.notes) if name == "table" else (found[0], source, found[1])
     text, encoding = decode(data, path, options.encoding)
@@ -162,9 +196,9 @@ def _read(path: Path, options: ObjectOptions) -> "tuple[TechnicalObject | Graph,
 def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> TechnicalObject:
     """The object in a file, or the example of that name.
 
-    The file is an object file (YAML, JSON), GraphML, GML, an edge list (CSV, TSV, XLSX), EPANET, MATPOWER
-    or Open-PSA. The keywords are the command line's options for reading. The object's `origin` says what
-    was read, and what was not used.
+    The file is an object file (YAML, JSON), GraphML, GML, an edge list (CSV, TSV, XLSX), EPANET, MATPOWER,
+    TNTP, Open-PSA, or the tables of a truss. The keywords are the command line's options for reading. The
+    object's `origin` says what was read, and what was not used.
 
     >>> len(load("bridge").elements)
     5
@@ -177,6 +211,7 @@ def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> Techni
         earlier = len(warnings)
         read, source, notes = _read(path, chosen)
         obj = read if isinstance(read, TechnicalObject) else read.network(read.fields(path.stem, chosen))
+        obj, notes = _with_traits(obj, notes, chosen)
     return tell_origin(obj, source, notes, warnings[earlier:])
 
 
@@ -192,13 +227,15 @@ def load_to_edit(file: str | PathLike[str], options: ObjectOptions) -> Mapping[s
     with _about(path):
         read, source, notes = _read(path, options)
         if isinstance(read, TechnicalObject):
+            read, notes = _with_traits(read, notes, options)
             return tell_origin(read, source, notes, ()).to_dict()
         keys = read.fields(path.stem, options)
         lacking = [key for key in ("sources", "sinks") if not keys[key]]
         spare = (name for name in read.names.values() if name not in (*keys["sources"], *keys["sinks"]))
         network = read.network(keys | {key: list(islice(spare, 1)) for key in lacking})  # Checks the rest.
+        obj, notes = _with_traits(network, notes, options)
     if not lacking:
-        return tell_origin(network, source, notes, ()).to_dict()
+        return tell_origin(obj, source, notes, ()).to_dict()
     tell(f"{source}: {len(network.node_names):,} nodes, {len(network.links):,} link(s)", notes)
     warn(f"{path} has no {' or '.join(lacking)}: list them in the new file, or give --source and --sink")
-    return {**network.to_dict(), **{key: [] for key in lacking}}
+    return {**obj.to_dict(), **{key: [] for key in lacking}}

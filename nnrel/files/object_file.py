@@ -21,6 +21,10 @@ def read_object(
 ) -> TechnicalObject:
     """The object that a document in `folder` describes. It is called `name` unless it has its own."""
     data = parse_json(text) if is_json else parse_yaml(text)
+    if not isinstance(data, dict) or "kind" not in map(str.lower, data):
+        from nnrel.files.foreign import refuse_by_content
+
+        refuse_by_content(text[:100_000])
     if not isinstance(data, dict) or not data:
         cause = "this is not an object file: it has no keys" if data else "the file is empty"
         raise InputError(cause, "Start from an example: `nnrel examples` lists them.")
@@ -69,6 +73,10 @@ def _apply(
         _override(data, typed, changes)
     if options.mission_time is not None:
         data[typed.get("mission_time", "mission_time")] = options.mission_time
+    if options.criterion is not None:
+        if str(data.get(typed.get("kind", ""))).strip().lower() != "truss":
+            raise InputError("--criterion is for trusses, and this object is none", "Leave the option out.")
+        data[typed.get("criterion", "criterion")] = options.criterion
     if folder is not None and "patterns" in typed:
         from nnrel.files.patterns import beside
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any, Literal, TypedDict, get_args, get_origin
 
 from nnrel.core.errors import InputError
@@ -16,7 +16,7 @@ _DECIMAL_NAMES = {"point": ".", "comma": ",", ".": ".", ",": ","}
 ALL = "all"
 """As a sink, every node that is no source, unless a node has this name."""
 
-FileFormat = Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower", "open-psa"]
+FileFormat = Literal["yaml", "json", "graphml", "gml", "table", "epanet", "matpower", "open-psa", "tntp"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +61,10 @@ class TableOptions:
                 remedy = "Give comma, semicolon, tab, space, or one character."
                 raise InputError(f"{self.separator!r} cannot separate cells", remedy)
             object.__setattr__(self, "separator", separator)
+
+    def beside(self) -> "TableOptions":
+        """The options for a further table. Its layout is its own, but the same person wrote it."""
+        return TableOptions(encoding=self.encoding, decimal=self.decimal, date_order=self.date_order)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +114,14 @@ class ObjectOptions(TableOptions):
         The top gate of a fault tree, where the file has several.
     mission_time
         The time at which a fault tree's laws give their probabilities.
+    traits
+        A table with a row for each element or type: its probability, life, cost, type, mttf or mttr.
+    nodes
+        A table of a truss's nodes (id, x, y, z, support). The object is then the table of its members.
+    loads
+        A table of that truss's loads (case, node, fx, fy, fz). A case called permanent always acts.
+    criterion
+        When a truss stands, in place of what its file says. For tables the default is plastic.
     file_format
         The format, where the file's ending does not tell it.
     """
@@ -134,11 +146,22 @@ class ObjectOptions(TableOptions):
     model_data: Sequence[str] = ()
     top: str | None = None
     mission_time: float | None = None
+    traits: str | None = None
+    nodes: str | None = None
+    loads: str | None = None
+    criterion: Literal["plastic", "elastic", "brittle", "rigid"] | None = None
     file_format: FileFormat | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require("mission_time", self.mission_time, 0)
+        for name in ("traits", "nodes", "loads"):
+            if (file := getattr(self, name)) is not None:
+                if not isinstance(file, str | PathLike) or not fspath(file):
+                    raise InputError(
+                        f"`{name}` is not a file's name", "Give the path of a CSV or XLSX table."
+                    )
+                object.__setattr__(self, name, fspath(file))
         files: Any = self.model_data or ()
         several = isinstance(files, Iterable) and not isinstance(files, str)
         object.__setattr__(self, "model_data", tuple(map(str, files if several else [files])))
@@ -192,6 +215,10 @@ class ObjectKeywords(TypedDict, total=False):
     model_data: str | PathLike[str] | Sequence[str | PathLike[str]]
     top: str | None
     mission_time: float | None
+    traits: str | PathLike[str] | None
+    nodes: str | PathLike[str] | None
+    loads: str | PathLike[str] | None
+    criterion: Literal["plastic", "elastic", "brittle", "rigid"] | None
     file_format: FileFormat | None
     encoding: str | None
     separator: str | None

@@ -36,7 +36,7 @@ def _ids(cell: str, names: ElementNames) -> list[str]:
         return [cell]
     if cell.casefold() in _NONE:
         return []
-    pieces, ids = re.split(r"([;,|\t\n])", cell.strip("[]{}")), []
+    pieces, ids = re.split(r"([;,|\t\n])", cell.strip("[]{}")), list[str]()
     while pieces:
         runs = range(min(len(pieces), 9), 0, -2)
         size = next((n for n in runs if names.find("".join(pieces[:n]).strip()) is not None), 1)

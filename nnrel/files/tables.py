@@ -18,7 +18,7 @@ import numpy as np
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files import cells
-from nnrel.files.layout import HIDDEN, SAMPLE, HeaderScore, captions, whole_rows, without_margins
+from nnrel.files.layout import HIDDEN, NO_DATA, SAMPLE, HeaderScore, captions, whole_rows, without_margins
 from nnrel.files.limits import MOST_COLUMNS, MOST_VALUES
 from nnrel.files.options import TableOptions
 from nnrel.files.rows import Merge, Row, Sheet, delimited_rows
@@ -27,6 +27,8 @@ from nnrel.files.text import decode, read_bytes, tidy
 log = logging.getLogger(__name__)
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_MOST_REMARKS = 12
+"""Lines of titles and notes that even the shortest table may have around it."""
 _RARE_SEPARATORS = "#:~^!@$&*¦§\x01\x1f"
 """Tried where none of the usual ones makes a table."""
 
@@ -48,6 +50,8 @@ class TextTable:
     left_out: list[tuple[int, str]]
     separator: str | None
     options: TableOptions
+    units: Sequence[str] = ()
+    """The cells of a row of units below the header, if there is one."""
 
     def position(self, name: str) -> int:
         places = [i for i, title in enumerate(self.header) if title == name] or [
@@ -139,8 +143,13 @@ def parse_table(
     options: TableOptions,
     recognise: HeaderScore,
     is_data: Callable[[Sequence[Row]], bool] = lambda rows: False,
+    *,
+    short_rows: bool = False,
 ) -> TextTable:
-    """`is_data` tells whether the first of some rows, which stands where a header would, is not one."""
+    """`is_data` tells whether the first of some rows, which stands where a header would, is not one.
+
+    With `short_rows`, a row may end before its last blank cells, as one typed by hand often does.
+    """
     if data.startswith(b"PK\x03\x04"):
         (sheet, form), separator = _sheet(data, file, options, recognise), None
     else:
@@ -164,6 +173,8 @@ def parse_table(
     if options.header_line is None:
         _warn_of_skipped(rows[:start], cells.is_number if header.line else bool, file)
     hidden = [(row.line, HIDDEN) for row in sheet.rows if row.line in sheet.hidden_rows]
+    if short_rows and separator != " ":  # Between spaces, any cell might be the missing one.
+        body = _filled_up(body, header, file)
     names, kept, left_out = whole_rows(header, body, {*sheet.hidden_rows, *aside})
     left_out = sorted(left_out + hidden)
     if sheet.merges:
@@ -172,10 +183,12 @@ def parse_table(
         why = f": on line {left_out[0][0]}, {left_out[0][1]}" if left_out else " below its header"
         remedy = "Check the file, or give --separator or --header-line."
         raise InputError(f"the table has no whole rows{why}", remedy, file=file, line=header.line)
+    _refuse_remnant(kept, left_out, rows[:start] if options.header_line is None else [], file)
     log.info(f"{file}: {len(kept):,} rows of {len(names)} columns ({form})")
     warn_left_out(file, left_out)
     values, kept_lines = [row.cells for row in kept], [row.line for row in kept]
-    return TextTable(file, names, header.line, values, kept_lines, left_out, separator, options)
+    units = body[0].cells if (body[0].line, "units") in left_out else ()
+    return TextTable(file, names, header.line, values, kept_lines, left_out, separator, options, units)
 
 
 def ragged_rows(file: Path, options: TableOptions, recognise: HeaderScore) -> list[Row]:
@@ -218,6 +231,13 @@ def _shown_rows(sheet: Sheet, file: Path) -> list[Row]:
     return rows
 
 
+def _filled_up(body: list[Row], header: Row, file: Path) -> list[Row]:
+    width = len(header.cells)
+    if short := [line for line, texts in body if 1 < len(texts) < width and all(header.cells)]:
+        warn(f"{file}, line {short[0]}: {len(short):,} row(s) end early, and their last cells count as blank")
+    return [Row(line, texts + [""] * (width - len(texts)) * (len(texts) > 1)) for line, texts in body]
+
+
 def _first_data_row(rows: list[Row], start: int, captions: set[int]) -> int:
     """With no header, the full rows just above `start` are data too."""
     for line, texts in reversed(rows[:start]):
@@ -230,6 +250,23 @@ def _first_data_row(rows: list[Row], start: int, captions: set[int]) -> int:
 def _warn_of_skipped(rows: list[Row], is_value: Callable[[str], bool], file: Path) -> None:
     if doubtful := [row.line for row in rows if sum(map(is_value, row.cells)) > 1]:
         warn(f"{file}: line {doubtful[0]} looks like data, but is above the table and was skipped")
+
+
+def _refuse_remnant(kept: list[Row], left_out: list[tuple[int, str]], above: list[Row], file: Path) -> None:
+    """A file of several tables, or of another format, has some rows that happen to fit one header."""
+    lost = [line for line, reason in left_out if reason not in NO_DATA]
+    lost += [row.line for row in above if sum(map(cells.is_number, row.cells)) > 1]
+    remarks = [row.line for row in above if not row.cells[0].startswith(("#", "%"))]
+    remarks += [line for line, reason in left_out if reason == "a note"]
+    if len(remarks) > _MOST_REMARKS:
+        lost = [*{*lost, *remarks}]
+    if len(lost) > len(kept):
+        cause = f"this is not one table: {len(lost):,} of its rows would be left out, and {len(kept):,} read"
+        remedy = (
+            "If it is another program's file, export the one table that you need as CSV. "
+            "If it is a table, give every row the same columns, or give --separator or --header-line."
+        )
+        raise InputError(cause, remedy, file=file, line=min(lost))
 
 
 def _too_large(limit: str, file: Path) -> InputError:

@@ -21,6 +21,12 @@ _NOT_TEXT = {
     b"\x1f\x8b": ("a gzip archive", "Unpack it."),
     b"%PDF-": ("a PDF document", "Export the data as CSV."),
     b"MATLAB 5": ("a binary MATLAB file", "Save the case as a .m file, with savecase."),
+    b"\x89HDF": ("an HDF5 or netCDF file", "Export the data as CSV."),
+    b"CDF\x01": ("a netCDF file", "Export the data as CSV."),
+    b"SQLite format": ("an SQLite database or a GeoPackage", "Export the table as CSV."),
+    b"PAR1\x15": ("a Parquet table", "Export it as CSV."),
+    b"\x93NUMPY": ("a NumPy array", "Export the data as CSV."),
+    **dict.fromkeys((b"\x80\x04\x95", b"\x80\x05\x95"), ("a Python pickle", "Export the data as CSV.")),
 }
 
 
@@ -57,6 +63,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, s
     for start, (what, remedy) in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"this is {what}", remedy, file=file)
+    data = _without_padding(data, file)
     name = encoding or _marked(data) or _unmarked(data, file)
     try:
         content = tidy(data.decode(name))
@@ -78,6 +85,19 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, s
     if not content.strip():
         raise InputError("the file is empty", "Check that it was saved or exported in full.", file=file)
     return content, name
+
+
+def _without_padding(data: bytes, file: Path) -> bytes:
+    """Some programs fill a file's last block with zero bytes. So does a crash, and then text is missing."""
+    text, zero, rest = data.partition(b"\0")
+    if not zero or _marked(data.rstrip(b"\0")) not in (None, "UTF-8"):
+        return data
+    if re.search(rb"^ *\[END\]", text, re.MULTILINE | re.IGNORECASE):
+        return text
+    if b"\n" not in text or rest.strip(b"\0\r\n\x1a"):
+        return data
+    warn(f"{file} ends in zero bytes, which were skipped. Check that nothing is missing after its last line.")
+    return text
 
 
 def _marked(data: bytes) -> str | None:

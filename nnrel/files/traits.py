@@ -1,7 +1,7 @@
 """From a file's columns or attributes to the keys of links and nodes. What is not used is named."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from nnrel.core.errors import InputError, few, warn
@@ -10,6 +10,7 @@ from nnrel.files.attributes import Attributes, word
 from nnrel.files.cells import is_number
 from nnrel.files.directions import take_directions
 from nnrel.files.graph import Graph
+from nnrel.files.mean_times import mean_times
 from nnrel.files.options import ObjectOptions
 from nnrel.files.service import leave_out_of_service
 
@@ -38,6 +39,15 @@ _NEAR_NAMES = {
     "reliability": ("availability",),
 }
 """Names that are taken only where no column has a usual one, and only if the values are probabilities."""
+_LIMITS = (
+    r".*(capacity|rating|bandwidth|ampacity|thermallimit|maxflow|flowlimit).*|limit|ratea|snom|linkspeedraw"
+)
+_TRAITS = r".*(failure|outage|out|repair)rate.*|lambda|repairtime|life|lifetime|meanlife|repaircost"
+_AMOUNTS = r"demand|supply|load|generation"
+_BESIDE_PROBABILITY = (
+    "an `mttr` beside a probability was not used. To take the probability from `mttf` and `mttr`, give "
+    "--failure-probability-column none and --reliability-column none."
+)
 _PERCENT = re.compile(r"%|per ?cent(age)?|pct", re.IGNORECASE)
 
 
@@ -59,6 +69,9 @@ def take_attributes(
         _set_nodes(graph, "capacity", nodes.amounts(limit))
         graph.notes.append(f"node capacities are from {limit!r}")
     _take_probabilities(graph, links, nodes, options)
+    _take_mean_times(graph, links, [edge.keys for edge in graph.edges], _set_links)
+    if _take_mean_times(graph, nodes, [node.keys for node in graph.nodes.values()], _set_nodes):
+        _warn_if_only_links_fail("mean times have", options)
     for name in links.called(_CIRCUIT_NAMES):
         if set(links.words(name)) - {"", "0", "1", "false"}:
             warn(f"{name!r} was not used, so each row is one link. List parallel circuits one by one.")
@@ -67,6 +80,7 @@ def take_attributes(
         numeric = [name for name in links.unused if any(is_number(str(v)) for v in links.glance(name)[:50])]
         choice = f" (--capacity-column takes one of: {few(numeric)})" if numeric else ""
         graph.notes.append(f"every link has capacity 1{choice}")
+    _warn_of_unused(links, nodes, is_limited=bool(capacity or options.capacity_column))
     graph.notes += links.unused_note("link") + nodes.unused_note("node")
 
 
@@ -129,7 +143,7 @@ def _take_reactances(graph: Graph, links: Attributes, options: ObjectOptions) ->
     graph.notes.append(f"reactances are from {name!r}" + "; --flow dc uses them" * (options.flow != "dc"))
 
 
-def _probabilities(held: Attributes, name: str) -> list[Any]:
+def probabilities(held: Attributes, name: str) -> list[Any]:
     """Text stays text, since a float would lose the digits of a long row of nines."""
     values = held.values(name)
     if not _PERCENT.search(name):
@@ -147,18 +161,21 @@ def _are_probabilities(values: Sequence[Any]) -> bool:
     return all(any(0 <= number <= 1 for number in read.values()) for read in found)
 
 
-def _probability_names(held: Attributes, asked: dict[str, str | None]) -> dict[str, str]:
-    """The name that holds each kind of probability: those that options give, else those that are usual."""
+def probability_names(held: Attributes, asked: dict[str, str | None], near: bool = True) -> dict[str, str]:
+    """The name that holds each kind of probability: those that options give, else those that are usual.
+
+    With `near`, a name such as `availability` may serve too.
+    """
     if named := {key: name for key, name in asked.items() if name and word(name) != "none"}:
         return {key: held.named(name) for key, name in named.items() if held.has(name)}
     bare = {word(_PERCENT.sub("", name)): name for name in reversed(held.unused)}
-    for usual, fit in ((_PROBABILITY_NAMES, _are_figures), (_NEAR_NAMES, _are_probabilities)):
+    for usual, fit in ((_PROBABILITY_NAMES, _are_figures), (_NEAR_NAMES, _are_probabilities))[: 1 + near]:
         found = {}
         for key in (key for key, name in asked.items() if name is None):
             for name in (bare[wanted] for wanted in map(word, usual[key]) if wanted in bare):
                 if all(value is None for value in held.glance(name)):
                     continue
-                if fit(_probabilities(held, name)):
+                if fit(probabilities(held, name)):
                     found[key] = name
                     break
                 warn(
@@ -178,9 +195,52 @@ def _take_probabilities(graph: Graph, links: Attributes, nodes: Attributes, opti
         if option and not nodes.has(option):
             links.chosen(option, ())  # Refuses a name that neither has.
     for holder, held, give in (("link", links, _set_links), ("node", nodes, _set_nodes)):
-        for key, name in _probability_names(held, asked).items():
+        for key, name in probability_names(held, asked).items():
             held.used.add(name)
-            give(graph, key, _probabilities(held, name))
+            give(graph, key, probabilities(held, name))
             graph.notes.append(f"each {holder}'s {key.replace('_', ' ')} is from {name!r}")
-            if holder == "node" and options.failing in (None, "links"):
-                warn(f"only links fail, so the nodes' {name!r} has no effect. Give --failing both or nodes.")
+            if holder == "node":
+                _warn_if_only_links_fail(f"{name!r} has", options)
+
+
+def _warn_if_only_links_fail(subject: str, options: ObjectOptions) -> None:
+    if options.failing in (None, "links"):
+        warn(f"only links fail, so the nodes' {subject} no effect. Give --failing both or nodes.")
+
+
+def _take_mean_times(
+    graph: Graph,
+    held: Attributes,
+    rows: Sequence[Mapping[str, Any]],
+    give: Callable[[Graph, str, Sequence[Any]], None],
+) -> bool:
+    """Exports often list a probability beside the mean times that it came from, and it then stays."""
+    times = mean_times(held, graph.notes)
+    if "mttr" in times:
+        lives = times.get("mttf", [None] * len(rows))
+        for place, (keys, mttf) in enumerate(zip(rows, lives, strict=True)):
+            has_chance = not _PROBABILITY_NAMES.keys().isdisjoint(keys)
+            if times["mttr"][place] is not None and (has_chance or mttf is None):
+                times["mttr"][place] = None
+                warn(_BESIDE_PROBABILITY if has_chance else "an `mttr` with no `mttf` was not used")
+    for key, values in times.items():
+        give(graph, key, values)
+    return bool(times)
+
+
+def _warn_of_unused(links: Attributes, nodes: Attributes, *, is_limited: bool) -> None:
+    """Of all that was not used, these look as if they bear on the answer."""
+
+    def unused(held: Attributes, pattern: str) -> list[str]:
+        names = (name for name in held.unused if re.fullmatch(pattern, word(name)))
+        return [repr(name) for name in names if _are_figures(held.glance(name)[:200])]
+
+    if not is_limited and (names := unused(links, _LIMITS)):
+        warn(
+            f"every link has capacity 1, and {few(names)} was not used. "
+            "Take capacities from it with --capacity-column, or confirm with --capacity-column none."
+        )
+    if names := unused(links, _TRAITS) + unused(nodes, _TRAITS):
+        warn(f"{few(names)} was not used. --traits reads rates, repair times, lives and costs from a table.")
+    if names := unused(nodes, _AMOUNTS):
+        warn(f"the nodes' {few(names)} was not used. Give --source NODE=SUPPLY and --sink NODE=DEMAND.")

@@ -17,7 +17,7 @@ from xml.parsers import expat
 import openpyxl
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, few, warn
 from nnrel.files.cells import Stored, Uncomputed
 from nnrel.files.limits import MOST_BYTES, MOST_COLUMNS, MOST_VALUES
 from nnrel.files.rows import Merge, Row, Sheet
@@ -25,6 +25,13 @@ from nnrel.files.text import tidy
 
 _LAST_ROW = 2**20
 _TRUE = ("1", "true")
+_TRUSS_SHEETS = {
+    "nodes": "nodes?|joints?|coordinates|узлы",
+    "members": "members?|bars?|elements?|стержни",
+    "loads": "loads?|forces|load ?cases|nodal loads|нагрузки",
+    "supports": "supports?|restraints|опоры",
+    "materials": "materials?|материалы",
+}
 
 
 class _Format(NamedTuple):
@@ -205,6 +212,21 @@ class Workbook:
         _fill_down(rows, merges)
         shown = [Row(line, texts) for line, texts in rows.items()]
         return Sheet(shown, layout.hidden_rows, layout.hidden_columns, merges)
+
+
+def truss_sheets(data: bytes, file: Path, *, tell: bool = False) -> dict[str, str]:
+    """The names of the sheets that hold each table of a truss. With `tell`, any others are warned of."""
+    if not data.startswith(b"PK\x03\x04"):
+        return {}
+    book, found = Workbook(data, file), {}
+    for what, names in _TRUSS_SHEETS.items():
+        if called := [name for name in book.names if re.fullmatch(names, name.strip().casefold())]:
+            found[what] = min(called, key=book.hidden.__contains__)
+    if tell and "members" in found and (others := [n for n in book.names if n not in found.values()]):
+        warn(
+            f"{file}: the sheet(s) {few(others)} were not read. Those of a truss are {few([*_TRUSS_SHEETS])}."
+        )
+    return found
 
 
 def _fill_down(rows: dict[int, list[str]], merges: list[Merge]) -> None:

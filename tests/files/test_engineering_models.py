@@ -21,7 +21,7 @@ mpc.branch = [1 2 0 0.5 0 8 9 0 0 0 1; 1 2 0 -0.25 0 8 7 0 2 3 1];
         ("", {"A": 10, "B": 3}),
         ("1 1 3", {"A": 20, "B": 3}),
         ("1 1 3\n[OPTIONS]\nPattern day", {"A": 30, "B": 3}),
-        ("[OPTIONS]\nPattern 1\nDemand Model PDA\nDemand Multiplier 2", {"A": 20, "B": 6}),
+        ("[OPTIONS]\nPattern 1\nDemand Multiplier 2", {"A": 20, "B": 6}),
         ("1 2\n[DEMANDS]\nB 2 day ;homes\nB 5\nMULTIPLY 10", {"A": 200, "B": 160}),
         ("off 0 0\n[DEMANDS]\nA 4 off", {"B": 3}),
     ],
@@ -69,7 +69,9 @@ def test_epanet_warnings(more, message, read):
 
 def test_epanet_notes(read):
     more = "[STATUS]\nQ Closed\n[RULES]\nRULE 1\nTHEN PIPE Q STATUS IS OPEN\n[LEAKAGE]\nP 1 1\n[TANKS]\nT 9"
-    network = read("n.inp", TOWN + more, no_tank_supply=True)
+    with pytest.warns(NnrelWarning) as caught:
+        network = read("n.inp", TOWN + more + "\n[OPTIONS]\nDemand Model PDA", no_tank_supply=True)
+    assert len(caught) == 3  # The leaks, the rules and the demand model could each change the answer.
     assert list(network.sources) == ["R", "T"]  # A tank with no levels is a reservoir.
     for words in ("start closed count as available: Q", "[RULES]", "[LEAKAGE]"):
         assert words in "\n".join(network.origin)

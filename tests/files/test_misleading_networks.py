@@ -39,8 +39,8 @@ def test_tanks_supply_unless_told_not_to(faults, cli, no_figures):
 
 
 def test_an_emitter_is_named(faults):
-    assert "[EMITTERS] was not used" in said(network := load(faults / "emitter-only.inp"))
-    assert "Sprinkler" in said(network)
+    with pytest.warns(NnrelWarning, match=r"\[EMITTERS\] was not used.*Sprinkler"):
+        load(faults / "emitter-only.inp")
 
 
 def test_bad_drawing_data_stops_nothing(faults):

@@ -186,10 +186,21 @@ def loop(kind):
         (gate("top", tag("or", A, tag("not", B))), "line 2: the gate 'top' has <not>, and NOT gates"),
         (gate("top", tag("imply", A, B)), "IMPLY gates"),
         (gate("top", tag("cardinality", A, B, min=1, max=1)), "CARDINALITY gates"),
-        (gate("top", A) + tag("define-CCF-group", name="pumps"), "common-cause groups.*'pumps'"),
-        (gate("top", A) + tag("define-substitution"), "substitutions are not"),
-        (gate("top", A) + tag("define-event-tree", name="e"), "event trees are not"),
-        (gate("top", A) + tag("define-alignment", name="e"), "alignments"),
+        (
+            gate("top", A) + tag("define-CCF-group", tag("members", A), name="pumps"),
+            "common-cause groups.*'pumps'",
+        ),
+        (
+            gate("top", ref("p")) + tag("define-CCF-group", tag("members", ref("p")), name="pumps"),
+            "which holds 'p'",
+        ),
+        (gate("top", A) + tag("define-substitution", tag("hypothesis", A)), "substitutions are not"),
+        (
+            gate("top", tag("or", A, ref("h")))
+            + tag("define-house-event", name="h")
+            + tag("define-alignment", tag("define-phase", tag("set-house-event", name="h")), name="e"),
+            "alignments",
+        ),
         (gate("top", A) + tag("include", file="more.xml"), "--model-data more.xml"),
         (gate("top", A) + tag("define-gates"), "Did you mean 'define-gate'"),
         (gate("top", A + B), "has 2 formulas"),

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nnrel.core.errors import InputError, few
+from nnrel.core.errors import InputError, few, warn
 from nnrel.files.open_psa.expressions import Expressions, Value
 from nnrel.files.open_psa.formulas import Formulas, top_gate
-from nnrel.files.open_psa.model import Definition, Model
+from nnrel.files.open_psa.model import Definition, Model, names_in, not_modelled
 from nnrel.files.options import ObjectOptions
 from nnrel.files.text import decode, read_bytes
 from nnrel.objects import Blocks
@@ -41,6 +41,25 @@ def _constant_notes(formulas: Formulas, events: list[Definition]) -> list[str]:
     return notes
 
 
+def _aside_notes(model: Model, formulas: Formulas) -> list[str]:
+    """What is not modelled is no obstacle, unless it changes the events of this tree."""
+    used, kinds = {*formulas.met.values(), formulas.top}, {}
+    for element, scope in model.aside:
+        what = kinds[element.tag] = (not_modelled(element) or ("",))[0]
+        changes = element.tag.endswith(("CCF-group", "substitution"))
+        names = names_in(element) if changes else names_in(element, ("set-house-event",))
+        shared = [name for name in names if model.find(name, scope) in used]
+        if shared and what != "event trees":
+            raise model.refusal(element, f", which bears on {_names(shared)}")
+        if shared:
+            warn(f"an event tree sets the house event(s) {_names(shared)}, which here keep their own values")
+        elif element.tag == "define-alignment":
+            warn("the phases of an alignment were not used: the tree is taken over the whole mission")
+    if not kinds:
+        return []
+    return [f"not analysed, since this tree does not use them: {', '.join(dict.fromkeys(kinds.values()))}"]
+
+
 def _chances(model: Model, events: list[Definition], given: float | None) -> tuple[dict[str, Any], list[str]]:
     """The object's keys that say how likely the events are, and notes on them."""
     time = MISSION_TIME if given is None else float(given)
@@ -62,7 +81,7 @@ def _chances(model: Model, events: list[Definition], given: float | None) -> tup
     if lifeless:
         notes.append(f"taken at the mission time, since their laws are no life laws: {_names(lifeless)}")
     if expressions.deviates:
-        notes.append(f"random deviates are taken at their means, in {_names(expressions.deviates)}")
+        warn(f"random deviates are taken at their means, in {_names(expressions.deviates)}")
     if bare := [event.id for event in events if event not in values]:
         notes.append(f"no probability is given for {_names(bare)}")
     return keys, notes
@@ -82,6 +101,7 @@ def read_open_psa(data: bytes, path: Path, options: ObjectOptions) -> tuple[Bloc
         model.add(decode(read_bytes(file), file, options.encoding)[0], file)
     top, tops = top_gate(model, options.top)
     formulas = Formulas(model, top)
+    aside_notes = _aside_notes(model, formulas)
     if isinstance(certain := formulas.blocks[top.id], bool):
         cause = f"house events or constants make {top} {'certain' if certain else 'impossible'}"
         cause += f": its probability is {certain:d}, whatever fails"
@@ -102,4 +122,4 @@ def read_open_psa(data: bytes, path: Path, options: ObjectOptions) -> tuple[Bloc
     unused = [e.id for e in model.definitions if e.kind == "basic-event" and e.id not in formulas.met]
     if unused:
         notes.append(f"left out, since they are not under the top gate: {_names(unused)}")
-    return obj, notes + _constant_notes(formulas, events) + chance_notes
+    return obj, notes + aside_notes + _constant_notes(formulas, events) + chance_notes

@@ -5,7 +5,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from nnrel.core.errors import InputError, few, suggest, warn
-from nnrel.files.open_psa.model import EVENTS, Definition, Model
+from nnrel.files.open_psa.model import EVENTS, Definition, Model, names_in
 
 Formula = bool | str | dict[str, Any]
 """Whether a constant has occurred, the id of a gate or basic event, or a block."""
@@ -26,16 +26,25 @@ _COHERENT = ("and", "or", "atleast", "cardinality", "null")
 _ARGUMENTS = {"not": 1, "null": 1, "imply": 2}
 
 
+def _check_gates(model: Model, gates: list[Definition], tops: list[Definition]) -> None:
+    """A loop leaves a model with too few top gates, and a misspelt gate with too many."""
+    if len(tops) <= 1:
+        model.below(gates, "gate")
+    for gate in gates:
+        for reference in (*gate.element.iter("gate"), *gate.element.iter("event")):
+            model.meaning(reference, gate)
+
+
 def top_gate(model: Model, chosen: str | None) -> tuple[Definition, list[Definition]]:
     """The gate to analyse, and all that no other gate uses. A fault tree's name stands for its one top."""
     gates = [each for each in model.definitions if each.kind == "gate"]
     if not gates:
         remedy = "Give the file of the fault tree, and this one with --model-data."
         raise InputError("the file defines no gate", remedy)
-    model.below(gates, "gate")
-    used = {each for gate in gates for each in model.used_by(gate)}
+    used = {model.find(name, gate.scope) for gate in gates for name in names_in(gate.element)}
     tops = [gate for gate in gates if gate not in used]
     if chosen is None:
+        _check_gates(model, gates, tops)
         if len(tops) > 1:
             cause = f"the model has {len(tops)} top gates: {few([gate.id for gate in tops])}"
             raise InputError(cause, f"Choose one, as in --top {tops[0].id}.")

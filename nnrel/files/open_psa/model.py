@@ -13,6 +13,8 @@ from nnrel.objects.blocks import contains_itself
 EVENTS = ("gate", "basic-event", "house-event")
 _REMARKS = ("label", "attributes")
 _CONTAINERS = ("define-fault-tree", "define-component")
+_SPELLINGS = {"open-psa": "opsa-mef", "mission-time": "system-mission-time", "vote": "atleast"}
+"""Tags of XFTA and other writers, with the format's own."""
 _NOT_MODELLED = {
     ("CCF-group",): (
         "common-cause groups",
@@ -26,6 +28,17 @@ _NOT_MODELLED = {
     ("alignment", "mission", "phase"): ("alignments and their phases", "Give each phase a file of its own."),
     ("extern-library", "extern-function"): ("extern functions", "No file runs code: write their values."),
 }  # fmt: skip
+
+
+def not_modelled(element: Element) -> tuple[str, str] | None:
+    """For a part of the format that is not modelled, the words for such parts, and what to do about one."""
+    tag = element.tag.removeprefix("define-")
+    return next((words for kinds, words in _NOT_MODELLED.items() if tag in kinds), None)
+
+
+def names_in(element: Element, tags: tuple[str, ...] = ("event", *EVENTS, "set-house-event")) -> list[str]:
+    """The events that a part of a file names."""
+    return [part.get("name", "").strip() for part in element.iter() if part.tag in tags]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +56,15 @@ class Definition:
 
 
 class Model:
-    """Events and parameters by name and by path. The two sorts have separate names."""
+    """Events and parameters by name and by path. The two sorts have separate names.
+
+    What is not modelled is set `aside`, and a definition's fault is kept until a tree uses it.
+    """
 
     def __init__(self) -> None:
         self.definitions: list[Definition] = []
+        self.aside: list[tuple[Element, tuple[str, ...]]] = []
+        self._faults: dict[Definition, InputError] = {}
         self._files: list[tuple[Path, dict[Element, int]]] = []
         self._known: dict[tuple[bool, str], Definition] = {}
 
@@ -73,6 +91,10 @@ class Model:
             error.file = file
             raise
         self._files.append((file, lines))
+        for element in root.iter():
+            element.tag = _SPELLINGS.get(element.tag, element.tag)
+            if element.tag in ("true", "false"):
+                element.tag, element.attrib = "constant", {"value": element.tag}
         if root.tag not in ("opsa-mef", "model-data"):
             cause = f"this XML starts with <{root.tag}>, and is not an Open-PSA model"
             raise self.error(root, cause, "Export it in the Model Exchange Format, as <opsa-mef>.")
@@ -103,16 +125,18 @@ class Model:
                 self._collect(element, inner, self._is_private(element, private))
             elif kind != element.tag and kind in (*EVENTS, "parameter"):
                 self._define(kind, element, scope, self._is_private(element, private))
+            elif not_modelled(element):
+                self.aside.append((element, scope))
             else:
-                raise self._refusal(element, container)
+                raise self._unknown(element, container)
 
-    def _refusal(self, element: Element, container: Element) -> InputError:
-        for kinds, (what, remedy) in _NOT_MODELLED.items():
-            if element.tag.removeprefix("define-") in kinds:
-                name = f" {element.get('name')!r}" if element.get("name") else ""
-                return self.error(
-                    element, f"{what} are not modelled, and this is <{element.tag}>{name}", remedy
-                )
+    def refusal(self, element: Element, why: str = "") -> InputError:
+        """The error for a part that was set aside, once it is known to bear on the tree."""
+        what, remedy = not_modelled(element) or ("", "")
+        name = f" {element.get('name')!r}" if element.get("name") else ""
+        return self.error(element, f"{what} are not modelled, and this is <{element.tag}>{name}{why}", remedy)
+
+    def _unknown(self, element: Element, container: Element) -> InputError:
         if element.tag == "include":
             remedy = (
                 f"Remove it, and give --model-data {element.get('file') or element.get('href') or 'FILE'}."
@@ -129,9 +153,11 @@ class Model:
         new = Definition(kind, path if private else name, scope, element, content[0] if content else None)
         if len(content) > 1 or (not content and kind in ("gate", "parameter")):
             what = "formula" if kind == "gate" else "value"
-            raise self.error(element, f"{new} has {len(content) or 'no'} {what}s", f"Give it one {what}.")
-        for part in content[0].iter() if content else ():
-            self._content(part)
+            cause = f"{new} has {len(content) or 'no'} {what}s"
+            self._faults[new] = self.error(element, cause, f"Give it one {what}.")
+        for part in list(content[0].iter()) if content else ():
+            if part.tag not in _REMARKS and not part.tag.startswith("attribute"):
+                part[:] = self._content(part)
         for key in (new.id, path):
             if (old := self._known.setdefault((kind == "parameter", key), new)) is not new:
                 first = self.place(old.element)
@@ -155,12 +181,17 @@ class Model:
         found = self.find(name, owner.scope, kind == "parameter")
         if found is None:
             raise self._undefined(reference, owner, kind, name)
+        if found in self._faults:
+            raise self._faults[found]
         if kind not in ("event", found.kind):
             cause = f"{owner} uses {found} as a {kind.replace('-', ' ')}"
             raise self.error(reference, cause, f'Write <{found.kind} name="{name}"/>.')
         return found
 
     def _undefined(self, reference: Element, owner: Definition, kind: str, name: str) -> InputError:
+        for element, _ in self.aside:  # A common-cause group defines its members.
+            if element.tag == "define-CCF-group" and name.rpartition(".")[2] in names_in(element):
+                return self.refusal(element, f", which holds {name!r}")
         cause = f"{owner} uses the undefined {kind.replace('-', ' ')} {name!r}"
         ids = [each.id for each in self.definitions if (each.kind == "parameter") == (kind == "parameter")]
         remedy = "Define it, or give the file that does with --model-data."
@@ -174,6 +205,8 @@ class Model:
 
     def used_by(self, owner: Definition) -> list[Definition]:
         """The events in a gate's formula, or the parameters in an expression."""
+        if owner in self._faults:
+            raise self._faults[owner]
         tags = ("event", *EVENTS) if owner.kind == "gate" else ("parameter",)
         parts = () if owner.body is None else owner.body.iter()
         return [self.meaning(part, owner) for part in parts if part.tag in tags]

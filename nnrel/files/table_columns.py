@@ -1,0 +1,53 @@
+"""The columns of a table as the attributes of its rows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from nnrel.files.attributes import Attributes, word
+from nnrel.files.tables import TextTable, column_key
+
+CAPACITY_NAMES = ("capacity", "cap", "пропускная способность")
+ID_NAMES = ("id", "uid", "link id", "edge id", "branch id", "link", "edge", "name", "label")
+
+
+class TableColumns(Attributes):
+    """The columns at the places `ends` hold nodes, and count as used."""
+
+    noun = "column"
+    capacity_names = CAPACITY_NAMES
+
+    def __init__(self, table: TextTable, ends: Sequence[int]) -> None:
+        super().__init__([], (table.header[place] for place in ends))
+        self.table, self.names = table, list(dict.fromkeys(table.header))
+
+    def keep(self, places: Sequence[int]) -> None:
+        rows, lines = self.table.rows, self.table.lines
+        self.table = replace(self.table, rows=[rows[p] for p in places], lines=[lines[p] for p in places])
+
+    def values(self, name: str) -> list[Any]:
+        return [cell or None for cell in self.table.column(name)]
+
+    def glance(self, name: str) -> list[Any]:
+        place = self.table.header.index(name)
+        return [row[place] or None for row in self.table.rows]
+
+    def amounts(self, name: str) -> list[Any]:
+        return [None if math.isnan(v) else v for v in self.table.numbers(name, unlimited=True).tolist()]
+
+    def unit(self, name: str) -> str:
+        place = self.table.header.index(name)
+        return "".join(self.table.units[place : place + 1]).strip("()[]-– ").casefold()
+
+    def has(self, option: str) -> bool:
+        return column_key(option) in map(column_key, self.names)
+
+    def named(self, option: str) -> str:
+        return self.table.header[self.table.position(option)]
+
+    def ids(self, option: str | None) -> tuple[str, list[str]] | None:
+        if not (name := self.chosen(option, ID_NAMES)):
+            return None
+        ids = self.table.column(name)
+        return (name, ids) if option or word(name) == "id" or len(set(ids)) == len(ids) else None
