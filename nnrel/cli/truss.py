@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from nnrel.cli.output import Output, finish, flags, run_folder
 from nnrel.companions import trusses
 from nnrel.core.errors import InputError
+from nnrel.files import ObjectOptions, save_object
 from nnrel.files import load as load_object
-from nnrel.files import save_object
 from nnrel.report.progress import progress
 from nnrel.rules import at_load
 
@@ -19,7 +19,7 @@ def truss(
     /,
     *,
     load: str | None = None,
-    encoding: str | None = None,
+    reading: Annotated[ObjectOptions, flags("Reading")] = ObjectOptions(),
     output: Annotated[Output, flags("Output")] = Output(),
 ) -> None:
     """Forces, displacements, limit loads and critical members of a truss.
@@ -27,13 +27,12 @@ def truss(
     Parameters
     ----------
     object
-        An object file of kind truss, or the name of an example.
+        An object file of kind truss, a table of members, or the name of an example.
     load
-        The factor on the load cases, as 1.5 or 150%. Default: the truss's own.
-    encoding
-        The file's encoding, such as cp1251.
+        The factor on the load cases, as 1.5 or 150%. It does not scale permanent loads. Default: the truss's
+        own.
     """
-    obj = load_object(object, encoding=encoding)
+    obj = load_object(object, **vars(reading))
     try:
         result = trusses.analyse(obj, load)
     except InputError as error:
@@ -77,7 +76,7 @@ def tower_truss(
     seed
         Seed of the damage orders.
     load
-        The factor on wind and weight, as 1.5 or 150%. Default: 1.
+        The factor on --wind and --weight, as 1.5 or 150%. Default: 1.
     device
         Where the neural model runs.
     encoding

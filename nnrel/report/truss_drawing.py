@@ -1,6 +1,6 @@
 """A truss as a figure: flat for a plane truss, in 3-D for a spatial one."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,7 @@ LOW = 0.35
 MOST_LABELS = 30
 MOST_CRITICAL = 8
 LONGEST_LABEL = 12
+FAINT = "#CCCCCC"
 SIGNED = ("#053061", "#2f8fd0", "#c8c8c8", "#e0683a", "#7f0000")
 """Compression to tension. The middle is grey, since a white member would vanish."""
 
@@ -60,10 +61,8 @@ def draw_truss(
     from matplotlib.collections import LineCollection
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-    spatial = len(truss.axes) == 3
-    axes: Any = figure.add_subplot(**({"projection": "3d", "computed_zorder": False} if spatial else {}))
-    segments = np.array([(truss.nodes[member.start], truss.nodes[member.end]) for member in truss.members])
-    width = float(np.clip(14 / np.sqrt(len(segments)), 0.5, 2.2))
+    (axes, points), spatial = _axes_for(figure, truss), len(truss.axes) == 3
+    segments, width = points[truss.ends()], _width(truss)
     colours: Any = COLOURS[0]
     widths = np.full(len(segments), width)
     critical: list[int] = []
@@ -83,24 +82,117 @@ def draw_truss(
     )
     axes.add_collection(lines, autolim=False)
 
-    points = np.array(list(truss.nodes.values()))
+    if not critical:
+        _name_nodes(axes, truss)
+    _finish(figure, axes, truss, points, case, marked)
+    if critical:
+        _name_members(figure, axes, segments, {member: truss.member_ids[member] for member in critical})
+
+
+def _axes_for(figure: "Figure", truss: Truss) -> tuple[Any, Floats]:
+    """Axes for the truss, and its nodes as `[node, axis]`."""
+    spatial = {"projection": "3d", "computed_zorder": False} if len(truss.axes) == 3 else {}
+    return figure.add_subplot(**spatial), np.array(list(truss.nodes.values()))
+
+
+def _lines(axes: Any, segments: Floats, label: str, colour: str, width: float, dashes: str = "-") -> None:
+    from matplotlib.collections import LineCollection
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+    if len(segments):
+        kind = Line3DCollection if segments.shape[2] == 3 else LineCollection
+        lines = kind(list(segments), colors=colour, linewidths=width, linestyles=dashes, capstyle="round")
+        axes.add_collection(lines, autolim=False)
+        axes.plot([], [], color=colour, linewidth=max(width, 1), linestyle=dashes, label=label)
+
+
+def _width(truss: Truss) -> float:
+    return float(np.clip(14 / np.sqrt(len(truss.members)), 0.5, 2.2))
+
+
+def _finish(
+    figure: "Figure", axes: Any, truss: Truss, points: Floats, case: str | None, marked: Sequence[str] = ()
+) -> None:
+    """Supports, loads, the frame about the `points`, and the legend."""
     _mark(axes, truss, list(truss.supports), "support", marker="^", color="black", markersize=8)
     _mark(axes, truss, marked, "can move", marker="o", color=COLOURS[1], markersize=10, fillstyle="none")
-    if len(points) <= MOST_LABELS and not critical:
-        for name, point in truss.nodes.items():
-            axes.text(*point, f"  {shortened(name, LONGEST_LABEL)}", fontsize=8, va="bottom", zorder=5)
     if case is not None:
         points = np.vstack([points, _arrows(axes, truss, case, 0.14 * np.ptp(points, axis=0).max())])
     _frame(axes, points)
     figure.legend(loc="outside upper center", ncols=3)
-    if critical:
-        middles = segments[critical].mean(axis=1)
-        points = np.linspace(segments[:, 0], segments[:, 1], 14).reshape(-1, len(truss.axes))
-        if spatial:
-            middles, points = (_projected(axes, places) for places in (middles, points))
-        names = [truss.member_ids[member] for member in critical]
-        inches = 0.6 * figure.get_size_inches()
-        place_labels(axes, [Label(name, at) for name, at in zip(names, middles, strict=True)], points, inches)
+
+
+def _name_nodes(axes: Any, truss: Truss) -> None:
+    for name, point in truss.nodes.items() if len(truss.nodes) <= MOST_LABELS else ():
+        axes.text(*point, f"  {shortened(name, LONGEST_LABEL)}", fontsize=8, va="bottom", zorder=5)
+
+
+def _name_members(figure: "Figure", axes: Any, segments: Floats, names: Mapping[int, str]) -> None:
+    """A label points off the middle of its member, since crossing members share that."""
+    anchors = np.average(segments[list(names)], axis=1, weights=(0.62, 0.38))
+    points = np.linspace(segments[:, 0], segments[:, 1], 14).reshape(-1, segments.shape[2])
+    if segments.shape[2] == 3:
+        anchors, points = (_projected(axes, places) for places in (anchors, points))
+    labels = [Label(name, at) for name, at in zip(names.values(), anchors, strict=True)]
+    place_labels(axes, labels, points, 0.6 * figure.get_size_inches())
+
+
+def _magnification(points: Floats, moved: Floats) -> float:
+    """What makes the largest displacement plain to see."""
+    return 0.1 * float(np.ptp(points, axis=0).max() / (np.linalg.norm(moved, axis=1).max() or 1.0))
+
+
+def draw_mechanism(
+    figure: "Figure", truss: Truss, movement: Floats, case: str | None = None, lost: Collection[str] = ()
+) -> None:
+    """The truss before and after a `movement`, given by free axis or as `[node, axis]`.
+
+    Members that it stretches or shortens are coloured, but for the `lost` ones. Arrows show the load `case`.
+    """
+    (axes, points), ends, width = _axes_for(figure, truss), truss.ends(), _width(truss)
+    moved = np.zeros(points.shape)
+    free = np.array(
+        [[axis not in truss.supports.get(name, "") for axis in truss.axes] for name in truss.nodes]
+    )
+    moved[free] = movement if np.ndim(movement) == 1 else np.asarray(movement)[free]
+    along = np.diff(points[ends], axis=1)[:, 0] / truss.values.lengths[:, None]
+    stretch = (np.diff(moved[ends], axis=1)[:, 0] * along).sum(axis=1)
+    gone = np.array([id in lost for id in truss.member_ids])
+    yields = ~gone & (np.abs(stretch) > 1e-4 * np.abs(moved).max())
+    slack = yields & (stretch < 0) & [bar.compression == 0 for bar in truss.bars]
+    after = points + _magnification(points, moved) * moved
+    segments = after[ends]
+    _lines(axes, points[ends], "at rest", FAINT, 0.6 * width)
+    _lines(axes, segments[~yields & ~gone], "stays rigid", "#555555", 0.7 * width)
+    _lines(axes, segments[gone], "lost", "#555555", 0.7 * width, ":")
+    _lines(axes, segments[slack], "goes slack", "#555555", 0.7 * width, "--")
+    _lines(axes, segments[yields & (stretch > 0)], "yields in tension", SIGNED[3], 1 + width)
+    _lines(axes, segments[yields & (stretch < 0) & ~slack], "yields or buckles", SIGNED[1], 1 + width)
+    _finish(figure, axes, truss, np.vstack([points, after]), case)
+    if 0 < len(named := np.flatnonzero(yields & ~slack).tolist()) <= MOST_CRITICAL:
+        _name_members(figure, axes, segments, {member: truss.member_ids[member] for member in named})
+
+
+def draw_deflection(figure: "Figure", truss: Truss, moved: Floats, case: str) -> None:
+    """The truss at rest, and with the displacements `moved[node, axis]` magnified."""
+    (axes, points), ends, width = _axes_for(figure, truss), truss.ends(), _width(truss)
+    scale = float(f"{_magnification(points, moved):.1g}")
+    after = points + scale * moved
+    _lines(axes, points[ends], "at rest", FAINT, 0.6 * width)
+    _lines(axes, after[ends], f"displacements times {scale:g}", COLOURS[0], 0.8 * width)
+    _name_nodes(axes, truss)
+    _finish(figure, axes, truss, np.vstack([points, after]), case)
+
+
+def draw_breaks(figure: "Figure", truss: Truss, members: Sequence[str], case: str) -> None:
+    """The `members` that break under a case, numbered in their order."""
+    (axes, points), width = _axes_for(figure, truss), _width(truss)
+    segments, broken = points[truss.ends()], [truss.member_ids.index(id) for id in members]
+    _lines(axes, np.delete(segments, broken, axis=0), "holds", "#AAAAAA", 0.7 * width)
+    _lines(axes, segments[broken], "breaks", COLOURS[1], 1 + width)
+    _finish(figure, axes, truss, points, case)
+    first = enumerate(broken[:MOST_CRITICAL], 1)
+    _name_members(figure, axes, segments, {member: f"{n}: {truss.member_ids[member]}" for n, member in first})
 
 
 def _projected(axes: Any, points: Floats) -> Floats:
@@ -137,20 +229,36 @@ def _mark(axes: Any, truss: Truss, nodes: Sequence[str], label: str, **style: An
         )
 
 
+def _acting(truss: Truss, case: str) -> dict[str, dict[str, Floats]]:
+    """The forces of a case at the means, and the permanent ones, by node. The members' weight is left out."""
+    *factors, permanent = truss.values.quantity("factor")[0].tolist()
+    total: dict[str, Any] = {}
+    for (written, forces), factor in zip(truss.loads.items(), factors, strict=True):
+        share = truss.load * factor * truss.cases.get(case, {}).get(written, 0)
+        for name, force in forces.items():
+            total[name] = total.get(name, 0) + share * np.array(force)
+    resting = {name: permanent * np.array(force) for name, force in truss.permanent.items()}
+    kinds = {"load": total, "permanent load": resting}
+    return {kind: {name: force for name, force in at.items() if force.any()} for kind, at in kinds.items()}
+
+
 def _arrows(axes: Any, truss: Truss, case: str, longest: float) -> Floats:
     """Draws the case's forces to scale, and returns the ends of the arrows."""
-    loads = {name: force for name, force in truss.loads[case].items() if any(force)}
-    if not loads:
-        return np.empty((0, len(truss.axes)))
-    starts, forces = np.array([truss.nodes[name] for name in loads]), np.array(list(loads.values()))
-    forces *= longest / np.linalg.norm(forces, axis=1).max() / (2 if len(loads) > 12 else 1)
-    inward = ((np.mean(list(truss.nodes.values()), axis=0) - starts) * forces).sum(axis=1) > 0
-    starts[inward] -= forces[inward]  # it ends at its node, and so stays clear of the members
+    acting, ends = _acting(truss, case), [np.empty((0, len(truss.axes)))]
+    sizes = [float(np.linalg.norm(force)) for loads in acting.values() for force in loads.values()]
     flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.025}
     style = flat if len(truss.axes) == 2 else {"arrow_length_ratio": 0.25, "linewidth": 1.2}
-    axes.quiver(*starts.T, *forces.T, color=COLOURS[2], zorder=3, **style)
-    axes.plot([], [], color=COLOURS[2], linestyle="-", label="load")
-    return np.vstack([starts, starts + forces])
+    for (label, loads), colour in zip(acting.items(), COLOURS[2:], strict=False):
+        if not loads:
+            continue
+        starts, forces = np.array([truss.nodes[name] for name in loads]), np.array(list(loads.values()))
+        forces *= longest / max(sizes) / (2 if len(sizes) > 12 else 1)
+        inward = ((np.mean(list(truss.nodes.values()), axis=0) - starts) * forces).sum(axis=1) > 0
+        starts[inward] -= forces[inward]  # it ends at its node, and so stays clear of the members
+        axes.quiver(*starts.T, *forces.T, color=colour, zorder=3, **style)
+        axes.plot([], [], color=colour, linestyle="-", label=label)
+        ends += [starts, starts + forces]
+    return np.vstack(ends)
 
 
 def _frame(axes: Any, points: Floats) -> None:

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 import nnrel
@@ -35,6 +36,9 @@ def bar(**keys):
         ({"tension_only": True}, 80, 20, 0),
         ({"second_moment": 0.1}, 80, 20, math.pi**2 * 200 * 0.1 / 25),
         ({"second_moment": 0.1, "length_factor": 2}, 80, 20, math.pi**2 * 200 * 0.1 / 100),
+        ({"second_moment": 2.5 / math.pi**2, "buckling_curve": "b"}, 80, 20, 20 * 0.5970232),
+        ({"second_moment": 100, "buckling_curve": "d"}, 80, 20, 20),
+        ({"area": {"law": "lognormal", "mean": 1, "cv": 0.3}}, 40, 10, 10),
         ({"second_moment": 100}, 80, 20, 20),
     ],
 )
@@ -57,6 +61,23 @@ def test_mechanics_of_a_member(keys, stiffness, tension, compression):
         ({"loads": {"snow": {"a": (0, -6)}}}, "no load acts"),
         ({"loads": {"snow": {"top": (0, 0, -6)}}}, "3 component"),
         ({"material": {"strength": 1}, "criterion": "elastic"}, "has no modulus"),
+        (
+            {"material": STEEL | {"modulus": {"law": "normal", "mean": 1, "sd": 0.5}}},
+            "negative or zero modulus",
+        ),
+        (
+            {"material": STEEL | {"strength": "fy"}, "variables": {"f_y": 3}},
+            "variable 'fy'.*Did you mean 'f_y'",
+        ),
+        ({"section_loss": {"law": "lognormal", "mean": 1, "cv": 0.1, "correlation": 1.5}}, "correlation"),
+        ({"factors": {"snwo": 2}}, "unknown load case 'snwo'. Did you mean 'snow'"),
+        ({"combinations": {"all": ["snow", "permanent"]}}, "combinations.all: .* act in every case"),
+        ({"buckling_curve": "b"}, "no member has a second moment"),
+        ({"members": [{"from": "a", "to": "top", "area": 1, "buckling_curve": "b"}]}, "no second moment"),
+        ({"deflection_limits": {"top": {"y": 1}}}, "under the plastic criterion"),
+        ({"deflection_limits": {"a": {"y": 1}}, "criterion": "elastic"}, "held along y"),
+        ({"permanent": {"tpo": (0, 1)}}, "permanent.tpo: unknown node"),
+        ({"snap": 1}, "would change the shape"),
         ({"material": "steel"}, "unknown material 'steel'"),
         ({"members": [{"from": "a", "to": "top"}]}, "has no area"),
         ({"members": [{"from": "a", "to": "top", "area": -1}]}, "area"),
@@ -98,3 +119,37 @@ def test_a_saved_truss_comes_back(tmp_path, ending):
     nnrel.save_object(truss, tmp_path / f"gable.{ending}")
     again = nnrel.load(tmp_path / f"gable.{ending}")
     assert (again.to_dict(), again.bars) == (truss.to_dict(), truss.bars)
+
+
+def test_one_drawn_strength_serves_both_senses_and_a_capacity_is_never_negative():
+    truss = gable(material=STEEL | {"strength": {"law": "normal", "mean": 10, "sd": 2}})
+    drawn = truss.values.resistance(truss.scatter.conditions(np.array([[1.0, -6.0]])))
+    assert (drawn.tension[0], drawn.compression[0]) == (pytest.approx([24, 0]),) * 2
+
+
+def test_corrosion_shrinks_capacities_by_the_area_and_euler_loads_by_its_square():
+    members = [
+        {"from": "a", "to": "top", "area": 2, "second_moment": 0.1, "tension_capacity": 7},
+        {"from": "b", "to": "top", "area": 2, "type": "coated"},
+    ]
+    material = STEEL | {"unit_weight": 0.1}
+    truss = gable(
+        members=members, material=material, section_loss=0.05, types={"coated": {"section_loss": 0}}
+    )
+    aged = truss.under(next(truss.scatter.conditions(np.empty((1, 0)), 10).each()))
+    assert aged.bars == (pytest.approx((5, 40, 3.5, math.pi**2 * 200 * 0.025 / 25)), truss.bars[1])
+    assert (aged.scatter, aged.values.weights()[0]) == (None, pytest.approx([1, 1]))
+
+
+def test_capacities_have_gradients_by_area():
+    import torch
+
+    members = [
+        {"from": "a", "to": "top", "area": 2, "second_moment": 0.1},
+        {"from": "b", "to": "top", "area": 2},
+    ]
+    given = gable(members=members).values.resistance()
+    share = torch.ones(2, dtype=torch.float64, requires_grad=True)
+    compression = type(given)(*map(torch.tensor, given)).scaled(share).compression
+    compression.sum().backward()
+    assert share.grad.numpy() == pytest.approx(given.compression[0] * [2, 1])

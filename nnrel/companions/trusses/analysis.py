@@ -1,22 +1,27 @@
 """The statics of an intact truss, and what the loss of one member does to it."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+import copy
+import logging
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats
-from nnrel.core.errors import InputError, warn
-from nnrel.core.result import Result
+from nnrel.core.errors import InputError, collected_warnings, warn
+from nnrel.core.result import Json, Result
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.rules import at_load
-from nnrel.rules.truss.collapse import limit_factors
+from nnrel.rules.truss.base import TrussRule
+from nnrel.rules.truss.collapse import CollapseRule
+from nnrel.rules.truss.linearity import warn_of_nonlinearity
+from nnrel.rules.truss.overloads import rise, sequences
 from nnrel.rules.truss.statics import rule_of
 from nnrel.rules.truss.system import ElasticState, TrussSystem, name_nodes
 
-MOST_RESERVE_WORK = 300_000
-"""Members squared times load cases. Beyond it, a linear programme for each loss would take minutes."""
+LONG_WORK = 2_000_000
+"""Members squared times load cases. Beyond it, trying each loss is announced."""
 
 ROUNDING = 1e-11
 """A figure under this share of the largest of its kind is 0."""
@@ -27,24 +32,29 @@ ByNode = dict[str, dict[str, list[float | None]] | None]
 
 @dataclass(frozen=True, eq=False)
 class TrussAnalysis(Result):
-    """A truss under `load` times each of its cases. Tension is positive.
+    """A truss at the means, under `load` times each case and the permanent loads. Tension is positive.
 
-    `forces`, `utilisation`, `displacements` and `reactions` come from linear analysis. They are None for
-    a case with no equilibrium, or where the file lacks the data. The load factors apply to the cases as
-    written, so they compare directly with `load`: at the elastic one the first member reaches its
-    capacity, and at the limit one the truss collapses. `limit_after_loss` is the least limit load factor
-    without that member, or None for a large truss. `operable` and `critical_members` follow `criterion`.
+    `forces`, `utilisation`, `displacements` and `reactions` come from linear analysis. Load factors apply to
+    the cases as written, so they compare directly with `load`, and they leave the permanent loads as they
+    are. At `elastic_load_factor` the first member reaches its capacity, and at `limit_load_factor` a plastic
+    truss collapses. `limit_after_loss` is the least of the latter without that member.
+
+    `operable`, `critical_members`, `load_factor` and `load_factor_after_loss` follow `criterion`, and `limit`
+    says what gives way. `collapse` holds a plastic truss's worst `case`, its yielding `members` and the
+    `movement` of its nodes. `breaks` lists, for each case of a brittle truss, every `member` that breaks and
+    its `load_factor`. `weight` is the members' own. A figure is None for a case with no equilibrium, or where
+    the file lacks the data.
     """
 
     command: ClassVar[str] = "truss"
     name: str
     criterion: str
     load: float
-    operable: bool
+    operable: bool | None
     indeterminacy: int
     mechanisms: int
     moving_nodes: list[str]
-    critical_members: list[str]
+    critical_members: list[str] | None
     limit_load_factor: dict[str, float | None]
     elastic_load_factor: dict[str, float | None]
     limit_after_loss: dict[str, float] | None
@@ -52,6 +62,13 @@ class TrussAnalysis(Result):
     utilisation: ByMember
     displacements: ByNode
     reactions: ByNode
+    load_factor: dict[str, float | None] = field(default_factory=dict)
+    load_factor_after_loss: dict[str, float | None] | None = None
+    limit: str | None = None
+    collapse: Json | None = None
+    breaks: dict[str, list[Json]] | None = None
+    volume: float | None = None
+    weight: float | None = None
 
 
 def _tidy(values: Floats) -> Floats:
@@ -59,27 +76,47 @@ def _tidy(values: Floats) -> Floats:
     return np.where(size <= ROUNDING * np.nan_to_num(size).max(axis=-1, keepdims=True), 0.0, values)
 
 
-def _elastic(system: TrussSystem, indeterminacy: int) -> ElasticState:
+def _stiffness(system: TrussSystem, indeterminacy: int) -> Floats | None:
     """Forces need only relative stiffness, and none at all in a determinate truss."""
     truss, stiffness = system.truss, system.stiffness
-    blank = ElasticState(*(np.full((len(truss.loads), n), np.nan) for n in (system.members, system.freedoms)))
     if not truss.loads:
-        return blank
-    intact = np.ones(system.members, dtype=bool)
+        return None
     if np.isfinite(stiffness).all():
-        return system.elastic(intact, truss.load)
-    areas = np.array([member.area for member in truss.members], dtype=float)
+        return stiffness
+    areas = truss.values.quantity("area")[0]
     if indeterminacy == 0:
         stiffness = np.ones(system.members)
     elif np.isnan(stiffness).all() and np.isfinite(areas).all():
-        stiffness = areas / [bar.length for bar in truss.bars]
+        stiffness = areas / truss.values.lengths
     else:
         id = truss.member_ids[int(np.isnan(stiffness).argmax())]
         warn(f"no elastic forces or displacements: member {id!r} lacks an `area` or a `modulus`")
-        return blank
+        return None
     assumed = ", and the forces assume one modulus for all" if indeterminacy else ""
     warn(f"no displacements: they need every member's `area` and `modulus`{assumed}")
-    return ElasticState(system.elastic(intact, truss.load, stiffness).forces, blank.displacements)
+    return stiffness
+
+
+def _elastic(system: TrussSystem, stiffness: Floats | None) -> ElasticState:
+    blank = ElasticState(
+        *(np.full((len(system.cases), n), np.nan) for n in (system.members, system.freedoms))
+    )
+    if stiffness is None:
+        return blank
+    state = system.elastic(np.ones(system.members, dtype=bool), system.truss.load, stiffness)
+    return state if stiffness is system.stiffness else state._replace(displacements=blank.displacements)
+
+
+def _first_overloads(system: TrussSystem, stiffness: Floats | None, utilisation: Floats) -> Floats:
+    """For each case, the factor at which the first member reaches its capacity."""
+    if stiffness is None or not system.has_permanent or np.isnan(system.tension + system.compression).any():
+        with np.errstate(divide="ignore"):
+            return system.truss.load / utilisation.max(axis=1)
+    members_only = copy.copy(system)
+    members_only.limited, members_only.deflection_limits = system.limited[:0], system.deflection_limits[:0]
+    means, intact = system.under(None)._replace(stiffness=stiffness[None]), np.ones((1, system.members), bool)
+    factors = rise(members_only, means, intact, brittle=False)[0][0]
+    return np.where(np.isnan(utilisation).any(axis=1), np.nan, factors)
 
 
 def _refuse_or_warn(system: TrussSystem, moving: list[str]) -> None:
@@ -87,11 +124,14 @@ def _refuse_or_warn(system: TrussSystem, moving: list[str]) -> None:
     truss = system.truss
     intact = np.ones(system.members, dtype=bool)
     forces = system.elastic(intact, 1.0, intact * 1.0).forces if truss.loads else system.loads
-    lost = [case for case, row in zip(truss.loads, forces, strict=True) if np.isnan(row).any()]
+    lost = [case for case, row in zip(system.cases, forces, strict=True) if np.isnan(row).any()]
     cause = f"{truss.title!r} is a mechanism: {name_nodes(moving)} can move"
     if lost and not moving:
         slack = name_nodes(system.nodes_of(system.moving_axes(~system.cables)))
         cause = f"{truss.title!r} is a mechanism when tension-only members go slack: {slack} can move"
+    if lost and np.isnan(system.elastic(intact, 0.0, intact * 1.0).forces).any():
+        remedy = "Add members or supports there."
+        raise InputError(f"{cause}, so it cannot carry its permanent loads", remedy)
     if lost and len(lost) == system.loads.any(axis=1).sum():
         raise InputError(f"{cause}, and no load case has an equilibrium", "Add members or supports there.")
     if lost:
@@ -114,46 +154,106 @@ def analyse(truss: TechnicalObject, load: float | str | None = None) -> TrussAna
         raise InputError(cause, "Build it with `nnrel tower-truss`." if truss.kind == "tower" else remedy)
     loaded = at_load(truss, load)
     assert isinstance(loaded, Truss)
-    truss, system = loaded, TrussSystem(loaded)
-    moving = system.moving_axes(np.ones(system.members, dtype=bool))
+    with collected_warnings() as messages:
+        result = _analysis(TrussSystem(loaded))
+    return replace(result, warnings=tuple(messages))
+
+
+def _limits(rule: TrussRule | None, system: TrussSystem) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The limit of each case, and the least limit after each single loss."""
+    truss = system.truss
+    if rule is None:
+        return dict.fromkeys(system.cases), None
+    intact = rule.case_limits(np.ones((1, system.members), dtype=bool))[0]
+    after = [rule.least_limits(*chunk) for _, *chunk in rule.chunks(np.eye(len(truss.ids), dtype=bool))]
+    return _by_case(truss, intact), dict(zip(truss.ids, _numbers(np.concatenate(after)), strict=True))
+
+
+def _collapse(rule: CollapseRule) -> Json:
+    system, truss = rule.system, rule.system.truss
+    _, (case,), (movement,) = rule.collapses(np.zeros((1, len(truss.ids)), bool))
+    members = rule.yielding(movement, np.ones(system.members, bool))
+    return {
+        "case": system.cases[case],
+        "members": [truss.member_ids[member] for member in members],
+        "movement": dict(zip(truss.nodes, system.by_node(_tidy(movement)).tolist(), strict=True)),
+    }
+
+
+def _breaks(system: TrussSystem) -> dict[str, list[Json]]:
+    _, steps = rise(system, system.under(None), np.ones((1, system.members), bool), brittle=True)
+    return {
+        name: [
+            {"member": system.truss.member_ids[check], "load_factor": factor}
+            for factor, check in sequences(steps, np.array([case]))[0]
+            if 0 <= check < system.members and factor < np.inf
+        ]
+        for case, name in enumerate(system.cases)
+    }
+
+
+def _verdicts(system: TrussSystem) -> dict[str, Any]:
+    """The keys of the result that need the members' capacities."""
+    truss, rule = system.truss, None
+    capacities, losses = system.tension + system.compression, np.eye(len(truss.ids), dtype=bool)
+    if truss.criterion == "rigid" or not np.isnan(capacities).any():
+        rule = rule_of(system)
+    else:
+        id = truss.member_ids[int(np.isnan(capacities).argmax())]
+        warn(f"no verdict, utilisation or load factors: member {id!r} has no `strength`")
+    if rule and system.members**2 * len(system.cases) > LONG_WORK:
+        solves = f"{len(losses):,} members under {len(system.cases)} load case(s)"
+        logging.getLogger(__name__).info(f"Trying the loss of each of {solves}.")
+
+    intact = np.zeros((1, len(losses)), dtype=bool)
+    operable = rule and bool(rule.operable(intact)[0])
+    critical = rule and np.flatnonzero(~rule.operable(losses) if operable else []).tolist()
+    own = rule if isinstance(rule, TrussRule) else None
+    factors, after_loss = limits = _limits(own, system)
+    if not isinstance(own, CollapseRule):
+        yields = system.loads.any() and np.isfinite(capacities).all()
+        limits = _limits(CollapseRule(system) if yields else None, system)
+    return {
+        "operable": operable,
+        "critical_members": critical and [truss.ids[position] for position in critical],
+        "limit_load_factor": limits[0],
+        "limit_after_loss": limits[1],
+        "load_factor": factors,
+        "load_factor_after_loss": after_loss,
+        "limit": (own and own.weaknesses(intact)[0].words) or None,
+        "collapse": _collapse(own) if isinstance(own, CollapseRule) else None,
+        "breaks": _breaks(system) if own and truss.criterion == "brittle" else None,
+    }
+
+
+def _analysis(system: TrussSystem) -> TrussAnalysis:
+    truss, moving = system.truss, system.intact_moving
     _refuse_or_warn(system, system.nodes_of(moving))
+    warn_of_nonlinearity(system)
     mechanisms = system.mechanisms(moving)
     indeterminacy = system.members - system.freedoms + mechanisms
 
-    forces, displacements = map(_tidy, _elastic(system, indeterminacy))
+    stiffness = _stiffness(system, indeterminacy)
+    forces, displacements = map(_tidy, _elastic(system, stiffness))
     utilisation = system.utilisation(forces)
-    reactions = _tidy(forces @ system.at_supports.T - truss.load * system.support_loads)
-    with np.errstate(divide="ignore"):
-        first_yield = truss.load / utilisation.max(axis=1)
-
-    losses = np.eye(len(truss.elements), dtype=bool)
-    rule = rule_of(system)
-    operable = bool(rule.operable(np.zeros((1, len(losses)), dtype=bool))[0])
-    critical = np.flatnonzero(~rule.operable(losses) if operable else [])
-    limits, after_loss = np.full(len(truss.loads), np.nan), None
-    if system.loads.any() and np.isfinite(system.tension + system.compression).all():
-        limits = limit_factors(system, np.ones((1, system.members), dtype=bool))[0]
-        if system.members**2 * len(truss.loads) <= MOST_RESERVE_WORK:
-            least = limit_factors(system, system.working(losses)).min(axis=1)
-            after_loss = dict(zip(truss.ids, least.tolist(), strict=True))
-
+    on_supports = system.support_permanent + truss.load * system.support_loads
+    volume = float(truss.values.quantity("area")[0] @ truss.values.lengths)
     return TrussAnalysis(
         name=truss.title,
         criterion=truss.criterion,
         load=truss.load,
-        operable=operable,
         indeterminacy=indeterminacy,
         mechanisms=mechanisms,
         moving_nodes=system.nodes_of(moving),
-        critical_members=[truss.ids[position] for position in critical],
-        limit_load_factor=_by_case(truss, limits),
-        elastic_load_factor=_by_case(truss, first_yield),
-        limit_after_loss=after_loss,
+        elastic_load_factor=_by_case(truss, _first_overloads(system, stiffness, utilisation)),
         forces=_by_member(truss, forces),
         utilisation=_by_member(truss, utilisation),
         displacements=_by_node(system, displacements, system.free, undetermined=moving),
-        reactions=_by_node(system, reactions, ~system.free),
+        reactions=_by_node(system, _tidy(forces @ system.at_supports.T - on_supports), ~system.free),
+        volume=volume if np.isfinite(volume) else None,
+        weight=float(truss.values.weights().sum()) or None,
         subjects=(truss,),
+        **_verdicts(system),
     )
 
 
@@ -162,19 +262,19 @@ def _numbers(values: Floats) -> list[float | None]:
 
 
 def _by_case(truss: Truss, values: Floats) -> dict[str, float | None]:
-    return dict(zip(truss.loads, _numbers(values), strict=True))
+    return dict(zip(truss.cases, _numbers(values), strict=True))
 
 
 def _by_member(truss: Truss, values: Floats) -> ByMember:
     return {
         case: None if np.isnan(row).any() else dict(zip(truss.member_ids, row.tolist(), strict=True))
-        for case, row in zip(truss.loads, values, strict=True)
+        for case, row in zip(truss.cases, values, strict=True)
     }
 
 
 def _by_node(system: TrussSystem, values: Floats, axes: Bools, undetermined: Bools | bool = False) -> ByNode:
     """A vector for each node that has one of the `axes`, with 0 on its other axes."""
-    found: ByNode = dict.fromkeys(system.truss.loads)
+    found: ByNode = dict.fromkeys(system.cases)
     for case, row in zip(found, values, strict=True):
         if not np.isnan(row).any():
             vectors = np.zeros(axes.shape)

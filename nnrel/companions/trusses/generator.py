@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypedDict, Unpack
 
 from nnrel.core.errors import InputError, require_known, warn
 from nnrel.core.settings import require, require_choice
 from nnrel.core.signatures import spelt_out
 from nnrel.objects import TechnicalObject
+from nnrel.objects.resistance import IMPERFECTIONS
 from nnrel.objects.tower import MEMBERS, SectionType, Tower
-from nnrel.objects.truss import Material, Truss
+from nnrel.objects.truss import Truss
 
 SECTION_HEIGHT = 3.0
 SLENDERNESS = 6.0
 CORNERS = "abcd"
+NEEDS = {"strength_correlation": "strength_cv", "wind_cv": "wind", "section_loss_cv": "section_loss"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +52,27 @@ class TowerDesign:
     directions
         Wind directions, evenly spaced, a load case each. Default: onto every face and every corner.
     weight
-        A downward force at the top, in every load case. Default: 0.
+        A downward force at the top, in every load case. The load factor scales it. Default: 0.
     criterion
         When the truss stands. Default: plastic.
+    permanent
+        A downward force at the top that the load factor does not scale. Default: 0.
+    unit_weight
+        The weight of a unit of the members' volume, such as 77e3 for steel. Default: no self-weight.
+    buckling_curve
+        The curve of EN 1993-1-1, for the members with a second moment. Default: Euler buckling.
+    deflection_limit
+        How far the top may move along x and along y, under the criterion elastic or brittle.
+    strength_cv
+        The coefficient of variation of each member's strength, which is then lognormal. Default: 0.
+    strength_correlation
+        The correlation between the members' strengths. Default: 0.
+    wind_cv
+        That coefficient for the wind, which is then Gumbel, with one draw for all directions. Default: 0.
+    section_loss
+        The share of its area that a member loses to corrosion in a unit of time. Default: 0.
+    section_loss_cv
+        That coefficient for each member's rate of loss, which is then lognormal. Default: 0.
     """
 
     height: float | None = None
@@ -69,18 +89,37 @@ class TowerDesign:
     wind: float = 50e3
     directions: int | None = None
     weight: float = 0.0
-    criterion: Literal["plastic", "elastic", "rigid"] = "plastic"
+    criterion: Literal["plastic", "elastic", "brittle", "rigid"] = "plastic"
+    permanent: float = 0.0
+    unit_weight: float = 0.0
+    buckling_curve: Literal["a0", "a", "b", "c", "d"] | None = None
+    deflection_limit: float | None = None
+    strength_cv: float = 0.0
+    strength_correlation: float = 0.0
+    wind_cv: float = 0.0
+    section_loss: float = 0.0
+    section_loss_cv: float = 0.0
 
     def __post_init__(self) -> None:
         require("taper", self.taper, 0, 0.99)
         require("directions", self.directions, 1, 72, whole=True)
-        require_choice("criterion", self.criterion, ("plastic", "elastic", "rigid"))
-        for name in (f.name for f in fields(self) if f.name not in ("taper", "directions", "criterion")):
-            require(name, getattr(self, name), 0)
-            if getattr(self, name) == 0 and name not in ("wind", "weight"):
-                raise InputError(f"{name} cannot be 0", "Give a number above 0.")
+        require("strength_correlation", self.strength_correlation, 0, 1)
+        require_choice("criterion", self.criterion, ("plastic", "elastic", "brittle", "rigid"))
+        for each in fields(self):
+            if each.name not in ("criterion", "buckling_curve"):
+                require(each.name, getattr(self, each.name), 0)
+            if getattr(self, each.name) == 0 and each.default != 0 and each.name not in ("wind", "taper"):
+                raise InputError(f"{each.name} cannot be 0", "Give a number above 0.")
         if not (self.wind or self.weight or self.criterion == "rigid"):
             raise InputError("the tower has neither wind nor weight", "Give one, or use --criterion rigid.")
+        for name, needed in NEEDS.items():
+            if getattr(self, name) and not getattr(self, needed):
+                raise InputError(f"{name} has no effect without {needed}", f"Give {needed} too.")
+        if self.buckling_curve is not None:
+            require_choice("buckling_curve", self.buckling_curve, tuple(IMPERFECTIONS))
+            if not any(getattr(self, f"{kind}_second_moment") for kind in MEMBERS):
+                remedy = "Give --chord-second-moment, --strut-second-moment or --brace-second-moment."
+                raise InputError("a buckling curve needs second moments of area", remedy)
 
 
 class DesignKeywords(TypedDict, total=False):
@@ -100,7 +139,16 @@ class DesignKeywords(TypedDict, total=False):
     wind: float
     directions: int | None
     weight: float
-    criterion: Literal["plastic", "elastic", "rigid"]
+    criterion: Literal["plastic", "elastic", "brittle", "rigid"]
+    permanent: float
+    unit_weight: float
+    buckling_curve: Literal["a0", "a", "b", "c", "d"] | None
+    deflection_limit: float | None
+    strength_cv: float
+    strength_correlation: float
+    wind_cv: float
+    section_loss: float
+    section_loss_cv: float
 
 
 def _rounded(*values: float, unit: float) -> tuple[float, ...]:
@@ -161,6 +209,28 @@ def _loads(design: TowerDesign, faces: int, sections: int) -> dict[str, dict[str
     return cases
 
 
+def _lognormal(mean: float, cv: float, correlation: float = 0.0) -> Any:
+    return {"law": "lognormal", "mean": mean, "cv": cv, "correlation": correlation or None} if cv else mean
+
+
+def _actions(design: TowerDesign, faces: int, sections: int) -> dict[str, Any]:
+    """The truss's keys for what acts on it, and for how far its top may move."""
+    top = [f"{sections}{corner}" for corner in CORNERS[:faces]]
+    keys: dict[str, Any] = {"loads": _loads(design, faces, sections)}
+    if design.wind_cv:
+        winds = _loads(replace(design, weight=0.0), faces, sections)
+        keys = {"loads": winds, "factors": dict.fromkeys(winds, "wind")}
+        keys["variables"] = {"wind": {"law": "gumbel", "mean": 1.0, "cv": design.wind_cv}}
+        if design.weight:  # a case of its own, so that the wind's scatter leaves it alone
+            keys["loads"] = winds | {"weight": dict.fromkeys(top, (0.0, 0.0, -design.weight / faces))}
+            keys["combinations"] = {case: [case, "weight"] for case in winds}
+    if design.permanent:
+        keys["permanent"] = dict.fromkeys(top, (0.0, 0.0, -design.permanent / faces))
+    if design.deflection_limit:
+        keys["deflection_limits"] = dict.fromkeys(top, dict.fromkeys("xy", design.deflection_limit))
+    return keys
+
+
 @spelt_out(TowerDesign)
 def tower_truss(tower: TechnicalObject, **design: Unpack[DesignKeywords]) -> Truss:
     """The tower as a truss with the same elements. The keywords are the fields of `TowerDesign`.
@@ -184,17 +254,25 @@ def tower_truss(tower: TechnicalObject, **design: Unpack[DesignKeywords]) -> Tru
         raise InputError(cause, "Give all sections the same number of faces.")
     if plan.brace_second_moment and all(section.lattice == "flexible-cross" for section in stack):
         warn("flexible crosses take no compression, so the braces' second moment has no effect")
+    if plan.weight and plan.criterion != "rigid":
+        warn(
+            "the load factor scales `weight` along with the wind, which is unsafe where weight holds the "
+            "tower down. For a weight that stays as it is, give --permanent or --unit-weight"
+        )
+    strength = _lognormal(plan.strength, plan.strength_cv, plan.strength_correlation)
     members: Any = [bar for level, section in enumerate(stack, 1) for bar in _members(plan, level, section)]
     return Truss(
         name=f"{tower.title} as a truss",
         criterion=plan.criterion,
-        material=Material(modulus=plan.modulus, strength=plan.strength),
+        material={"modulus": plan.modulus, "strength": strength, "unit_weight": plan.unit_weight or None},
+        buckling_curve=plan.buckling_curve,
+        section_loss=_lognormal(plan.section_loss, plan.section_loss_cv) or None,
         nodes=_nodes(plan, faces, len(stack)),
         supports={f"0{corner}": "xyz" for corner in CORNERS[:faces]},
         members=members,
-        loads=_loads(plan, faces, len(stack)),
         life=tower.life,
         cost=tower.cost,
         types=tower.types,
         elements=tower.element_traits,
+        **_actions(plan, faces, len(stack)),
     )

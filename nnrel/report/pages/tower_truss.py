@@ -69,13 +69,16 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     critical = [[id, *("yes" if id in ids else "" for ids in fatal)] for id in truss.ids]
     names, reach = [_name(model) for model in models], _reach(result)
     notes = [
-        "The logic model knows no geometry and no load. A rigid truss has no mechanism; a plastic or an "
-        "elastic one carries every load case. A critical member brings the tower down when lost alone."
+        "The logic model knows no geometry and no load. A rigid truss has no mechanism; a plastic, "
+        "elastic or brittle one carries every load case. A critical member brings the tower down when "
+        "lost alone."
     ]
+    if truss.scatter and truss.scatter.names:
+        notes.append("Each trial draws its own strengths and loads. Critical members are those at the means.")
     for model in (model for model in models if model["check"]):
         check = "{agreement:.1%} [{agreement_low:.1%}, {agreement_high:.1%}]".format(**model["check"])
         notes.append(f"The {_name(model)}: neural and sampled agree on {check} of the trials.")
-    drawing = partial(draw_truss, truss=truss, case=next(iter(truss.loads), None))
+    drawing = partial(draw_truss, truss=truss, case=next(iter(truss.cases), None))
     shown = [curves[n] for n in sorted({1, *range(0, reach, -(-reach // MOST_POINTS_ON_A_TERMINAL))})]
     return Page(
         title=f"Tower as a truss: {result['name']}",
@@ -112,6 +115,6 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     method = [
         ("logic", "The tower's published logic, counted exactly."),
         ("rigid", "The truss, which stands while it is no mechanism."),
-        ("plastic, elastic", "The truss under its loads."),
+        ("plastic, elastic, brittle", "The truss under its loads."),
     ]
     return PageWords(TERMS, [damage_words("random"), f"{ALL_OR_NOTHING} Nothing is repaired."], method)
