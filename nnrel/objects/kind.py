@@ -41,6 +41,9 @@ class Kind:
     drawing: Part = "nnrel.report.drawings:draw_elements"
     """Fills a figure, as `drawing(figure, obj, values, label)`. By default the elements stand in rows."""
 
+    designer: Part | None = None
+    """Searches for a more tolerant object, as `designer(driver, obj, options)`, and gives a `Proposal`."""
+
     holds_code: bool = False
     """Whether it holds a user's code. A run folder keeps a record of it, which can be shown but not run."""
 
