@@ -2,37 +2,38 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends, wear_band
-from nnrel.core.arrays import Floats, Ints
+from nnrel.companions.entropy.scales import LIMIT_DEGREE, SAFE_DEGREE, band_ends
+from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.numerals import per_cent, words
-from nnrel.core.observer import SILENT, Observer
-from nnrel.core.orders import ranks
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import numbers, require
-from nnrel.damage.ageing import Ageing, in_order_of
-from nnrel.damage.orders import random_orders
+from nnrel.decisions.collapse.findings import ONCE_FOR_A_LIFE
 from nnrel.decisions.compare import warn_if_loads_differ
+from nnrel.decisions.lifetimes import Lifetimes, Lives, Service, Wearing
 from nnrel.driver.check import Check, check_of
-from nnrel.driver.command import StudyOptions, study_of_several
+from nnrel.driver.command import FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
-from nnrel.driver.records import Record
-from nnrel.driver.trials import Trials, failure_steps
 from nnrel.evaluators import Evaluator
-from nnrel.indices.formulas import trial_power
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
+from nnrel.objects.truss import Truss
+
+COMMON = 0.5
+"""Where this share of the trials has failed, aimed draws add nothing to them."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class ForecastOptions(StudyOptions):
+class ForecastOptions(FailedOptions):
     """Reliability, fault tolerance and condition over the service life.
+
+    A truss also follows its `section_loss`, and then needs no life laws.
 
     Parameters
     ----------
@@ -78,7 +79,9 @@ class ServiceLife:
     """One object's series against `time`, each with its 95 % limits.
 
     `index` is the mean power index of what is left. `sampled_` series come from the object's own rule.
-    `degree` and the safe and limit lives are None without a design failure probability.
+    `degree` and the safe and limit lives are None without a design failure probability. `beta` is the
+    reliability index of an object with random values or corrosion. For such a truss, draws that are aimed at
+    its failures give the reliability and all that follows from it, however small the chance of failure is.
     """
 
     object: str
@@ -103,6 +106,10 @@ class ServiceLife:
     sampled_reliability: Floats | None
     sampled_index: Floats | None
     check: Check | None
+    beta: Floats | None = None
+    beta_low: Floats | None = None
+    beta_high: Floats | None = None
+    failed: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,76 +122,6 @@ class Forecast(StudyResult):
     seed: int
     design_probability: float | None
     objects: list[ServiceLife]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Lifetimes(Trials):
-    """The times of the failure steps. A trial that never fails has an infinite one."""
-
-    life: Floats
-    last: Floats  # when the last element fails
-    physical_life: Floats | None = None
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Wear(Record):
-    """At each time, the power index of a random order of a trial's survivors, and its wear bands."""
-
-    index: Floats  # [trial, time], as is the next
-    physical_index: Floats
-    shares: np.ndarray  # [trial, time, band]
-
-
-@dataclass(frozen=True, eq=False)
-class _Lives:
-    gives = Lifetimes
-    ageing: Ageing
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Lifetimes:
-        lives = self.ageing.lives(trials)
-        orders = in_order_of(lives, self.ageing.seed, trials)
-        found = failure_steps(
-            evaluator, trials, orders, np.zeros(len(trials), np.int64), observer, locate=True
-        )
-        moments = np.pad(np.sort(lives), ((0, 0), (1, 1)))
-        moments[:, -1], rows = np.inf, np.arange(len(trials))
-        physical = None if found.physical is None else moments[rows, found.physical]
-        return Lifetimes(
-            **found.arrays(), life=moments[rows, found.steps], last=moments[:, -2], physical_life=physical
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _Wearing:
-    gives = Wear
-    ageing: Ageing
-    time: Floats
-    bands: tuple[float, ...]
-    steps: Ints  # of all trials: the later of the evaluator's and the rule's
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Wear:
-        lives, size = self.ageing.lives(trials), evaluator.size
-        further = ranks(random_orders(size, evaluator.settings.seed, trials))
-        index, physical = np.zeros((2, len(trials), len(self.time)))
-        shares = np.zeros((len(trials), len(self.time), len(self.bands)), np.float32)
-        before = np.full(len(trials), -1)
-        for place, time in enumerate(self.time):
-            down = lives <= time
-            band = wear_band(np.where(down, 100, 100 * time / np.where(down, 1, lives)), self.bands)
-            shares[:, place] = (band[..., None] == np.arange(len(self.bands))).mean(axis=1)
-            failures = down.sum(axis=1)
-            for series in (index, physical):
-                series[:, place] = series[:, place - 1] * (failures == before)
-            rows = np.flatnonzero((failures != before) & (failures < self.steps[trials]))
-            if len(rows):
-                orders = np.argsort(np.where(down[rows], -1, further[rows]), axis=1, kind="stable")
-                again = failure_steps(evaluator, trials[rows], orders, failures[rows], SILENT)
-                index[rows, place] = trial_power(again.steps, again.left)
-                if again.physical is not None:
-                    physical[rows, place] = trial_power(again.physical, again.left)
-            before = failures
-            observer.advance(len(trials) / len(self.time))
-        return Wear(index=index, physical_index=physical, shares=shares)
 
 
 def _round_up(time: float) -> float:
@@ -218,8 +155,51 @@ def _life_until(label: str, lives: Floats, degree: float, design: float, worth: 
     return estimate if math.isfinite(float(estimate)) else Estimate.undefined("too many trials never fail")
 
 
+def _by_aimed_draws(
+    driver: Driver,
+    evaluator: Evaluator,
+    service: Service,
+    found: ServiceLife,
+    run: Lifetimes,
+    design: float | None,
+) -> dict[str, Any]:
+    """The series and lives that rest on the chance of failure, for a truss whose failures may be rare."""
+    from nnrel.decisions.collapse.history import History
+
+    history, changes = History(driver, evaluator, service.failed), dict[str, Any]()
+    failing = 1 - np.array([found.reliability, found.reliability_high, found.reliability_low])
+    by_rule = None if found.sampled_reliability is None else found.sampled_reliability.copy()
+    for place in np.flatnonzero(failing[0] < COMMON):
+        failure, _, check = history.at(float(found.time[place]))
+        failing[:, place] = failure.value, failure.low, failure.high
+        if by_rule is not None and check:
+            by_rule[place] = 1 - float(check.failure_probability)
+    late = float(np.where(np.isfinite(run.life), run.life, run.last).max())
+    for key, degree in (("safe_life", SAFE_DEGREE), ("limit_life", LIMIT_DEGREE)):
+        if design and degree * design < COMMON:
+            changes[key] = history.time_of(degree * design, late)
+    changes |= _series("reliability", 1 - failing[[0, 2, 1]]) | _beta(failing)
+    return (
+        changes | {"sampled_reliability": by_rule} | (_series("degree", failing / design) if design else {})
+    )
+
+
+def _series(key: str, values: Any) -> dict[str, Any]:
+    return dict(zip((key, f"{key}_low", f"{key}_high"), values, strict=True))
+
+
+def _beta(failing: Floats) -> dict[str, Any]:
+    from scipy.special import ndtri
+
+    return _series("beta", 0.0 - ndtri(failing[[0, 2, 1]]))
+
+
+def _is_aimed(obj: TechnicalObject) -> bool:
+    return isinstance(obj, Truss) and obj.scatter is not None and bool(obj.scatter.names)
+
+
 def _service_life(
-    driver: Driver, label: str, evaluator: Evaluator, work: _Wearing, run: Lifetimes, design: float | None
+    driver: Driver, label: str, evaluator: Evaluator, work: Wearing, run: Lifetimes, design: float | None
 ) -> ServiceLife:
     found, life, sampling = (
         driver.map(f"{label}: what is left", work, evaluator),
@@ -233,9 +213,9 @@ def _service_life(
         found.index * operable,
         None if physical is None else found.physical_index * physical,
     )
-    per_step = 1 / max(
-        float(np.mean(evaluator.size - run.steps)), 1
-    )  # the survivors of a trial that still works
+    service = work.service
+    survivors = evaluator.size - len(service.failed) if service.corroding else np.mean(run.left - run.steps)
+    per_step = 1 / max(float(survivors), 1)
     pooled = found.shares.mean(axis=0, dtype=float)
     # The mean surprise of a trial's bands is the entropy, and its spread gives the interval.
     surprise = (found.shares * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2)
@@ -247,11 +227,9 @@ def _service_life(
         "entropy": _mean(surprise, Sampling().half_width(surprise), math.log2(len(work.bands))),
         "degree": [(1 - share) / design if design else None for share in (reliability, high, low)],
     }
-    keys: dict[str, Any] = {
-        key + end: values
-        for key in series
-        for end, values in zip(("", "_low", "_high"), series[key], strict=True)
-    }
+    keys = {name: values for key in series for name, values in _series(key, series[key]).items()}
+    if evaluator.obj.scatter is not None:
+        keys |= _beta(1 - np.array([reliability, high, low]))
     mean_life, worth = (
         Estimate.undefined("some trials never fail"),
         float(sampling.worth(run.steps, run.physical)),
@@ -260,39 +238,50 @@ def _service_life(
         ends = run.physical_life is not None and np.isfinite(run.physical_life).all()
         mean_life = sampling.mean(life, (0, np.inf), run.physical_life if ends else None)
     by_rule = None if physical_left is None else physical_left.mean(axis=1)
-    return ServiceLife(
+    check, aimed = check_of(evaluator, [run]), _is_aimed(evaluator.obj)
+    if check and service.corroding and physical_left is not None:  # Its steps count no failures.
+        power = Estimate.of_mean(physical_left[:, 0], (0, 1))
+        check = replace(check, power=float(power), power_low=power.low, power_high=power.high)
+    for key, degree in (("safe_life", SAFE_DEGREE), ("limit_life", LIMIT_DEGREE)):
+        by_trials = design and not (aimed and degree * design < COMMON)
+        keys[key] = _life_until(label, life, degree, design, worth) if design and by_trials else None
+    by_trial = ServiceLife(
         object=label,
         name=evaluator.obj.title,
         time=work.time,
         **keys,
         mean_life=mean_life,
         mean_index=sampling.mean(left.mean(axis=1), (0, 1), by_rule, per_step * float(reliability.mean())),
-        safe_life=_life_until(label, life, SAFE_DEGREE, design, worth) if design else None,
-        limit_life=_life_until(label, life, LIMIT_DEGREE, design, worth) if design else None,
         sampled_reliability=None if physical is None else physical.mean(axis=0),
         sampled_index=None if physical_left is None else physical_left.mean(axis=0),
-        check=check_of(evaluator, [run]),
+        check=check,
+        failed=[evaluator.obj.ids[element] for element in service.failed] or None,
     )
+    if not aimed:
+        return by_trial
+    return replace(by_trial, **_by_aimed_draws(driver, evaluator, service, by_trial, run, design))
 
 
 def forecast_objects(
     driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: ForecastOptions
 ) -> Forecast:
     settings, several = driver.settings, len(objects) > 1
-    ageings = [Ageing(obj, settings.seed) for obj in objects]
+    services = [Service(obj, settings.seed, options.failed_in(obj)) for obj in objects]
+    for service in (service for service in services if len(service.failed) == len(service.obj.elements)):
+        raise InputError(f"every element of {service.obj.title!r} has failed already", "Name fewer.")
     warn_if_loads_differ(labels, objects)
     evaluators = [
-        driver.evaluator(obj, f"variant-{place}" if several else "intact")
-        for place, obj in enumerate(objects, 1)
+        driver.evaluator(service.obj, f"variant-{place}" if several else "intact").after(service.failed)
+        for place, service in enumerate(services, 1)
     ]
     runs = [
-        driver.map(label, _Lives(ageing), evaluator)
-        for label, ageing, evaluator in zip(labels, ageings, evaluators, strict=True)
+        driver.map(label, Lives(service), evaluator)
+        for label, service, evaluator in zip(labels, services, evaluators, strict=True)
     ]
     time, lives = _times(options, runs), []
-    for label, ageing, evaluator, run in zip(labels, ageings, evaluators, runs, strict=True):
-        later = run.steps if run.physical is None else np.maximum(run.steps, run.physical)
-        work = _Wearing(ageing, time, options.band_ends(), later)
+    for label, service, evaluator, run in zip(labels, services, evaluators, runs, strict=True):
+        later = run.life if run.physical_life is None else np.maximum(run.life, run.physical_life)
+        work = Wearing(service, time, options.band_ends(), later)
         driver.announce(evaluator, settings.trial_count * min(len(time), evaluator.size) // 4, again=True)
         lives.append(_service_life(driver, label, evaluator, work, run, options.design_probability))
     return Forecast(
@@ -301,6 +290,7 @@ def forecast_objects(
         settings.seed,
         options.design_probability,
         lives,
+        assumptions=[ONCE_FOR_A_LIFE] * any(obj.scatter is not None for obj in objects),
         subjects=tuple(objects),
     )
 
@@ -308,6 +298,7 @@ def forecast_objects(
 forecast = study_of_several(
     ForecastOptions,
     forecast_objects,
-    objects="One or more files, or names of examples. Every element needs a life law.",
+    objects="One or more files, or names of examples. "
+    "Every element needs a life law, unless it is of a truss that corrodes.",
     not_monotone="The life ends there too.",
 )

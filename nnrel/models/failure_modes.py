@@ -103,7 +103,7 @@ class FailureModes(nn.Module):
     def safety(
         self, tension: Floats, compression: Floats, loads: Floats, permanent: Floats | None, working: Bools
     ) -> Floats:
-        """For arrays of states, the least ratio of absorbed work to that of all loads. Under 1, a state falls.
+        """For each state, the least ratio of absorbed work to that of all loads. Under 1, it falls.
 
         Unlike the load factor, it also shows a near miss under the permanent loads alone.
         """

@@ -6,16 +6,11 @@ import numpy as np
 
 from nnrel.core.errors import InputError, warn
 from nnrel.decisions.collapse.estimator import Chance, Estimator
-from nnrel.decisions.collapse.findings import Collapse, Fragility
+from nnrel.decisions.collapse.findings import ONCE_FOR_A_LIFE, Collapse, Fragility
 from nnrel.decisions.collapse.problem import Problem, element_chances
 from nnrel.driver.driver import Driver
 from nnrel.objects.truss import Truss
 from nnrel.rules import at_load
-
-ONCE_FOR_A_LIFE = (
-    "Strengths, loads and rates of corrosion are drawn once for a life. So the law of a load must be that of "
-    "its extreme over the life, and the truss meets that load at every time."
-)
 
 
 def _warn_if_short(found: Chance, precision: float, where: str = "") -> None:

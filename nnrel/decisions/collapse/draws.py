@@ -69,7 +69,7 @@ class Screen:
     gaps: Floats  # in rising order, as shares of the true safety
 
     def audited(self, safeties: Floats) -> Floats:
-        """The chance that each draw goes to the evaluator: the root of the chance that the modes are wrong."""
+        """Each draw's chance of going to the evaluator: the root of the chance that the modes are wrong."""
         spare, count = np.maximum(safeties - 1, 0), len(self.gaps)
         wrong = count - np.searchsorted(self.gaps, spare, side="right") + 0.5 * np.exp(-50 * spare)
         return np.clip(np.sqrt(wrong / (count + 0.5)), LEAST_AUDIT, 1)
@@ -107,7 +107,7 @@ class Weighed(Record):
 
 @dataclass(frozen=True, eq=False)
 class Weighing:
-    """Draws from the mixture, up to the `last`. Weights are in units of `scale`, which keeps their squares finite.
+    """Draws from the mixture, up to the `last`. Weights are in units of `scale`, so no square underflows.
 
     Without a `screen` the evaluator judges all. With one it is given a random share of the draws that the
     modes let stand, and a failure among them counts for the inverse of that share.

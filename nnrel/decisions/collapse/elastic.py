@@ -79,7 +79,7 @@ class ElasticAim:
         return (normals[:, None] + steps).reshape(len(normals) * (count + 1), count)
 
     def _nearest(self, point: Floats, down: Bools, most: int, demand: int | None = None) -> tuple[Any, ...]:
-        """The limits that are nearest to the origin when linearised at a point, their directions and their β."""
+        """The limits nearest to the origin when linearised at a point, with their directions and β."""
         margins = self._margins(self._about(point[None]), down)
         slopes = (margins[1:] - margins[0]).T / self.problem.step
         size, directions = np.linalg.norm(slopes, axis=1), unit(-slopes)
@@ -89,7 +89,7 @@ class ElasticAim:
         return limits, directions[limits], reach[limits].clip(min=-50)
 
     def _first(self, down: Bools, most: int) -> Points:
-        """The design points of first overloads and deflections. Those past the budget keep a rough direction."""
+        """The design points of first overloads and deflections. Past a budget, they are rough."""
         variables = len(self.problem.names)
         limits, directions, _ = self._nearest(np.zeros(variables), down, most)
 
@@ -128,7 +128,7 @@ class ElasticAim:
         return [limit % self._each % members for limit in limits if limit % self._each < 2 * members]
 
     def _breaks(self, first: Points, down: Bools, width: int) -> Points:
-        """Follow the likeliest sequences of breaks, since a first overload need not bring a brittle truss down."""
+        """Follow the likeliest sequences of breaks, since the first need not bring the truss down."""
         system, found, least = self.problem.system, first.part(slice(0)), np.inf
         beam = [
             _Sequence(self._limits[mode], unit(point)[None], np.array([max(beta, 0)]), point)

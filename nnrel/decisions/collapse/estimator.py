@@ -55,7 +55,7 @@ class Estimator:
         self._stages = 0
 
     def chance(self, problem: Problem, precision: float, most: int | None = None) -> Chance:
-        """Draws go on until the interval is no wider than `precision` times the value, or `most` are spent."""
+        """Draw until the interval is no wider than `precision` times the value, or `most` are spent."""
         if not problem.names and not problem.uncertain.any():
             return Chance(Estimate.exact(by_evaluator(problem, problem.undamaged(np.zeros((1, 0))))[0]), 0)
         self.aim.prepare(problem)

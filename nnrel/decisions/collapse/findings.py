@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from nnrel.core.arrays import Floats
 from nnrel.core.estimate import Estimate
 
+ONCE_FOR_A_LIFE = (
+    "Loads, like all random values, are drawn once for a life. So the law of a load must be that of "
+    "its extreme over the life, and the object meets that load at every time."
+)
+
 
 @dataclass(frozen=True)
 class Mode:

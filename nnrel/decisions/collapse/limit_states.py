@@ -102,7 +102,7 @@ class Mechanisms:
 
 
 def _likely_losses(beta: Floats, taken: Floats, logs: Floats, best: float) -> tuple[Ints, Bools]:
-    """Modes and sets of losses, where each element has its log chance and takes `taken[mode, element]` off β."""
+    """Modes and sets of losses. Each element has its log chance, and takes `taken[mode, element]` off β."""
     elements, ahead = np.arange(len(logs)), np.arange(5)
     useful = taken > 1e-6 * taken.max(axis=1, keepdims=True)
     most, likeliest = taken.max(axis=1), np.where(useful, logs, -1e9).max(axis=1)

@@ -22,16 +22,18 @@ CELLS = 1 << 21
 
 
 def element_chances(obj: TechnicalObject, common: float | None, time: float | None) -> Floats:
-    """Each element's chance of being down. One that has no probability, nor a life law at a time, has none."""
+    """Each element's chance of being down. It is 0 without a probability, or a life law at a time."""
     if common is not None:
         return np.full(len(obj.elements), common)
     lives = {element.life for element in obj.elements} if time is not None else set()
-    aged = {life: float(life.distribution().cdf(time)) for life in lives if life is not None}
+    aged: dict[Any, float] = {
+        life: float(life.distribution().cdf(time)) for life in lives if life is not None
+    }
     if time is None and (ids := [e.id for e in obj.elements if e.life and e.failure_probability is None]):
         warn(f"without --time, the life laws play no part for: {few(ids)}")
     if ids := [e.id for e in obj.elements if e.life in aged and e.failure_probability is not None]:
         warn(f"at a given time, the life law takes the place of the fixed probability of: {few(ids)}")
-    return np.array([aged[e.life] if e.life in aged else e.failure_probability or 0.0 for e in obj.elements])
+    return np.array([aged.get(e.life, e.failure_probability or 0.0) for e in obj.elements])
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nnrel.companions.entropy.scales import STANDARD_DEGREES
+from nnrel.core.errors import few
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study
+from nnrel.objects.truss import Truss
+from nnrel.report.methods import SAME_STEP, PageWords, damage_words, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
 from nnrel.report.terms import DEGREE, LIVES
@@ -24,7 +27,11 @@ LABELS = {
     "index": "power index of what is left",
     "entropy": "entropy of wear, bits",
     "degree": "survivability degree",
+    "beta": "reliability index β",
 }
+BETA_CAPTION = (
+    "β against time until failure is likely, with the β at which each Markov condition state begins."
+)
 ENDS = ("", "_low", "_high")
 
 
@@ -36,6 +43,35 @@ def _mark_degrees(axes: Any, highest: float) -> None:
         axes.axhline(standard.degree, color=GREY, linestyle=":", linewidth=0.9)
         where = axes.get_yaxis_transform()
         axes.text(0.99, standard.degree, standard.state, transform=where, ha="right", va="bottom", size=8)
+
+
+def mark_states(axes: Any) -> None:
+    """The β at which each state of Markov deterioration begins."""
+    from nnrel.companions.markov.numerics.curves import THRESHOLDS
+
+    for state, reliability in THRESHOLDS.items():
+        beta, where = NormalDist().inv_cdf(reliability), axes.get_yaxis_transform()
+        axes.axhline(beta, color=GREY, linestyle=":", linewidth=0.9)
+        axes.text(0.99, beta, f"state {state}", transform=where, ha="right", va="bottom", size=8)
+
+
+def _draw_beta(figure: "Figure", lives: Sequence[Json], designed: bool) -> None:
+    panels = figure.subplots(1, 1 + designed, squeeze=False)[0]
+    for life in lives:
+        label = shortened(life["object"])
+        beta = [np.array(life["beta" + end], float) for end in ENDS]
+        shown = slice(None, 1 + max(int((np.array(life["reliability"]) > 0.5).sum()), 1))
+        band(panels[0], life["time"][shown], [part[shown] for part in beta], label, marker="")
+        if designed:
+            degree = [np.maximum(life["degree" + end], 0.1)[shown] for end in ENDS]
+            band(panels[1], life["time"][shown], degree, label, marker="")
+    mark_states(panels[0])
+    for axes, key in zip(panels, ("beta", "degree"), strict=False):
+        axes.set(xlabel="time", ylabel=LABELS[key])
+    if designed:
+        _mark_degrees(panels[1], 200)
+    if len(lives) > 1:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
 def _draw(figure: "Figure", lives: Sequence[Json], keys: Sequence[str]) -> None:
@@ -55,6 +91,25 @@ def _draw(figure: "Figure", lives: Sequence[Json], keys: Sequence[str]) -> None:
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
+def _longest_lived(lives: Sequence[Json], best: Json) -> str:
+    """The index rewards spare elements, so another object may well last longer."""
+    if endless := [life for life in lives if life["mean_life"]["value"] is None]:
+        names = ", ".join(life["object"] for life in endless)
+        return "" if best in endless else f" But {names} has the longest life: some of its trials never fail."
+    longest = max(lives, key=lambda life: life["mean_life"]["value"])
+    if longest["mean_life"]["value"] <= best["mean_life"]["value"]:
+        return ""
+    return (
+        f" But {longest['object']} has the longest mean life, {estimate(longest['mean_life'])} against "
+        f"{estimate(best['mean_life'])}."
+    )
+
+
+def _beta_span(life: Json) -> str:
+    known = [pair for pair in zip(life.get("beta") or (), life["time"], strict=False) if pair[0] is not None]
+    return f" At time {known[0][1]:g}, β is {known[0][0]:.3g}." if known else ""
+
+
 def _answer(lives: Sequence[Json]) -> str:
     best = max(lives, key=lambda life: life["mean_index"]["value"])
     if len(lives) > 1:
@@ -65,24 +120,27 @@ def _answer(lives: Sequence[Json]) -> str:
         ]
         doubt = f" Its interval overlaps that of {', '.join(rivals)}." if rivals else ""
         index = estimate(best["mean_index"])
-        return f"Over these times {best['object']} keeps the highest mean index, {index}.{doubt}"
+        answer = f"Over these times {best['object']} keeps the highest mean index, {index}.{doubt}"
+        return answer + _longest_lived(lives, best)
     answer = f"The mean life is {estimate(best['mean_life'])}."
     if best["safe_life"]:
         safe, limit = estimate(best["safe_life"]), estimate(best["limit_life"])
         answer += f" The safe life is {safe}, and the limit life {limit}."
-    return answer + agreement(best["check"])
+    return answer + _beta_span(best) + agreement(best["check"])
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     lives, designed = result["objects"], result["design_probability"] is not None
     keys, several = list(LABELS)[: 3 + designed], len(lives) > 1
+    indexed = [life for life in lives if life.get("beta")]
+    columns = keys + ["beta"] * bool(indexed)
     figures = ["mean_life", "mean_index"] + ["safe_life", "limit_life"] * designed
     summary = [[life["object"], *(estimate(life[key]) for key in figures)] for life in lives]
     rows: list[list[Cell]] = [
         [
             *[life["object"]] * several,
             time,
-            *(Estimate(*(life[key + end][i] for end in ENDS)) for key in keys),
+            *(Estimate(*(life[key + end][i] for end in ENDS)) if life.get(key) else None for key in columns),
         ]
         for life in lives
         for i, time in enumerate(life["time"])
@@ -93,6 +151,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         for key in figures
         if life[key]["value"] is None
     ]
+    if failed := lives[0].get("failed"):
+        notes.append(f"These have failed before time 0: {few(failed)}.")
     if not designed:
         notes.append("--design-probability adds the survivability degree, with the safe and limit lives.")
     if result["evaluator"] == "exact":
@@ -110,16 +170,27 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             ),
             *check_table({life["object"]: life["check"] for life in lives}, power=False),
             Table(
-                "forecast", "Against time", [*["object"] * several, "time", *keys], rows, terminal=not several
+                "forecast",
+                "Against time",
+                [*["object"] * several, "time", *columns],
+                rows,
+                terminal=not several,
             ),
         ],
         charts=[
             Chart(
                 "forecast", "The forecast, with 95 % intervals.", partial(_draw, lives=lives, keys=keys), size
-            )
+            ),
+            *[Chart("beta", BETA_CAPTION, partial(_draw_beta, lives=indexed, designed=designed), (8.0, 3.8))]
+            * bool(indexed),
         ],
         notes=notes,
-        series={f"{key}/{life['object']}": life[key] for life in lives for key in ("time", *keys)},
+        series={
+            f"{key}/{life['object']}": life[key]
+            for life in lives
+            for key in ("time", *columns)
+            if life.get(key)
+        },
         main="forecast",
         metrics={f"{key}/{life['object']}": life[key]["value"] for life in lives for key in figures},
     )
@@ -131,8 +202,24 @@ TERMS = {
     "can still lose, and 0 once it has stopped. The mean index is its average over the times shown.",
     "Entropy": "How unlike the elements' wear is, in bits. Wear is age over life, sorted into bands.",
 }
+BETA = {
+    "β": "The reliability index: a standard normal variable falls below -β with the chance of failure. For a "
+    "truss with random values, further draws that are aimed at its failures give that chance."
+}
+CORROSION = (
+    "Members lose their sections at steady rates, and their wear is at least the share lost. A truss that "
+    "has failed is taken to stay failed."
+)
 
 
 def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     degree = {} if result["design_probability"] is None else {"Survivability degree": DEGREE} | LIVES
-    return of_study(result | {"ageing": True}, objects, TERMS | degree)
+    if not any(life.get("beta") for life in result["objects"]):
+        return of_study(result | {"ageing": True}, objects, TERMS | degree)
+    damage = [damage_words("ageing")] * any(
+        element.life is not None for obj in objects for element in obj.elements
+    )
+    corrodes = any(isinstance(obj, Truss) and obj.values.corrodes for obj in objects)
+    damage += [CORROSION] * corrodes
+    same = "trials that end at the same time under both." if corrodes else SAME_STEP
+    return of_study(result | {"ageing": True}, objects, TERMS | degree | BETA, damage=damage, agreement=same)
