@@ -110,13 +110,15 @@ def _format(path: Path, data: bytes) -> str:
         signed = [name for name in signed if name != "yaml"]
     if by_ending in signed or (by_ending in _OBJECT_FILES and {*signed} & {*_OBJECT_FILES}):
         return str(by_ending)
-    if signed:
+    if signed and signed[0] not in ("gml", "yaml"):  # Graphviz and others may show the signs of these two.
         return signed[0]
 
     from nnrel.files import foreign
 
     if by_ending not in _OBJECT_FILES:
         foreign.refuse_by_content(start)
+    if signed:
+        return signed[0]
     foreign.refuse_by_ending(path.suffix)
     return by_ending or "table"
 

@@ -1,15 +1,40 @@
 """The columns of a table as the attributes of its rows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from nnrel.core.errors import InputError
 from nnrel.files.attributes import Attributes, word
-from nnrel.files.tables import TextTable, column_key
+from nnrel.files.layout import NO_DATA, HeaderScore
+from nnrel.files.options import TableOptions
+from nnrel.files.tables import TextTable, column_key, parse_table
 
 CAPACITY_NAMES = ("capacity", "cap", "пропускная способность")
 ID_NAMES = ("id", "uid", "link id", "edge id", "branch id", "link", "edge", "name", "label")
+
+
+def typed_table(
+    data: bytes, file: Path, options: TableOptions, recognise: HeaderScore, is_unit: Callable[[str], object]
+) -> TextTable:
+    """A table of which every row matters, so that one that does not fit is an error.
+
+    A dash is a blank, and a row of units below the header joins the columns' names.
+    """
+    table = parse_table(data, file, options, recognise, short_rows=True)
+    for line, reason in table.left_out:
+        if reason not in NO_DATA:
+            remedy = "Give it a cell for each column, and quote a cell that holds the separator."
+            raise InputError(f"the row has {reason}", remedy, file=file, line=line)
+    rows = [["" if cell in ("-", "–", "—") else cell for cell in row] for row in table.rows]
+    units, lines = [unit.strip("()[]-– ") for unit in table.units], table.lines
+    if not units and len(rows) > 1 and not all(rows[0]) and all(map(is_unit, filter(None, rows[0]))):
+        units, rows, lines = rows[0], rows[1:], lines[1:]
+    named = zip(table.header, [*units, *[""] * len(table.header)], strict=False)
+    header = [f"{name} ({unit})" if unit else name for name, unit in named]
+    return replace(table, header=header, rows=rows, lines=lines, units=())
 
 
 class TableColumns(Attributes):

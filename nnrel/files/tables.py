@@ -149,6 +149,7 @@ def parse_table(
     """`is_data` tells whether the first of some rows, which stands where a header would, is not one.
 
     With `short_rows`, a row may end before its last blank cells, as one typed by hand often does.
+    The caller then reads any row of units too.
     """
     if data.startswith(b"PK\x03\x04"):
         (sheet, form), separator = _sheet(data, file, options, recognise), None
@@ -185,7 +186,7 @@ def parse_table(
         raise InputError(f"the table has no whole rows{why}", remedy, file=file, line=header.line)
     _refuse_remnant(kept, left_out, rows[:start] if options.header_line is None else [], file)
     log.info(f"{file}: {len(kept):,} rows of {len(names)} columns ({form})")
-    warn_left_out(file, left_out)
+    warn_left_out(file, [row for row in left_out if not (short_rows and row[1] == "units")])
     values, kept_lines = [row.cells for row in kept], [row.line for row in kept]
     units = body[0].cells if (body[0].line, "units") in left_out else ()
     return TextTable(file, names, header.line, values, kept_lines, left_out, separator, options, units)

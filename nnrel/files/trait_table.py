@@ -12,11 +12,10 @@ from nnrel.files.cells import is_amount
 from nnrel.files.documents import parse_yaml
 from nnrel.files.edge_list import named_ends
 from nnrel.files.element_names import ElementNames
-from nnrel.files.layout import NO_DATA
-from nnrel.files.mean_times import mean_times
+from nnrel.files.mean_times import hours_in, mean_times
 from nnrel.files.options import TableOptions
-from nnrel.files.table_columns import TableColumns
-from nnrel.files.tables import TextTable, parse_table
+from nnrel.files.table_columns import TableColumns, typed_table
+from nnrel.files.tables import TextTable
 from nnrel.files.text import read_bytes
 from nnrel.files.traits import probabilities, probability_names
 from nnrel.objects import Blocks, TechnicalObject
@@ -50,24 +49,27 @@ _OTHER_FIGURES = {
     "shape": ("weibull shape", "beta"), "scale": ("weibull scale", "eta", "characteristic life"),
 }  # fmt: skip
 _REMARKS = ("description", "comment", "comments", "note", "notes", "remark", "remarks", "source", "reference")
-_BLANKS = ("-", "–", "—", "n/a", "na", "nan", "null")
+_CURRENCY = re.compile(r"[$€£¥₽]|USD|EUR|GBP|RUB")
+_BLANKS = ("n/a", "na", "nan", "null")
 _CHANCES = ("failure_probability", "reliability", "mttr")
 _HEADINGS = {*map(word, (*_IDS, *_TYPES, *_COSTS, *_LAWS, *_CHANCES, "mttf", "name", "probability"))}
 
 
 def _table(file: Path, options: TableOptions) -> TextTable:
-    """A row that does not fit is an error here, since its element would keep other traits."""
-
     def recognise(row: Sequence[str]) -> int:
         return len(_HEADINGS.intersection(map(word, row))) + len(named_ends(row))
 
-    table = parse_table(read_bytes(file), file, options, recognise, short_rows=True)
-    for line, reason in table.left_out:
-        if reason not in NO_DATA:
-            remedy = "Give it a cell for each column, and quote a cell that holds the separator."
-            raise InputError(f"the row has {reason}", remedy, file=file, line=line)
+    def is_unit(cell: str) -> bool:
+        return bool(hours_in(cell.casefold())) or cell == "%" or bool(_CURRENCY.fullmatch(cell))
+
+    table = typed_table(read_bytes(file), file, options, recognise, is_unit)
+    costs = [place for place, name in enumerate(table.header) if word(name) in map(word, _COSTS)]
     for row in table.rows:
         row[:] = ["" if cell.casefold() in _BLANKS else cell for cell in row]
+    for place in costs:
+        if len({sign for row in table.rows for sign in _CURRENCY.findall(row[place])}) == 1:
+            for row in (row for row in table.rows if _CURRENCY.search(row[place])):
+                row[place] = _CURRENCY.sub("", row[place]).strip()
     return table
 
 

@@ -49,7 +49,7 @@ OTHERS = {
     "MATLAB": "MATLAB 7.3 MAT-file, Platform: GLNXA64\0\0\0",
     "DIMACS": "c a flow\np max 3 2\nn 1 s\nn 3 t\na 1 2 5\na 2 3 5\n",
     "Pajek": '*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2\n',
-    "DOT": "// roads\ndigraph G {\n a -> b;\n}\n",
+    "DOT": "// roads\ndigraph G {\n graph [rankdir=LR];\n a -> b;\n}\n",
     "GEXF": '<?xml version="1.0"?>\n<gexf version="1.2"><graph/></gexf>',
     "CDF": " 08/19/93 ARCHIVE 100.0\nBUS DATA FOLLOWS 2 ITEMS\n 1 One 1 1 3\n-999\n",
     "UCTE": "##C 2007.05.01\n##N\n##ZBE\nBBE1AA1 0 2 400.00\n",

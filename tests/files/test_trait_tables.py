@@ -39,16 +39,13 @@ def given(read, tmp_path):
         "from,to,probability\na,s,0.1\na,t,0.1\ns,t,0.2\n",
         "type,MTTF (days),MTTR (h),forced outage rate\npipe,9,24,\npump,2,12,\n",
         "type,mttf,mttr\n,[days],[h]\npipe,9,24\npump,2,12\n",
+        "type,failure probability,cost\n,%,$\npipe,10,$3\npump,20,$7\n",
         "type,failure rate (1/yr),repair time (days)\npipe,1,40.555555555555556\npump,2,45.625\n",
         "id,type,failure_probability\ns-t,spare,\n,spare,0.2\n,pipe,0.1\n",
     ],
 )
 def test_the_table_overrides_the_file(given, table):
-    if "[days]" in table:
-        with pytest.warns(NnrelWarning, match="units"):
-            network = given(table)
-    else:
-        network = given(table)
+    network = given(table)
     assert [element.failure_probability for element in network.elements] == pytest.approx([0.1, 0.1, 0.2])
     assert network.elements[2].cost == 7
 

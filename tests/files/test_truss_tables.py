@@ -96,6 +96,7 @@ def test_units_that_do_not_fit_together_are_converted(truss):
     )
     nodes, loads = NODES.replace("x,y,s", "x (m),y (m),s"), "case,node,Fy kN\nsnow,c,-50\n"
     assert truss(nodes, members, loads).to_dict() == truss().to_dict()
+    assert truss(NODES.replace("\n", "\n,m,m,\n", 1), members, loads).to_dict() == truss().to_dict()
     with pytest.raises(InputError, match="do not fit together, and none is given for x, y"):
         truss(NODES, members, loads)
     with pytest.warns(NnrelWarning, match="have no unit"):
@@ -127,6 +128,7 @@ def test_the_owner_of_a_frame_is_warned(truss, tables):
         ({"members": with_column("ends", "fixed-fixed")}, "joints are pinned"),
         ({"loads": LOADS.replace(",c,", ",C,")}, "loads.csv, line 2: unknown node 'C'. Did you mean 'c'"),
         ({"loads": LOADS.replace("fy", "fz")}, "a force acts along z"),
+        ({"loads": LOADS.replace(",0,", ",NaN,")}, "line 2: in the column 'fx', 'NaN' is not a number"),
         ({"loads": None}, "--loads"),
         ({"nodes": None}, "--nodes"),
         ({"nodes": NODES + "a,1,1,\n"}, "nodes.csv, line 5: the node id 'a' is repeated"),
@@ -147,6 +149,7 @@ def test_faults_are_placed(truss, tables, message):
     ("tables", "message"),
     [
         ({"members": with_column("density", "7850")}, "density of the members were not used"),
+        ({"loads": LOADS + "wind,c,,-1\n"}, "line 3: the blank force along x counts as 0"),
         ({"loads": LOADS + "dead,c,0,-1\n"}, "Call it permanent"),
         ({"loads": LOADS + "snow,c,0,-1\n"}, "forces were added"),
         ({"loads": LOADS + ",b,1,0\n"}, "joins the case above"),

@@ -138,6 +138,13 @@ def _add_forces(forces: Forces, sheet: Sheet, nodes: list[str], axes: str, scale
     """Forces at one node in one case add up."""
     cases, repeated = _cases(sheet), []
     parts = {axis: _figures(sheet, f"f{axis}", scale) for axis in "xyz"}
+    for axis, own in parts.items():
+        if (
+            None in own and 0 in own and sheet.what == "loads"
+        ):  # Its writer types a 0 where there is no force.
+            warn(
+                f"{sheet.file}, line {sheet.lines[own.index(None)]}: the blank force along {axis} counts as 0"
+            )
     for row, (case, node, line) in enumerate(zip(cases, nodes, sheet.lines, strict=True)):
         force = {axis: own[row] for axis, own in parts.items() if own[row]}
         for axis in sorted(force.keys() - set(axes)):

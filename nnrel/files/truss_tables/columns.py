@@ -1,18 +1,18 @@
 """The columns of a truss's tables, found by the names that people give them, with their units."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.files.documents import parse_yaml
-from nnrel.files.layout import NO_DATA
 from nnrel.files.options import TableOptions
-from nnrel.files.table_columns import TableColumns
-from nnrel.files.tables import parse_table
-from nnrel.files.truss_tables.units import split_unit
+from nnrel.files.table_columns import TableColumns, typed_table
+from nnrel.files.truss_tables.units import split_unit, unit_size
 
 PINNED = "nnrel models a truss: its joints are pinned, and its members carry only axial force"
 
@@ -20,7 +20,8 @@ Names = Mapping[str, str]
 """For each key, a pattern of the names that its column may have, in lower case and with no spaces."""
 
 _REMARKS = re.compile(r"(description|comment|note|remark)s?|section|profile|length|l|name|label|column\d+")
-_BLANKS = ("-", "–", "—", "n/a", "nan", "null")
+_BLANKS = ("n/a", "nan", "null")
+"""Where a value is optional these say that there is none. For a force they would hide one that is unknown."""
 
 
 def plain(title: str) -> str:
@@ -46,13 +47,7 @@ class Sheet:
     def __init__(self, what: str, data: bytes, file: Path, options: TableOptions, names: Names) -> None:
         self.what, self.file, self.names = what, file, names
         self.where = f"in the sheet {options.sheet!r}, " if options.sheet else ""
-        self.table = parse_table(data, file, options, lambda row: len(_places(row, names)), short_rows=True)
-        for line, reason in self.table.left_out:
-            if reason not in NO_DATA:
-                remedy = "Give it a cell for each column, and quote a cell that holds the separator."
-                raise self.error(f"the row has {reason}", remedy, line)
-        for row in self.table.rows:
-            row[:] = ["" if cell.casefold() in _BLANKS else cell for cell in row]
+        self.table = typed_table(data, file, options, lambda row: len(_places(row, names)), unit_size)
         self.lines, header = self.table.lines, self.table.header
         self.titles: dict[str, str] = {}
         for key, places in _places(header, names).items():
@@ -60,9 +55,15 @@ class Sheet:
                 cause = f"the columns {few([repr(header[place]) for place in places])} all give the {key}"
                 raise self.error(cause, "Keep one, or rename the others.", self.table.header_line)
             self.titles[key] = header[places[0]]
+        optional = [
+            p for p, title in enumerate(header) if title not in map(self.titles.get, ("fx", "fy", "fz"))
+        ]
+        for row, place in product(self.table.rows, optional):
+            if row[place].casefold() in _BLANKS:
+                row[place] = ""
         self.held = TableColumns(self.table, ())
         self.held.used |= set(self.titles.values())
-        self.units = {key: split_unit(name)[1] or self.held.unit(name) for key, name in self.titles.items()}
+        self.units = {key: split_unit(name)[1] for key, name in self.titles.items()}
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> InputError:
         return InputError(self.where + cause, remedy, file=self.file, line=line)
@@ -101,7 +102,8 @@ class Sheet:
         name = self.titles[key]
         place, rows = self.table.position(name), self.table.rows
         bare = [[*r[:place], "", *r[place + 1 :]] if r[place].startswith("{") else r for r in rows]
-        values = self._placed(lambda: TableColumns(replace(self.table, rows=bare), ()).amounts(name))
+        read = self._placed(lambda: replace(self.table, rows=bare).numbers(name).tolist())
+        values = [None if math.isnan(value) else value for value in read]
         for row, cell in enumerate(cells):
             if cell.startswith("{"):
                 try:

@@ -45,7 +45,7 @@ DIMENSIONS: dict[str, Dimension] = {
 }
 
 
-def _size(unit: str) -> tuple[float, Dimension] | None:
+def unit_size(unit: str) -> tuple[float, Dimension] | None:
     """A unit's size in metres and newtons, and its dimension."""
     text = re.sub(r"[\s^*.]", "", unicodedata.normalize("NFKC", unit).casefold())
     text = re.sub(r"^sq(\w+)", r"\g<1>2", re.sub("inch(es)?", "in", text))
@@ -68,7 +68,7 @@ def split_unit(title: str) -> tuple[str, str]:
     """
     if bracketed := re.fullmatch(r"(.+?)[\s,]*[(\[](.*)[)\]]", title):
         return bracketed[1], bracketed[2].strip()
-    if (last := re.fullmatch(r"(.+?)[\s_,]+(\S+)", title)) and _size(last[2]):
+    if (last := re.fullmatch(r"(.+?)[\s_,]+(\S+)", title)) and unit_size(last[2]):
         return last[1], last[2]
     return title, ""
 
@@ -79,7 +79,7 @@ def scales(columns: Mapping[Place, tuple[str, str]], notes: list[str]) -> dict[P
     for key, (title, unit) in columns.items():
         if not unit or unit == "-":
             bare.append(title)
-        elif (found := _size(unit)) and found[1] == DIMENSIONS[key[1]]:
+        elif (found := unit_size(unit)) and found[1] == DIMENSIONS[key[1]]:
             sizes[key] = found[0]
         else:
             cause = f"{unit!r}, in the column {title!r}, is no unit that is known for it"
