@@ -72,14 +72,15 @@ class Balance:
     enough: float = 1.0  # the share of `loads` that must be carried
     most: float = math.inf  # the greatest performance
     vary: Callable[[Conditions], Values] | None = None  # the values of each trial, if the matrix suits all
-    shedding: Callable[[], "Balance"] | None = None  # the same with sinks that can take less, if these cannot
+    shedding: Callable[[], "Balance"] | None = None  # the form in which performance is found, if not this
+    shed: int | None = None  # the neuron that makes up for load that is not delivered, if there is one
 
     @property
     def values(self) -> Values:
         """Its own, as those of one copy."""
         fixed = np.zeros(self.matrix.shape[0]) if self.fixed is None else self.fixed
-        limits = (np.atleast_2d(limit)[None] for limit in (self.lower, self.upper))
-        return Values(self.loads[None], fixed[None, None], *limits)
+        lower, upper = np.atleast_2d(self.lower, self.upper)
+        return Values(self.loads[None], fixed[None, None], lower[None], upper[None])
 
     def stretch_in_gaps(self) -> Floats:
         """For a truss, the weight of each gap that stretches its member as far as the member's own of 1."""
@@ -89,7 +90,7 @@ class Balance:
 
     def live(self, failed: Bools, values: Values) -> Bools:
         """From `failed[copy, element]` to the neurons that can have an output, [copies, neurons]."""
-        down = np.pad(failed, ((0, 0), (0, 1)))[:, self.owners].any(axis=2)  # NEVER_FAILS is the last column
+        down = np.logical_or.reduce(np.pad(failed, ((0, 0), (0, 1)))[:, self.owners], axis=2)  # -1 is the pad
         if values.gone is not None:
             down[:, : self.gaps] |= values.gone
             down[:, -self.gaps :] |= values.gone
@@ -274,14 +275,20 @@ def _limited(balance: Balance, network: Network, needed: Floats, takes_loads: bo
 
 
 def _grid_balance(network: Network, shedding: bool) -> Balance:
-    """The neurons are the lines, the supplies, and the sinks if load is shed. Their sum is then an output."""
+    """The neurons are the lines, the supplies, and the sinks if load is shed. Their sum is then an output.
+
+    For `shedding`, one more neuron adds to that sum what the sinks do not get.
+    """
     grid, shares = grid_of(network), _shares_demand(network)
     sheds = grid.sheds or shedding or (shares and network.scatter is not None)
     lines, supplies, sinks = len(grid.start), len(grid.supply), len(grid.sink_bus) * sheds
     _require_size(network, 2 * lines + supplies + sinks + grid.buses, grid.buses + lines, len(grid.demand))
     outside = grid.buses + sheds  # where supplies come from: it has no equation
-    tail = np.concatenate([grid.start, np.full(supplies, outside), grid.sink_bus[:sinks]])
-    head = np.concatenate([grid.end, grid.supply_bus, np.full(sinks, grid.buses)])
+    shed = int(shedding)
+    tail = np.concatenate(
+        [grid.start, np.full(supplies, outside), grid.sink_bus[:sinks], np.full(shed, outside)]
+    )
+    head = np.concatenate([grid.end, grid.supply_bus, np.full(sinks + shed, grid.buses)])
     matrix = _incidence(tail, head, outside + 1)[:outside].tocsc()
     loads = np.zeros((len(grid.demand), outside))
     if sheds:
@@ -289,14 +296,15 @@ def _grid_balance(network: Network, shedding: bool) -> Balance:
     else:
         loads[:, grid.sink_bus] = grid.demand
 
-    upper = np.concatenate([grid.capacity, grid.supply, grid.demand[0, :sinks]])
-    lower = np.append(-grid.reverse, np.zeros(supplies + sinks))
-    needed = np.full(len(upper), grid.load)
-    if network.serving == "each":  # the demands then grow with the load
-        needed[lines + supplies :], upper[lines + supplies :] = grid.demand[0, :sinks], np.inf
-    scale = _scale(np.minimum(np.maximum(upper, -lower), needed))
+    upper = np.concatenate([grid.capacity, grid.supply, grid.demand[0, :sinks], np.full(shed, np.inf)])
+    lower = np.append(-grid.reverse, np.zeros(supplies + sinks + shed))
+    needed = np.full((len(loads), len(upper)), grid.load)
+    if not shares:  # the demands then grow with the load
+        taking = slice(lines + supplies, lines + supplies + sinks)
+        needed[:, taking], upper[taking] = grid.demand[:, :sinks].clip(max=grid.load), np.inf
+    scale = _scale(np.minimum(np.maximum(upper, -lower), needed.max(axis=0)))
     if (grid.reactance < 0).any() or grid.shift.any() or grid.controlled.any():
-        needed[:lines] = np.inf  # these can drive more than the load around a loop
+        needed[:, :lines] = np.inf  # these can drive more than the load around a loop
     owners = np.full((len(upper), 3), NEVER_FAILS)
     owners[:lines], owners[lines : lines + supplies, :2] = grid.line_owners, grid.supply_owners
     balance = Balance(matrix, loads, lower, upper, owners, scale, enough=ENOUGH, most=1.0)
@@ -304,9 +312,11 @@ def _grid_balance(network: Network, shedding: bool) -> Balance:
         usual = np.abs(grid.reactance[bound]).mean() or np.abs(grid.shift).max() / grid.load or 1.0
         ends = matrix[: grid.buses, bound]
         balance = _with_gaps(balance, bound, ends, grid.reactance[bound] / usual, grid.shift[bound] / usual)
-    if network.has_demands and not sheds:
+    if shedding:
+        balance = replace(balance, shed=len(upper) - 1)
+    else:
         balance = replace(balance, shedding=partial(_grid_balance, network, shedding=True))
-    needed = np.pad(needed, (0, len(balance.scale) - len(needed)), constant_values=np.inf)
+    needed = np.pad(needed, ((0, 0), (0, len(balance.scale) - len(upper))), constant_values=np.inf)
     return _limited(balance, network, needed, sheds or not shares)
 
 

@@ -107,11 +107,12 @@ def with_values(common: Scaled, balance: Balance, values: Values) -> Scaled:
         balance, values, common.order, equations.plan, equations.whitening, equations.tolerance
     )
     loads, lower, upper = (part.reshape(-1, part.shape[2]) for part in patterns)
-    equations, own = equations._replace(loads=loads, lower=lower, upper=upper), ()
-    if values.flexibility is not None:
-        compatibility = np.full(units.shape[2], -1)
-        compatibility[: balance.gaps] = np.argsort(common.order)[-balance.gaps :]
-        own = tuple(_with_flexibility(equations, compatibility, values.flexibility, patterns))
+    equations = equations._replace(loads=loads, lower=lower, upper=upper)
+    if values.flexibility is None:
+        return Scaled(equations, targets, common.order, units)
+    compatibility = np.full(units.shape[2], -1)
+    compatibility[: balance.gaps] = np.argsort(common.order)[-balance.gaps :]
+    own = tuple(_with_flexibility(equations, compatibility, values.flexibility, patterns))
     return Scaled(equations, targets, common.order, units, own)
 
 

@@ -20,6 +20,7 @@ from nnrel.models.equilibrium.newton import (
     INFEASIBLE,
     MOST_STEPS,
     OUT_OF_REACH,
+    SETTLED,
     UNDECIDED,
     Workspace,
     allowed,
@@ -98,7 +99,7 @@ def _search(
         for neuron in range(len(weight)):
             trial.live[neuron] = trial.rank[neuron] >= failures
         prepare(equations, workspace, own, trial.live, weight)
-        outcome, steps = train(equations, workspace, own, np.int64(MOST_STEPS))
+        outcome, steps = train(equations, workspace, own, np.int64(MOST_STEPS), SETTLED)
         carried = outcome == CARRIED
         if outcome == UNDECIDED:
             carried = loss(equations, workspace, own) <= allowed(equations, workspace.activity)

@@ -5,6 +5,10 @@ neurons fall short: a collapse mechanism, or a cut. That direction bounds the lo
 lowered to the bound and training goes on, until the load is carried. The limit then lies between a load
 that the network carries and a bound that its gradients show.
 
+In a grid, training that must fail takes long to show a sharp direction. So there one more neuron makes up
+for the load that is shed, and every round can succeed. Its weight is pulled far below 0 before each, so
+that it supplies only what the gradients show the grid cannot. That is the proximal point method.
+
 numba's cache watches only this file, so touch it after a change to the kernels that it calls.
 """
 
@@ -18,8 +22,11 @@ from nnrel.models.equilibrium.cholesky import inner, kernel, whiten
 from nnrel.models.equilibrium.equations import HEADROOM, Equations, Scaled
 from nnrel.models.equilibrium.newton import (
     CARRIED,
+    CONJUGATE_FROM,
     INFEASIBLE,
     MOST_STEPS,
+    RESTART,
+    SETTLED,
     Workspace,
     allowed,
     copy,
@@ -34,11 +41,20 @@ from nnrel.models.equilibrium.newton import (
 MARGIN = 2e-8
 """Training aims this share of the whole load below a bound, since the bound itself leaves it no room."""
 
+NEAR = 2e-8
+"""A load is carried to this error. A bound can be too high by less than any direction is able to show."""
+
 NEGLIGIBLE = 1e-9
 """A limit under this share of the load is 0. Rounding leaves a true mechanism far less."""
 
 MOST_ROUNDS = 50
 """After this many bounds, each round lowers the load twice as far below the next."""
+
+FIRST_PULL, MOST_PULL = 300.0, 1e5
+"""On the neuron of shed load, for a load of length 1. A stronger pull gains more, and takes more steps."""
+
+LEAST_GAIN = 1e-11
+"""The shed load is the least once a round gains less than this share of the load for each unit of pull."""
 
 UNBOUNDED = 1e150
 """Stands for infinity, which the kernels' arithmetic does not know."""
@@ -140,8 +156,9 @@ def _train_at(
 ) -> tuple[int, int]:
     """Returns how training ended, and its steps. The pattern keeps its weights, and any new direction."""
     _load(equations, workspace, pattern, factor, length)
-    outcome, steps = train(equations, workspace, np.int64(0), np.int64(MOST_STEPS))
-    copy(workspace.activity, pattern.weight)
+    outcome, steps = train(equations, workspace, np.int64(0), np.int64(MOST_STEPS), NEAR)
+    if outcome == CARRIED or steps < CONJUGATE_FROM:  # in a long failure, the weights run wild
+        copy(workspace.activity, pattern.weight)
     if outcome == INFEASIBLE:
         copy(workspace.direction, pattern.direction)
     elif loss(equations, workspace, np.int64(0)) <= allowed(equations, workspace.activity):
@@ -171,8 +188,34 @@ def _lower(equations: Equations, workspace: Workspace, pattern: Pattern, most: f
             bound = _bound(equations, workspace, pattern, pattern.direction, length)
             margin *= 2 if rounds > MOST_ROUNDS else 1
         else:  # neither carried nor shown to be too much
-            margin = max(10 * margin, equations.tolerance)
+            margin *= 10
     return 0.0, steps
+
+
+@inner
+def _shed(equations: Equations, workspace: Workspace, pattern: Pattern, neuron: int) -> tuple[float, int]:
+    """The greatest share of the load that this neuron need not make up for, and the training steps."""
+    length = _length(equations, workspace, pattern.loads) + _length(equations, workspace, pattern.fixed)
+    best, pull, strongest, steps = -1.0, FIRST_PULL, MOST_PULL, 0
+    for _ in range(MOST_ROUNDS):
+        _load(equations, workspace, pattern, 1.0, length)
+        workspace.weight[neuron], workspace.activity[neuron] = workspace.weight[neuron] - pull, 0.0
+        outcome, taken = train(equations, workspace, np.int64(0), np.int64(MOST_STEPS), SETTLED)
+        steps += taken
+        if outcome == INFEASIBLE:  # phase shifts overload a line at any load
+            break
+        gain = 1 - workspace.activity[neuron] / workspace.upper[neuron] - best
+        carried = loss(equations, workspace, np.int64(0)) <= NEAR**2
+        if carried and gain > 0:
+            best += gain
+            copy(workspace.activity, pattern.weight)
+        if not carried or taken > RESTART:  # training forgot the pull on the way
+            pull = strongest = pull / 4
+        elif gain < LEAST_GAIN * pull:
+            break
+        else:
+            pull = min(10 * pull, strongest)
+    return (best if best > NEGLIGIBLE else 0.0), steps
 
 
 @kernel
@@ -185,6 +228,7 @@ def _search(
     most: Floats,
     worst_only: bool,
     permanent: bool,
+    shed: int,
 ) -> None:
     cases = found.factor.shape[1] - permanent
     for row in range(len(live)):
@@ -202,7 +246,11 @@ def _search(
                 found.weights[row, at],
                 live[row],
             )
-            factor, steps = _lower(equations, workspace, pattern, bound) if bound else (0.0, 0)
+            factor, steps = 0.0, 0
+            if bound and shed >= 0:
+                factor, steps = _shed(equations, workspace, pattern, shed)
+            elif bound:
+                factor, steps = _lower(equations, workspace, pattern, bound)
             found.factor[row, at] = factor
             found.steps[row] += steps
             if worst_only and factor < bound:
@@ -240,5 +288,6 @@ def search(
             most[rows],
             worst_only,
             balance.permanent,
+            -1 if balance.shed is None else balance.shed,
         )
     found.factor[found.factor >= UNBOUNDED] = np.inf

@@ -176,8 +176,10 @@ def _conjugate(workspace: Workspace, last_norm: float) -> float:
 
 
 @inner
-def train(equations: Equations, workspace: Workspace, pattern: int, budget: int) -> tuple[int, int]:
-    """Train the pattern in the workspace. Returns how that ended, and the steps taken.
+def train(
+    equations: Equations, workspace: Workspace, pattern: int, budget: int, within: float
+) -> tuple[int, int]:
+    """Train the workspace's pattern to the relative error `within`. Returns how that ended, and the steps.
 
     After INFEASIBLE, `direction` and `change` are those that showed it.
     """
@@ -189,7 +191,7 @@ def train(equations: Equations, workspace: Workspace, pattern: int, budget: int)
     )
     lower, upper, error, direction = workspace.lower, workspace.upper, workspace.error, workspace.direction
     plan, load = equations.plan, equations.loads[pattern]
-    settled, caution, last_norm = SETTLED**2 * dot(load, load), CAUTION, 0.0
+    settled, caution, last_norm = within**2 * dot(load, load), CAUTION, 0.0
     for step in range(budget + 1):
         miss = _miss(equations.rows, load, activity, error)
         if miss <= settled + ROUNDING**2 * dot(activity, activity):
@@ -245,7 +247,7 @@ def _fit(
             prepare(equations, workspace, own, live[row], weight)
             before = after = loss(equations, workspace, own)
             report[0, row, pattern] = before <= allowed(equations, activity)
-            outcome, steps = train(equations, workspace, own, budget) if budget else (UNDECIDED, 0)
+            outcome, steps = train(equations, workspace, own, budget, SETTLED) if budget else (UNDECIDED, 0)
             if steps:
                 after = loss(equations, workspace, own)
             if outcome != CARRIED and after > before:  # the error does not fall at every step

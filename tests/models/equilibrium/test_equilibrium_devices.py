@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from limit_samples import loaded_truss, shifted_grid
 from scipy import linalg
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -11,8 +12,11 @@ from truss_samples import random_network, random_truss, trials_of
 import nnrel
 from nnrel import EquilibriumModel
 from nnrel.companions.trusses import tower_truss
-from nnrel.models.equilibrium import layer
+from nnrel.damage.draws import drawn_conditions
+from nnrel.models.equilibrium import descent, layer
 from nnrel.models.equilibrium.cholesky import Factor, refresh
+from nnrel.models.equilibrium.model import FULL_BUDGET
+from nnrel.rules import rule_for
 
 
 @pytest.fixture
@@ -50,13 +54,14 @@ class Calls(TorchDispatchMode):
         lambda: nnrel.load("bar-25-rigid"),
         lambda: nnrel.load("bar-25").replace(criterion="elastic"),
         lambda: random_network(2),
+        lambda: shifted_grid(4),
     ],
-    ids=["plastic", "rigid", "elastic", "network"],
+    ids=["plastic", "rigid", "elastic", "network", "grid"],
 )
 def test_the_torch_path_agrees_with_the_rule(build, as_on_a_gpu):
     found = trials_of(build(), trials=32, model="equilibrium")
     assert found.physical.min() > 0
-    assert (found.steps != found.physical).sum() <= 1
+    assert found.steps.tolist() == found.physical.tolist()
 
 
 @pytest.mark.parametrize("build", [tower, lambda: random_network(3)], ids=["tower", "network"])
@@ -111,3 +116,66 @@ def test_training_seldom_waits_and_needs_nothing_that_mps_lacks(as_on_a_gpu, eit
     assert waits <= 4 + steps / 64
     assert not {"index_add", "index_add_", "index_copy_", "linalg_solve_triangular"} & set(calls.names)
     assert all(kind != torch.float64 and layout in (None, torch.strided) for kind, layout in calls.types)
+
+
+@pytest.mark.filterwarnings("ignore:neural and sampled agree")
+def test_a_training_budget_means_the_same_on_every_device(second_device):
+    here, there = (nnrel.run("bar-72", trials=16, training_budget=2, device=name) for name in ("cpu", "cuda"))
+    assert there.failure_steps.tolist() == here.failure_steps.tolist()
+    assert here.model["training"] == there.model["training"] == "second-order"
+    assert (there.failure_steps < there.sampled_failure_steps).any()
+
+
+def test_a_few_steps_are_the_same_steps_on_every_device(second_device):
+    here = EquilibriumModel(nnrel.load("bar-72"))
+    here.kill(["1", "5"])
+    there = here.select(torch.arange(1)).to(second_device.device)
+    assert there.training_method == "conjugate-gradients"
+    assert there.fit(2).item() == here.fit(2).item()
+    assert torch.equal(there.weight.cpu(), here.weight)
+
+
+def test_tf32_changes_no_verdict_and_stays_switched_on(second_device):
+    torch.set_float32_matmul_precision("high")
+    try:
+        model = EquilibriumModel(nnrel.load("bar-25")).to(second_device.device)
+        assert (model.fit().item(), model.accuracy().item()) == (1, 1)
+        assert (model() - model.targets).norm(dim=2).max().item() < 2.1e-5
+        assert torch.get_float32_matmul_precision() == "high"
+    finally:
+        torch.set_float32_matmul_precision("highest")
+
+
+@pytest.mark.parametrize("name", ["bar-25", "rts-24"])
+def test_second_order_steps_decide_what_the_descent_leaves_open(name, second_device, monkeypatch):
+    monkeypatch.setattr(descent.Descent, "step", lambda state, layer: state)
+    monkeypatch.setattr(descent, "BUDGET", FULL_BUDGET)
+    obj = nnrel.load(name)
+    failed = np.random.default_rng(0).random((8, len(obj.elements))) < 0.15
+    model = EquilibriumModel(obj, copies=8).to(second_device.device)
+    model.set_damage(torch.from_numpy(failed))
+    holds = model.operable(model.fit()).tolist()
+    assert holds == model.operable(model.accuracy()).tolist() == rule_for(obj).operable(failed).tolist()
+    assert set(holds) == {False, True}
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: loaded_truss(2, scatter=True),
+        lambda: loaded_truss(2, "elastic", True),
+        lambda: shifted_grid(4),
+    ],
+    ids=["plastic", "elastic", "grid"],
+)
+def test_performance_is_the_same_on_every_device(build, second_device):
+    obj, found = build(), []
+    for place in ("cpu", second_device.device):
+        model = EquilibriumModel(obj, copies=4).to(place)
+        if conditions := drawn_conditions(obj, 0, np.arange(4)):
+            model.set_conditions(conditions)
+        model.set_damage(torch.from_numpy(np.random.default_rng(1).random(model.failed.shape) < 0.25))
+        chosen = model.select(torch.tensor([3, 0, 1]))
+        chosen.step()
+        found.append(np.array(chosen.outcomes(True, 0)[:2]))
+    assert found[1] == pytest.approx(found[0], abs=1e-6)

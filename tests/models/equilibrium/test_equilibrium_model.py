@@ -35,12 +35,10 @@ def trained(obj, copies=1, **settings):
     return model
 
 
-@pytest.mark.parametrize(
-    ("name", "least"), [("bar-25", 0.99), ("bar-72", 0.99), ("rts-24", 0.99), ("bar-25-rigid", 0.97)]
-)
-def test_agreement_on_the_examples(name, least, expected):
+@pytest.mark.parametrize("name", ["bar-25", "bar-72", "rts-24", "bar-25-rigid"])
+def test_agreement_on_the_examples(name, expected):
     result = run_with(nnrel.load(name), trials=256)
-    assert (result.model["name"], result.check.agreement >= least) == ("equilibrium", True)
+    assert (result.model["name"], result.check.agreement) == ("equilibrium", 1)
     power = result.indices.power
     assert power.value == pytest.approx(expected[name]["power"], abs=2 * power.half_width)
 
@@ -48,7 +46,7 @@ def test_agreement_on_the_examples(name, least, expected):
 def test_agreement_on_a_ten_section_tower():
     assert (
         agreement(tower_truss(nnrel.Tower(faces=4, lattice="rigid-cross", sections=10), directions=3), 16)
-        >= 0.97
+        == 1
     )
 
 
@@ -56,12 +54,12 @@ def test_agreement_on_a_ten_section_tower():
     ("criterion", "cables"), [("plastic", 0), ("plastic", 0.4), ("rigid", 0), ("rigid", 0.4)]
 )
 def test_agreement_on_random_trusses(criterion, cables):
-    assert np.mean([agreement(random_truss(seed, criterion, cables), 17) for seed in range(2)]) >= 0.97
+    assert np.mean([agreement(random_truss(seed, criterion, cables), 17) for seed in range(2)]) == 1
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_agreement_on_random_networks(seed):
-    assert agreement(random_network(seed), 34) >= 0.97
+    assert agreement(random_network(seed), 34) == 1
 
 
 @pytest.mark.parametrize("name", ["parallel-12", "capacities", "mesh-load-3", "ring-20"])
@@ -72,7 +70,7 @@ def test_exact_ties_at_the_load_are_carried(name):
 @pytest.mark.parametrize("name", ["Net1.inp", "case33bw.m"])
 @pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning")
 def test_agreement_on_public_files(name, shared):
-    assert agreement(nnrel.load(shared / "files" / name), 40) >= 0.97
+    assert agreement(nnrel.load(shared / "files" / name), 40) == 1
 
 
 @pytest.mark.parametrize(("serve", "power"), [("each", 0.26), ("total", 0.37)])
@@ -221,7 +219,7 @@ def test_a_factor_that_would_not_fit_is_refused(monkeypatch):
 def test_one_way_pumps(shared):
     water = at_load(nnrel.load(shared / "files" / "Net3.inp", serve="total"), "90%")
     assert any(link.directed for link in water.links)
-    assert agreement(water, 256) >= 0.99
+    assert agreement(water, 256) == 1
 
 
 def test_twenty_thousand_elements():

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
+from limit_samples import shifted_grid
 from truss_samples import equilibrium_matrix, random_truss, trials_of
 
 import nnrel
@@ -99,7 +100,7 @@ def test_agreement_on_public_grids(name, shared):
 
 @pytest.mark.parametrize("name", ["bar-25", "bar-72"])
 def test_agreement_on_elastic_examples(name):
-    assert agreement(nnrel.load(name).replace(criterion="elastic"), 256) >= 0.99
+    assert agreement(nnrel.load(name).replace(criterion="elastic"), 256) == 1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -108,3 +109,24 @@ def test_agreement_on_elastic_trusses_that_buckle(seed):
     slender = truss.replace(members=[m | {"second_moment": 5e-6} for m in truss.to_dict()["members"]])
     assert any(ours.compression < bar.compression for ours, bar in zip(slender.bars, truss.bars, strict=True))
     assert agreement(carried(slender), 32) == 1
+
+
+def test_a_phase_shift_drives_a_flow_around_its_loop():
+    """An angle of 0.3 over two reactances of 1, on a base of 100, drives 15: far more than the load."""
+    links = [{"from": "s", "to": "t", "reactance": 1, "capacity": 20} for _ in range(2)]
+    links[1]["phase_shift"] = np.degrees(0.3)
+    model = EquilibriumModel(Network(flow="dc", base_power=100, links=links, sources=["s"], sinks={"t": 2}))
+    assert model.fit().item() == 1
+    assert outputs(model)[0, :2] == pytest.approx([16, -14], rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_agreement_with_shifts_ties_and_controlled_links(seed):
+    assert agreement(shifted_grid(seed), 24) == 1
+
+
+@pytest.mark.parametrize("link", [{"reactance": 0}, {"controlled": True}])
+def test_a_grid_needs_no_reactance_at_all(link):
+    links = [{"from": a, "to": b, "capacity": 1} | link for a, b in ("sa", "at", "sb", "bt", "ab")]
+    grid = Network(flow="dc", links=links, failing="both", sources=["s"], sinks={"t": 0.8})
+    assert agreement(grid, 32) == 1
