@@ -52,7 +52,7 @@ _OBJECT_FILES = ("yaml", "json")
 _ATTRIBUTES = ("capacity", "id", "reactance", "failure_probability", "reliability", "service")
 _ONLY_FOR = {
     **dict.fromkeys(("from_column", "to_column"), ("table",)),
-    **dict.fromkeys(("separator", "sheet", "header_line"), ("table", "truss", "samples")),
+    **dict.fromkeys(("separator", "sheet", "header_line"), ("table", "truss", "further table")),
     **dict.fromkeys(("nodes", "loads"), ("truss",)),
     "criterion": ("truss", *_OBJECT_FILES),
     **{f"{name}_column": ("table", "graphml", "gml", "tntp") for name in _ATTRIBUTES},
@@ -160,38 +160,49 @@ def _is_truss(data: bytes, path: Path, options: ObjectOptions) -> bool:
     return {"nodes", "members"} <= truss_sheets(data, path).keys()
 
 
-def _with_traits(
-    obj: TechnicalObject, notes: list[str], options: ObjectOptions
-) -> tuple[TechnicalObject, list[str]]:
-    if options.traits is None:
-        return obj, notes
-    from nnrel.files.trait_table import with_traits
+class _Reading(NamedTuple):
+    """What a file holds, a few words on its source, notes on it, and whether it is a table."""
 
-    changed, more = with_traits(obj, Path(options.traits).expanduser(), options.beside())
-    return changed, notes + more
+    found: "TechnicalObject | Graph"
+    source: str
+    notes: list[str]
+    is_table: bool = False
 
 
-def _read(path: Path, options: ObjectOptions) -> "tuple[TechnicalObject | Graph, str, list[str]]":
-    """What the file holds, a few words on its source, and notes on it."""
+def _read(path: Path, options: ObjectOptions) -> _Reading:
     if path.is_dir() and (stored := sorted(path.glob("object*.json"))):
         raise InputError("this is the folder of a run, not an object", f"Give its object: {stored[0]}.")
     data = read_bytes(path)
-    name = options.file_format or _format(path, data)
+    name: str = options.file_format or _format(path, data)
     form = FORMATS[name]
     if name == "table" and _is_truss(data, path, options):
         name, form = "truss", _TRUSS_TABLES
-    names = {name, "samples"} if name in _OBJECT_FILES and b"samples" in data else {name}
-    _warn_of_idle(options, names, form.title, path)
+    names_table = options.traits or (name in _OBJECT_FILES and b"samples" in data)
+    _warn_of_idle(options, {name, "further table"} if names_table else {name}, form.title, path)
     reader = resolve_name(f"nnrel.files.{form.reader}")
     if name in ("table", "truss", "open-psa"):  # These decode their own bytes.
-        found, source = reader(data, path, options), f"{path} ({form.title})"
-        return (found, source, found.notes) if name == "table" else (found[0], source, found[1])
+        found = reader(data, path, options)
+        found, notes = (found, found.notes) if name == "table" else found
+        return _Reading(found, f"{path} ({form.title})", notes, is_table=name != "open-psa")
     text, encoding = decode(data, path, options.encoding)
     source = f"example {path.stem}" if path.parent == EXAMPLES else f"{path} ({form.title}, {encoding})"
     if name in _OBJECT_FILES:
-        return reader(text, path.stem, options, is_json=name == "json", folder=path.parent), source, []
+        obj = reader(text, path.stem, options, is_json=name == "json", folder=path.parent)
+        return _Reading(obj, source, [])
     graph = reader(text, options)
-    return graph, source, graph.notes
+    return _Reading(graph, source, graph.notes)
+
+
+def _with_traits(obj: TechnicalObject, reading: _Reading, options: ObjectOptions) -> TechnicalObject:
+    """Options such as --sheet are for the table of traits, unless the object is a table itself."""
+    if options.traits is None:
+        return obj
+    from nnrel.files.trait_table import with_traits
+
+    file = Path(options.traits).expanduser()
+    changed, notes = with_traits(obj, file, options.beside() if reading.is_table else options)
+    reading.notes.extend(notes)
+    return changed
 
 
 @spelt_out(ObjectOptions)
@@ -211,9 +222,9 @@ def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> Techni
     chosen = ObjectOptions(**given)
     with _about(path), collected_warnings() as warnings:
         earlier = len(warnings)
-        read, source, notes = _read(path, chosen)
+        read, source, notes, _ = reading = _read(path, chosen)
         obj = read if isinstance(read, TechnicalObject) else read.network(read.fields(path.stem, chosen))
-        obj, notes = _with_traits(obj, notes, chosen)
+        obj = _with_traits(obj, reading, chosen)
     return tell_origin(obj, source, notes, warnings[earlier:])
 
 
@@ -227,15 +238,14 @@ def load_to_edit(file: str | PathLike[str], options: ObjectOptions) -> Mapping[s
     """The keys of an object file for any input. A graph's terminals stay empty if nothing gives them."""
     path = locate(file)
     with _about(path):
-        read, source, notes = _read(path, options)
+        read, source, notes, _ = reading = _read(path, options)
         if isinstance(read, TechnicalObject):
-            read, notes = _with_traits(read, notes, options)
-            return tell_origin(read, source, notes, ()).to_dict()
+            return tell_origin(_with_traits(read, reading, options), source, notes, ()).to_dict()
         keys = read.fields(path.stem, options)
         lacking = [key for key in ("sources", "sinks") if not keys[key]]
         spare = (name for name in read.names.values() if name not in (*keys["sources"], *keys["sinks"]))
         network = read.network(keys | {key: list(islice(spare, 1)) for key in lacking})  # Checks the rest.
-        obj, notes = _with_traits(network, notes, options)
+        obj = _with_traits(network, reading, options)
     if not lacking:
         return tell_origin(obj, source, notes, ()).to_dict()
     tell(f"{source}: {len(network.node_names):,} nodes, {len(network.links):,} link(s)", notes)

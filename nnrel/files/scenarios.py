@@ -77,7 +77,8 @@ def _may_be_id(cell: str, names: ElementNames) -> bool:
     if names.obj.is_sparse:
         return ":" in cell
     is_link = bool(names.between(*cell.partition("-")[::2]))
-    return is_link or is_number(cell) or bool(difflib.get_close_matches(cell, names.obj.ids, 1, 0.65))
+    near = difflib.get_close_matches(column_key(cell), map(column_key, names.obj.ids), 1, 0.65)
+    return is_link or is_number(cell) or bool(near)
 
 
 def _header(rows: list[Row], names: ElementNames) -> int | None:
@@ -87,7 +88,8 @@ def _header(rows: list[Row], names: ElementNames) -> int | None:
         return None
     place = max(range(first), key=lambda place: (_titles(rows[place].cells), place))
     if not _titles(rows[place].cells):
-        if first == len(rows) or any(_may_be_id(cell, names) for cell in rows[place].cells if cell):
+        above = (cell for row in rows[:first] for cell in row.cells if cell)
+        if first == len(rows) or any(_may_be_id(cell, names) for cell in above):
             return None
         warn(f"{names.file}: line {rows[place].line} names no element, and was taken for the column names")
     return place

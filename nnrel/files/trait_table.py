@@ -1,6 +1,7 @@
 """A table of traits: probabilities, lives, costs and repair times for the elements of any object."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from nnrel.files.element_names import ElementNames
 from nnrel.files.mean_times import hours_in, mean_times
 from nnrel.files.options import TableOptions
 from nnrel.files.table_columns import TableColumns, typed_table
-from nnrel.files.tables import TextTable
+from nnrel.files.tables import TextTable, column_key
 from nnrel.files.text import read_bytes
 from nnrel.files.traits import probabilities, probability_names
 from nnrel.objects import Blocks, TechnicalObject
@@ -128,6 +129,16 @@ def trait_columns(held: TableColumns, notes: list[str]) -> dict[str, list[Any]]:
     return found
 
 
+def _warn_of_twin_types(types: set[str], file: Path) -> None:
+    """A slip such as `Pump` for `pump` makes a new type, which the row of the old one does not reach."""
+    first: dict[str, str] = {}
+    for type in sorted(types):
+        if (
+            twin := first.setdefault(column_key(unicodedata.normalize("NFKC", type)).rstrip("."), type)
+        ) != type:
+            warn(f"{file}: {twin!r} and {type!r} are different types, because names are text as typed")
+
+
 class _Rows:
     """What each row of the table gives, by the element or the type that it names."""
 
@@ -146,6 +157,7 @@ class _Rows:
             warn(f"{table.file}: the column(s) {few(unused)} were not used. {suggest(unused[0], known)}")
         self.known_types = {element.type for element in obj.elements if element.type}
         self.known_types |= {type for id, type in zip(ids, types, strict=True) if id and type}
+        _warn_of_twin_types(self.known_types, table.file)
         for place, line in enumerate(table.lines):
             keys = {key: values[place] for key, values in columns.items() if values[place] is not None}
             self._add(ids[place], types[place], keys, line)

@@ -80,7 +80,7 @@ def take_attributes(
         numeric = [name for name in links.unused if any(is_number(str(v)) for v in links.glance(name)[:50])]
         choice = f" (--capacity-column takes one of: {few(numeric)})" if numeric else ""
         graph.notes.append(f"every link has capacity 1{choice}")
-    _warn_of_unused(links, nodes, is_limited=bool(capacity or options.capacity_column))
+    _warn_of_unused(links, nodes, options, is_limited=bool(capacity or options.capacity_column))
     graph.notes += links.unused_note("link") + nodes.unused_note("node")
 
 
@@ -228,7 +228,9 @@ def _take_mean_times(
     return bool(times)
 
 
-def _warn_of_unused(links: Attributes, nodes: Attributes, *, is_limited: bool) -> None:
+def _warn_of_unused(
+    links: Attributes, nodes: Attributes, options: ObjectOptions, *, is_limited: bool
+) -> None:
     """Of all that was not used, these look as if they bear on the answer."""
 
     def unused(held: Attributes, pattern: str) -> list[str]:
@@ -237,10 +239,16 @@ def _warn_of_unused(links: Attributes, nodes: Attributes, *, is_limited: bool) -
 
     if not is_limited and (names := unused(links, _LIMITS)):
         warn(
-            f"every link has capacity 1, and {few(names)} was not used. "
-            "Take capacities from it with --capacity-column, or confirm with --capacity-column none."
+            f"every link has capacity 1, and nothing was taken from {few(names, 6)}. "
+            "Choose capacities with --capacity-column, or confirm with --capacity-column none."
         )
-    if names := unused(links, _TRAITS) + unused(nodes, _TRAITS):
-        warn(f"{few(names)} was not used. --traits reads rates, repair times, lives and costs from a table.")
+    if not options.traits and (names := unused(links, _TRAITS) + unused(nodes, _TRAITS)):
+        warn(
+            f"nothing was taken from {few(names, 6)}. --traits takes a table with columns such as "
+            "`failure rate`, `repair time`, `life` and `cost`."
+        )
     if names := unused(nodes, _AMOUNTS):
-        warn(f"the nodes' {few(names)} was not used. Give --source NODE=SUPPLY and --sink NODE=DEMAND.")
+        warn(
+            f"nothing was taken from the nodes' {few(names)}. "
+            "Give amounts as --source NODE=SUPPLY and --sink NODE=DEMAND."
+        )

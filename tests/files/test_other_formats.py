@@ -169,5 +169,5 @@ def test_longitudes_and_latitudes_are_geographic(tmp_path, axes, crs, coordinate
     ("column", "words"), [("Cont Rating", "--capacity-column"), ("failure rate", "--traits")]
 )
 def test_an_unused_column_that_could_change_the_answer_is_a_warning(read, column, words):
-    with pytest.warns(NnrelWarning, match=f"'{column}' was not used.*{words}"):
+    with pytest.warns(NnrelWarning, match=f"nothing was taken from '{column}'.*{words}"):
         read("a.csv", f"from,to,{column}\na,b,3\n", source="a", sink="b")

@@ -67,6 +67,7 @@ def test_the_number_of_a_scenario_is_no_element(scenarios):
         ("name,elements\nfrost,s-a\nflood,t-a\n", r"line 3: .* no element 't-a'. Did you mean 'a-t'"),
         ("s-aa\na-t\n", r"line 1: .* Did you mean 's-a'"),
         ("s-aa,a-t\n", r"line 1: .* Did you mean 's-a'"),
+        ("S-A,S-T\na-t\n", r"line 1: .* Did you mean 's-a'"),
         ("elements\na\n", "only links fail"),
         ("name,elements\n", "no scenarios"),
     ],

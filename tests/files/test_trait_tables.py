@@ -91,6 +91,18 @@ def test_a_column_that_is_not_used_is_a_warning(given):
         given("id,mttf,mttrr\ns-a,9,1\n")
 
 
+def test_a_type_in_other_capitals_is_a_warning(given):
+    with pytest.warns(NnrelWarning, match="'Pipe' and 'pipe' are different types"):
+        given("id,type\ns-t,Pipe\n")
+
+
+def test_the_options_for_tables_serve_the_traits_of_an_object_that_is_no_table(given):
+    assert given("id=cost\ns-a=3\n", separator="=").elements[0].cost == 3
+    assert (
+        given("id,cost\ns-a,3\n", "s=a\n", "a.csv", separator="=", source="s", sink="a").elements[0].cost == 3
+    )
+
+
 def test_a_fault_tree_keeps_its_other_laws_at_any_time(given):
     law = '<float value="0"/><float value="0.1"/><float value="0.1"/><system-mission-time/>'
     events = "".join(f'<define-basic-event name="{id}"><GLM>{law}</GLM></define-basic-event>' for id in "ab")
