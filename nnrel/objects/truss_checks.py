@@ -96,7 +96,7 @@ def _holders(truss: "Truss") -> Iterator[tuple[KeyPath, Spec | None]]:
 
 def _check_values(truss: "Truss") -> None:
     for path, holder in _holders(truss):
-        for key in SIGNS.keys() & (holder.model_fields_set if holder else ()):
+        for key in sorted(SIGNS.keys() & (holder.model_fields_set if holder else ())):
             check_value(
                 getattr(holder, key), truss.variables, key.replace("_", " "), SIGNS[key], (*path, key)
             )

@@ -52,8 +52,8 @@ def _value(truss: "Truss", id: str, member: Member, key: str) -> Value:
         return next((value for value in given if value is not None), 0.0)
     if key == "compression_capacity" and member.tension_only:
         return 0.0
-    value = getattr(member, key) if key in Member.model_fields else material_value(truss, member, key)
-    return math.nan if value is None else value
+    own = getattr(member, key) if key in Member.model_fields else material_value(truss, member, key)
+    return math.nan if own is None else own
 
 
 def _first(given: Floats, otherwise: Floats) -> Floats:

@@ -165,7 +165,8 @@ def _limits(rule: TrussRule | None, system: TrussSystem) -> tuple[dict[str, Any]
     if rule is None:
         return dict.fromkeys(system.cases), None
     intact = rule.case_limits(np.ones((1, system.members), dtype=bool))[0]
-    after = [rule.least_limits(*chunk) for _, *chunk in rule.chunks(np.eye(len(truss.ids), dtype=bool))]
+    losses = rule.chunks(np.eye(len(truss.ids), dtype=bool))
+    after = [rule.least_limits(trials, working) for _, trials, working in losses]
     return _by_case(truss, intact), dict(zip(truss.ids, _numbers(np.concatenate(after)), strict=True))
 
 

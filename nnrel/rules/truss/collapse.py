@@ -106,7 +106,7 @@ class LimitAnalysis:
             return np.zeros(loads.shape[:2], bool)
         stiffness = np.broadcast_to(self._stiffness, working.shape)
         forces = linear(self.system, working, stiffness, loads, slack=False).forces
-        return ((forces <= trials.tension[:, None]) & (-forces <= trials.compression[:, None])).all(axis=2)
+        return np.all((forces <= trials.tension[:, None]) & (-forces <= trials.compression[:, None]), axis=2)
 
     def limits(
         self, trials: Trials, working: Bools, enough: float | None = None, movements: Floats | None = None

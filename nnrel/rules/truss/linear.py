@@ -86,7 +86,7 @@ def _dense(system: TrussSystem, stiffness: Floats, loads: Floats) -> tuple[Float
         if not (rows := np.flatnonzero(open_cases.any(axis=1))).size:
             break
         part: Ints | slice = rows if len(rows) < len(loads) else slice(None)
-        step = np.linalg.solve(matrices[part], rest[part].swapaxes(1, 2)).swapaxes(1, 2)
+        step = np.asarray(np.linalg.solve(matrices[part], rest[part].swapaxes(1, 2)), float).swapaxes(1, 2)
         stretch = _times(system.matrix.T, step)
         moved[part] += step
         forces[part] += relative[part, None] * stretch

@@ -68,7 +68,7 @@ def loose(system: TrussSystem, trials: Trials, working: Bools) -> Bools:
     """The trials in which an axis with a deflection limit can move with no strain, so that none holds."""
     found = np.zeros(len(working), bool)
     if len(system.limited):
-        whole = (working & (trials.stiffness > 0)).all(axis=1)
+        whole = np.all(working & (trials.stiffness > 0), axis=1)
         found[whole] = system.intact_moving[system.limited].any()
         push = np.zeros(system.freedoms)
         push[system.limited] = np.random.default_rng(0).uniform(1, 2, len(system.limited))
