@@ -115,7 +115,7 @@ def flow_moves(graph: FlowGraph, most_cells: int) -> tuple[list[Move], Floats]:
         states = np.concatenate([states + step.capacity, states]) if can_fail else states + step.capacity
         states, row = _distinct(np.minimum(_freed(states, step.leaving), round(graph.load / unit)))
         moves.append(Move(step.owner, row[:size], row[size:] if can_fail else None, len(states)))
-    return moves, states[:, :, 0] * unit
+    return moves, states[:, :, 0].astype(float) * unit
 
 
 def capacity_moves(graph: FlowGraph, most_cells: int) -> Iterator[Move]:

@@ -43,7 +43,7 @@ class Grid:
     def working(self, failed: Bools) -> tuple[Bools, Bools]:
         """From `failed[trial, element]` to what works: [trial, line] and [trial, supply]."""
         down = np.pad(failed, ((0, 0), (0, 1)))  # NEVER_FAILS points at the added column
-        return ~np.any(down[:, self.line_owners], axis=2), ~np.any(down[:, self.supply_owners], axis=2)
+        return ~np.any(down[:, self.line_owners.T], axis=1), ~np.any(down[:, self.supply_owners.T], axis=1)
 
 
 def grid_of(network: Network) -> Grid:

@@ -16,7 +16,7 @@ from nnrel.rules.rule import Rule
 MOST_SECONDS = 20
 """The sets of one size are tried only if the rule's own rough cost for them is under this."""
 
-MOST_ARCS = 1500
+MOST_ARCS = 3000
 """The integer programmes of all targets may have so many arcs together."""
 
 DEFICIT = 1e-7
@@ -63,11 +63,16 @@ def _starving(graph: FlowGraph, failed: Bools, target: int) -> list[int] | None:
     crossing = [owned[graph.owner[arcs]], sides[graph.tail[arcs]] - sides[graph.head[arcs]]]
     blocks = [[*crossing, sparse.eye_array(len(arcs))], [None, None, sparse.csr_array(-shares[None])]]
     matrix = sparse.block_array(blocks, format="csc")
-    lower, upper = np.zeros(matrix.shape[1]), np.concatenate([~failed, np.ones(vertices), shares < 1])
+    lower, upper = (
+        np.zeros(matrix.shape[1]),
+        np.concatenate([~failed, np.ones(vertices), shares < 1], dtype=float),
+    )
     lower[size + target], upper[size + SOURCE] = 1, 0
     rows = np.append(np.zeros(len(arcs)), DEFICIT - 1), np.full(len(arcs) + 1, np.inf)
     column = np.arange(matrix.shape[1])
-    found = least_cost(1.0 * (column < size), matrix, rows, (lower, upper), whole=column < size + vertices)
+    found = least_cost(
+        (column < size).astype(float), matrix, rows, (lower, upper), whole=column < size + vertices
+    )
     return None if found is None else np.flatnonzero(found[:size] > 0.5).tolist()
 
 

@@ -15,7 +15,7 @@ from nnrel.rules.network import cuts
 from nnrel.rules.network.delivery import DeliveryRule, settled
 from nnrel.rules.network.flow import FlowRule
 from nnrel.rules.network.power_flow import PowerFlow
-from nnrel.rules.network.screening import Screen, lack_of_supply
+from nnrel.rules.network.screening import Lack, Screen, lacks_of_supply
 from nnrel.rules.network.shortfall import carried, remedies, transport_limit, transport_shortfall
 from nnrel.rules.network.weaknesses import weakness
 from nnrel.rules.programme import CLOSE, Programme
@@ -28,8 +28,11 @@ AT_ONCE = 16
 MOST_WARM = 8
 """Each case has a programme of its own, up to this many. Further cases share them."""
 
-WORTH_SCREENING = 24
-"""Fewer states than this are solved sooner than they are screened."""
+WORTH_SCREENING = 0.003
+"""States whose solves would take fewer seconds than this, by the rough cost, are not screened."""
+
+MOST_KEPT = 5000
+"""`performance` keeps the solutions of so many states that shed load, for `weaknesses`."""
 
 WHOLE = 1 - 1e-12
 """A share from this up is the whole load, but for rounding."""
@@ -45,6 +48,19 @@ class Dispatch(NamedTuple):
     feasible: bool  # if not, phase shifts overload a line at any load, and the rest means nothing
 
 
+class Solution(NamedTuple):
+    """The share of its load that a case delivers, and the lines at whose bounds it stops."""
+
+    share: float
+    binding: list[int]
+    feasible: bool
+
+
+def _binding(programme: Programme, lines: int) -> list[int]:
+    """The lines whose bounds hold the last factor down. Those that have failed may be among them."""
+    return np.flatnonzero(np.abs(programme.gains()[:lines]) > 1e-9).tolist() if programme.feasible else []
+
+
 class Solver:
     """Warm programmes for the cases of a grid."""
 
@@ -57,19 +73,23 @@ class Solver:
         for case, programme in self._programmes:
             yield programme, lower, self.equations.in_case(upper, case)
 
-    def states(self, failed: Bools, ratios: Floats) -> Iterator[Iterator[tuple[Programme, Floats, Floats]]]:
+    def _states(self, failed: Bools, ratios: Floats) -> Iterator[Iterator[tuple[Programme, Floats, Floats]]]:
         """For each state, the programme and the bounds of one case after another."""
         for first in range(0, len(failed), AT_ONCE):
             part = slice(first, first + AT_ONCE)
             yield from map(self._cases, *self.equations.bounds(failed[part], ratios[part]))
 
     def verdicts(self, failed: Bools, ratios: Floats) -> Iterator[bool]:
-        for cases in self.states(failed, ratios):
+        for cases in self._states(failed, ratios):
             yield all(programme.carries(*bounds) for programme, *bounds in cases)
 
-    def shares(self, failed: Bools, ratios: Floats) -> Iterator[float]:
-        for cases in self.states(failed, ratios):
-            yield sum(programme.warm_limit(*bounds) for programme, *bounds in cases) / len(self._programmes)
+    def solutions(self, failed: Bools, ratios: Floats) -> Iterator[list[Solution]]:
+        for cases in self._states(failed, ratios):
+            yield [self._solution(*case) for case in cases]
+
+    def _solution(self, programme: Programme, lower: Floats, upper: Floats) -> Solution:
+        share, lines = programme.warm_limit(lower, upper), len(self.equations.grid.start)
+        return Solution(share, _binding(programme, lines) if share < WHOLE else [], programme.feasible)
 
 
 class DCRule(DeliveryRule):
@@ -80,6 +100,7 @@ class DCRule(DeliveryRule):
     def __init__(self, network: Network) -> None:
         self.network, self.grid = network, grid_of(network)
         self.seconds_per_verdict = len(self.grid.demand) * (1e-4 + 2e-6 * len(self.grid.start))
+        self._kept: dict[bytes, list[Solution]] = {}
 
     @cached_property
     def _shedding(self) -> Solver:
@@ -99,7 +120,7 @@ class DCRule(DeliveryRule):
 
     def _screened(self, failed: Bools, ratios: Floats) -> tuple[Floats, Bools]:
         """An upper bound on each share of the load, and where it is known to be the share itself."""
-        if len(failed) < WORTH_SCREENING or len(self.grid.demand) > 1:
+        if len(failed) * self.seconds_per_verdict < WORTH_SCREENING or len(self.grid.demand) > 1:
             return np.ones(len(failed)), np.zeros(len(failed), bool)
         return self._screen.bounds(failed, ratios)
 
@@ -107,20 +128,34 @@ class DCRule(DeliveryRule):
         own_load = not self.grid.demands_fixed or (ratios == 1).all()
         return (self._serving if own_load else self._shedding).verdicts(failed, ratios)
 
-    def _judged(self, failed: Bools, ratios: Floats, shares: Floats, known: Bools) -> Bools:
-        """The verdicts, given upper bounds on the shares. Only those that are in doubt are solved."""
-        operable = known & (shares >= WHOLE)
-        if (rows := np.flatnonzero(~operable & (shares > CLOSE[0]))).size:
+    def _judged(
+        self, failed: Bools, ratios: Floats, shares: Floats, known: Bools, solved: bool = False
+    ) -> Bools:
+        """The verdicts. Shares that are not `known` from screening are upper bounds, unless `solved`.
+
+        Only those in doubt are put to the test. A warm solve leaves more doubt than screening does.
+        """
+        operable, least = (known | solved) & (shares >= WHOLE), np.where(known, 1 - 2 * SLACK, CLOSE[0])
+        if (rows := np.flatnonzero(~operable & (shares > least))).size:
             operable[rows] = list(self._verdicts(failed[rows], ratios[rows]))
         return operable
 
     def operable_at(self, failed: Bools, ratios: Floats) -> Bools:
         return self._judged(failed, ratios, *self._screened(failed, ratios))
 
-    def performance_at(self, failed: Bools, ratios: Floats) -> Floats:
+    def _measured(self, failed: Bools, ratios: Floats) -> tuple[Floats, dict[int, list[Solution]]]:
+        """The performance, and the solutions of each row that sheds load. A screened one has none."""
         shares, known = self._screened(failed, ratios)
-        shares[~known] = list(self._shedding.shares(failed[~known], ratios[~known]))
-        return settled(self._judged(failed, ratios, shares, np.ones(len(failed), bool)), shares)
+        rows = np.flatnonzero(~known)
+        solved = dict(zip(rows.tolist(), self._shedding.solutions(failed[rows], ratios[rows]), strict=True))
+        shares[rows] = [sum(each.share for each in cases) / len(cases) for cases in solved.values()]
+        operable = self._judged(failed, ratios, shares, known, solved=True)
+        return settled(operable, shares), {
+            row: solved.get(row, []) for row in np.flatnonzero(~operable).tolist()
+        }
+
+    def performance_at(self, failed: Bools, ratios: Floats) -> Floats:
+        return self._measured(failed, ratios)[0]
 
     def performance_along_at(self, orders: Ints, counts: Ints, ratios: Floats) -> Floats:
         """Trials go one after another, so that a solve starts few failures away."""
@@ -147,7 +182,10 @@ class DCRule(DeliveryRule):
         return self.operable_at(failed, np.ones(len(failed)))
 
     def performance(self, failed: Bools) -> Floats:
-        return self.performance_at(failed, np.ones(len(failed)))
+        performance, shedding = self._measured(failed, np.ones(len(failed)))
+        for row in list(shedding)[: MOST_KEPT - len(self._kept)]:
+            self._kept[np.packbits(failed[row]).tobytes()] = shedding[row]
+        return performance
 
     def performance_along(self, orders: Ints, counts: Ints) -> Floats:
         return self.performance_along_at(orders, counts, np.ones(len(orders)))
@@ -158,34 +196,26 @@ class DCRule(DeliveryRule):
     def seconds_per_order(self, size: int) -> float:
         return self.seconds_per_verdict * (1 + np.sqrt(size))
 
-    def _binding(self, programme: Programme, failed: Bools) -> Bools:
-        """The working lines whose capacity holds the programme's last factor down."""
-        gains = programme.gains()[: len(self.grid.start)]
-        return (np.abs(gains) > 1e-9) & self.grid.working(failed[None])[0][0] & programme.feasible
-
-    def _weakness(self, failed: Bools, known: float | None) -> Weakness:
-        """A share that is `known` from screening is held down by supply alone, so nothing is solved."""
-        state, one, full, shares = failed[None], np.ones(1), np.zeros(len(self.grid.start), bool), []
-        lack = lack_of_supply(self.grid, failed, self.network.node_names)
-        cases = next(self._shedding.states(state, one)) if known is None else ()
-        for (programme, *bounds), most in zip(cases, lack.shares, strict=False):
-            shares.append(programme.warm_limit(*bounds))
-            if not programme.feasible:
-                return Weakness("phase shifts overload a line at any load")
-            if shares[-1] < most - SLACK:
-                full |= self._binding(programme, failed)
-        if self._judged(state, one, np.array([min(shares, default=known)]), np.ones(1, bool))[0]:
-            return Weakness()
-        owners = self.grid.line_owners[full, 0]
-        names = [self.network.link_ids[line] for line in np.flatnonzero(full)]
+    def _weakness(self, failed: Bools, lack: Lack, solutions: list[Solution]) -> Weakness:
+        """Lines are named only where they hold the load under what the supply allows."""
+        if not all(each.feasible for each in solutions):
+            return Weakness("phase shifts overload a line at any load")
+        held = [each for each, most in zip(solutions, lack.shares, strict=False) if each.share < most - SLACK]
+        working = self.grid.working(failed[None])[0][0] if held else []
+        full = sorted({line for each in held for line in each.binding if working[line]})
+        owners, names = self.grid.line_owners[full, 0], [self.network.link_ids[line] for line in full]
         return weakness(lack.cut_off, lack.islands, names, lack.in_main, owners[owners >= 0].tolist())
 
     def weaknesses(self, failed: Bools) -> list[Weakness]:
-        shares, known = self._screened(failed, np.ones(len(failed)))
-        return [
-            Weakness() if reached and share >= WHOLE else self._weakness(state, share if reached else None)
-            for state, share, reached in zip(failed, shares, known, strict=True)
-        ]
+        kept = [self._kept.get(state.tobytes()) for state in np.packbits(failed, axis=1)]
+        new = [row for row, solutions in enumerate(kept) if solutions is None]
+        shedding = {row: solutions for row, solutions in enumerate(kept) if solutions is not None}
+        shedding |= {new[at]: each for at, each in self._measured(failed[new], np.ones(len(new)))[1].items()}
+        found = [Weakness()] * len(failed)
+        lacks = lacks_of_supply(self.grid, failed[list(shedding)], self.network.node_names)
+        for row, lack in zip(shedding, lacks, strict=True):
+            found[row] = self._weakness(failed[row], lack, shedding[row])
+        return found
 
     def smallest_cut(self, failed: Bools) -> Sequence[int] | None:
         """What stops transport flow stops DC flow too, so only smaller sets need to be tried."""
@@ -208,9 +238,8 @@ class DCRule(DeliveryRule):
         (lower,), (upper,) = equations.bounds(failed[None], np.ones(1), np.inf)
         factor = programme.limit(lower, equations.in_case(upper, case))
         flows, supplies, _ = np.split(programme.values() * equations.unit, [lines, lines + len(grid.supply)])
-        return Dispatch(
-            factor * grid.load, flows, supplies, self._binding(programme, failed), programme.feasible
-        )
+        binding = np.isin(np.arange(lines), _binding(programme, lines)) & grid.working(failed[None])[0][0]
+        return Dispatch(factor * grid.load, flows, supplies, binding, programme.feasible)
 
     def _weakest(self) -> tuple[int, Dispatch]:
         """The case in which the intact grid serves least."""

@@ -5,7 +5,7 @@ dispatch that leaves the lines most room is then adjusted to deliver that bound,
 factors give its flows. If no line is overloaded, the bound is the performance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,11 +60,15 @@ def _sums(groups: Ints, amounts: Floats, count: int) -> Floats:
 
 
 def _components(grid: Grid, lines: Bools) -> tuple[int, Ints]:
-    """All the states are searched as one graph."""
-    state, line = lines.nonzero()
-    size, first = len(lines) * grid.buses, state * grid.buses
-    joined = sparse.coo_array(
-        (np.ones(len(line)), (first + grid.start[line], first + grid.end[line])), (size, size)
+    """All the states are searched as one graph, in which a line that is out leads back to its start."""
+    order, size = np.argsort(grid.start), len(lines) * grid.buses
+    ends = (
+        np.where(lines[:, order], grid.end[order], grid.start[order])
+        + np.arange(0, size, grid.buses)[:, None]
+    )
+    leaving = np.tile(np.bincount(grid.start, minlength=grid.buses), len(lines))
+    joined = sparse.csr_array(
+        (np.ones(ends.size), ends.ravel(), np.append(0, leaving.cumsum())), (size, size)
     )
     count, labels = connected_components(joined, directed=False)
     return count, labels.reshape(len(lines), grid.buses)
@@ -87,16 +91,29 @@ class Lack(NamedTuple):
     in_main: bool  # whether the largest island has too little
 
 
-def lack_of_supply(grid: Grid, failed: Bools, names: Sequence[str]) -> Lack:
-    lines, supplies = grid.working(failed[None])
-    islands = _islands(grid, lines, _limits(grid, supplies, np.ones(1)))
-    of_sink, alone = islands.of_bus[0, grid.sink_bus], len(grid.demand) > 1
-    supply, in_main = islands.supply[of_sink], of_sink == np.bincount(islands.of_bus[0]).argmax()
-    most = np.minimum(supply if alone else [np.minimum(islands.supply, islands.demand).sum()], grid.load)
-    demand = grid.load if alone else np.minimum(islands.demand[of_sink], grid.load)
-    short = (supply > 0) & (supply < demand * (1 - ERROR))
-    cut_off, apart = ([names[bus] for bus in grid.sink_bus[some]] for some in (supply == 0, short & ~in_main))
-    return Lack((most / grid.load).tolist(), cut_off, apart, bool((short & in_main).any()))
+def _parts(grid: Grid, states: int) -> Iterator[slice]:
+    step = max(CELLS // (len(grid.start) + grid.buses), 1)
+    return (slice(first, first + step) for first in range(0, states, step))
+
+
+def lacks_of_supply(grid: Grid, failed: Bools, names: Sequence[str]) -> Iterator[Lack]:
+    alone = len(grid.demand) > 1
+    for part in _parts(grid, len(failed)):
+        lines, supplies = grid.working(failed[part])
+        islands = _islands(grid, lines, _limits(grid, supplies, np.ones(len(lines))))
+        together = _sums(islands.state, np.minimum(islands.supply, islands.demand), len(lines))
+        for of_bus, most in zip(islands.of_bus, together, strict=True):
+            of_sink = of_bus[grid.sink_bus]
+            supply, in_main = islands.supply[of_sink], of_sink == np.bincount(of_bus).argmax()
+            demand = grid.load if alone else np.minimum(islands.demand[of_sink], grid.load)
+            short = (supply > 0) & (supply < demand * (1 - ERROR))
+            cut_off, apart = (grid.sink_bus[some] for some in (supply == 0, short & ~in_main))
+            yield Lack(
+                (np.minimum(supply if alone else [most], grid.load) / grid.load).tolist(),
+                [names[bus] for bus in cut_off],
+                [names[bus] for bus in apart],
+                bool((short & in_main).any()),
+            )
 
 
 def _moved(amounts: Floats, low: Floats, high: Floats, groups: Ints, targets: Floats) -> Floats:
@@ -113,6 +130,10 @@ class Screen:
 
     def __init__(self, equations: PowerFlow) -> None:
         self.equations, self.grid = equations, equations.grid
+        self._supplies_at, self._sinks_at = (
+            equations.at(self.grid.supply_bus).T,
+            equations.at(self.grid.sink_bus).T,
+        )
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_factors"}
@@ -159,7 +180,7 @@ class Screen:
         self, lines: Bools, limits: Limits, islands: Islands, roomy: list[Floats]
     ) -> tuple[Floats, Floats]:
         """What each bus draws from the lines under the adjusted dispatch, and what the sinks take in all."""
-        grid, at, (flows, supplies, takes) = self.grid, self.equations.at, roomy
+        grid, (flows, supplies, takes) = self.grid, roomy
         sent = np.zeros(islands.of_bus.shape)
         if grid.controlled.any():
             islands = _islands(grid, lines & ~grid.controlled, limits)
@@ -169,12 +190,12 @@ class Screen:
         most = np.clip(islands.supply - exports, 0, islands.demand)
         served = _moved(_sums(of_sink, takes, count), 0 * most, most, islands.state, limits.load)
         # Load is shed first where it would have to come over a line.
-        local = np.minimum(takes, (limits.supply @ at(grid.supply_bus).T)[:, grid.sink_bus])
+        local = np.minimum(takes, (limits.supply @ self._supplies_at)[:, grid.sink_bus])
         enough = _sums(of_sink, local, count) <= served
         takes = _moved(takes, local * enough[of_sink], limits.demand, of_sink, served)
         of_supply = islands.of_bus[:, grid.supply_bus]
         supplies = _moved(supplies, 0 * limits.supply, limits.supply, of_supply, served + exports)
-        drawn = takes @ at(grid.sink_bus).T - supplies @ at(grid.supply_bus).T + sent
+        drawn = takes @ self._sinks_at - supplies @ self._supplies_at + sent
         balanced = np.abs(_sums(islands.of_bus, drawn, count)) <= ERROR * self.equations.unit
         return drawn, takes.sum(axis=1) * balanced[islands.of_bus].all(axis=1)
 
@@ -214,7 +235,6 @@ class Screen:
 
     def bounds(self, failed: Bools, ratios: Floats) -> tuple[Floats, Bools]:
         """The most that each state could deliver, as a share of its load, and whether it is shown to."""
-        step = max(CELLS // (len(self.grid.start) + self.grid.buses), 1)
-        parts = [slice(first, first + step) for first in range(0, len(failed), step)]
+        parts = _parts(self.grid, len(failed))
         bounds, reached = zip(*(self._screened(failed[part], ratios[part]) for part in parts), strict=True)
         return np.concatenate(bounds), np.concatenate(reached)
