@@ -3,7 +3,7 @@
 import math
 
 from nnrel.core.conditions import Conditions
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, warn
 from nnrel.core.numerals import is_percentage, number, per_cent
 from nnrel.objects import TechnicalObject
 from nnrel.objects.kind import resolved
@@ -47,4 +47,10 @@ def at_load(obj: TechnicalObject, load: str | float | None) -> TechnicalObject:
             cause = f"{obj.title!r} can carry {'any' if full else 'no'} load, so {text} of that means nothing"
             raise InputError(cause, "Give the load as a number.")
         amount = full * amount / 100
-    return obj.replace(load=amount)
+    loaded = obj.replace(load=amount)
+    if is_percentage(text) and obj.scatter is not None and loaded.scatter is None:
+        warn(
+            f"the random load is replaced by a fixed one of {amount:g}, which is {text} of the full load. "
+            "To keep its scatter, change the law in the file"
+        )
+    return loaded

@@ -12,7 +12,7 @@ import cyclopts
 
 Part = Literal[
     "trusses", "equilibrium", "neural", "recognisers", "counting", "lives", "startup",
-    "scale", "loading", "agreement", "gpu"
+    "networks", "scale", "loading", "agreement", "gpu"
 ]  # fmt: skip
 
 

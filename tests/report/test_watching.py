@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from tensorboard.backend.event_processing import plugin_event_accumulator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import nnrel
@@ -38,8 +39,17 @@ def test_the_index_and_the_curve_follow_the_finished_batches(tmp_path, workers):
     series = scalars(tmp_path)
     assert [step for step, _ in series["live/power"]] == [10, 20, 30, 40]
     assert series["live/power"][-1][1] == pytest.approx(result.indices.power.value)
-    assert [step for step, _ in series["live/P"]].count(0) >= 2
+    steps = [step for step, _ in series["live/P"]]
+    assert steps == list(range(len(steps)))  # Each curve has replaced the one before.
     assert all(p == pytest.approx(result.curve.p[n]) for n, p in dict(series["live/P"]).items())
+
+
+def test_a_run_says_that_its_accuracy_is_that_of_the_survivors(tmp_path):
+    result = nnrel.run("three-stages", trials=8, out=tmp_path)
+    events = plugin_event_accumulator.EventAccumulator(str(tmp_path)).Reload()
+    assert "trials that have survived" in events.SummaryMetadata("curve/accuracy").summary_description
+    assert "trials that have survived" in (tmp_path / "report.html").read_text("utf-8")
+    assert result.to_frame()["accuracy is the mean over"][0] == "the trials that survive to n"
 
 
 def test_a_test_after_several_failures_stands_for_each():

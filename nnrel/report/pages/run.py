@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nnrel.core.estimate import Estimate
-from nnrel.core.observer import SURVIVORS
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
@@ -107,6 +106,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         columns["P by sampled"] = series["curve/P_sampled"] = result["sampled_curve"]["p"]
     if result["accuracy"]:
         columns["accuracy"] = series["curve/accuracy"] = result["accuracy"]
+        columns["accuracy is the mean over"] = ["the trials that survive to n"] * len(curve["p"])
     rows = list(zip(counts_of(curve), *columns.values(), strict=True))
     survives = " ".join([_survives(result), *worst_cut(result.get("worst"))])
     interval = ", with its 95 % interval" if result["trials"] else ""
@@ -119,7 +119,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             *check_table({result["name"]: check}),
             Table(
                 "curve",
-                "P(n)" + ", and the accuracy of the trials that survive to n" * bool(result["accuracy"]),
+                "P(n)",
                 ["n", *columns],
                 rows,
                 terminal=False,
@@ -137,8 +137,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             for name, value in indices.items()
             if value.note
         ]
-        + unusual_damage(result)
-        + [f"The column `accuracy` of the curve is {SURVIVORS}"] * bool(result["accuracy"]),
+        + unusual_damage(result),
         runs={result["name"]: {"curve/P": dict(zip(curve["n"], curve["p"], strict=True))}}
         if curve.get("n")
         else {},
