@@ -138,6 +138,24 @@ class NormalMixture:
         """The true density of each state over the mixture's."""
         return -log_sum(self._log_parts(states))
 
+    def also_at(self, states: States) -> Self:
+        """With further parts at failures that it seldom draws. Each keeps only what sets its state apart."""
+        if not len(states.down) or len(self.shares) == self.fixed:
+            return self
+        nearest = self.centres[self.fixed + self._log_parts(states)[:, self.fixed :].argmax(axis=1)]
+        apart = (states.normals - nearest) ** 2 > 2 * math.log(nearest.shape[1] + 1) - 3
+        count, share = len(nearest), min(0.03 * len(nearest), 0.2)
+        free = self.shares[self.fixed :]
+        return replace(
+            self,
+            centres=np.vstack([self.centres, np.where(apart, states.normals, nearest)]),
+            spreads=np.append(self.spreads, np.ones(count)),
+            chances=np.vstack([self.chances, np.where(states.down, 1.0, self.chances[0])]),
+            shares=np.concatenate(
+                [self.shares[: self.fixed], (1 - share) * free, np.full(count, share * free.sum() / count)]
+            ),
+        )
+
     def fitted(self, failing: States, moves: bool) -> Self:
         """One step of expectation-maximisation towards those of its own draws that failed.
 

@@ -14,7 +14,7 @@ from nnrel.objects.truss import Truss
 from nnrel.report.page import Cell, Chart, Page, Table
 from nnrel.report.style import COLOURS, plain_log_axis, shortened
 from nnrel.report.trials import band
-from nnrel.report.truss_drawing import draw_truss, figure_size
+from nnrel.report.truss_drawing import draw_mechanism, draw_truss, figure_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,11 +42,8 @@ def draw_mode(figure: "Figure", truss: Truss, mode: Json, failed: Sequence[str] 
         label = "gives way" + " or is down" * bool(mode["down"])
         draw_truss(figure, truss, [id in marked for id in truss.member_ids] if marked else None, label)
         return
-    from nnrel.report.truss_drawing import draw_mechanism
-    from nnrel.rules.truss.system import TrussSystem
-
     moved = np.array([mode["movement"].get(node, [0] * len(truss.axes)) for node in truss.nodes], float)
-    draw_mechanism(figure, truss, moved[TrussSystem(truss).free], lost=[*mode["down"], *failed])
+    draw_mechanism(figure, truss, moved, lost=[*mode["down"], *failed])
 
 
 def _draw_influence(figure: "Figure", influence: Json) -> None:

@@ -26,6 +26,9 @@ BLOCK = 1024
 LEAST_AUDIT = 0.01
 """The evaluator is given at least this share of the draws that the modes let stand."""
 
+HEAVY = 30
+"""A weight of so many times the chance of failure is about twice the most that a well-aimed draw has."""
+
 CONDEMNED = 1 - 1e-5
 """A safety under this is a collapse beyond any rounding."""
 
@@ -78,13 +81,22 @@ class Screen:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Weighed(Record):
     """Blocks of draws. `sums` has a row for each: the weighted failures and their squares, the same by the
-    rule, and the number of draws. The states are failures that the evaluator found and no mode had shown.
+    rule, and the number of draws. `normals` and `down` are failures that no mode had shown.
     """
 
     sums: Floats
     counts: Ints = field(metadata=SUMMED)  # of draws that are checked, and that fail earlier and later
     normals: Floats
     down: Bools
+    heaviest: Floats  # the weight of the heaviest failure in each block that has one, and next its state
+    heavy_normals: Floats
+    heavy_down: Bools
+
+    def outliers(self) -> States:
+        """The failures that weigh far more than most, since the mixture seldom draws their like."""
+        usual = self.sums[:, 0].sum() / self.draws
+        order = np.argsort(-self.heaviest, kind="stable")[: (self.heaviest > HEAVY * usual).sum()]
+        return States(self.heavy_normals, self.heavy_down).part(order[:32])
 
     @property
     def draws(self) -> int:
@@ -151,11 +163,16 @@ class Weighing:
             weights * (condemned + (1.0 * each - condemned) / share)[rows] for each in (fails, physical)
         )
         missed = states.part(np.flatnonzero(fails & ~condemned)[: self.keeps])
+        heaviest = np.argsort(-weights * fails[rows], kind="stable")[: int(fails.any())]
+        heavy = states.part(np.flatnonzero(rows)[heaviest])
         return Weighed(
             sums=np.array([[own.sum(), own @ own, ruled.sum(), ruled @ ruled, count]]),
             counts=np.array([checks * chosen.sum(), (fails & ~physical).sum(), (physical & ~fails).sum()]),
             normals=missed.normals,
             down=missed.down,
+            heaviest=weights[heaviest],
+            heavy_normals=heavy.normals,
+            heavy_down=heavy.down,
         )
 
     def name(self, load: float) -> str:

@@ -62,9 +62,9 @@ class Estimator:
         logs = self.aim.points.log_chances(problem.chances)
         scale = math.exp(np.clip(log_sum(logs), -650, 0)) if len(logs) else 1.0
         plain = bool(logs.max(initial=-np.inf) > math.log(COMMON))
-        (mixture, screen), rounds = self.aim.proposal(), []
+        (aimed, screen), rounds = self.aim.proposal(), []
         most, wanted = most or MOST_DRAWS, FIRST_BLOCKS * BLOCK
-        spent = 0
+        spent, mixture = 0, aimed
         while wanted > spent:
             if plain:
                 mixture = NormalMixture.plain(len(problem.names), problem.chances)
@@ -80,7 +80,9 @@ class Estimator:
             plain = plain or (failure.low or 0) > COMMON
             if wanted > spent and len(rounds[-1].down):
                 self.aim.learn(States(rounds[-1].normals, rounds[-1].down).part(slice(96)))
-                mixture, screen = self.aim.proposal()
+                aimed, screen = self.aim.proposal()
+            if wanted > spent:
+                mixture = aimed.also_at(whole.outliers())
         by_rule = whole.estimate(scale, mixture.shares[0], rule=True)
         return Chance(failure, spent, _check(problem, whole, failure, by_rule))
 

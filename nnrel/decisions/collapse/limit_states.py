@@ -13,6 +13,10 @@ from nnrel.objects.truss_values import SIGNS
 from nnrel.rare_events.design_points import centres, design_points
 from nnrel.rare_events.normal_mixture import Points, States
 
+RESTARTS = 16
+MOST_RESTARTED = 500
+"""The modes that are searched from further starts, times the members."""
+
 MOST_DOWN = 8
 BEAM = 4000
 MOST_DAMAGED = 1000
@@ -83,6 +87,21 @@ class Mechanisms:
 
         directions, beta = design_points(margins, slopes, start.normals, np.arange(len(modes)))
         return Points(centres(directions, beta), start.down, beta, modes)
+
+    def rivals(self, points: Points, random: np.random.Generator) -> Points:
+        """Further design points of the likeliest modes, from random starts.
+
+        One mechanism has several where a member may yield or buckle, or where either of two loads may be high.
+        """
+        count = min(len(points.mode), max(MOST_RESTARTED // self.problem.system.members, 4))
+        chosen = points.part(np.arange(count).repeat(RESTARTS))
+        start = chosen.normals / 2 + 3 * random.standard_normal(chosen.normals.shape)
+        found, new = self.points(chosen.mode, States(start, chosen.down)), list[int]()
+        for row in np.flatnonzero(np.isfinite(found.beta)):
+            known = [chosen.normals[row], *(found.normals[at] for at in new if at // RESTARTS == row // RESTARTS)]
+            if np.linalg.norm(np.array(known) - found.normals[row], axis=1).min() > 0.7:
+                new.append(row)
+        return found.part(np.array(new, np.int64))
 
     def damaged(self, intact: Points) -> Points:
         """The likeliest design points with some of a mode's members down. `intact` has a row for each mode.

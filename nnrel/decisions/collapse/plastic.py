@@ -22,6 +22,9 @@ LESSON = 48
 """So many states are solved together, from a cold start, so that no tie depends on the batch."""
 
 MOST_JUDGES = 2000
+MOST_KIN = 15_000
+"""Modes that no solve has shown are added up to this number of modes times members."""
+
 NEGLECTED = 1e-3
 """The draws are not aimed at the least likely modes, which together hold this share of the chance."""
 
@@ -71,7 +74,7 @@ class PlasticAim:
         self.driver, self.problem = driver, problem
         self.modes = FailureModes(problem.system.members, problem.system.freedoms)
         self._pairs: dict[tuple[int, int], None] = {}  # a neuron, and a demand that has driven it
-        self._intact = self.points = Points.none(len(problem.names), len(problem.chances))
+        self._intact = self._rivals = self.points = Points.none(len(problem.names), len(problem.chances))
         self._gaps: list[Floats] = []
         self._random = generator(driver.settings.seed, _LEARNING)
 
@@ -92,6 +95,7 @@ class PlasticAim:
             neurons = self.modes.learn(found.movement @ problem.system.matrix, found.movement)
             pairs = zip(neurons.tolist(), found.demand.tolist(), strict=True)
             self._pairs.update((pair, None) for pair in pairs if pair[0] >= 0)
+            self._add_kin(np.unique(neurons[neurons >= 0]))
         if len(self._pairs) == known == len(self._intact.mode):
             return
         mechanisms = self._mechanisms()
@@ -101,7 +105,16 @@ class PlasticAim:
         points = (
             self._intact.joined(mechanisms.damaged(self._intact)) if problem.uncertain.any() else self._intact
         )
-        self.points = points.likeliest(problem.chances, neglected=NEGLECTED)
+        self.points = points.joined(self._rivals).likeliest(problem.chances, neglected=NEGLECTED)
+
+    def _add_kin(self, neurons: Ints) -> None:
+        """A solve shows only the weakest mode. Where that is cheap, try it reversed and under each demand."""
+        system = self.problem.system
+        demands = range(len(system.cases) + system.has_permanent)
+        if (len(self._pairs) + 2 * len(demands) * len(neurons)) * system.members <= MOST_KIN:
+            stretch, movement = self.modes.stretch.numpy()[neurons], self.modes.movement.numpy()[neurons]
+            both = [*neurons.tolist(), *self.modes.learn(-stretch, -movement).tolist()]
+            self._pairs.update(((neuron, demand), None) for neuron in both for demand in demands)
 
     def _judges(self) -> FailureModes:
         """The modes of the design points, and after them the likeliest of the rest."""
@@ -116,7 +129,7 @@ class PlasticAim:
         variables, shared = len(problem.names), self._mechanisms().shared[:LESSON]
         axes = np.zeros((2 * len(shared) + 1, variables))
         axes[np.arange(2 * len(shared)), np.repeat(shared, 2)] = np.tile([-4.5, 4.5], len(shared))
-        count = min(16 + 4 * variables, 2 * LESSON) if variables else 0
+        count = min(16 + 8 * variables, 3 * LESSON) if variables else 0
         wide = random.standard_normal((count, variables)) * random.uniform(1.5, 3.5, (count, 1))
         states = [problem.undamaged(axes), problem.undamaged(wide)]
         if problem.uncertain.any():
@@ -131,7 +144,7 @@ class PlasticAim:
     def prepare(self, problem: Problem) -> None:
         """Learn from the draws that the modes let stand, until that teaches little more."""
         self.problem, self._gaps = problem, []
-        self._intact = Points.none(len(problem.names), len(problem.chances))
+        self._intact = self._rivals = Points.none(len(problem.names), len(problem.chances))
         first = self._first_states()
         self.learn(first.part(slice(None, None, 4)) if self._pairs else first)
         calm, visited = 0, set()
@@ -159,6 +172,8 @@ class PlasticAim:
             calm = calm + 1 if np.minimum(self._gaps[-1] / scatter, 1).mean() < WELL_LEARNT else 0
             if calm == 2:
                 break
+        self._rivals = self._mechanisms().rivals(self.points, self._random)
+        self.points = self.points.joined(self._rivals).likeliest(problem.chances, neglected=NEGLECTED)
 
     def proposal(self) -> tuple[NormalMixture, Screen | None]:
         """Modes that overlap share their draws, which one step on draws that the modes judge brings about."""
