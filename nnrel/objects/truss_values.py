@@ -48,8 +48,10 @@ def _value(truss: "Truss", id: str, member: Member, key: str) -> Value:
     if key == "section_loss":
         named = truss.element_traits.get(id)
         holders = (named, member, truss.types.get((named and named.type) or member.type or ""), truss)
-        given = (holder.section_loss for holder in holders if holder is not None)
-        return next((value for value in given if value is not None), 0.0)
+        for holder in holders:
+            if holder is not None and holder.section_loss is not None:
+                return holder.section_loss
+        return 0.0
     if key == "compression_capacity" and member.tension_only:
         return 0.0
     own = getattr(member, key) if key in Member.model_fields else material_value(truss, member, key)

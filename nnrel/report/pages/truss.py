@@ -125,6 +125,8 @@ def _tables(result: Json, truss: Truss) -> Iterator[Table]:
         fields["utilisation"] = worst
     if after_loss:
         fields["limit after loss"] = [after_loss.get(id, "never fails") for id in ids]
+    elif plastic := result["limit_after_loss"]:  # a stored result may hold no other
+        fields["plastic limit after loss"] = [plastic.get(id, "never fails") for id in ids]
     if result["operable"] is not None:
         fields["critical"] = ["yes" if id in critical else "" for id in ids]
     members = list(zip(*fields.values(), strict=True))
