@@ -1,22 +1,20 @@
 """Objects that are themselves neural networks, with real patterns to recognise."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError, suggest, warn
-from nnrel.objects.base import TechnicalObject, Traits
 from nnrel.objects.keys import AnyKeys, RecogniserKeys
-from nnrel.objects.kind import Kind
+from nnrel.objects.neural import HEADS, NeuralObject
 from nnrel.objects.spec import AnyCase, Name
 
 GLYPHS = "glyphs"
@@ -25,6 +23,7 @@ GLYPH_SHAPE = (8, 8)
 MOST_NEURONS = 100_000
 PATTERN_READER = "nnrel.files.patterns:read_patterns"
 """Named and not imported, as the kinds are: an object knows nothing of a file's format."""
+WEIGHT_COUNTER = "nnrel.models.recognisers.known:weight_sizes"
 
 ARCHITECTURES = {
     "perceptron": ("fc", (32, 16)),
@@ -48,66 +47,6 @@ class Patterns:
     names: tuple[str, ...]
     is_test: np.ndarray | None
     fingerprint: str
-
-
-class NeuralObject(TechnicalObject):
-    """The elements are hidden neurons, named `LAYER:INDEX`. The load is a number of classes."""
-
-    declaration = Kind(
-        rule=None,
-        models={"recogniser": None},
-        words="nnrel.report.words.recognisers:NeuralWords",
-        drawing="nnrel.report.recogniser_drawing:draw_recogniser",
-    )
-    is_recogniser = True
-    least_load: ClassVar[int] = 2
-
-    load: int | None = None
-    classes: int | None = Field(default=None, ge=2)
-
-    @property
-    @abstractmethod
-    def layer_sizes(self) -> Mapping[str, int]:
-        """The neurons in each layer that can fail, in the order of `elements`."""
-
-    def _members(self) -> Iterable[tuple[str, Traits]]:
-        for layer, size in self.layer_sizes.items():
-            traits = Traits(type=layer)
-            yield from ((f"{layer}:{index}", traits) for index in range(size))
-
-    def _check_load(self, classes: int | None) -> None:
-        if self.load is None:
-            return
-        if classes is None:
-            raise InputError("the output is not class scores, so there is no load", "Leave the load out.")
-        remedy = f"Give a load from {self.least_load} to {classes}."
-        if self.load > classes:
-            cause = f"a load of {self.load} is above the number of classes, {classes}"
-            raise InputError(cause, remedy, path=("load",))
-        if self.load < self.least_load:
-            cause = f"a load of {self.load} leaves no classes to tell apart"
-            raise InputError(cause, remedy, path=("load",))
-
-    @property
-    def full_load(self) -> float | None:
-        return self.classes
-
-    @property
-    def nominal_load(self) -> float | None:
-        return self.load or self.full_load
-
-    @property
-    def whole_loads(self) -> bool:
-        return True
-
-    def replace(self, **changes: Unpack[AnyKeys]) -> Self:
-        """A load between two whole numbers, as a share of the classes may be, is rounded up."""
-        load = changes.get("load")
-        if isinstance(load, float) and math.isfinite(load):
-            changes["load"] = whole = math.ceil(load - 1e-9)
-            if not math.isclose(load, whole) and self.least_load <= whole <= (self.full_load or 0):
-                warn(f"the load counts classes, so {load:g} is taken as {whole}")
-        return super().replace(**changes)
 
 
 def _architecture(value: Any) -> str:
@@ -187,6 +126,27 @@ class Recogniser(NeuralObject):
             if not self.layer_sizes:
                 self._record(layers=(found.x[0].size,))
         self._check_load(self.classes or GLYPH_CLASSES)
+        self._check_fault()
+
+    def _check_fault(self) -> None:
+        if self.element_groups == HEADS:
+            cause = f"a {self.architecture} network has no attention heads"
+            raise InputError(cause, "Name the groups by their ids.", path=("groups",))
+        if self.fault == "stuck-neuron" and self.architecture not in _DEEP:
+            raise InputError(
+                f"a {self.architecture} network has no place for the fault stuck-neuron: it learns by a rule "
+                "that knows only living and dead neurons",
+                "Take another fault, or a perceptron or a convolutional network.",
+                path=("fault",),
+            )
+        if self.number_format == "float64":
+            cause = "a built-in recogniser computes in float32, which cannot hold every value of float64"
+            raise InputError(cause, "Take float32, float16, bfloat16 or int8.", path=("number_format",))
+        super()._check_fault()
+        if not self.strikes_weights:
+            self._record(weights=None)
+        elif not self.weights:
+            self._record(weights=resolve_name(WEIGHT_COUNTER)(self))
 
     def _record(self, **values: Any) -> None:
         self.__dict__.update(values)
@@ -226,6 +186,7 @@ class Recogniser(NeuralObject):
         return self.classes or GLYPH_CLASSES
 
     def replace(self, **changes: Unpack[AnyKeys]) -> Self:
+        changes.setdefault("weights", None)  # They are counted again.
         if "patterns" in changes:
             changes.setdefault("classes", None)
             changes.setdefault("patterns_fingerprint", None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nnrel.core.arrays import Floats
-from nnrel.objects.recogniser import NeuralObject
+from nnrel.objects.neural import NeuralObject
 from nnrel.report.style import COLOURS, GREY, are_marks, shortened
 
 if TYPE_CHECKING:
@@ -20,9 +20,35 @@ MOST_NAMED = 60
 MOST_MOMENTS = 12
 
 
+def _draw_bars(figure: "Figure", sizes: Mapping[str, float], label: str, what: str) -> None:
+    """For elements that are no neurons in rows. Where there are many names, only some are written."""
+    rows, names = len(sizes), [shortened(name, 48) for name in sizes]
+    figure.set_size_inches(
+        6.2 + 0.065 * max(map(len, names)), 1.5 + (0.35 if rows <= 8 else 0.19) * min(rows, MOST_NAMED)
+    )
+    axes, every = figure.subplots(), math.ceil(rows / MOST_NAMED)
+    axes.barh(range(rows), list(sizes.values()), color=COLOURS[0])
+    axes.set_yticks(range(0, rows, every), names[::every], fontsize=10 if rows <= 8 else 8)
+    axes.set(ylim=(rows - 0.4, -0.6), xlabel=label, ylabel=what)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+
+
 def draw_recogniser(
     figure: "Figure", obj: NeuralObject, values: Floats | None = None, label: str = ""
 ) -> None:
+    if obj.group_sites:
+        shown = map(len, obj.group_sites.values()) if values is None else values
+        label = f"{obj.unit}s" if values is None else label
+        _draw_bars(figure, dict(zip(obj.ids, shown, strict=True)), label, "group")
+    elif obj.is_sparse:
+        counts = {name: len(spans) for name, spans in obj.sites.by_layer().items()}
+        _draw_bars(figure, counts, f"{obj.unit}s that can fail", "layer")
+    else:
+        _draw_neurons(figure, obj, values, label)
+
+
+def _draw_neurons(figure: "Figure", obj: NeuralObject, values: Floats | None, label: str) -> None:
     """A row for each layer, from the first down. `values`, one per neuron, colour the neurons."""
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
@@ -54,7 +80,7 @@ def draw_recogniser(
             axes.imshow(colours[None], extent=place, aspect="auto", interpolation="nearest")
     every = math.ceil(rows / MOST_NAMED)
     axes.set_yticks(range(0, rows, every), names[::every], fontsize=10 if rows <= 8 else 8)
-    axes.set(xlim=(-1, widest), ylim=(rows - 0.4, -0.6), xlabel="neuron", ylabel="layer (neurons)")
+    axes.set(xlim=(-1, widest), ylim=(rows - 0.4, -0.6), xlabel=obj.unit, ylabel=f"layer ({obj.unit}s)")
     axes.locator_params("x", integer=True)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
@@ -76,7 +102,7 @@ def _binned(values: Floats, per_bin: int) -> Floats:
 def draw_answers(figure: "Figure", description: Mapping[str, Any], history: Mapping[str, Any]) -> None:
     """Test patterns across, and under each the answers of one trial as its neurons die."""
     patterns, truth = description["patterns"], description["true_classes"]
-    names = [shortened(name, 10) for name in description["class_names"]]
+    names = [shortened(name, 10) for name in description["class_names"]] + ["NaN"]  # no answer is -1
     tests = len(history["answers"])
     # The answers change most near the end, so the moments crowd there.
     crowded = np.unique(np.round((tests - 1) * (1 - np.linspace(0, 1, MOST_MOMENTS) ** 1.6)).astype(int))
@@ -98,7 +124,7 @@ def draw_answers(figure: "Figure", description: Mapping[str, Any], history: Mapp
             axes.text(column, row, names[answer], ha="center", va="center", size=size, **style)
     axes.set_yticks(range(len(moments)), [f"{int(history['n'][moment]):,}" for moment in moments])
     axes.set(xlim=(-0.46, len(patterns) - 0.54), ylim=(len(moments) - 0.5, -0.5), xticks=[])
-    axes.set(ylabel="dead neurons, n", xlabel="The network's answers. Wrong ones are boxed.")
+    axes.set(ylabel="failed elements, n", xlabel="The network's answers. Wrong ones are boxed.")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     axes.grid(False)

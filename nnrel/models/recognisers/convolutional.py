@@ -4,16 +4,18 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from torch import Tensor, nn
+from torch import nn
 
-from nnrel.models.recognisers.network import KnownNetwork
+from nnrel.models.recognisers.network import LayeredNetwork
 
 
-class Convolutional(KnownNetwork):
+class Convolutional(LayeredNetwork):
     """Rectified convolutions of width 3, each of which halves the sides, trained by backpropagation.
 
     `shape` is the channels and then one to three sides. A neuron is a whole channel.
     """
+
+    prefix = "conv"
 
     def __init__(self, shape: Sequence[int], layers: Sequence[int], classes: int) -> None:
         super().__init__(shape, layers, classes)
@@ -24,8 +26,3 @@ class Convolutional(KnownNetwork):
         )
         places = math.prod(math.ceil(side / 2 ** len(layers)) for side in sides)
         self.output = nn.Linear(layers[-1] * places, classes)
-
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
-        for layer, mask in zip(self.hidden, self.masks(x, alive), strict=True):
-            x = layer(x).relu() * mask.view(-1, *[1] * (x.dim() - 2))
-        return self.output(x.flatten(1))

@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.func import functional_call, vmap
 
-from nnrel.models.devices import MEGABYTE, memory_budget
+from nnrel.models.devices import CPU, MEGABYTE, is_out_of_memory, memory_budget
+from nnrel.models.recognisers.foreign import placed
 from nnrel.models.recognisers.network import Weights
 from nnrel.models.recognisers.samples import Inputs, leaves, mapped
 
@@ -23,7 +24,7 @@ MOST_IN_CHUNK = 512
 ROW = 64
 """A copy's weights are padded to a multiple of this, so that its place in a batch changes no rounding."""
 
-_running = threading.RLock()
+running = threading.RLock()
 """A call swaps a module's weights for the time that it runs, so threads must take turns."""
 
 
@@ -64,35 +65,41 @@ class Ensemble:
     """Runs `network(inputs, alive)` for copies whose trainable weights are the rows of one matrix.
 
     The network itself never runs and never changes: each device has a working copy of it.
+    A row holds the frozen weights too if they can fail. `home` is where the user's module lived.
     """
 
-    def __init__(self, network: nn.Module, example: Inputs, neurons: int) -> None:
-        self.network = network
-        self.pattern_bytes, products = _work_per_pattern(network, example, neurons)
-        self.pattern_seconds = 1e-9 * self.pattern_bytes + 4e-11 * products  # on one core
+    def __init__(
+        self, network: nn.Module, example: Inputs, neurons: int, home: torch.device = CPU, whole: bool = False
+    ) -> None:
+        self.network, self.neurons, self.home = network, neurons, home
+        self.pattern_bytes, self.products = _work_per_pattern(network, example, neurons)
+        self.pattern_seconds = 1e-9 * self.pattern_bytes + 4e-11 * self.products  # on one core
         self.chunk = min(max(CHUNK_BYTES // self.pattern_bytes, 1), MOST_IN_CHUNK)
-        trainable = {
+        held = {
             name: weight
             for name, weight in network.named_parameters()
-            if weight.requires_grad and weight.is_floating_point()
+            if (weight.requires_grad or whole) and weight.is_floating_point() and weight.numel()
         }
-        first_name = {id(weight): name for name, weight in trainable.items()}
-        self._forms = {name: (weight.shape, weight.dtype) for name, weight in trainable.items()}
+        self.frozen = [name for name, weight in held.items() if not weight.requires_grad]
+        first_name = {id(weight): name for name, weight in held.items()}
+        self._forms = {name: (weight.shape, weight.dtype) for name, weight in held.items()}
         self._places = {  # A tied weight stands in several.
             place: first_name[id(weight)]
             for prefix, part in network.named_modules()
             for place, weight in part.named_parameters(prefix, recurse=False, remove_duplicate=False)
             if id(weight) in first_name
         }
-        sizes = [weight.numel() for weight in trainable.values()]
-        self.trainable, self._sizes = sum(sizes), [*sizes, -sum(sizes) % ROW]
-        is_double = any(weight.dtype == torch.float64 for weight in trainable.values())
+        self.sizes = {name: weight.numel() for name, weight in held.items()}
+        self._sizes = [*self.sizes.values(), -sum(self.sizes.values()) % ROW]
+        self.trainable = sum(weight.numel() for weight in held.values() if weight.requires_grad)
+        is_double = any(weight.dtype == torch.float64 for weight in held.values())
         self.dtype = torch.float64 if is_double else torch.float32
         self.weight_bytes = sum(self._sizes) * self.dtype.itemsize
         self._working: dict[torch.device, nn.Module] = {}
+        self._rows: dict[torch.device, Tensor] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_working": {}}
+        return vars(self) | {"_working": {}, "_rows": {}}
 
     def working(self, device: torch.device) -> nn.Module:
         if device not in self._working:
@@ -101,10 +108,20 @@ class Ensemble:
             self._working[device] = clone(self.network, share_weights=device.type == "cpu").to(device)
         return self._working[device]
 
+    def forget_copies(self) -> None:
+        """After this, the working copies are made anew."""
+        self._working.clear()
+
     def row_of(self, network: nn.Module) -> Tensor:
         """The trainable weights of a network like this one."""
         parts = [network.get_parameter(name).detach().flatten().to(self.dtype) for name in self._forms]
         return torch.cat([*parts, torch.zeros(self._sizes[-1], dtype=self.dtype)])
+
+    def own_row(self, device: torch.device) -> Tensor:
+        """The weights of a small network itself, which are kept."""
+        if device not in self._rows:
+            self._rows[device] = self.row_of(self.network).to(device)
+        return self._rows[device]
 
     def split(self, rows: Tensor) -> Weights:
         """Views of rows of weights by name, each with the copies on its first axis."""
@@ -116,26 +133,42 @@ class Ensemble:
         room = CPU_GROUP_BYTES if device.type == "cpu" else memory_budget(device) // 8
         return max(room // (patterns * self.pattern_bytes + weights * self.weight_bytes), 1)
 
-    def outputs(self, weights: Weights, alive: Tensor, inputs: Inputs) -> Tensor:
-        """Of one copy, which has the network's own weights if it is given none."""
-        network, inputs = self.working(alive.device), mapped(torch.clone, inputs)  # It may work in place.
-        if not weights:
-            return network(inputs, alive)
-        placed = {place: weights[name].to(self._forms[name][1]) for place, name in self._places.items()}
-        return functional_call(network, placed, (inputs, alive), tie_weights=False)
+    def outputs(
+        self, weights: Weights, alive: Tensor, inputs: Inputs, network: nn.Module | None = None
+    ) -> Tensor:
+        """Of one copy, which has the network's own weights but for those that it is given."""
+        network = self.working(alive.device) if network is None else network
+        inputs = mapped(torch.clone, inputs)  # It may work in place.
+        own = {
+            place: weights[name].to(self._forms[name][1])
+            for place, name in (self._places.items() if weights else ())
+            if name in weights
+        }
+        with placed(alive.device, self.home):
+            found = (
+                functional_call(network, own, (inputs, alive), tie_weights=False)
+                if own
+                else network(inputs, alive)
+            )
+        return found.to(alive.device)
 
     def each(
-        self, function: Callable[..., Any], rows: Tensor | None, alive: Tensor, *own: Tensor, batched: bool
+        self,
+        function: Callable[..., Any],
+        rows: Tensor | Weights | None,
+        alive: Tensor,
+        *own: Tensor,
+        batched: bool,
     ) -> Any:
         """`function(weights, alive, *own)` for each copy. The copies are the first axis of all."""
-        weights = {} if rows is None else self.split(rows)
+        weights = self.split(rows) if isinstance(rows, Tensor) else rows or {}
         tensors = (*weights.values(), alive, *own)
 
         def one(*tensors: Tensor) -> Any:
             return function(dict(zip(weights, tensors, strict=False)), *tensors[len(weights) :])
 
         self.working(alive.device)
-        with _running, warnings.catch_warnings():
+        with running, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "There is a performance drop")  # vmap loops over some steps
             if batched:
                 return vmap(one)(*tensors)
@@ -147,7 +180,9 @@ class Ensemble:
         alone = attempt(False)
         try:
             together = attempt(True)
-        except Exception:  # vmap refuses in many ways: recurrent layers, branches on values, numpy, ...
-            self._working.clear()
+        except Exception as error:  # vmap refuses in many ways: recurrent layers, branches on values, ...
+            if is_out_of_memory(error):
+                raise
+            self.forget_copies()
             return False
         return bool((together - alone).abs().max() <= 1e-2 * alone.abs().max())

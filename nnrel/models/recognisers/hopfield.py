@@ -25,6 +25,7 @@ class Hopfield(OwnRuleNetwork):
 
     intact_steps = 1
     gradual = False
+    synapses_in = ("synapses",)
 
     def __init__(
         self, shape: Sequence[int], layers: Sequence[int], classes: int, storage: str = "projection"

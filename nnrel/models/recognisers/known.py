@@ -15,14 +15,16 @@ from nnrel.models.recognisers.ensemble import Ensemble
 from nnrel.models.recognisers.glyphs import glyphs
 from nnrel.models.recognisers.hopfield import Hopfield
 from nnrel.models.recognisers.kohonen import Kohonen
-from nnrel.models.recognisers.network import KnownNetwork
+from nnrel.models.recognisers.memory import Memory
+from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork
 from nnrel.models.recognisers.perceptron import Perceptron
 from nnrel.models.recognisers.radial_basis import RadialBasis
 from nnrel.models.recognisers.samples import Sample, generator_for, some_rows
 from nnrel.models.recognisers.scoring import Scorer
 from nnrel.models.recognisers.splits import Splits
 from nnrel.models.recognisers.task import Task, usual_rate
-from nnrel.objects.recogniser import GLYPHS, Recogniser
+from nnrel.objects.faults import USUAL_FAULT, StuckNeuron
+from nnrel.objects.recogniser import GLYPH_SHAPE, GLYPHS, Recogniser
 
 NETWORKS: dict[str, type[KnownNetwork]] = {
     "perceptron": Perceptron,
@@ -145,7 +147,36 @@ def untrained(obj: Recogniser, train: Sample, seed: int, number: int) -> KnownNe
         sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
         network = NETWORKS[obj.architecture](train.inputs.shape[1:], sizes, load, **options).float()
         network.start(train.inputs, train.labels)
+    if isinstance(network, LayeredNetwork) and isinstance(fault := obj.fault_model, StuckNeuron):
+        network.stick(fault)
     return network
+
+
+def _sizes(network: KnownNetwork) -> dict[str, int]:
+    return {known: network.get_parameter(own).numel() for known, own in network.stored().items()}
+
+
+def weight_sizes(obj: Recogniser) -> dict[str, int]:
+    """The size of each tensor whose weights can fail."""
+    x = torch.zeros(
+        1, *(obj.shape or (GLYPH_SHAPE if obj.patterns == GLYPHS else obj.file_patterns.x.shape[1:]))
+    )
+    if obj.architecture == "convolutional":
+        x = _channels_first(x, is_given=bool(obj.shape))
+    sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
+    with torch.random.fork_rng(devices=[]):
+        return _sizes(NETWORKS[obj.architecture](x.shape[1:], sizes, load))
+
+
+def _memory(obj: Recogniser, network: KnownNetwork, ensemble: Ensemble) -> Memory | None:
+    if not (obj.strikes_weights or obj.number_format):
+        return None
+    if obj.strikes_weights and obj.weights != _sizes(network):
+        cause = "`weights` does not fit the network's layers, patterns and load"
+        raise InputError(cause, "Delete `weights` from the object file: nnrel counts them itself.")
+    stored = network.stored()
+    names = [stored[name] for name in obj.weights or ()]
+    return Memory(ensemble.sizes, list(stored.values()), obj.number_format, obj.fault_model, obj.sites, names)
 
 
 def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Task:
@@ -164,5 +195,8 @@ def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int)
             warn(f"each verdict rests on only {tested} test patterns, and the intervals do not cover that")
     splits = _scaled(obj, splits)
     train, test = splits.stock[splits.train[0]], splits.stock[splits.test[0]]
-    ensemble = Ensemble(untrained(obj, train, seed, 0), test[:2].inputs, len(obj.elements))
-    return Task(ensemble, Scorer(load), train, test, names, usual_rate(ensemble.trainable), splits)
+    network = untrained(obj, train, seed, 0)
+    ensemble = Ensemble(network, test[:2].inputs, sum(obj.layer_sizes.values()))
+    scorer = Scorer(load, is_strict=obj.fault != USUAL_FAULT)
+    rate, memory = usual_rate(ensemble.trainable), _memory(obj, network, ensemble)
+    return Task(ensemble, scorer, train, test, names, rate, splits, memory)

@@ -26,6 +26,7 @@ class Kohonen(OwnRuleNetwork):
     """
 
     intact_steps = 200
+    synapses_in = ("prototypes",)
     grid: Tensor  # [neurons, 2]
 
     def __init__(self, shape: Sequence[int], layers: Sequence[int], classes: int) -> None:

@@ -1,18 +1,45 @@
 """Which layers of a user's module are damaged."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.utils.parametrize import ParametrizationList
 
 from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.models.recognisers.ensemble import clone
+from nnrel.models.recognisers.heads import Attention, attention_in
 from nnrel.models.recognisers.lesions import Lesioned, caller, is_dense, neurons_of, runners, scores_in
 from nnrel.models.recognisers.samples import Inputs, Sample, mapped
 from nnrel.models.recognisers.silence import Silence
+
+ALL = "all"
+Layers = str | type[nn.Module] | Sequence[str | type[nn.Module]]
+"""Names, patterns with `*`, types of module, or "all"."""
+
+
+def wanted(layers: Layers) -> list[str | type]:
+    given = list(layers) if isinstance(layers, Iterable) and not isinstance(layers, str | type) else [layers]
+    if not given:
+        raise InputError("layers is empty", "Name at least one layer, or leave it to the default.")
+    return [word if isinstance(word, type) else str(word) for word in given]
+
+
+def _matches(word: str | type, candidates: Mapping[str, nn.Module], what: str) -> list[str]:
+    """The candidates that a type, a pattern or "all" stands for."""
+    if isinstance(word, type):
+        found = [name for name, layer in candidates.items() if isinstance(layer, word)]
+    else:
+        found = [name for name in candidates if word == ALL or fnmatchcase(name, word)]
+    if not found:
+        shown = word.__name__ if isinstance(word, type) else repr(word)
+        raise InputError(f"no {what} matches {shown}", f"The module has these: {few(list(candidates))}.")
+    return found
 
 
 def _order_of_running(module: nn.Module, inputs: Inputs, spread: bool) -> list[str]:
@@ -49,6 +76,26 @@ def _aside(module: nn.Module, names: list[str], inputs: Inputs, spread: bool) ->
     return found
 
 
+def _tell_of_the_rest(module: nn.Module) -> None:
+    """Layers with a matrix of weights that are no `Linear` or convolution are left out by default."""
+    others = {
+        name: layer
+        for name, layer in module.named_modules()
+        if name and not is_dense(layer) and not isinstance(layer, nn.MultiheadAttention | ParametrizationList)
+        if any(sum(side > 1 for side in weight.shape) > 1 for weight in layer.parameters(recurse=False))
+    }
+    tables = [name for name, layer in others.items() if "embed" in type(layer).__name__.lower()]
+    if tables:
+        logging.getLogger(__name__).info(f"The embeddings {few(tables, 4)} count as input, and do not fail.")
+    if named := [name for name, layer in others.items() if neurons_of(layer) and name not in tables]:
+        warn(f'the neurons of {few(named, 4)} are not among the elements. To add them, give layers="all"')
+    if unknown := [name for name, layer in others.items() if not neurons_of(layer) and name not in tables]:
+        warn(
+            f"nnrel cannot find the neurons of {few(unknown, 4)}, so they are not among the elements, and "
+            "the last Linear or convolution counts as the output. Faults in weights strike every layer"
+        )
+
+
 def _usual(module: nn.Module, ran: list[str], inputs: Inputs, spread: bool) -> list[str]:
     dense = [name for name in ran if is_dense(module.get_submodule(name))]
     if aside := _aside(module, dense, inputs, spread):
@@ -58,6 +105,7 @@ def _usual(module: nn.Module, ran: list[str], inputs: Inputs, spread: bool) -> l
     if idle:
         warn(f"the module never calls {few(idle)}, so those neurons are not among the elements")
     if chosen := [name for name in dense if name != dense[-1]]:
+        _tell_of_the_rest(module)
         return chosen
     recurrent = [name for name in ran if isinstance(module.get_submodule(name), nn.RNNBase | nn.RNNCellBase)]
     if not recurrent:
@@ -99,19 +147,67 @@ def _named(module: nn.Module, names: Sequence[str], ran: list[str]) -> list[str]
     return list(names)
 
 
-def chosen_layers(
-    module: nn.Module, names: str | Sequence[str] | None, inputs: Inputs, spread: bool
-) -> dict[str, int]:
+def _expanded(module: nn.Module, layers: Layers, ran: list[str], inputs: Inputs, spread: bool) -> list[str]:
+    """Names alone. A layer that several words match comes once."""
+    known, runner, words = dict(module.named_modules(remove_duplicate=False)), runners(module), wanted(layers)
+    candidates, names = {name: known[name] for name in ran}, []
+    plain = [word for word in words if isinstance(word, str) and (word in known or not {*word} & {*"*?["})]
+    plain = [word for word in plain if word != ALL or word in known]
+    taken = {runner[known[name]] for name in plain if name in known}
+    for word in words:
+        for name in () if word in plain else _matches(word, candidates, "layer with neurons"):
+            names += [] if runner[known[name]] in taken else [name]
+            taken.add(runner[known[name]])
+        names += [str(word)] if word in plain else []
+    if aside := _aside(module, [name for name in names if name not in plain], inputs, spread):
+        warn(f"the output does not depend on {few(aside)}, so those neurons are not among the elements")
+    return [name for name in names if name not in aside]
+
+
+def chosen_layers(module: nn.Module, layers: Layers | None, inputs: Inputs, spread: bool) -> dict[str, int]:
     """The layers and their sizes. By default, every `Linear` and convolution but the last to run."""
     ran = _order_of_running(module, inputs, spread)
-    if names is None:
+    if layers is None:
         chosen = _usual(module, ran, inputs, spread)
     else:
-        given = list(names) if isinstance(names, Sequence) and not isinstance(names, str) else [names]
-        if not given:
-            raise InputError("layers is empty", "Name at least one layer, or leave it to the default.")
-        chosen = _named(module, list(map(str, given)), ran)
+        chosen = _named(module, _expanded(module, layers, ran, inputs, spread), ran)
     return {name: neurons_of(module.get_submodule(name)) or 0 for name in chosen}
+
+
+def chosen_heads(
+    module: nn.Module, layers: Layers | None, inputs: Inputs, spread: bool
+) -> dict[str, Attention]:
+    """The attention layers that run. A name stands for all of them that lie within it."""
+    ran, every = set(_order_of_running(module, inputs, spread)), attention_in(module)
+    found = {name: attention for name, attention in every.items() if attention.projection in ran}
+    if not found:
+        raise InputError(
+            "no attention heads can be found in the module",
+            "nnrel knows torch's MultiheadAttention, and the attention of transformers and timm. For another "
+            'kind, give each head its value neurons, as in groups={"head 0": ["attention.value:0", ...]}.',
+        )
+    if idle := [name for name in every if name not in found]:
+        warn(f"the module never calls the projection of {few(idle, 4)}, so those heads are left out")
+    candidates, chosen = {name: module.get_submodule(name) for name in found}, set()
+    for word in [ALL] if layers is None else wanted(layers):
+        inside = [name for name in found if name.startswith(f"{word}.")]
+        chosen.update(inside or _matches(word, candidates, "attention layer"))
+    return {name: attention for name, attention in found.items() if name in chosen}
+
+
+@torch.no_grad()
+def largest_outputs(network: Lesioned, sample: Sample, chunk: int) -> dict[str, float]:
+    """Of each of the intact network's layers that can fail."""
+    network, found = clone(network, share_weights=True), dict.fromkeys(network.layers, -torch.inf)
+
+    def note(name: str, layer: nn.Module, given: tuple, output: Any) -> None:
+        found[name] = max(found[name], float(scores_in(output).max()))
+
+    for name in found:
+        network.get_submodule(network.runner(name)).register_forward_hook(partial(note, name), prepend=True)
+    for part in sample.chunks(chunk):
+        network(mapped(torch.clone, part.inputs), torch.ones(sum(network.layers.values())))
+    return found
 
 
 @torch.no_grad()

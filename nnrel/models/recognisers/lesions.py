@@ -1,6 +1,7 @@
-"""A user's module with neurons that can be killed."""
+"""A user's module with neurons that can fail."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -8,8 +9,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
+from nnrel.models.recognisers.network import passed_on
 from nnrel.models.recognisers.samples import Inputs
 from nnrel.models.recognisers.silence import Silence, mark_of, silenced
+from nnrel.objects.faults import DeadNeuron, NeuronFault
 
 CONVOLUTIONS = (nn.Conv1d, nn.Conv2d, nn.Conv3d, nn.ConvTranspose1d, nn.ConvTranspose2d, nn.ConvTranspose3d)
 
@@ -63,40 +66,91 @@ def _wakes(layer: nn.Module) -> bool:
 
 
 class Lesioned(nn.Module):
-    """Runs a module, of which it takes possession, with the dead neurons of the named layers at 0.
+    """Runs a module, of which it takes possession, with faults in the neurons of the named layers.
+
+    With `projections`, the layers are attention layers, each with the name of the layer that takes its
+    heads' outputs, and it is the heads that die.
 
     The module stays in evaluation mode, in retraining too: dropout is off, and a batch normalisation keeps
     its statistics.
     """
 
-    def __init__(self, module: nn.Module, layers: Mapping[str, int], spread: bool) -> None:
+    def __init__(
+        self,
+        module: nn.Module,
+        layers: Mapping[str, int],
+        spread: bool,
+        fault: NeuronFault | None = None,
+        projections: Mapping[str, str] | None = None,
+    ) -> None:
         super().__init__()
         self.module, self.layers, self.spread = module.eval(), dict(layers), spread
+        self.fault = None if type(fault) is DeadNeuron else fault
+        self.levels = dict.fromkeys(layers, 0.0)
+        """The largest output of each intact layer, where the fault asks for it."""
         self._alive: dict[str, Tensor] = {}
+        self._spared: Collection[str] = ()
         self._silence: Silence | None = None
-        runner = runners(module)
-        for name in layers:
-            layer = runner[module.get_submodule(name)]
+        runner, names = runners(module), {layer: name for name, layer in module.named_modules()}
+        self._runners = dict(
+            projections or {name: names[runner[module.get_submodule(name)]] for name in layers}
+        )
+        for name, layer in zip(layers, map(module.get_submodule, self._runners.values()), strict=True):
+            if projections:
+                layer.register_forward_pre_hook(partial(self._silence_heads, name))
+                continue
             if isinstance(layer, nn.RNNBase):
                 layer.register_forward_pre_hook(partial(self._silence_state, name), with_kwargs=True)
-            layer.register_forward_hook(partial(self._silence_output, name), prepend=True)
-        for layer in module.modules():
-            if _wakes(layer):
+            layer.register_forward_hook(partial(self._fail_output, name), prepend=True)
+        self._has_attention = any(isinstance(layer, nn.MultiheadAttention) for layer in names)
+        for layer in names:
+            if layers and _wakes(layer):
                 layer.register_forward_hook(self._silence_again, prepend=True)
             if isinstance(layer, nn.RNNBase):  # cuDNN has no gradient in evaluation mode.
                 layer.train().dropout = 0.0
 
-    def forward(self, inputs: Inputs, alive: Tensor) -> Tensor:
-        self._alive = dict(zip(self.layers, alive.split(list(self.layers.values())), strict=True))
+    def runner(self, layer: str) -> str:
+        """The submodule in whose call the layer's faults take effect."""
+        return f"module.{self._runners[layer]}"
+
+    @contextmanager
+    def sparing(self, layers: Collection[str]) -> Iterator[None]:
+        """Within it, these layers are known to be intact, and cost no work."""
+        self._spared = layers
         try:
-            with Silence() as self._silence:
-                return scores_in(caller(self.module, self.spread)(inputs))
+            yield
+        finally:
+            self._spared = ()
+
+    @contextmanager
+    def lesions(self, alive: Tensor) -> Iterator[None]:
+        """Within it, the module has a fault wherever `alive` is 0."""
+        parts = alive.split(list(self.layers.values())) if self.layers else ()
+        self._alive = {n: part for n, part in zip(self.layers, parts, strict=True) if n not in self._spared}
+        try:
+            with Silence() if self._alive or self._has_attention else nullcontext() as self._silence:
+                yield
         finally:
             self._alive, self._silence = {}, None
 
+    def forward(self, inputs: Inputs, alive: Tensor) -> Tensor:
+        with self.lesions(alive):
+            return scores_in(caller(self.module, self.spread)(inputs))
+
+    def _silence_heads(self, name: str, layer: nn.Module, args: tuple) -> tuple | None:
+        if (alive := self._alive.get(name)) is None or self._silence is None:
+            return None
+        width = layer.embed_dim if isinstance(layer, nn.MultiheadAttention) else args[0].shape[-1]
+        mask = alive[:, None].expand(-1, width // len(alive)).flatten()
+        if isinstance(layer, nn.MultiheadAttention):
+            self._silence.heads = mask
+            return None
+        return args[0] * mask.to(args[0].dtype), *args[1:]
+
     def _silence_state(self, name: str, layer: nn.RNNBase, args: tuple, kwargs: dict) -> tuple[tuple, dict]:
         """Inside a recurrent layer's loop, and in the state that it starts from if the module gives one."""
-        assert self._silence is not None
+        if name not in self._alive or self._silence is None:
+            return args, kwargs
         self._silence.cells = self._alive[name].view(-1, layer.hidden_size)
         state = args[1] if len(args) > 1 else kwargs.get("hx")
         if state is None:
@@ -108,8 +162,15 @@ class Lesioned(nn.Module):
             return tuple(self._silenced_state(name, layer, part) for part in state)
         return silenced(state, self._alive[name].view(-1, *[1] * (state.dim() - 2), layer.hidden_size))
 
-    def _silence_output(self, name: str, layer: nn.Module, given: tuple, output: Any) -> Any:
-        alive = self._alive[name]
+    def _failed(self, name: str, output: Tensor, alive: Tensor) -> Tensor:
+        if self.fault is None:
+            return silenced(output, alive)
+        level = torch.full((), self.levels[name], dtype=output.dtype, device=output.device)
+        return passed_on(self.fault, output, alive, level)
+
+    def _fail_output(self, name: str, layer: nn.Module, given: tuple, output: Any) -> Any:
+        if (alive := self._alive.get(name)) is None:
+            return None
         if isinstance(layer, nn.RNNBase):
             sequence, top = output[0], alive.view(layer.num_layers, -1)[-1]
             if isinstance(sequence, PackedSequence):
@@ -117,12 +178,12 @@ class Lesioned(nn.Module):
             else:
                 sequence = silenced(sequence, top)
             return sequence, self._silenced_state(name, layer, output[1])
-        if isinstance(layer, nn.LSTMCell):
+        if isinstance(layer, nn.LSTMCell) and self.fault is None:
             return tuple(silenced(part, alive) for part in output)
         if isinstance(output, tuple):
-            return silenced(output[0], alive), *output[1:]
+            return self._failed(name, output[0], alive), *output[1:]
         sides = len(layer.kernel_size) if isinstance(layer, CONVOLUTIONS) else 0
-        return silenced(output, alive.view(-1, *[1] * sides))
+        return self._failed(name, output, alive.view(-1, *[1] * sides))
 
     @staticmethod
     def _silence_again(layer: nn.Module, given: tuple, output: Any) -> Any:

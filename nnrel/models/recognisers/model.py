@@ -4,21 +4,27 @@ import math
 from itertools import pairwise, product
 from typing import cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.settings import ModelSettings
-from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
+from nnrel.models.base import Retraining, TrainingLog
+from nnrel.models.devices import CPU, MEGABYTE
+from nnrel.models.recognisers.copies import FaultyCopies, listed
+from nnrel.models.recognisers.ensemble import clone, running
+from nnrel.models.recognisers.injection import Injection
 from nnrel.models.recognisers.known import known_task, untrained
-from nnrel.models.recognisers.network import KnownNetwork, OwnRuleNetwork
+from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork, OwnRuleNetwork
 from nnrel.models.recognisers.pictures import pictures, shown
+from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
-from nnrel.models.recognisers.task import Task
 from nnrel.models.recognisers.training import Minibatches, StoppingRule, retrain, teach
 from nnrel.models.recognisers.user import user_task
 from nnrel.objects import TechnicalObject
 from nnrel.objects.module import TorchObject
+from nnrel.objects.neural import share_of
 from nnrel.objects.recogniser import Recogniser
 
 BUDGET, PATTERNS = 80, 32
@@ -31,9 +37,15 @@ INTACT_MODELS = 8
 TEACHING, RETRAINING = 3, 4
 """Independent uses of the seed."""
 MOST_DRAWN = 12
+ROWS_IN_TRAINING = 16
+"""The sets of weights that a copy holds at the peak: its own, Adam's, the best, and their successors."""
+ACTIVITY_IN_TRAINING = 4
+"""A step's peak memory over the activity of a pass: each output has a mask, and both have a gradient."""
+SHARING = 16
+"""Copies that run one after another share the memory of a pass. A batch is taken to hold so many."""
 
 
-class RecogniserModel(MorphologicalModel):
+class RecogniserModel(FaultyCopies):
     """Copies of a `Recogniser`'s network, or of a user's module.
 
     A copy is retrained when its accuracy on some of the training patterns has dropped, until that is back
@@ -48,12 +60,7 @@ class RecogniserModel(MorphologicalModel):
     """
 
     name = "recogniser"
-    per_copy = ("failed", "origin", "level", "unsettled")
     shared_budget = None
-    obj: Recogniser | TorchObject
-    origin: Tensor  # [copies]: the number of the intact model, whose patterns a copy keeps to
-    level: Tensor  # [copies]: the accuracy on the watched patterns that a copy has been used to
-    unsettled: Tensor  # [copies]: whether the damage has changed since the copy could last retrain
 
     def __init__(
         self, obj: TechnicalObject, settings: ModelSettings | None = None, *, copies: int = 1, seed: int = 0
@@ -62,37 +69,47 @@ class RecogniserModel(MorphologicalModel):
             cause = f"the recogniser model is for recognisers, and {obj.title!r} is of kind {obj.kind}"
             raise InputError(cause, "Leave --model out.")
         super().__init__(obj, settings, copies, seed)
-        self.register_buffer("level", torch.ones(copies))
-        self.register_buffer("unsettled", torch.zeros(copies, dtype=torch.bool))
-        self.alike, self.storable = obj.declaration.holds_code, not obj.declaration.holds_code
-        self.register_buffer("origin", torch.arange(copies) * (not self.alike))
-        self.threshold = THRESHOLD if self.settings.threshold is None else self.settings.threshold
+        given = obj.threshold if self.settings.threshold is None else self.settings.threshold
+        self._share = self.settings.threshold_share or share_of(given)
+        self._level = None if isinstance(given, str) else given
+        self.threshold = THRESHOLD if self._level is None else self._level
         self.intact_accuracy = math.nan
+        self.register_buffer("thresholds", torch.zeros(copies), persistent=self._share is not None)
+        self._shown: dict[torch.device, Sample] = {}
         _warn_of_unused(obj, self.settings)
         if isinstance(obj, Recogniser):
             self._task = task = known_task(obj, self.settings, seed, copies)
             taught = (stock[rows] for stock, rows in map(task.taught, range(copies)))
             networks = (untrained(obj, train, seed, number) for number, train in enumerate(taught))
             self.weights = nn.Parameter(torch.stack([task.ensemble.row_of(network) for network in networks]))
+            tensors = 0 if task.memory is None else len(task.ensemble.sizes)
+            self.register_buffer("largest", torch.zeros(copies, tensors), persistent=tensors > 0)
             self.guess = task.scorer.guess(torch.zeros(1, len(task.names)), task.test.labels)
-            require_above_guess(self.settings.threshold, self.guess, task.scorer.load)
+            require_above_guess(self._level, self.guess, task.scorer.load)
         else:
             self._task = user_task(obj, self.settings, seed)
+            self.register_buffer("largest", self._task.largest.repeat(copies, 1), persistent=False)
             self._meet_module()
 
     @torch.no_grad()
     def _meet_module(self) -> None:
-        """Score the intact module, and find out whether `vmap` takes it."""
-        task, alive = self._task, self._alive()[0]
-        ensemble, scorer = task.ensemble, task.scorer
-        outputs = torch.cat(
-            [ensemble.outputs({}, alive, part.inputs) for part in task.test.chunks(ensemble.chunk)]
+        """Score the intact module where it lives, and find out whether `vmap` takes it."""
+        self._task.try_batching()
+        home = self._task.ensemble.home
+        device = CPU if getattr(self.settings, "device", "cpu") == "cpu" else home
+        task, alive = self._task.on(device), self._whole().to(device)
+        ensemble, scorer, labels = task.ensemble, task.scorer, task.test.labels
+        chunks = task.test.chunks(ensemble.chunk)
+        kept = torch.cat(
+            [scorer.kept(ensemble.outputs({}, alive[0], part.inputs)[None]) for part in chunks], 1
         )
-        self.guess = scorer.guess(outputs, task.test.labels)
-        require_above_guess(self.settings.threshold, self.guess, scorer.load)
-        self._learnt(scorer.scores(scorer.kept(outputs[None]), task.test.labels))
-        task.try_batching(len(alive))
-        left = float(task.scores(None, 0 * alive[None], self.origin[:1], task.tested))
+        self._intact[0] = kept.cpu()
+        self.guess = scorer.guess(kept[0].cpu(), labels.cpu())
+        require_above_guess(self._level, self.guess, scorer.load)
+        self._learnt(scorer.scores(kept, labels).cpu().expand(self.copies))
+        if self.obj.strikes_weights or self._groups:
+            return
+        left = float(task.scores(None, 0 * alive, self.origin[:1], task.tested))
         if left > self.threshold + 1e-7:
             warn(
                 f"with all its elements dead, {self.obj.title!r} still scores {left:.3g}, which passes the "
@@ -100,45 +117,37 @@ class RecogniserModel(MorphologicalModel):
             )
 
     def _learnt(self, accuracy: Tensor) -> None:
-        self.intact_accuracy = float(accuracy.mean())
-        if self.settings.threshold is None:
+        self.intact_accuracy = float(accuracy[0] if self.alike else accuracy.mean())
+        if self._share is not None:  # At 100%, the intact score itself must pass.
+            self.thresholds = (self._share * accuracy).minimum(accuracy - 1e-6)
+            self.threshold = min(self._share * self.intact_accuracy, self.intact_accuracy - 1e-6)
+            if self.intact_accuracy > self.guess:
+                require_above_guess(self.threshold, self.guess, self._task.scorer.load)
+            else:
+                self.threshold, self.thresholds = self.guess, torch.full_like(accuracy, self.guess)
+        elif self._level is None:
             self.threshold = default_threshold(self.guess, self.intact_accuracy)
 
     def get_extra_state(self) -> Tensor:
-        return torch.tensor([self.threshold, self.intact_accuracy], dtype=torch.float64)
+        """Faulty weights follow the two scores: how many each copy has, and then which."""
+        losses = list(map(listed, self.losses)) if self.obj.strikes_weights else []
+        scores = [self.threshold, self.intact_accuracy]
+        return torch.from_numpy(np.concatenate([scores, list(map(len, losses)), *losses], dtype=float))
 
     def set_extra_state(self, state: Tensor) -> None:
-        self.threshold, self.intact_accuracy = state.tolist()
+        self.threshold, self.intact_accuracy = state[:2].tolist()
+        if len(state) > 2:
+            counts, sites = np.split(state[2:].long().numpy(), [self.copies])
+            self.losses = list(np.split(sites, counts.cumsum()[:-1]))
         if isinstance(self.obj, Recogniser) and (models := int(self.origin.max()) + 1) > self.copies:
             self._task = known_task(self.obj, self.settings, self.seed, models)
-
-    @property
-    def task(self) -> Task:
-        return self._task.on(self.failed.device)
 
     @property
     def _patterns(self) -> int:
         """In one step. A rule with no gradient needs enough in a round for every neuron to win some."""
         has_own_rule = isinstance(self._task.ensemble.network, OwnRuleNetwork)
-        wanted = min(2 * len(self.obj.elements), 512) if has_own_rule else 0
+        wanted = min(2 * self._task.ensemble.neurons, 512) if has_own_rule else 0
         return self.settings.patterns or max(PATTERNS, wanted)
-
-    def _rows(self) -> Tensor | None:
-        """The copies' weights. Those of a user's module have none of their own until they are retrained."""
-        return self.weights.detach() if "weights" in self._parameters else None
-
-    def _alive(self) -> Tensor:
-        return (~self.failed).float()
-
-    def set_damage(self, failed: Tensor) -> None:
-        """A restored neuron returns with the weights that it died with."""
-        before = self.failed
-        super().set_damage(failed)
-        self.unsettled = self.unsettled | (before != self.failed).any(1)
-        self.level = torch.where((before & ~self.failed).any(1), 1.0, self.level)
-
-    def accuracy(self, draw: int = 0) -> Tensor:
-        return self.task.scores(self._rows(), self._alive(), self.origin, self.task.tested)
 
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """The first call trains a `Recogniser`'s networks. Later, damaged copies take all of any `steps`."""
@@ -152,9 +161,8 @@ class RecogniserModel(MorphologicalModel):
             self._teach(None, None)
         before = self.accuracy()
         steps, after = self._retrain(None, draw, None), before.clone()
-        if (rows := self._rows()) is not None:
-            task, some = self.task, steps.nonzero()[:, 0]
-            after[some] = task.scores(rows[some], self._alive()[some], self.origin[some], task.tested)
+        if self._rows() is not None and len(some := steps.nonzero()[:, 0]):
+            after[some] = self._judged(some)[0]
         return Retraining(before, after, steps)
 
     def _teach(self, steps: int | None, log: TrainingLog | None) -> Tensor:
@@ -163,25 +171,53 @@ class RecogniserModel(MorphologicalModel):
         steps = usual if steps is None else min(steps, usual)
         minibatches = Minibatches((self.seed, TEACHING), self._patterns)
         teach(task, rows, self._alive(), self.origin, steps, minibatches, log)
+        self._store(rows)
         self.level = task.scores(rows, self._alive(), self.origin, task.watched)
         self.unsettled = torch.zeros_like(self.unsettled)
         self._learnt(accuracy := self.accuracy())
+        self._intact = {}
+        for model in self.origin.unique().tolist():
+            self._intact_answers(model)
         return accuracy
+
+    @torch.no_grad()
+    def _store(self, rows: Tensor) -> None:
+        """Put the intact networks into their number format, and fix the levels of their faults."""
+        task, memory = self.task, self._task.memory
+        if memory is not None:
+            self.largest = memory.largest(rows)
+            rows.copy_(memory.rounded(rows, self.largest))
+        network = task.ensemble.working(rows.device)
+        if not isinstance(network, LayeredNetwork) or network.fault is None:
+            return
+        network, weights = clone(network), task.ensemble.split(rows)
+        for copy, model in enumerate(self.origin.tolist()):
+            network.load_state_dict({name: tensor[copy] for name, tensor in weights.items()})
+            stock, taught = task.taught(model)
+            parts = stock[taught].chunks(task.ensemble.chunk)
+            tops = [
+                torch.stack([layer.max() for layer in network.activity(part.inputs, None)]) for part in parts
+            ]
+            weights["levels"][copy] = torch.stack(tops).amax(0)
 
     def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> Tensor:
         """Returns the steps that each copy took."""
         budget = next(most for most in (steps, self.settings.training_budget, BUDGET) if most is not None)
-        due = (self.unsettled if steps is None else self.unsettled | self.failed.any(1)).nonzero()[:, 0]
+        due = (self.unsettled if steps is None else self.unsettled | self._is_damaged()).nonzero()[:, 0]
         taken = torch.zeros_like(self.unsettled, dtype=torch.long)
         if not budget or not len(due):
             return taken
         self.unsettled = torch.zeros_like(self.unsettled)
         weights, task = self._own_weights(), self.task
-        rows, alive, origin = weights[due], self._alive()[due], self.origin[due]
+        (rows, limits), alive, origin = self._faulty(weights, due), self._alive()[due], self.origin[due]
         minibatches = Minibatches((self.seed, RETRAINING, draw), self._patterns)
+
+        def sound(due: Tensor, rows: Tensor) -> Tensor:
+            return rows if limits is None else weights[due].where(limits.frozen, rows)
+
         if not getattr(task.ensemble.network, "gradual", True):
-            teach(task, rows, alive, origin, 1, minibatches, log)
-            weights[due], taken[due] = rows, 1
+            teach(task, rows, alive, origin, 1, minibatches, log, limits)
+            weights[due], taken[due] = sound(due, rows), 1
             return taken
         score, level = task.scores(rows, alive, origin, task.watched), self.level[due]
         danger = self.threshold + DANGER * (1 - self.threshold) if steps is None else math.inf
@@ -189,8 +225,9 @@ class RecogniserModel(MorphologicalModel):
         if len(degraded):
             due, rows, score, level = due[degraded], rows[degraded], score[degraded], level[degraded]
             stop = StoppingRule(level - DROP / 2, danger, budget)
-            taken[due] = retrain(task, rows, alive[degraded], origin[degraded], score, stop, minibatches, log)
-            weights[due] = rows
+            limits, alive, origin = limits and limits.of(degraded), alive[degraded], origin[degraded]
+            taken[due] = retrain(task, rows, alive, origin, score, stop, minibatches, log, limits)
+            weights[due] = sound(due, rows)
             self.level = self.level.index_put(
                 (due,), torch.where(score >= stop.goal, level.maximum(score), score)
             )
@@ -199,7 +236,7 @@ class RecogniserModel(MorphologicalModel):
     def _own_weights(self) -> Tensor:
         if self._rows() is None:
             self.require_trainable()
-            task, intact = self.task, torch.ones_like(self._alive()[:1])
+            task, intact = self.task, self._whole()
             row = task.ensemble.row_of(task.ensemble.network).to(self.failed.device)
             self.weights = nn.Parameter(row.repeat(self.copies, 1))
             self.level = task.scores(None, intact, self.origin[:1], task.watched).repeat(self.copies)
@@ -215,13 +252,18 @@ class RecogniserModel(MorphologicalModel):
 
     @torch.no_grad()
     def answers(self) -> Tensor | None:
-        task, rows = self.task, self._rows()
+        task, rows, alive = self.task, self._rows(), self._alive()[:1]
         if task.scorer.load is None:
             return None
-        inputs = shown(task.test).inputs
-        return task.scorer.answers(
-            task.outputs(None if rows is None else rows[:1], self._alive()[:1], inputs)
-        )[0]
+        if alive.device not in self._shown:
+            self._shown[alive.device] = shown(self._task.test).to(alive.device)
+        inputs = self._shown[alive.device].inputs
+        if rows is None:
+            own = Injection(task, alive, self.losses if self.obj.strikes_weights else None).struck(0)
+            with running:
+                return task.scorer.answers(task.ensemble.outputs(own, alive[0], inputs))
+        first = torch.zeros(1, dtype=torch.long, device=alive.device)
+        return task.scorer.answers(task.outputs(self._faulty(rows, first)[0], alive, inputs))[0]
 
     def description(self) -> dict[str, object]:
         task = self._task
@@ -230,6 +272,8 @@ class RecogniserModel(MorphologicalModel):
             "name": self.name,
             "architecture": getattr(self.obj, "architecture", "module"),
             "layers": dict(self.obj.layer_sizes),
+            "fault": self.obj.fault,
+            "number_format": self.obj.number_format,
             "threshold": self.threshold,
             "guess": self.guess,
             "intact_accuracy": self.intact_accuracy,
@@ -248,11 +292,21 @@ class RecogniserModel(MorphologicalModel):
         return torch.tensor(self.obj.positions([id]))
 
     def bytes_per_copy(self) -> int:
-        """Its damage, its weights with Adam's state, and a step's activity where copies train together."""
-        ensemble, size = self._task.ensemble, 32 * len(self.obj.elements)
-        if self._task.train is None:
-            return size + ensemble.pattern_bytes * min(len(self._task.test), ensemble.chunk)
-        return size + 6 * ensemble.weight_bytes + ensemble.pattern_bytes * self._patterns
+        """Its damage and answers, a pass's activity, and its weights with Adam's state if it can train."""
+        task, ensemble = self._task, self._task.ensemble
+        size = (
+            MEGABYTE if self.obj.is_sparse else 32 * len(self.obj.sites if not self._groups else self._groups)
+        )
+        size += 8 * ensemble.neurons + 2 * max((kept.nbytes for kept in self._intact.values()), default=0)
+        testing = 2 * ensemble.pattern_bytes * min(len(task.test), ensemble.chunk)
+        if self.obj.strikes_weights:
+            testing += 2 * ensemble.weight_bytes
+        testing //= 1 if task.runs_batched else 2 * SHARING
+        if task.train is None:
+            return size + testing
+        step = ACTIVITY_IN_TRAINING * ensemble.pattern_bytes * self._patterns
+        step //= 1 if task.trains_batched else SHARING
+        return size + ROWS_IN_TRAINING * ensemble.weight_bytes + max(step, testing)
 
     def seconds_per_trial(self) -> float:
         task, tests = self._task, min(len(self.obj.elements), 100) * 0.7

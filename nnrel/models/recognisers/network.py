@@ -7,13 +7,25 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
+from nnrel.objects.faults import NeuronFault
+
 Weights = dict[str, Tensor]
+
+
+def passed_on(fault: NeuronFault, outputs: Tensor, alive: Tensor, largest: Tensor) -> Tensor:
+    """A layer's outputs, with the fault wherever `alive` is 0."""
+    faulty = torch.as_tensor(fault.output(outputs, largest)).to(outputs.dtype)
+    if alive.requires_grad:  # Screening asks for the slope towards the fault.
+        return outputs + (1 - alive).to(outputs.dtype) * (faulty - outputs)
+    return torch.where(alive > 0, outputs, faulty)
 
 
 class KnownNetwork(nn.Module, ABC):
     """Built as `Network(shape, layers, classes)` for patterns of that shape. It learns by backpropagation."""
 
     intact_steps: ClassVar[int] = 400
+    synapses_in: ClassVar[tuple[str, ...]]
+    """The tensors whose weights can fail."""
 
     def __init__(self, shape: Sequence[int], layers: Sequence[int], classes: int) -> None:
         super().__init__()
@@ -26,8 +38,45 @@ class KnownNetwork(nn.Module, ABC):
     def start(self, x: Tensor, y: Tensor) -> None:
         """Set the weights that start from the training patterns."""
 
+    def stored(self) -> dict[str, str]:
+        """The name that users know for each tensor whose weights can fail, and its name here."""
+        return {name: name for name in self.synapses_in}
+
     def masks(self, x: Tensor, alive: Tensor | None) -> Sequence[Tensor]:
         return (x.new_ones(sum(self.layers)) if alive is None else alive).split(self.layers)
+
+
+class LayeredNetwork(KnownNetwork):
+    """Layers of rectified neurons under a linear output. Users know the layers as `prefix` and a number."""
+
+    prefix: ClassVar[str]
+    hidden: nn.ModuleList
+    output: nn.Linear
+    fault: NeuronFault | None = None
+
+    def stored(self) -> dict[str, str]:
+        layers = {f"{self.prefix}{number + 1}": f"hidden.{number}" for number in range(len(self.hidden))}
+        pairs = (layers | {"output": "output"}).items()
+        return {f"{known}.{part}": f"{own}.{part}" for known, own in pairs for part in ("weight", "bias")}
+
+    def stick(self, fault: NeuronFault) -> None:
+        """Faulty neurons are to follow this fault. Its levels lie among the weights, but have no gradient."""
+        self.fault, self.levels = fault, nn.Parameter(torch.zeros(len(self.hidden)))
+
+    def activity(self, x: Tensor, alive: Tensor | None) -> list[Tensor]:
+        """What each hidden layer passes on."""
+        found = []
+        for number, (layer, mask) in enumerate(zip(self.hidden, self.masks(x, alive), strict=True)):
+            mask = mask.view(-1, *[1] * (x.dim() - 2))
+            if self.fault is None:
+                x = layer(x).relu() * mask
+            else:
+                x = passed_on(self.fault, layer(x), mask, self.levels[number].detach()).relu()
+            found.append(x)
+        return found
+
+    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
+        return self.output(self.activity(x, alive)[-1].flatten(1))
 
 
 class OwnRuleNetwork(KnownNetwork):

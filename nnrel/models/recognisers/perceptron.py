@@ -6,19 +6,18 @@ from itertools import pairwise
 
 from torch import Tensor, nn
 
-from nnrel.models.recognisers.network import KnownNetwork
+from nnrel.models.recognisers.network import LayeredNetwork
 
 
-class Perceptron(KnownNetwork):
+class Perceptron(LayeredNetwork):
     """Fully connected layers of rectified neurons, h' = max(0, W h + b), trained by backpropagation."""
+
+    prefix = "fc"
 
     def __init__(self, shape: Sequence[int], layers: Sequence[int], classes: int) -> None:
         super().__init__(shape, layers, classes)
         self.hidden = nn.ModuleList(nn.Linear(*sizes) for sizes in pairwise([math.prod(shape), *layers]))
         self.output = nn.Linear(layers[-1], classes)
 
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
-        x = x.flatten(1)
-        for layer, mask in zip(self.hidden, self.masks(x, alive), strict=True):
-            x = layer(x).relu() * mask
-        return self.output(x)
+    def activity(self, x: Tensor, alive: Tensor | None) -> list[Tensor]:
+        return super().activity(x.flatten(1), alive)

@@ -33,6 +33,7 @@ class RadialBasis(OwnRuleNetwork):
     """
 
     intact_steps = 100
+    synapses_in = ("centres", "output.weight", "output.bias")
 
     def __init__(self, shape: Sequence[int], layers: Sequence[int], classes: int) -> None:
         super().__init__(shape, layers, classes)

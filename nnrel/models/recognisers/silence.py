@@ -50,6 +50,8 @@ CHOOSE = {"where", "max", "min", "maximum", "minimum"}
 JOIN = {"cat", "concat", "concatenate", "stack", "hstack", "vstack", "dstack"}
 LOOPS = {"lstm", "gru", "rnn_tanh", "rnn_relu"}
 # fmt: on
+PROJECTION = 11
+"""The place of `out_proj_weight` among the arguments of `multi_head_attention_forward`."""
 
 
 def mark_of(value: Any) -> Mark | None:
@@ -110,6 +112,12 @@ def _chosen(values: Sequence[Any]) -> Mark | None:
     if not marks or None in marks:
         return None
     return lambda: reduce(torch.maximum, [mark() for mark in marks if mark])
+
+
+def _of_product(*factors: Any) -> Mark | None:
+    """A product is dead where either factor is, as in a gated layer."""
+    marks = [mark for mark in map(mark_of, factors) if mark]
+    return (lambda: marks[0]() * marks[1]()) if len(marks) > 1 else next(iter(marks), None)
 
 
 def _is_guard(name: str, args: tuple, kwargs: dict) -> bool:
@@ -188,19 +196,30 @@ class Silence(TorchFunctionMode):
     """The living of the recurrent layer that runs next. Its weights are cut as they enter the loop, since
     pruning or a parametrisation may compute them at the last moment."""
 
+    heads: Tensor | None = None
+    """The living among the inputs of the next attention layer's projection, which is never called."""
+
+    def _cut(self, name: str, args: tuple) -> tuple:
+        """The arguments of a function whose neurons can be reached only through its weights."""
+        if name in LOOPS and self.cells is not None:
+            place = 2 if isinstance(args[3], bool) else 3  # A packed sequence takes two arguments.
+            args = (*args[:place], _without_input(args[place], self.cells), *args[place + 1 :])
+            self.cells = None
+        if name == "multi_head_attention_forward" and self.heads is not None:
+            weight = args[PROJECTION] * self.heads.to(args[PROJECTION].dtype)
+            args, self.heads = (*args[:PROJECTION], weight, *args[PROJECTION + 1 :]), None
+        return args
+
     def __torch_function__(self, function: Any, types: Any, args: tuple = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
         if not args and (key := next((key for key in ("input", "tensors") if key in kwargs), None)):
             kwargs = dict(kwargs)
             args = (kwargs.pop(key),)
         name, first = _name_of(function), args[0] if args else None
-        if name in LOOPS and self.cells is not None:
-            place = 2 if isinstance(args[3], bool) else 3  # A packed sequence takes two arguments.
-            args = (*args[:place], _without_input(args[place], self.cells), *args[place + 1 :])
-            self.cells = None
+        args = self._cut(name, args)
         if name in CHOOSE and any(isinstance(arg, Tensor) for arg in args[1:]):
             return _marked(function(*args, **kwargs), _chosen(args))
         if name in JOIN and first and any(map(mark_of, first)):
             return _joined(function, args, kwargs)
-        mark = mark_of(first) or (mark_of(args[1]) if name in ("mul", "mul_") and len(args) > 1 else None)
+        mark = _of_product(*args[:2]) if name in ("mul", "mul_") else mark_of(first)
         return function(*args, **kwargs) if mark is None else _followed(function, name, mark, args, kwargs)

@@ -1,6 +1,6 @@
 """A network with all that it is trained and judged on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -8,12 +8,16 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from nnrel.models.devices import memory_budget
-from nnrel.models.recognisers.ensemble import Ensemble
+from nnrel.models.devices import CPU, is_out_of_memory, memory_budget
+from nnrel.models.recognisers.chain import Chain
+from nnrel.models.recognisers.ensemble import Ensemble, clone
+from nnrel.models.recognisers.memory import Memory
 from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.replay import Replay
 from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, some_rows
 from nnrel.models.recognisers.scoring import Scorer
 from nnrel.models.recognisers.splits import Splits
+from nnrel.objects.faults import Fault
 
 WATCHED = 128
 RATE = 0.01
@@ -40,15 +44,22 @@ class Task:
     names: tuple[str, ...]
     rate: float
     splits: Splits | None = None
+    memory: Memory | None = None
+    """How the weights are stored, where they can fail or have a number format."""
+    fault: Fault | None = None
+    """That of a user's module, as are `largest`, for each tensor in a row of weights, and `chain`."""
+    largest: Tensor = field(default_factory=lambda: torch.zeros(0))
+    chain: Chain | None = None
     runs_batched: bool = True
     trains_batched: bool = True
-    fault: str = ""
+    training_error: str = ""
     """What went wrong when a training step was tried."""
+    _replays: dict[torch.device, Replay] = field(default_factory=dict, init=False)
     _moved: dict[torch.device, Self] = field(default_factory=dict, init=False)
     _watched: dict[int, Sample] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_moved": {}, "_watched": {}}
+        return vars(self) | {"_moved": {}, "_watched": {}, "_replays": {}}
 
     def on(self, device: torch.device) -> Self:
         """The task with its patterns on a device. They are moved there once, for all batches."""
@@ -57,10 +68,19 @@ class Task:
         if device not in self._moved:
             train = None if self.train is None else self.train.to(device)
             splits = None if self.splits is None else replace(self.splits, stock=self.splits.stock.to(device))
-            self._moved[device] = replace(
+            moved = replace(
                 self, scorer=self.scorer.to(device), train=train, test=self.test.to(device), splits=splits
             )
+            if splits is None:  # What `vmap` takes of a user's module depends on the device's kernels.
+                moved.try_batching()
+            self._moved[device] = moved
         return self._moved[device]
+
+    def replay(self, device: torch.device) -> Replay:
+        """A working copy of the network that can skip its first layers, for the test patterns."""
+        if device not in self._replays:
+            self._replays[device] = Replay(clone(self.ensemble.working(device), share_weights=True))
+        return self._replays[device]
 
     def taught(self, model: int) -> tuple[Sample, Tensor]:
         """The patterns that minibatches come from, and the rows of them that this intact model may have."""
@@ -88,30 +108,49 @@ class Task:
         self, rows: Tensor | None, alive: Tensor, origin: Tensor, sample_of: Callable[[int], Sample]
     ) -> Tensor:
         """Each copy's accuracy on the sample of its intact model: `tested` or `watched`."""
+        return self.judged(rows, alive, origin, sample_of)[0]
+
+    def judged(
+        self,
+        rows: Tensor | None,
+        alive: Tensor,
+        origin: Tensor,
+        sample_of: Callable[[int], Sample],
+        intact: Callable[[int], Tensor] | None = None,
+    ) -> Tensor:
+        """[2, copies]: the `scores`, and the share of answers that are not those of the `intact` model."""
         if self.splits is None:
-            return self._scores(rows, alive, sample_of(0))
+            return self.tallied(
+                self.kept(rows, alive, sample_of(0)), sample_of(0), intact(0) if intact else None
+            )
         assert rows is not None
-        found, origin = torch.zeros(len(alive), device=alive.device), origin.cpu()
+        found, origin = torch.zeros(2, len(alive), device=alive.device), origin.cpu()
         for model in origin.unique().tolist():
-            its = (origin == model).nonzero()[:, 0].to(alive.device)
-            found[its] = self._scores(rows[its], alive[its], sample_of(model))
+            its, sample = (origin == model).nonzero()[:, 0].to(alive.device), sample_of(model)
+            kept = self.kept(rows[its], alive[its], sample)
+            found[:, its] = self.tallied(kept, sample, intact(model) if intact else None)
         return found
 
+    def tallied(self, groups: Iterable[Tensor], sample: Sample, intact: Tensor | None) -> Tensor:
+        """As `judged`, from what is kept of each group of copies."""
+        found = [torch.zeros(2, 0, device=sample.labels.device)]
+        for kept in groups:
+            scores = changed = self.scorer.scores(kept, sample.labels)
+            if intact is not None:
+                changed = self.scorer.changed(kept, intact.to(kept.device), sample.labels)
+            found.append(torch.stack([scores, changed]))
+        return torch.cat(found, 1)
+
     @torch.no_grad()
-    def _scores(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Tensor:
-        ensemble, found = self.ensemble, []
-        size = WATCHED if self.runs_batched and alive.is_cpu else ensemble.chunk
-        group = ensemble.group(min(len(sample), size), alive.device)
+    def kept(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Iterator[Tensor]:
+        """`Scorer.kept` for all the patterns, for one group of copies after another."""
+        size = WATCHED if self.runs_batched and alive.is_cpu else self.ensemble.chunk
+        group = self.ensemble.group(min(len(sample), size), alive.device)
         for first in range(0, len(alive), group):
             some = slice(first, first + group)
-            kept = [
-                self.scorer.kept(
-                    self.outputs(None if rows is None else rows[some], alive[some], chunk.inputs)
-                )
-                for chunk in sample.chunks(size)
-            ]
-            found.append(self.scorer.scores(torch.cat(kept, 1), sample.labels))
-        return torch.cat(found) if found else alive.new_zeros(0)
+            own = None if rows is None else rows[some]
+            parts = (self.outputs(own, alive[some], chunk.inputs) for chunk in sample.chunks(size))
+            yield torch.cat([self.scorer.kept(part) for part in parts], 1)
 
     def gradient(
         self, rows: Tensor, alive: Tensor, batch: Sample, own: bool = False
@@ -136,20 +175,20 @@ class Task:
             return cause, "Give train and test different patterns"
         if not self.ensemble.trainable:
             return "all the module's weights are frozen", "Call module.requires_grad_(True) before from_torch"
-        if self.scorer.load is None and self.scorer.loss is None:
+        if self.scorer.load is None and self.scorer.loss is None and not self.scorer.tokens:
             cause = "the output is not class scores, so cross-entropy cannot retrain it"
             return cause, "Give from_torch loss=, such as torch.nn.MSELoss()"
-        return (
-            (f"a training step fails: {self.fault}", "Correct the loss or the module") if self.fault else None
-        )
+        if self.training_error:
+            return f"a training step fails: {self.training_error}", "Correct the loss or the module"
+        return None
 
-    def try_batching(self, neurons: int) -> None:
-        """Find out what `vmap` takes, on two damaged copies. A large network gains nothing from it."""
-        ensemble, cpu = self.ensemble, torch.device("cpu")
-        alive = (torch.rand(2, neurons, generator=generator_for(0)) > 0.2).float()
-        is_small = ensemble.weight_bytes < memory_budget(cpu) // 16 and ensemble.chunk >= WATCHED
-        self.runs_batched = self.trains_batched = False
-        rows = ensemble.row_of(ensemble.network).repeat(2, 1) if is_small else None
+    def try_batching(self) -> None:
+        """Find out what `vmap` takes here, on two damaged copies. A large network gains nothing from it."""
+        ensemble, device = self.ensemble, self.test.labels.device
+        alive = (torch.rand(2, ensemble.neurons, generator=generator_for(0)) > 0.2).float().to(device)
+        is_small = ensemble.weight_bytes < memory_budget(CPU) // 16 and ensemble.chunk >= WATCHED
+        self.runs_batched, self.trains_batched, self.training_error = False, False, ""
+        rows = ensemble.own_row(device).repeat(2, 1) if is_small else None
 
         @torch.no_grad()
         def run(batched: bool) -> Tensor:
@@ -165,4 +204,6 @@ class Task:
             try:
                 self.trains_batched = ensemble.can_batch(train) and self.runs_batched
             except Exception as error:  # the user's own code, and of no matter unless it is retrained
-                self.fault = str(error)
+                if is_out_of_memory(error):
+                    raise
+                self.training_error = str(error)

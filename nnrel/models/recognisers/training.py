@@ -8,6 +8,7 @@ from torch import Tensor
 
 from nnrel.core.errors import warn
 from nnrel.models.base import TrainingLog
+from nnrel.models.recognisers.memory import Limits
 from nnrel.models.recognisers.network import OwnRuleNetwork, Weights
 from nnrel.models.recognisers.samples import Sample, generator_for, mapped
 from nnrel.models.recognisers.task import Task
@@ -39,13 +40,18 @@ class Minibatches(NamedTuple):
 class Learners:
     """The copies that are in training, with Adam's state. Their weights are their own to change."""
 
-    def __init__(self, task: Task, rows: Tensor, alive: Tensor) -> None:
-        self.task, self.rows, self.alive = task, rows, alive
+    def __init__(self, task: Task, rows: Tensor, alive: Tensor, limits: Limits | None = None) -> None:
+        self.task, self.rows, self.alive, self.limits = task, rows, alive, limits
         self.has_own_rule = isinstance(task.ensemble.network, OwnRuleNetwork)
         self.moments = rows.new_zeros(2, len(rows), 0 if self.has_own_rule else rows.shape[1])
 
     def keep(self, chosen: Tensor) -> None:
         self.rows, self.alive, self.moments = self.rows[chosen], self.alive[chosen], self.moments[:, chosen]
+        self.limits = self.limits and self.limits.of(chosen)
+
+    def stored(self, some: slice = slice(None)) -> Tensor:
+        """The weights in their number format."""
+        return self.rows[some] if self.limits is None else self.limits.of(some).stored(self.rows[some])
 
     @torch.no_grad()
     def round(self, batch: Tensor, done: int, progress: float = 1.0) -> Tensor | None:
@@ -67,11 +73,17 @@ class Learners:
     def _descend(self, some: slice, batch: Sample, own: bool, step: int) -> Tensor:
         """One step of Adam. A dead neuron's weights have no gradient, so they stay as they were."""
         rows, (mean, square) = self.rows[some], self.moments[:, some]
-        losses, gradient = self.task.gradient(rows, self.alive[some], batch, own)
+        losses, gradient = self.task.gradient(self.stored(some), self.alive[some], batch, own)
+        if self.limits is not None:  # A step that is not finite is skipped.
+            gradient.masked_fill_(self.limits.frozen[some], 0)
+            is_sound = (losses + gradient.square().sum(1)).isfinite()[:, None]
+            gradient.masked_fill_(~is_sound, 0)
         mean.lerp_(gradient, 1 - BETAS[0])
         square.lerp_(gradient.square_(), 1 - BETAS[1])
         unbiased = (1 - BETAS[1] ** step) ** 0.5
         spread = torch.add(square, 1e-16 * unbiased**2, out=gradient).rsqrt_()
+        if self.limits is not None:
+            spread.masked_fill_(~is_sound, 0)
         rows.addcmul_(mean, spread, value=-self.task.rate * unbiased / (1 - BETAS[0] ** step))
         return losses
 
@@ -85,8 +97,13 @@ class Learners:
             x, y = mine or data
             return network.learn(weights, x, y, alive, progress)
 
-        learnt = ensemble.each(learn, rows, self.alive[some], *(data if own else ()), batched=True)
+        learnt = ensemble.each(
+            learn, self.stored(some), self.alive[some], *(data if own else ()), batched=True
+        )
+        before = rows if self.limits is None else rows.clone()
         mapped(lambda new, old: old.copy_(new), learnt, ensemble.split(rows))
+        if self.limits is not None:
+            rows.copy_(before.where(self.limits.frozen[some] | ~rows.isfinite(), rows))
 
 
 def _tell(log: TrainingLog, loss: Tensor | None, accuracy: Tensor) -> None:
@@ -103,13 +120,15 @@ def teach(
     steps: int,
     minibatches: Minibatches,
     log: TrainingLog | None,
+    limits: Limits | None = None,
 ) -> None:
     """Train the weights in place, for all the steps."""
-    learners = Learners(task, rows, alive)
+    learners = Learners(task, rows, alive, limits)
     for done, batch in minibatches.rounds(steps, task, origin):
         loss = learners.round(batch, done, min(1.25 * (done + ROUND) / steps, 1))
         if log:
             _tell(log, loss, task.scores(rows, alive, origin, task.watched))
+    rows.copy_(learners.stored())
 
 
 class StoppingRule(NamedTuple):
@@ -132,23 +151,26 @@ def retrain(
     stop: StoppingRule,
     minibatches: Minibatches,
     log: TrainingLog | None,
+    limits: Limits | None = None,
 ) -> Tensor:
     """Returns the steps that each copy took.
 
     `rows` and `score` are changed in place, to the best that each copy has reached: training never harms.
     """
     active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
-    learners, broken = Learners(task, rows.clone(), alive), torch.zeros_like(score, dtype=torch.bool)
+    learners, broken = Learners(task, rows.clone(), alive, limits), torch.zeros_like(score, dtype=torch.bool)
     for done, batch in minibatches.rounds(stop.steps, task, origin):
         loss = learners.round(batch[active], done)
-        now, best = task.scores(learners.rows, learners.alive, origin[active], task.watched), score[active]
+        learnt = learners.stored()
+        now, best = task.scores(learnt, learners.alive, origin[active], task.watched), score[active]
         if log:
             _tell(log, loss, now)
         taken[active] += batch.shape[1]
-        is_finite = learners.rows.sum(1).isfinite()
+        sound = learnt if learners.limits is None else learnt.masked_fill(learners.limits.frozen, 0)
+        is_finite = sound.sum(1).isfinite()
         broken[active] = ~is_finite
         better = (now >= best) & is_finite
-        rows[active] = torch.where(better[:, None], learners.rows, rows[active])
+        rows[active] = torch.where(better[:, None], learnt, rows[active])
         score[active] = torch.where(better, now, best)
         gains = (now >= best + LEAST_GAIN) | (done == 0)
         going = (((now < stop.goal[active]) & gains) | (now < stop.danger)).nonzero()[:, 0]

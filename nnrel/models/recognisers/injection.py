@@ -1,0 +1,140 @@
+"""Faults in copies of a user's module that are not retrained, and so share the intact weights.
+
+Small networks run many copies at once. Large ones run one at a time, each from the layer that it strikes.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import cast
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nnrel.core.losses import Loss
+from nnrel.models.devices import MEGABYTE, is_out_of_memory
+from nnrel.models.recognisers.ensemble import running
+from nnrel.models.recognisers.lesions import Lesioned
+from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.samples import Inputs
+from nnrel.models.recognisers.task import WATCHED, Task
+
+HEAVY = 12_000_000
+"""Multiplications in a pass over the test patterns, from which a CPU gains nothing by batching copies."""
+CHAIN_BYTES = 4 * MEGABYTE
+FEW = 4096
+"""So many faults are quickly laid over the weights again for each chunk of patterns."""
+
+
+class Injection:
+    """Each copy has a row of `alive`, and where weights fail, one of the `losses`."""
+
+    def __init__(self, task: Task, alive: Tensor, losses: Sequence[Loss] | None) -> None:
+        self.task, self.ensemble, self.alive, self.losses = task, task.ensemble, alive, losses
+        self.network = cast(Lesioned, task.ensemble.working(alive.device))
+        self.weights = {name: weight.detach() for name, weight in self.network.named_parameters()}
+        self.largest = task.largest.to(alive.device)
+
+    @torch.no_grad()
+    def kept(self, scattered: bool) -> Iterator[Tensor]:
+        """`Scorer.kept` for the test patterns, for one group of copies after another.
+
+        `scattered` says that copies have dead neurons in most layers, so that no late start is to be had.
+        """
+        is_heavy = self.ensemble.products * len(self.task.test) > HEAVY and self.alive.is_cpu
+        alone = is_heavy and not (scattered and self.losses is None)
+        if self.task.chain is not None and not alone:
+            return self._chained()
+        return self._batched(scattered) if self.task.runs_batched and not alone else self._alone()
+
+    def _own(self, some: slice, every: bool = False) -> Weights:
+        """The tensors in which any of these copies has a fault, with the copies on the first axis."""
+        if self.losses is None or self.task.memory is None:
+            return {}
+        losses = self.losses[some]
+        rows = self.ensemble.own_row(self.alive.device).repeat(len(losses), 1)
+        _, hit = self.task.memory.strike(rows, losses, self.largest.expand(len(losses), -1))
+        return {name: part for name, part in self.ensemble.split(rows).items() if every or name in hit}
+
+    def _groups(self, size: int) -> Iterator[slice]:
+        return (slice(first, first + size) for first in range(0, len(self.alive), size))
+
+    def _spared(self, some: slice) -> set[str]:
+        """The layers in which none of these copies has a faulty neuron."""
+        lowest = self.alive[some].amin(0).cpu().numpy()
+        parts = np.split(lowest, np.cumsum(list(self.network.layers.values()), dtype=int))
+        return {name for name, part in zip(self.network.layers, parts, strict=False) if part.all()}
+
+    @torch.no_grad()
+    def _chained(self) -> Iterator[Tensor]:
+        chain, test, device = self.task.chain, self.task.test, self.alive.device
+        assert chain is not None
+        x, shared = test.inputs.flatten(1).T.contiguous(), cast(dict[int, Tensor], {})
+        size = self.ensemble.group(len(test), device)
+        if self.alive.is_cpu:
+            size = max(CHAIN_BYTES // (4 * len(test) * chain.width + self.ensemble.weight_bytes), 1)
+        for some in self._groups(size):
+            outputs = chain.outputs(self.weights | self._own(some), self.alive[some], x, shared)
+            yield self.task.scorer.kept(outputs)
+
+    def _together(self, some: slice, size: int, sparing: bool) -> Tensor:
+        """Layers without a fault stay off the copies' axis, so that the first are computed only once."""
+        own, alive, kept = self._own(some, every=not sparing), self.alive[some], []
+        with running, self.network.sparing(self._spared(some) if sparing else set()):
+            for chunk in self.task.test.chunks(size):
+                run = partial(self.ensemble.outputs, inputs=chunk.inputs)
+                kept.append(self.task.scorer.kept(self.ensemble.each(run, own, alive, batched=True)))
+        return torch.cat(kept, 1)
+
+    @torch.no_grad()
+    def _batched(self, scattered: bool) -> Iterator[Tensor]:
+        size, sparing = WATCHED if self.alive.is_cpu else self.ensemble.chunk, not scattered
+        for some in self._groups(self.ensemble.group(min(len(self.task.test), size), self.alive.device)):
+            try:
+                kept = self._together(some, size, sparing)
+            except RuntimeError as error:  # vmap cannot add a copy's own values to shared ones in place.
+                if not sparing or is_out_of_memory(error):
+                    raise
+                kept = self._together(some, size, sparing := False)
+            yield kept
+
+    def struck(self, copy: int) -> Weights:
+        """The tensors in which this copy has a fault."""
+        memory = self.task.memory
+        if self.losses is None or memory is None:
+            return {}
+        return memory.struck(self.weights, memory.hits(self.losses[copy]), self.largest)
+
+    def _pass(self, copy: int, weights: Weights, chunk: int, inputs: Inputs, replays: bool) -> Tensor:
+        replay, alive = self.task.replay(self.alive.device), self.alive[copy]
+        network, every = cast(Lesioned, replay.network), set(self.network.layers)
+        spared = self._spared(slice(copy, copy + 1)) if every else every
+
+        def run(weights: Weights, spared: set[str]) -> Tensor:
+            with network.sparing(spared):
+                return self.ensemble.outputs(weights, alive, inputs, network)
+
+        faulty, struck = partial(run, weights, spared), [*weights, *map(network.runner, every - spared)]
+        with running:
+            if replays:
+                outputs = replay.outputs(
+                    chunk, struck, partial(run, {}, every), faulty, len(self.alive) - copy - 1
+                )
+            else:
+                outputs = faulty()
+        return self.task.scorer.kept(outputs[None])
+
+    @torch.no_grad()
+    def _alone(self) -> Iterator[Tensor]:
+        """Outputs are kept for one chunk at a time, so copies with few faults all take a chunk in turn."""
+        chunks = list(enumerate(chunk.inputs for chunk in self.task.test.chunks(self.ensemble.chunk)))
+        copies = range(len(self.alive))
+        if len(chunks) > 1 and max(map(len, self.losses or [()])) <= FEW:
+            parts = [
+                [self._pass(copy, self.struck(copy), *chunk, True) for copy in copies] for chunk in chunks
+            ]
+            yield torch.cat([torch.cat(part) for part in parts], 1)
+            return
+        for copy in copies:
+            weights = self.struck(copy)
+            yield torch.cat([self._pass(copy, weights, *chunk, len(chunks) == 1) for chunk in chunks], 1)
