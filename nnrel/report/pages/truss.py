@@ -92,22 +92,7 @@ def _case_row(result: Json, case: str, factors: Iterable[float | None]) -> list[
     return [case, *factors, max(used.values(), default=None), member, max(sizes.values(), default=None), node]
 
 
-def _tables(result: Json, truss: Truss) -> Iterator[Table]:
-    factors = _factor_columns(result, truss)
-    columns = ["case", *factors, "utilisation", "in", "displacement", "at"]
-    if truss.loads:
-        rows = [_case_row(result, case, (by[case] for by in factors.values())) for case in truss.cases]
-        yield Table("cases", "Load cases, with the largest utilisation and displacement", columns, rows)
-
-    if breaks := result.get("breaks"):
-        rows = [
-            [case, order, each["member"], each["load_factor"]]
-            for case in sorted(breaks, key=lambda case: round(_own_factors(result).get(case, math.inf), 9))
-            for order, each in enumerate(breaks[case], 1)
-        ]
-        title = "Breaks as the load rises, the worst case first"
-        yield Table("breaks", title, ["case", "order", "member", "load factor"], rows)
-
+def _members_table(result: Json, truss: Truss) -> Table:
     forces, after_loss = _known(result["forces"]), _own_after_loss(result)
     critical, worst = set(result["critical_members"] or ()), _worst_utilisation(result, truss)
     ids = truss.member_ids
@@ -131,11 +116,29 @@ def _tables(result: Json, truss: Truss) -> Iterator[Table]:
         fields["critical"] = ["yes" if id in critical else "" for id in ids]
     members = list(zip(*fields.values(), strict=True))
     order = sorted(range(len(ids)), key=lambda m: (ids[m] not in critical, -round(worst[m] or 0, 9)))
-    yield Table(
+    return Table(
         "members", "Members, the critical and most used first", list(fields), [members[m] for m in order]
     )
 
-    if forces:
+
+def _tables(result: Json, truss: Truss) -> Iterator[Table]:
+    factors = _factor_columns(result, truss)
+    columns = ["case", *factors, "utilisation", "in", "displacement", "at"]
+    if truss.loads:
+        rows = [_case_row(result, case, (by[case] for by in factors.values())) for case in truss.cases]
+        yield Table("cases", "Load cases, with the largest utilisation and displacement", columns, rows)
+
+    if breaks := result.get("breaks"):
+        rows = [
+            [case, order, each["member"], each["load_factor"]]
+            for case in sorted(breaks, key=lambda case: round(_own_factors(result).get(case, math.inf), 9))
+            for order, each in enumerate(breaks[case], 1)
+        ]
+        title = "Breaks as the load rises, the worst case first"
+        yield Table("breaks", title, ["case", "order", "member", "load factor"], rows)
+
+    yield _members_table(result, truss)
+    if forces := _known(result["forces"]):
         rows = [
             [case, id, force, (result["utilisation"][case] or {}).get(id)]
             for case, entry in forces.items()
