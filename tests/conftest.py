@@ -68,9 +68,10 @@ def no_figures(monkeypatch):
 
 
 @pytest.fixture
-def second_device():
+def second_device(monkeypatch):
     """A simulated GPU, which nnrel takes for a CUDA card. See `Card` in `samples/second_device.py`."""
     from second_device import plugged_in
 
     with plugged_in() as card:
         yield card
+        monkeypatch.undo()  # else it could later put back what the card had patched

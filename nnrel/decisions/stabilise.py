@@ -19,6 +19,7 @@ from nnrel.damage.orders import Stream, permutations
 from nnrel.driver.check import Check, check_of, sampled_power
 from nnrel.driver.command import StudyOptions, study_of_one
 from nnrel.driver.driver import Driver
+from nnrel.driver.precision import with_fine_stride
 from nnrel.driver.trials import Trials
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
@@ -165,6 +166,13 @@ class _AtShareOfLoad(RandomDamage):
         return Conditions({**drawn.values, "load": self.share * drawn.values["load"]})
 
 
+def _at_load(driver: Driver, first: Evaluator, load: float) -> Evaluator:
+    """The lower load is a plain number, but its model must take the trials' drawn ones, as the first does."""
+    model = first.description().get("name") if first.obj.scatter else None
+    lower = driver.evaluator(first.obj.replace(load=load), None, model=model or driver.settings.model)
+    return lower.with_stride(first.sampling.stride)
+
+
 def _first_holding(holds: Callable[[int], bool], rung: int, rungs: int, monotone: bool) -> int | None:
     """Where the index does not fall with the load, stride down the ladder and then bisect."""
     if not monotone:
@@ -186,20 +194,20 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     ladder, (order, times) = _ladder(obj, nominal, options), _history(obj, driver.settings.seed, options)
     runs: list[Trials] = []
 
+    usual = driver.evaluator(obj)
+    first = with_fine_stride(driver, usual, RandomDamage(obj, driver.settings.seed), "intact")
+    refined = "" if first is usual else f"-stride-{first.sampling.stride}"  # Such trials are stored apart.
+
     @cache
     def evaluator(rung: int) -> Evaluator:
-        if not rung:
-            return driver.evaluator(obj)
-        # The lower load is a plain number, but its model must take the trials' drawn ones too.
-        model = evaluator(0).description().get("name") if obj.scatter else None
-        return driver.evaluator(obj.replace(load=ladder[rung]), None, model=model or driver.settings.model)
+        return _at_load(driver, first, ladder[rung]) if rung else first
 
-    monotone = obj.has_rule and evaluator(0).monotone
+    monotone = first.monotone
 
     @cache
     def index(failures: int, rung: int) -> tuple[Estimate, float | None]:
         label = f"{failures} failed, load {ladder[rung]:g}"
-        task = f"failed-{failures}-rung-{rung}" if failures else None
+        task = f"failed-{failures}-rung-{rung}{refined}" if failures or refined else None
         damage = _AtShareOfLoad(obj, driver.settings.seed, ladder[rung] / nominal).after(order[:failures])
         estimate, found = driver.power(label, evaluator(rung), damage, task)
         runs.extend([found] if found else [])
@@ -211,7 +219,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
             f"{obj.title!r} cannot carry {nominal:g} when intact, so there is no index to hold",
             "Lower --load.",
         )
-    noise = target.half_width - evaluator(0).sampling.doubt / len(obj.elements)
+    noise = target.half_width - first.sampling.doubt / len(obj.elements)
     tolerance = max(noise, 0) / Z95 if options.tolerance is None else options.tolerance
 
     def holds(failures: int, rung: int) -> bool:
@@ -225,7 +233,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
 
     if runs:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
         length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
-        driver.announce(evaluator(0), 2 * length * driver.settings.trial_count, again=True)
+        driver.announce(first, 2 * length * driver.settings.trial_count, again=True)
     steps, rung = [], 0
     stopped = "every element has failed" if options.damage is None else "the given damage is used up"
     for failures, element in enumerate(order, 1):
@@ -240,9 +248,10 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
             stopped = f"no load holds the target: at the lowest, {ladder[-1]:g}, the index is {lowest:.4g}"
             break
         rung = chosen
+    driver.stride = first.sampling.stride
     return Stabilisation(
         name=obj.title,
-        evaluator=evaluator(0).name,
+        evaluator=first.name,
         trials=driver.settings.trial_count if runs else None,
         seed=driver.settings.seed,
         nominal_load=nominal,
@@ -253,7 +262,7 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         tolerance=tolerance,
         steps=steps,
         stopped=stopped,
-        check=check_of(evaluator(0), runs),
+        check=check_of(first, runs),
         subjects=(obj,),
         assumptions=[] if obj.scatter is None else [SCALED_DRAWS],
     )

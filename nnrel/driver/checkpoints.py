@@ -67,8 +67,10 @@ class Checkpoints:
 
     def save(self, task: str, trials: range, record: Record, training: str | None = None) -> None:
         if self.folder is not None:
-            buffer, method = io.BytesIO(), {TRAINING: training} if training else {}
-            np.savez_compressed(buffer, format=FORMAT, **record.arrays() | method)
+            buffer, arrays = io.BytesIO(), record.arrays()
+            if training:
+                arrays[TRAINING] = training
+            np.savez_compressed(buffer, format=FORMAT, **arrays)
             name = f"{task}-{trials.start}-{trials.stop}.npz"
             write_atomically(self.folder / "checkpoints" / name, buffer.getvalue())
 

@@ -256,12 +256,6 @@ class Neural(Evaluator):
         damaged._failed = (*self._failed, *failed)
         return damaged
 
-    def with_stride(self, stride: int) -> Self:
-        """A copy that tests after every `stride` failures. It shares the trained models."""
-        other = copy.copy(self)
-        other.sampling = replace(self.sampling, stride=min(stride, self.size))
-        return other
-
     @property
     def on_cpu(self) -> bool:
         return self.device.type == "cpu"

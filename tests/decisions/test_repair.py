@@ -6,6 +6,7 @@ import pytest
 import truth
 
 import nnrel
+from nnrel.rules import rule_for
 
 
 def brute_force(obj, final=False, priority=None):
@@ -160,3 +161,28 @@ def test_the_cost_of_a_critical_choice_is_its_mean_over_the_failed_sets():
             [sum(prices[id] for id in down[: plan.depth]) for down in combinations(ranking, plan.moment)]
         )
         assert plan.cost == pytest.approx(right)
+
+
+def test_a_small_object_with_a_costly_rule_has_each_state_solved_once(faults, monkeypatch):
+    ring, asked = nnrel.load(faults / "dc-ring.yaml"), []
+    options = {"evaluator": "exact", "ageing": True, "choose": "critical"}
+    with monkeypatch.context() as patch:
+        patch.setattr("nnrel.rules.remembered.MOST_ELEMENTS", 0)
+        unremembered = nnrel.repair(ring, moment=2, depth=1, trials=32, **options).to_dict()
+    assert nnrel.repair(ring, moment=2, depth=1, trials=32, **options).to_dict() == unremembered
+
+    rule = type(rule_for(ring))
+    operable = rule.operable
+    monkeypatch.setattr(rule, "operable", lambda self, failed: asked.extend(failed) or operable(self, failed))
+    monkeypatch.delattr(rule, "failure_steps")
+    nnrel.repair(ring, repairs=2, **options)
+    assert 16 < len(asked) <= 2 ** len(ring.ids) + 1  # the intact object is tried first
+
+
+def test_at_full_agreement_the_neural_band_is_that_of_sampled(faults):
+    options = {"ageing": True, "budget": 6, "repair_cost": 1, "element_cost": 1, "trials": 64}
+    neural = nnrel.repair(faults / "abilene-life.yaml", moment=2, depth=2, repairs=1, **options)
+    sampled = nnrel.repair(neural.subjects[0], moment=2, depth=2, repairs=1, evaluator="sampled", **options)
+    assert neural.check.agreement == 1
+    assert neural.curve_after.low[0] == pytest.approx(0.94, abs=0.005)
+    assert neural.curve_after.low == pytest.approx(sampled.curve_after.low)

@@ -45,14 +45,14 @@ def test_sampled_is_within_four_standard_errors_of_the_reference(name, expected)
 def test_neural_agrees_with_sampled_at_default_settings(name):
     result = nnrel.run(name)
     assert result.trials == 256
-    assert result.check.agreement >= 0.97
-    assert abs(result.indices.power.value - result.check.power) <= 0.005
+    assert result.check.agreement == 1
+    assert result.indices.power.value == pytest.approx(result.check.power)
     assert (result.sampled_failure_steps == nnrel.run(name, evaluator="sampled").failure_steps).all()
 
 
 def test_neural_reroutes_a_loaded_mesh_and_never_outlives_it():
     check = nnrel.run("mesh-load-3", trials=48).check
-    assert check.agreement >= 0.9
+    assert check.agreement == 1
     assert check.later == 0
 
 
@@ -171,7 +171,7 @@ def test_a_neural_verdict_does_not_come_from_the_rule(monkeypatch):
     from nnrel.rules.network.flow import FlowRule
 
     honest = nnrel.run("three-stages", trials=16)
-    monkeypatch.setattr(FlowRule, "_first_steps", lambda self, orders: np.ones(len(orders), int))
+    monkeypatch.setattr(FlowRule, "failure_steps", lambda self, orders, start: np.ones(len(orders), int))
     with pytest.warns(nnrel.NnrelWarning, match="agree on only 0%"):
         result = nnrel.run("three-stages", trials=16)
     assert (result.failure_steps == honest.failure_steps).all()
@@ -216,3 +216,9 @@ def test_machines_with_several_schemes_are_counted_at_any_size(seed):
         nnrel.run(large, evaluator=name, trials=2000).indices.power for name in ("exact", "sampled")
     )
     assert abs(exact.value - sampled.value) <= 4 * truth.standard_error(sampled)
+
+
+@pytest.mark.parametrize("threshold", ["0%", "120%", "-5%", "most", "1.5"])
+def test_a_bad_threshold_is_refused(threshold):
+    with pytest.raises(nnrel.InputError, match="threshold cannot be"):
+        nnrel.run("bridge", threshold=threshold)

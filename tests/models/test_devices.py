@@ -60,6 +60,9 @@ def test_the_second_device_keeps_the_rules_of_cuda(second_device):
     there = torch.tensor([1.0, 2.0], device=devices.device_for("cuda"), requires_grad=True)
     (there * there).sum().backward()
     assert there.grad.tolist() == [2, 4]
+    mask = torch.zeros(2, 3, dtype=torch.bool, device=there.device)
+    mask[:, [0, 2]] = True
+    assert mask[[1]].tolist() == [[True, False, True]]
     with pytest.raises(RuntimeError, match="same device"):
         there + torch.ones(2)
     with pytest.raises(TypeError, match="numpy"):

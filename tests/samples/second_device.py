@@ -9,6 +9,7 @@ from collections import Counter
 from contextlib import contextmanager
 from functools import cache
 
+import numpy as np
 import pytest
 import torch
 from torch.utils import backend_registration
@@ -16,7 +17,6 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
 from nnrel.models import devices
-from nnrel.models.base import MorphologicalModel
 from nnrel.models.pattern.passes import cpu, fused
 from nnrel.models.pattern.passes.base import Layout
 
@@ -59,6 +59,18 @@ class OnCard(torch.Tensor):
     def __torch_dispatch__(cls, operation, types, args=(), kwargs=None):
         return _dispatch(operation, args, kwargs or {})
 
+    # Torch would turn lists and numbers into tensors on the device out of sight of any dispatch.
+    def __getitem__(self, index):
+        return super().__getitem__(_as_tensors(index))
+
+    def __setitem__(self, index, value):
+        if not isinstance(value, torch.Tensor):
+            value = self.new_tensor(value)
+        super().__setitem__(_as_tensors(index), value)
+
+    def new_tensor(self, data, dtype=None):
+        return torch.tensor(data, dtype=dtype or self.dtype, device=self.device)
+
     def tolist(self):
         return self.held.tolist()
 
@@ -80,6 +92,14 @@ class _Factories(TorchDispatchMode):
 
     def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
         return _dispatch(operation, args, kwargs or {})
+
+
+def _as_tensors(index):
+    if isinstance(index, tuple):
+        return tuple(map(_as_tensors, index))
+    if isinstance(index, list | np.ndarray):
+        return torch.as_tensor(index, dtype=None if len(index) else torch.long)
+    return index
 
 
 def _tensors(*trees):
@@ -200,20 +220,20 @@ def plugged_in():
     if not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"):
         pytest.skip("this version of torch cannot simulate a device")
     _register()
-    card, make, largest = Card(), torch.tensor, MorphologicalModel.largest_batch
+    card, make = Card(), torch.tensor
 
     def tensor(data, *, device=None, requires_grad=False, **options):
         """`torch.tensor` copies to its device out of sight of a dispatch mode."""
         return make(data, **options).to(device).requires_grad_(requires_grad)
 
-    def largest_batch(model, device):
-        return largest(model, torch.device("cuda") if device.type == card.device.type else device)
+    def as_tensor(data, dtype=None, device=None, real=torch.as_tensor):
+        return real(data, dtype=dtype).to(device)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(OnCard, "card", card)
         patch.setattr(torch, "tensor", tensor)
+        patch.setattr(torch, "as_tensor", as_tensor)
         patch.setattr(devices, "gpus", lambda: {"cuda": card.device})
-        patch.setattr(MorphologicalModel, "largest_batch", largest_batch)
         _stand_in_for_triton(patch, card)
         with torch.autograd.set_multithreading_enabled(False), _Factories():
             yield card

@@ -21,6 +21,7 @@ from nnrel.decisions.repair.search import Space, search
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.command import study_of_one
 from nnrel.driver.driver import Driver
+from nnrel.driver.precision import with_fine_stride
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule
@@ -111,7 +112,10 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     settings, size, prices = driver.settings, len(obj.elements), element_prices(obj, options)
     most_repairs, count = affordable_repairs(options, prices), settings.trial_count
     histories = Histories(damage_for(obj, settings.seed, "ageing" if options.ageing else "random"), options)
-    evaluator = driver.evaluator(obj, retrain="never" if options.kind == "retrain" else settings.retrain)
+    usual = driver.evaluator(obj, retrain="never" if options.kind == "retrain" else settings.retrain)
+    evaluator = with_fine_stride(driver, usual, histories.damage, "intact")
+    driver.stride = evaluator.sampling.stride
+    tasks = "plans" if evaluator is usual else f"stride-{driver.stride}-plans"
 
     scorer: Scorer
     if counter := evaluator.counter(histories.damage):
@@ -119,7 +123,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
             histories = _by_importance(histories, fatal_chances(counter).sum(axis=1))
         scorer = exact_scorer(cast(Rule, evaluator.rule), counter, histories, several=most_repairs > 1)
     else:
-        scorer = TrialScorer(driver, evaluator, histories, range(count))
+        scorer = TrialScorer(driver, evaluator, histories, range(count), tasks)
         scorer.run([()])
         if options.choose == "critical":
             scorer.histories = histories = _by_importance(
@@ -140,7 +144,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
 
     best, rescored = next(iter(scores)), False
     if isinstance(scorer, TrialScorer) and (rescored := len(scores) > 1):
-        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count))
+        scorer = TrialScorer(driver, evaluator, histories, range(count, 2 * count), tasks)
     baseline, total = scorer.totals([(), best])
     gain = Estimate.exact(float(total) - float(baseline))
     trials = check = sampled_index = sampled_curve = None

@@ -106,8 +106,11 @@ class _Stretches:
 class TrialScorer(Scorer):
     """`by_rule` asks a method for the values by the object's own rule, in a study that has a check."""
 
-    def __init__(self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range) -> None:
+    def __init__(
+        self, driver: Driver, evaluator: Evaluator, histories: Histories, trials: range, tasks: str = "plans"
+    ) -> None:
         super().__init__(histories)
+        self.tasks = tasks  # how the names of its checkpoints begin
         self.driver, self.evaluator, self.trials = driver, evaluator, trials
         self.runs: dict[Plan, Trials] = {}
 
@@ -122,7 +125,7 @@ class TrialScorer(Scorer):
             some = new[first : first + size]
             label = "no repair" if new == [()] else f"plan {first + len(some):,} of {len(new):,}"
             name = str([[[int(value) for value in repair] for repair in plan] for plan in some])
-            task = f"plans-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+            task = f"{self.tasks}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
             work = _Stretches(self.histories, some)
             found = self.driver.map(label, work, self.evaluator, self.trials, task=task).arrays()
             for column, plan in enumerate(some):
