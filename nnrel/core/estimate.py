@@ -1,5 +1,6 @@
 """A value with its 95 % interval."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -96,3 +97,30 @@ def wilson(share: ArrayLike, trials: float | Floats) -> tuple[Floats, Floats]:
     centre = (p + spread / 2) / (1 + spread)
     half = np.sqrt(p * (1 - p) * spread + spread**2 / 4) / (1 + spread)
     return np.clip(centre - half, 0, p), np.clip(centre + half, p, 1)
+
+
+def reliability_index(failure: Estimate, working: Estimate | None = None) -> Estimate:
+    """β, for which a standard normal variable falls below -β with the chance of `failure`.
+
+    Give the chance of `working` too where 1 - failure would lose its digits.
+
+    >>> print(reliability_index(Estimate.exact(1e-3)))
+    3.09
+    """
+    from statistics import NormalDist
+
+    def score(chance: float | None) -> float:
+        if chance and chance < 1:
+            return NormalDist().inv_cdf(chance)
+        return math.inf if chance else -math.inf
+
+    if failure.value is None:
+        return failure
+    if working is not None and failure.value > 0.5:
+        value, low, high = map(score, (working.value, working.low, working.high))
+    else:
+        value, low, high = (0.0 - score(end) for end in (failure.value, failure.high, failure.low))
+    if math.isinf(low) and low == high:
+        cause = "cannot fail" if low > 0 else "is sure to fail"
+        return Estimate.undefined(f"β is infinite, since the object {cause}")
+    return Estimate(value, low, high)

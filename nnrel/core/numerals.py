@@ -137,7 +137,11 @@ def probability(value: Any, name: str, *, strict: bool = False) -> tuple[float, 
     """
     figure = exact(value, name)
     near_one = _COMPLEMENT.fullmatch(plain(str(value)).strip())
-    pair = float(figure), float(exact(near_one[1], name) if near_one else _EXACT.subtract(1, figure))
+    rest = exact(near_one[1], name) if near_one else _EXACT.subtract(1, figure)
+    pair = float(figure), float(rest)
+    if any(each and not float(each) for each in (figure, rest)):
+        cause = f"{name} {value} is closer to 0 or 1 than a floating-point number can tell"
+        raise InputError(cause, "Give one from 1e-300 to 1-1e-300, or plain 0 or 1.")
     if min(pair) < 0 or (strict and min(pair) == 0):
         span = "strictly between 0 and 1" if strict else "from 0 to 1"
         raise InputError(f"{name} cannot be {value}", f"A probability lies {span}, such as 0.99 or 99%.")

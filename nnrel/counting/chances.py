@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -94,12 +94,16 @@ class Chances:
         return float(self.weights @ more)
 
 
-def _by_law(obj: TechnicalObject, time: float | None) -> tuple[Floats, Floats, dict[Life, list[int]]]:
+def _by_law(
+    obj: TechnicalObject, time: float | None, failed: Collection[int]
+) -> tuple[Floats, Floats, dict[Life, list[int]]]:
     """The fixed probabilities, and the elements that take theirs from each life law."""
     q, p = np.zeros((2, len(obj.elements)))
     laws, missing, both = defaultdict(list), [], []
     for position, element in enumerate(obj.elements):
-        if time is not None and element.life is not None:
+        if position in failed:
+            p[position] = 1
+        elif time is not None and element.life is not None:
             laws[element.life].append(position)
             both += [element.id] * (element.failure_probability is not None)
         elif element.failure_probability is None:
@@ -136,13 +140,17 @@ def _panels(integrand: Callable[[float], float]) -> Floats:
 
 
 def chances_of(
-    obj: TechnicalObject, time: float | None, failure: Callable[[Chances], float] | None = None
+    obj: TechnicalObject,
+    time: float | None,
+    failure: Callable[[Chances], float] | None = None,
+    failed: Collection[int] = (),
 ) -> Chances:
     """The elements' own probabilities. With a `time`, those that have a life law take theirs from it.
 
     A machine's severity becomes the nodes of a quadrature, which is fitted to `failure` if that is given.
+    Elements that have `failed` already need no probability, and get 0: they cannot fail again.
     """
-    fixed_q, fixed_p, laws = _by_law(obj, time)
+    fixed_q, fixed_p, laws = _by_law(obj, time, failed)
     distributions = [(law.distribution(), positions) for law, positions in laws.items()]
 
     def aged(times: Floats, weights: Floats) -> Chances:

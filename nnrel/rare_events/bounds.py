@@ -6,7 +6,7 @@ import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.core.estimate import Estimate
-from nnrel.counting.base import too_large
+from nnrel.counting.base import TooLarge, too_large
 from nnrel.counting.chances import Chances, log
 from nnrel.rare_events.cuts import CutSets, blocks
 from nnrel.rare_events.judge import DamageJudge
@@ -27,6 +27,16 @@ def _sets_needed(q: Floats, slack: float) -> int:
     return 2 ** min(chances.size, 64)
 
 
+def _refusal() -> TooLarge:
+    return too_large("too many sets of failures are likely enough to count")
+
+
+def require_few_sets(q: Floats, budget: float) -> None:
+    """Refuse before any verdict where `bounded` has no hope, whatever the chance of failure may be."""
+    if len(q := q[q < 1]) and _sets_needed(q, TOLERANCE) > budget:
+        raise _refusal()
+
+
 def bounded(
     judge: DamageJudge, chances: Chances, cuts: CutSets, budget: int, overrun: float
 ) -> tuple[Estimate, Estimate]:
@@ -42,7 +52,7 @@ def bounded(
     log_q, rest = log(q), np.append(np.cumsum(log_p[::-1])[::-1], 0)  # that all from here on work
     rarity = rest[:-1] - log_q  # rises; a child with all its own is this much rarer than its parent's state
     single = np.isin(elements, [cut[0] for cut in cuts.cuts if len(cut) == 1]) & judge.monotone
-    refusal = too_large("too many sets of failures are likely enough to count")
+    refusal = _refusal()
 
     # The open sets: their bits, the log of the chance of just that damage, and the next child of each.
     sets, logs, nexts = np.zeros((0, (size + 7) // 8), np.uint8), np.zeros(0), np.zeros(0, int)
@@ -76,6 +86,11 @@ def bounded(
         born[np.arange(len(born)), added >> 3] |= (128 >> (added & 7)).astype(np.uint8)
         fresh, nexts = (born, logs[parent] + log_q[child] - log_p[child], child + 1), nexts + counts
     untried *= untried > 1e-15 * min(failing, working) and untried >= 1e-250
+
+    if not p.all():  # States in which an element that is sure to fail works were given a tiny chance.
+        failing, working = (0.0 if each < 1e-280 else each for each in (failing, working))
+        if not (untried or (failing and working)):
+            failing, working = float(not working), float(not failing)
 
     def between(known: float) -> Estimate:
         value, low, high = (min(float(known + share * untried), 1.0) for share in (0.5, 0, 1))

@@ -14,9 +14,14 @@ LEAST_EFFORT = 50
 MOST_REMEMBERED = 1_000_000
 
 
+def seconds_for(seconds_per_verdict: float, size: int) -> float:
+    """The cost of a verdict, with that of drawing and weighing its state."""
+    return seconds_per_verdict + 2e-6 + 2e-8 * size
+
+
 def effort_for(seconds_per_verdict: float, size: int) -> int:
     """The verdicts for one stage of the work: a second's worth, and more where so few would be useless."""
-    seconds = seconds_per_verdict + 2e-6 + 2e-8 * size
+    seconds = seconds_for(seconds_per_verdict, size)
     return int(max(1 / seconds, min(3000, 30 / seconds), LEAST_EFFORT))
 
 
@@ -26,14 +31,39 @@ class DamageJudge(ABC):
     Only where `monotone` is set may a verdict be inferred from another. `effort` is the number of verdicts
     that a stage of the work may ask for. A neural object has several `models`, whose verdicts can differ.
     They are `heterogeneous` if they follow no common rule, so that an interval must allow for their spread.
+
+    An object with random values is `varied`: the number of a model then also names a draw of those values,
+    and 0 stands for their means. The search for cut sets ends once `allowance` verdicts are spent.
     """
 
-    heterogeneous = False
+    heterogeneous = varied = False
+    allowance = 1 << 62
 
     def __init__(self, size: int, monotone: bool, effort: int, models: int = 1) -> None:
         self.size, self.monotone, self.effort, self.models = size, monotone, effort, models
         self.verdicts = 0
+        self.recovers = not monotone
+        """Whether the object itself, and not only a model of it, can be helped by a failure."""
         self._known: dict[bytes, bool] = {}
+
+    @property
+    def left(self) -> int:
+        """What is left of the allowance."""
+        return max(self.allowance - self.verdicts, 0)
+
+    @property
+    def uniform(self) -> bool:
+        """Whether a state of damage has one verdict only."""
+        return self.models == 1 and not self.varied
+
+    def in_turn(self, first: int, count: int) -> Ints:
+        """The models for so many draws, which take turns."""
+        numbers = first + np.arange(count)
+        return numbers + 1 if self.varied else numbers % self.models
+
+    def expect(self, verdicts: int, work: str) -> None:
+        """Be told that this work starts, and that it ends after about so many verdicts at the latest."""
+        return
 
     @abstractmethod
     def _fails(self, states: Bools, models: Ints) -> Bools: ...
@@ -46,7 +76,8 @@ class DamageJudge(ABC):
         self, states: Bools, cuts: CutSets | None = None, models: Ints | None = None, remember: bool = True
     ) -> Bools:
         """For `states[row, element]`, by the first model unless `models[row]` names another."""
-        fails = cuts.within(states) > 0 if cuts and self.monotone else np.zeros(len(states), bool)
+        infers = self.monotone and (models is None or not self.varied)
+        fails = cuts.within(states) > 0 if cuts and infers else np.zeros(len(states), bool)
         rows = np.flatnonzero(~fails)
         models = np.zeros(len(states), int) if models is None else models
         if len(rows) and not (remember and (len(self._known) < MOST_REMEMBERED or not self.monotone)):
@@ -65,7 +96,9 @@ class DamageJudge(ABC):
 
     def shrink(self, orders: Ints, lengths: Ints) -> Bools:
         """The cut sets that `shrink` finds."""
-        cuts, verdicts = self._shrink(orders, lengths, min(max(self.effort // 8, 48), 800))
+        most = min(max(self.effort // 8, 48), 800)
+        rows = max(self.left // min(most, 2 * self.size), 1)
+        cuts, verdicts = self._shrink(orders[:rows], lengths[:rows], most)
         self.verdicts += int(verdicts.sum())
         return cuts[cuts.any(axis=1)]
 
@@ -80,9 +113,14 @@ class JudgedRule(Rule):
         return ~self.judge.fails(failed, remember=self.judge.size <= 18)
 
 
+def key_array(states: Bools, models: Ints) -> np.ndarray:
+    """Each state with its model, as one string of bytes."""
+    packed = np.column_stack([np.packbits(states, axis=1), models.astype(np.uint32)[:, None].view(np.uint8)])
+    return np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+
+
 def keys_of(states: Bools, models: Ints) -> list[bytes]:
-    packed = np.column_stack([np.packbits(states, axis=1), models.astype(np.uint16)[:, None].view(np.uint8)])
-    return np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel().tolist()
+    return key_array(states, models).tolist()
 
 
 def shrink(fails: Callable[[Bools], Bools], orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:

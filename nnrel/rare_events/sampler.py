@@ -11,24 +11,31 @@ from functools import cache
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.core.estimate import Estimate
+from nnrel.core.estimate import Z95, Estimate
 from nnrel.core.orders import bisect, midway_from_pass
 from nnrel.counting.chances import TINY, Chances, Cut, log_sum
 from nnrel.rare_events.cuts import CELLS, CutSets, blocks, states_of
 from nnrel.rare_events.judge import DamageJudge
 from nnrel.rare_events.mixture import FORCED, PLAIN, RAISED, Mixture, families, ladder
 from nnrel.rare_events.search import TRIES, Search
-from nnrel.rare_events.tally import FEW_FAILURES, Tally
+from nnrel.rare_events.tally import FEW_FAILURES, Failures, Tally
+from nnrel.rare_events.tuning import Tuning
 
 USUAL_PRECISION = 0.04
 MOST_ROUNDS = 40
 MOST_STEPS = 10**10
-FITTING_ROUNDS = 5
+FITTING_ROUNDS, TUNING_ROUNDS = 5, 3
+
+LONG_SEARCH = 1.5
+"""In efforts. After this, a search that has not settled is helped by tuning."""
 
 MANY_CUTS = 300
 
 PLAIN_SHARE, LADDER_SHARE = 0.05, 0.3
 """What the mixture keeps, whatever the pilots show, for failures that they did not show."""
+
+TUNED_SHARES = 0.05, 0.4, 0.15, 0.7
+"""In a tuned mixture: the plain part, the forced one, the ladder, and the parts that were tuned."""
 
 Witness = Callable[[Bools, Ints, Mixture], None]
 """Is shown each block of the draws that count, their models, and what they were drawn from."""
@@ -45,6 +52,8 @@ class Sampler:
         self.search = Search(judge, chances, self.generator)
         self.settled, self.least_draws = True, 0.0
         self.drawn = 0
+        self.failures = Failures(judge.size)
+        """The draws of the estimate that failed."""
         self.families: tuple[Floats, Floats] | None = None
         self.more_than = cache(chances.of_more_than)
         self.raised, self.shares = chances.mean[None], np.array([1.0, 0.0, 0.0])
@@ -60,7 +69,7 @@ class Sampler:
         """Blocks of states, their models, and which of them fail."""
         for rows in blocks(count, max(self.judge.size, len(self.chances.weights))):
             states = mixture.draw(self.generator, rows.stop - rows.start)
-            models = (self.drawn + np.arange(len(states))) % self.judge.models  # They take turns.
+            models = self.judge.in_turn(self.drawn, len(states))
             self.drawn += len(states)
             yield states, models, self.judge.fails(states, self.search.cuts, models)
 
@@ -122,15 +131,27 @@ class Sampler:
         self.shares[PLAIN] += PLAIN_SHARE
         self.shares[RAISED.start : -1] += LADDER_SHARE / len(rungs)
 
-    def prepare(self, precision: float) -> Tally:
-        """Find the cut sets that matter, and fit the mixture. It gives the last pilot."""
+    def _tune(self, tuning: Tuning, rungs: Floats) -> None:
+        """Fit raised probabilities to the pilots' failures. The families of cut sets get as many draws."""
+        products, shares = tuning.products(self.chances.mean)
+        self.raised = np.vstack([rungs, products])
+        plain, forced, ladder, tuned = TUNED_SHARES
+        self.shares = np.array([plain, forced, *np.full(len(rungs), ladder / len(rungs)), *tuned * shares])
+        self.shares /= tuned  # The shares of the families add up to 1.
+
+    def prepare(self, precision: float, limit: int) -> Tally:
+        """Find the cut sets that matter, and fit the mixture for up to `limit` draws. Gives the last pilot.
+
+        Once that has taken long, the object fails in too many ways to find them all. The mixture is then
+        tuned by cross-entropy, and the search ends where drawing on is cheaper than it has been.
+        """
         judge, search = self.judge, self.search
         rungs = self._rungs()
         self.raised = np.vstack([rungs, rungs[len(rungs) // 2]])
         self.shares = np.array([0.1, 0.4, *np.full(len(rungs) + 1, 0.5 / (len(rungs) + 1))])
         began, probes = judge.verdicts, int(np.clip(judge.effort // 100, 2, 256))
-        count = int(np.clip(judge.effort // 4, 100, 2000))
-        walked = 0
+        count = int(np.clip(min(judge.effort, judge.left // 2) // 4, 100, 2000))
+        walked, tuning, tuned = 0, Tuning(judge.size), 0
         search.explore(probes)
         search.list_likeliest(1)
         for round in range(1, MOST_ROUNDS + 1):
@@ -140,22 +161,33 @@ class Sampler:
             heavy = failed[np.argsort(-pilot.logs, kind="stable")]
             fresh = search.explain(heavy[search.cuts.within(heavy) == 0][: probes // 2])
             fresh += search.explore(probes)
-            if len(failed) and not self.families:
+            tuning.add(failed, pilot)
+            if len(failed) and not self.families and not tuned:
                 self._fit(mixture, failed, rungs)
             self.least_draws = self._draws_to_see(mixture, fresh, pilot.log_mean, precision)
-            self.settled = self.least_draws <= max(
-                240 / precision, judge.effort / 3 * (round > FITTING_ROUNDS)
+            searched, affordable = judge.verdicts - began, judge.effort / 3 * (round > FITTING_ROUNDS)
+            if tuned:
+                needed = (2 * Z95 / precision) ** 2 * (count / max(pilot.effective, 1) - 1)
+                affordable = max(affordable, min(max(searched, needed), limit))
+            self.settled = self.least_draws <= max(240 / precision, affordable)
+            fits = pilot.effective > count / 5 or (
+                tuned >= TUNING_ROUNDS if tuned else round >= FITTING_ROUNDS
             )
-            fits = pilot.effective > count / 5 or round >= FITTING_ROUNDS
-            if (self.settled and fits) or judge.verdicts - began > (8 if self.settled else 20) * judge.effort:
+            if (self.settled and fits) or searched > (8 if self.settled else 20) * judge.effort:
+                break
+            if judge.left < count:
+                self.settled = self.least_draws <= max(240 / precision, limit)
                 break
             if not self.settled:
                 self._group_cuts()
+            if (tuned or (searched > LONG_SEARCH * judge.effort and not self.settled)) and tuning.suffices:
+                self._tune(tuning, rungs)
+                tuned += 1
             # Each probe walks past every known cut set, which in the end costs more than the verdicts do.
             walk = TRIES * search.cuts.walk + 1
             if (walked := walked + probes * walk) > MOST_STEPS:
                 break
-            if not self.settled and judge.verdicts - spent < judge.effort:
+            if not self.settled and judge.verdicts - spent < judge.effort / (2 if tuned else 1):
                 probes = min(2 * probes, 4096, max(MOST_STEPS // 12 // walk, 256))
         return pilot
 
@@ -166,7 +198,7 @@ class Sampler:
         set, or has more failed elements than the listing reached.
         """
         search, limit = self.search, tally.mean + 3.7 / (plain * tally.draws)
-        if self.judge.models == 1 and not search.fails_intact:
+        if self.judge.uniform and not search.fails_intact:
             rest = 0.0 if search.exhausted else self.more_than(search.complete - forced)
             limit = min(limit, known + rest)
         return min(max(limit, TINY), 1.0)
@@ -175,6 +207,11 @@ class Sampler:
         """The answer where verdicts prove it to be 0 or 1."""
         search, possible, sure = self.search, self.chances.q.any(axis=0), ~self.chances.p.any(axis=0)
         search.list_small()
+        if self.judge.varied:
+            return None
+        if self.judge.uniform and not self.judge.monotone and (possible == sure).all():
+            [fails] = self.judge.fails(sure[None])
+            return Estimate.exact(fails, "every element is sure either to fail or to work")
         never = search.exhausted and not search.fails_intact and not np.isfinite(search.log_chances()).any()
         if self.judge.monotone:
             at_worst, at_best = self.judge.fails(np.array([possible, sure]))
@@ -192,17 +229,21 @@ class Sampler:
 
         Without `most` draws it sets its own limit, and gives up early where that is far too low.
         """
+        judge = self.judge
+        usual = int(max(30 * judge.effort, 1000) * max(USUAL_PRECISION / precision, 1) ** 2)
+        limit = most or min(usual, judge.allowance)
+        judge.expect(min(25 * judge.effort, judge.left) + limit, "The search for cut sets and the draws")
         if certain := self._certain():
             return certain, 0
-        judge, pilot = self.judge, self.prepare(precision)
+        pilot = self.prepare(precision, limit)
         mixture, tally = self.mixture(), Tally()
         if pilot.mean > 0.5 or pilot.mean > pilot.effective / pilot.draws > 0:
             mixture = replace(mixture, shares=np.eye(len(mixture.shares))[PLAIN])
-        limit = most or int(max(30 * judge.effort, 1000) * max(USUAL_PRECISION / precision, 1) ** 2)
         count = min(max(judge.effort, 200), 2000, limit)
         while count > 0:
             for states, models, fails in self.draws(mixture, count):
-                tally.add(mixture.log_weights(states[fails]), len(states), models[fails])
+                tally.add(logs := mixture.log_weights(states[fails]), len(states), models[fails])
+                self.failures.add(states[fails], logs, models[fails])
                 if witness:
                     witness(states, models, mixture)
             found = tally.estimate()

@@ -40,6 +40,7 @@ class Search:
         self.cuts = CutSets(judge.size)
         self.complete = 0
         self._listed = False
+        self._spent_listing = 0
 
     @cached_property
     def fails_intact(self) -> bool:
@@ -53,15 +54,16 @@ class Search:
     def log_chances(self) -> Floats:
         return self.cuts.log_chances(self.chances)
 
-    def list_small(self) -> None:
+    def list_small(self, largest: int = LARGEST_LISTED) -> None:
         """List size after size while that is affordable. The smallest cut sets are worth four times more."""
-        if self._listed:
-            return
-        judge, began, self._listed = self.judge, self.judge.verdicts, True
-        while not self.exhausted and self.complete < LARGEST_LISTED:
-            budget = judge.effort * (1 if self.cuts else 4) + judge.effort // 2 - (judge.verdicts - began)
+        judge = self.judge
+        while not self._listed and not self.exhausted and self.complete < largest:
+            budget = judge.effort * (1 if self.cuts else 4) + judge.effort // 2 - self._spent_listing
+            budget, began = min(budget, judge.left * 2 // 3), judge.verdicts
             listed = of_size(judge, self.cuts, self.complete + 1, self.chances.mean, budget)
+            self._spent_listing += judge.verdicts - began
             if not listed.complete:
+                self._listed = True
                 return
             self.cuts += listed.cuts
             self.complete = judge.size if listed.last else self.complete + 1
@@ -81,7 +83,7 @@ class Search:
         return rarity + pull + noise * self.generator.gumbel(size=pull.shape)
 
     def _shrink(self, orders: Ints, lengths: Ints) -> list[Cut]:
-        if not len(orders):
+        if not len(orders) or not self.judge.left:
             return []
         found = self.judge.shrink(orders, lengths)
         before, self.cuts = len(self.cuts), self.cuts + cuts_of(found)
@@ -92,7 +94,7 @@ class Search:
 
         An order that is survived costs one verdict. Of those that are not, one in `TRIES` is followed up.
         """
-        fresh = []
+        fresh, heads = [], heads[: self.judge.left // 2]
         for rows in blocks(len(heads) * (not self.exhausted), 4 * self.judge.size):
             keys = self._keys(len(heads[rows])) - 1e3 * states_of(heads[rows], self.judge.size)
             orders, lengths = self.cuts.avoided(np.argsort(keys, axis=1))
@@ -125,14 +127,18 @@ class Search:
 
     def explain(self, states: Bools) -> list[Cut]:
         """The new cut sets within failed states."""
-        if self.exhausted:
+        if self.exhausted or not self.judge.left:
             return []
         states = states[self.judge.fails(states)]  # by the first model too
         return self._shrink(np.argsort(self._keys(len(states)) - 1e3 * states, axis=1), states.sum(axis=1))
 
     def list_likeliest(self, count: int) -> float:
         """Find every rival of up to `count` of the likeliest. None is missing above the log returned."""
-        judge, limit, floor = self.judge, self.judge.verdicts + self.judge.effort, np.inf
+        judge, limit, floor = (
+            self.judge,
+            self.judge.verdicts + min(self.judge.effort, self.judge.left // 2),
+            np.inf,
+        )
         if self.exhausted:
             return -np.inf
         if self.chances.dependent or not self.cuts:
@@ -162,6 +168,17 @@ class Search:
         states[:, list(cut)] = kept
         return cuts_of(states[self.judge.fails(states)])
 
+    def _smaller_than_likeliest(self, count: int) -> list[Cut]:
+        """Sets that the allowance leaves unchecked are dropped, since they may not be minimal."""
+        smaller, limit = [], self.judge.allowance + self.judge.allowance // 2
+        for place, cut in enumerate(likeliest := self._likeliest(count)):
+            if self.judge.verdicts > limit and not self.exhausted:
+                listed = [cut for cut in self.cuts.cuts if len(cut) <= self.complete + 1]
+                self.cuts = CutSets(self.judge.size, [*listed, *likeliest[:place], *smaller]).minimal()
+                return []
+            smaller += self._smaller(cut)
+        return smaller
+
     def _likeliest(self, count: int) -> list[Cut]:
         logs = self.log_chances()
         order = np.lexsort((self.cuts.sizes, -logs.round(9)))[:count]
@@ -180,7 +197,7 @@ class Search:
         floor = self.list_likeliest(count)
         while not self.judge.monotone:
             self.cuts = self.cuts.minimal()
-            if not (smaller := [less for cut in self._likeliest(count) for less in self._smaller(cut)]):
+            if not (smaller := self._smaller_than_likeliest(count)):
                 break
             self.cuts += smaller
         likeliest = self._likeliest(count)

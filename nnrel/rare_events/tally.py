@@ -4,12 +4,39 @@ import math
 
 import numpy as np
 
-from nnrel.core.arrays import Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Z95, Estimate, student
 from nnrel.counting.chances import TINY, log_sum
 
 FEW_FAILURES = 30
 """With fewer effective failures than this, their scatter says little about the error."""
+
+MOST_KEPT, MOST_BYTES = 100_000, 1 << 25
+
+
+class Failures:
+    """Drawn states in which an object fails, with their log weights and models. Only the first are kept."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self._packed = size, np.zeros((0, (size + 7) // 8), np.uint8)
+        self.logs, self.models = np.zeros(0), np.zeros(0, int)
+
+    def __len__(self) -> int:
+        return len(self.logs)
+
+    def add(self, states: Bools, logs: Floats, models: Ints | None = None) -> None:
+        if len(self) < MOST_KEPT and self._packed.nbytes < MOST_BYTES:
+            self._packed = np.vstack([self._packed, np.packbits(states, axis=1)])
+            self.logs = np.append(self.logs, logs)
+            self.models = np.append(self.models, np.zeros(len(logs), int) if models is None else models)
+
+    @property
+    def shares(self) -> Floats:
+        """The weights, scaled to add up to 1."""
+        return np.exp(self.logs - log_sum(self.logs))
+
+    def states(self, rows: Ints) -> Bools:
+        return np.unpackbits(self._packed[rows], axis=1, count=self.size).view(bool)
 
 
 class Tally:

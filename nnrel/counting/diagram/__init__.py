@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from nnrel.core.arrays import Floats, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.errors import InputError
 from nnrel.counting.diagram import cuts
 from nnrel.counting.diagram.building import Builder, Nodes
@@ -21,6 +21,8 @@ __all__ = ["Diagram"]
 
 NEVER = 1e5
 """Stands for -log(0), so that sums and differences of costs stay finite."""
+
+MOST_CELLS = 1 << 20
 
 
 class Diagram:
@@ -75,33 +77,76 @@ class Diagram:
     def failure_probability(self, q: Floats, p: Floats | None = None) -> float:
         return self.probabilities(q, p)[0]
 
-    def _effects(self, q: Floats, p: Floats | None, rough: bool = False) -> Floats:
+    def _effects(self, q: Floats, p: Floats | None) -> Floats:
         """For each element, the chance of failure while it works, and what its failure adds to that."""
         key = [None if each is None else np.asarray(each, float).tobytes() for each in (q, p)]
-        key.append(bytes([rough]))
         if key != self._last[0]:
             fails, works = self._chances(q, p)
             effect = {self._top: (0.0, 1.0)}
             for part in reversed(self.parts):
                 base, slope = effect[part.top]
-                local = part.effects([fails[n] for n in part.inputs], [works[n] for n in part.inputs], rough)
+                local = part.effects([fails[n] for n in part.inputs], [works[n] for n in part.inputs], False)
                 for node, working, added in zip(part.inputs, *local, strict=True):
                     effect[node] = (base + slope * working, slope * added)
             idle = (fails[self._top], 0.0)
             self._last = key, np.array([effect.get(element, idle) for element in range(self.size)]).T
         return np.minimum(self._last[1], 1.0)
 
-    def birnbaum(self, q: Floats, p: Floats | None = None, rough: bool = False) -> Floats:
-        """For each element, the chance that the tree fails with it and holds without its failure.
-
-        A `rough` one is right to about 1e-16, but a tiny value may lose its digits.
-        """
-        return self._effects(q, p, rough)[1]
+    def birnbaum(self, q: Floats, p: Floats | None = None) -> Floats:
+        """For each element, the chance that the tree fails with it and holds without its failure."""
+        return self._effects(q, p)[1]
 
     def conditional(self, q: Floats, p: Floats | None = None) -> tuple[Floats, Floats]:
         """The tree's chance of failure with each element failed, and with it working."""
         working, added = self._effects(q, p)
-        return np.clip(working + added, 0.0, 1.0), working
+        failed = np.clip(working + added, 0.0, 1.0)
+        for element in np.flatnonzero(failed < 1e-3 * working):  # Its failure helps, and the sum cancels.
+            down = np.arange(self.size) == element
+            others = 1 - np.asarray(q) if p is None else p
+            failed[element] = self.failure_probability(np.where(down, 1, q), np.where(down, 0, others))
+        return failed, working
+
+    def summed_birnbaum(self, common: Floats, weights: Floats) -> Floats:
+        """Birnbaum importance at each of these common probabilities, added up with their `weights`."""
+        total, count = np.zeros(self.size), max(MOST_CELLS // self.size, 1)
+        for first in range(0, len(common), count):
+            q = common[first : first + count]
+            pairs, added = dict.fromkeys(range(self.size), (q, 1 - q)), []
+            for part in self.parts:
+                fails, works, local = part.at_many(*np.stack([pairs[node] for node in part.inputs], axis=1))
+                pairs[part.top] = fails, works
+                added.append(local)
+            slopes = {self._top: weights[first : first + count]}
+            for part, local in zip(self.parts[::-1], added[::-1], strict=True):
+                slopes.update(zip(part.inputs, slopes[part.top] * local, strict=True))
+            total += [slopes[element].sum() if element in slopes else 0.0 for element in range(self.size)]
+        return total
+
+    @property
+    def _whole(self) -> Decided:
+        [part] = self.parts
+        assert isinstance(part, Decided)
+        return part
+
+    def switching(self, q: Floats, p: Floats) -> Floats:
+        """For each element, the chance that switching it changes the verdict, one way or the other.
+
+        This tries every state, and is for a small diagram `of_layers` that is not monotone.
+        """
+        part, chances = self._whole, np.zeros(self.size)
+        verdicts = part.verdicts()
+        for axis, element in enumerate(part.inputs):
+            changes = (verdicts.take(0, axis) != verdicts.take(1, axis)).astype(float)
+            for other in (other for other in part.inputs[::-1] if other != element):
+                changes = changes @ np.array([p[other], q[other]])
+            chances[element] = changes
+        return chances
+
+    def failed_states(self, q: Floats, p: Floats, count: int, generator: np.random.Generator) -> Bools:
+        """`[state, element]`, drawn on the condition that the object fails, from a diagram `of_layers`."""
+        inputs, states = list(self._whole.inputs), generator.random((count, self.size)) < q
+        states[:, inputs] = self._whole.failed_states(q[inputs], p[inputs], count, generator)
+        return states
 
     @cached_property
     def _sets(self) -> dict[int, Nodes] | InputError:

@@ -19,6 +19,9 @@ from nnrel.counting.diagram.modules import modules_of
 from nnrel.objects.logic import Gate
 
 MOST_PRODUCTS = 10**10
+THIN = 32
+"""A thin diagram has at most so many nodes to a level."""
+
 Chances = Sequence[float]
 
 
@@ -71,6 +74,20 @@ def _given(tiers: list[Floats], outcome: Bools) -> Floats:
     return means
 
 
+def _by_column(part: "Part", q: Floats, p: Floats) -> tuple[Floats, Floats, Floats]:
+    """`at_many`, one set of probabilities at a time."""
+    columns = list(zip(q.T.tolist(), p.T.tolist(), strict=True))
+    fails, works = np.array([part.chances(*column) for column in columns]).T
+    return fails, works, np.array([part.effects(*column, rough=True)[1] for column in columns]).T
+
+
+def _product_of_others(factors: Floats) -> Floats:
+    products = np.ones_like(factors)
+    products[1:] = np.cumprod(factors[:-1], axis=0)
+    products[:-1] *= np.cumprod(factors[:0:-1], axis=0)[::-1]
+    return products
+
+
 @dataclass(frozen=True)
 class Threshold:
     """Fails when at least `least` of its inputs do. It needs no diagram."""
@@ -112,6 +129,17 @@ class Threshold:
             working = _given(tiers, number < most)[: len(q), 1]
         return working.tolist(), _given(tiers, number == most - 1)[: len(q), 0].tolist()
 
+    def at_many(self, q: Floats, p: Floats) -> tuple[Floats, Floats, Floats]:
+        """For `q[input, case]`: the chances of failing and of working, and what each input's failure adds.
+
+        They are right to about 1e-16, but a tiny value may lose its digits.
+        """
+        if self.least == 1:
+            return 1 - (works := p.prod(axis=0)), works, _product_of_others(p)
+        if self.need == 1:
+            return (fails := q.prod(axis=0)), 1 - fails, _product_of_others(q)
+        return _by_column(self, q, p)
+
 
 @dataclass(frozen=True)
 class Decided:
@@ -132,6 +160,41 @@ class Decided:
 
     def chances(self, q: Chances, p: Chances) -> tuple[float, float]:
         return float(self._below(q, p, 1)[-1]), float(self._below(q, p, 0)[-1])
+
+    def at_many(self, q: Floats, p: Floats) -> tuple[Floats, Floats, Floats]:
+        """As `Threshold.at_many`. The time of a long, thin diagram goes by its levels, whatever the cases."""
+        nodes = self.nodes
+        if len(nodes) > THIN * len(q):
+            return _by_column(self, q, p)
+        (fails, reach), added = np.zeros((2, len(nodes), q.shape[1])), np.zeros_like(q)
+        fails[1] = reach[-1] = 1
+        for level, layer in nodes.upwards():
+            fails[layer] = q[level] * fails[nodes.high[layer]] + p[level] * fails[nodes.low[layer]]
+        for level, layer in enumerate(nodes.layers):
+            high, low = nodes.high[layer], nodes.low[layer]
+            added[level] = (reach[layer] * (fails[high] - fails[low])).sum(axis=0)
+            np.add.at(reach, high, reach[layer] * q[level])
+            np.add.at(reach, low, reach[layer] * p[level])
+        return fails[-1].copy(), 1 - fails[-1], added
+
+    def verdicts(self) -> Bools:
+        """Whether it fails in each state, with an axis for each input, on which 1 stands for failed."""
+        nodes, at = self.nodes, np.array(len(self.nodes) - 1, np.int32)
+        for level in range(len(self.inputs)):
+            asks = nodes.level[at] == level
+            at = np.stack([np.where(asks, onward[at], at) for onward in (nodes.low, nodes.high)], axis=-1)
+        return at == 1
+
+    def failed_states(self, q: Floats, p: Floats, count: int, generator: np.random.Generator) -> Bools:
+        """`[state, input]`, drawn on the condition that it fails."""
+        nodes, fails = self.nodes, self._below(q.tolist(), p.tolist(), 1)
+        at, states = np.full(count, len(nodes) - 1), np.zeros((count, len(q)), bool)
+        for level in range(len(q)):
+            asks = nodes.level[at] == level
+            chance = np.where(asks, fails[nodes.high[at]], fails[at]) * q[level]
+            states[:, level] = down = generator.random(count) * fails[at] < chance
+            at = np.where(asks, np.where(down, nodes.high[at], nodes.low[at]), at)
+        return states
 
     def _gaps(self, q: Chances, p: Chances, bits: int) -> Floats:
         """For each node, how much likelier `high` is to fail than `low`.
