@@ -96,8 +96,8 @@ def test_an_element_too_sound_to_matter_still_gets_its_birnbaum_importance():
 
 @pytest.mark.parametrize("name", ["grid-4", "tower-5"])
 def test_orders_and_diagrams_give_the_same_measures(name):
-    by_orders = nnrel.importance(name, reliability=0.9, evaluator="exact")
-    by_diagram = {element.id: element for element in nnrel.importance(name, failure_probability=0.1).elements}
+    by_orders = nnrel.importance(name, evaluator="exact")
+    by_diagram = {element.id: element for element in nnrel.importance(name, failure_probability=0.5).elements}
     for element in by_orders.elements:
         for key in ("barlow_proschan", "birnbaum", "criticality", "achievement_worth", "reduction_worth"):
             assert getattr(element, key) == pytest.approx(getattr(by_diagram[element.id], key), rel=1e-7)

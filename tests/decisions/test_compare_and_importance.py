@@ -89,18 +89,14 @@ def test_single_points_of_failure_are_found_however_few_the_trials(evaluator):
 
 def test_a_birnbaum_estimate_on_too_few_trials_is_flagged():
     with pytest.warns(nnrel.NnrelWarning, match="rests on about"):
-        nnrel.importance("grid-6", evaluator="sampled", reliability=0.999)
+        nnrel.importance("ring-20", evaluator="sampled", trials=8)
 
 
 @pytest.mark.filterwarnings("ignore:Birnbaum importance rests")
-@pytest.mark.parametrize(("name", "reliability"), [("ring-20", 0.5), ("grid-4", 0.9)])
-def test_birnbaum_intervals_cover_the_exact_values(name, reliability):
-    exact = {
-        e.id: e.birnbaum for e in nnrel.importance(name, reliability=reliability, evaluator="exact").elements
-    }
-    results = [
-        nnrel.importance(name, reliability=reliability, evaluator="sampled", seed=seed) for seed in range(20)
-    ]
+@pytest.mark.parametrize("name", ["ring-20", "grid-4"])
+def test_birnbaum_intervals_cover_the_exact_values(name):
+    exact = {e.id: e.birnbaum for e in nnrel.importance(name, evaluator="exact").elements}
+    results = [nnrel.importance(name, evaluator="sampled", seed=seed) for seed in range(20)]
     covered = [
         e.birnbaum_low <= exact[e.id] <= e.birnbaum_high for result in results for e in result.elements
     ]

@@ -36,12 +36,11 @@ class ImportanceOptions(Probabilities, DamageOptions):
 
 
 def _prepare(study: Study) -> Study:
-    """With probabilities that differ, the solver chooses the evaluator."""
+    """With probabilities, the solver chooses the evaluator."""
     study, given = at_given_time(study), cast(ImportanceOptions, study.options)
     if not by_orders(study.objects[0], given):
         return study
-    common = {"reliability": 0.5 if given.reliability is None else given.reliability}
-    return with_usual_evaluator(study._replace(particular=study.particular | common))
+    return with_usual_evaluator(study._replace(particular=study.particular | {"reliability": 0.5}))
 
 
 def _rank(driver: Driver, obj: TechnicalObject, options: ImportanceOptions) -> Importance:

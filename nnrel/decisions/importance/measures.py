@@ -27,13 +27,15 @@ def measures(influence: Influence, failure: Estimate) -> dict[str, Floats]:
 
     criticality is 1 - F₀/F, achievement worth F₁/F and reduction worth F/F₀. At F = 0 they are NaN.
     """
-    birnbaum, saved, remaining = influence
+    birnbaum, saved, remaining, raised = influence
     if not failure.value:
         undefined = np.full_like(birnbaum, np.nan)
         return dict.fromkeys(("criticality", "achievement_worth", "reduction_worth"), undefined)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         criticality = np.minimum(_over(saved, failure), 1)
         achievement = np.maximum(1 + _over(birnbaum - saved, failure), 0)
+        if raised is not None:  # It has the digits that the sum loses where a failure helps.
+            achievement = np.where(achievement[0] < 0.5, _over(raised, failure), achievement)
         left = np.where(criticality > 1 - 1e-13, 0, 1 - criticality)[[0, 2, 1]]
         if remaining is not None:  # It has the digits that 1 - criticality loses.
             most = criticality[0] > 0.5

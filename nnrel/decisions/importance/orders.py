@@ -52,34 +52,33 @@ class SurvivedLosses:
 
 @dataclass(frozen=True, eq=False)
 class _Lost:
-    """Trial i loses the i-th run of `width` of the `elements`, and nothing else."""
+    """Trial i loses the i-th of the `elements`, and nothing else. Random values are at their means."""
 
     gives = States
     elements: Ints
-    width: int
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> States:
-        run = np.full(evaluator.size, -1)
-        run[self.elements] = np.arange(len(self.elements)) // self.width
-        failed = run == trials[:, None]
+        failed = np.arange(evaluator.size) == self.elements[trials, None]
         holds = evaluator.start(trials, observer).operable(failed, draw=1)
         observer.advance(len(trials))
         checker = evaluator.checker
         return States(holds=holds, physical=checker.operable(failed) if checker else holds)
 
 
-def single_points(driver: Driver, evaluator: Evaluator, survived: Bools) -> Ints:
-    """Those whose loss no trial has survived are tried: a stride at a time, and then in ever smaller runs."""
-    suspects, width = np.flatnonzero(~survived | (not evaluator.monotone)), evaluator.sampling.stride
-    while len(suspects) and width:
-        runs = range(-(-len(suspects) // width))
-        found = driver.map("single failures", _Lost(suspects, width), evaluator, runs)
-        if width == 1 and len(disputed := suspects[found.holds != found.physical]):
-            ids = ", ".join(evaluator.obj.ids[element] for element in disputed[:10])
-            warn(f"neural and sampled differ on whether these are single points of failure: {ids}")
-        suspects = suspects[~found.holds[np.arange(len(suspects)) // width]]
-        width = 0 if width == 1 else max(width // 8, 1)
-    return suspects
+def single_points(driver: Driver, evaluator: Evaluator, run: Survivals) -> Ints:
+    """Each element is tried alone, unless a trial has shown that its loss is survived.
+
+    A trial shows that only of a monotone object, and only at the values that it drew.
+    """
+    varied = evaluator.obj.scatter is not None
+    suspects = np.flatnonzero(~run.survived.max(axis=0) | varied | (not evaluator.monotone))
+    if not (len(suspects) and (evaluator.stands() if varied else run.steps.any())):
+        return suspects[:0]
+    found = driver.map("single failures", _Lost(suspects), evaluator, range(len(suspects)))
+    if len(disputed := suspects[found.holds != found.physical]):
+        ids = ", ".join(evaluator.obj.ids[element] for element in disputed[:10])
+        warn(f"neural and sampled differ on whether these are single points of failure: {ids}")
+    return suspects[~found.holds]
 
 
 def birnbaum_weights(size: int, q: float, p: float) -> Floats:

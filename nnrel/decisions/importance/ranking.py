@@ -6,24 +6,29 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from nnrel.core.arrays import Floats, Ints
-from nnrel.core.errors import warn
+from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
 from nnrel.counting import Enumeration
 from nnrel.damage import DamageStrategy, RandomDamage, damage_for
 from nnrel.decisions.importance import orders
 from nnrel.decisions.importance.measures import exactly, measures, summed
-from nnrel.decisions.reliability.assessment import assumptions, exact_failure, sampled_failure
+from nnrel.decisions.reliability.assessment import AT_THE_MEANS, assumptions, exact_failure, sampled_failure
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.check import Check, check_of
+from nnrel.driver.dispatch import duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.trials import FailureSteps, Trials
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
-from nnrel.rare_events.influence import Influence, exact_influence, exact_shares, sampled_influence
+from nnrel.rare_events.influence import Influence, exact_influence, exact_shares
 from nnrel.rare_events.judge import JudgedRule
+from nnrel.rare_events.pairs import PairedDraws
 from nnrel.rare_events.sampler import USUAL_PRECISION
+
+LARGE_RECOGNISER, MOST_SECONDS = 1000, 300
+"""A recogniser with more elements is refused, if trying each of them would take longer."""
 
 
 @dataclass(frozen=True)
@@ -119,10 +124,7 @@ def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _
         fatal = orders.fatal_chances(counter)
     else:
         run = driver.map(evaluator.obj.title, orders.SurvivedLosses(damage), evaluator)
-        works = run.steps.any()
-        return _Histories(
-            orders.single_points(driver, evaluator, run.survived.max(axis=0)) if works else np.arange(0), run
-        )
+        return _Histories(orders.single_points(driver, evaluator, run), run)
     return _Histories(np.flatnonzero(fatal[:, 0]), shares=fatal.sum(axis=1), fatal=fatal)
 
 
@@ -132,6 +134,7 @@ def _under_order(
     """For damage that is not random: its trials, or else each element's exact share of the fatal failures."""
     if order == "random":
         return [], None
+    damage = driver.damage(evaluator, damage)
     if counter := evaluator.counter(damage):
         return [], orders.fatal_chances(counter).sum(axis=1)
     if evaluator.name == "exact" and order != "ageing":  # Lives are always drawn, and the result says so.
@@ -158,14 +161,32 @@ def _from_histories(
     return _Contributions(failure, Influence(birnbaum, q * birnbaum), by_type)
 
 
-def _from_solver(solver: Solver, trials: int | None, types: Ints) -> _Contributions:
+def _draws_for_each(solver: Solver) -> int:
+    """The draws for each element. With --trials, their number over all elements is bounded too."""
+    judge, trials = solver.judge, solver.evaluator.settings.trials
+    usual = int(np.clip(10 * judge.effort // judge.size, 16, 2000))
+    return min(max(trials or 0, usual), max(2 * judge.allowance // judge.size, 2))
+
+
+def _refuse_the_endless(evaluator: Evaluator, verdicts_for_each: int) -> None:
+    seconds = evaluator.size * verdicts_for_each * evaluator.seconds_per_state()
+    if evaluator.obj.is_recogniser and evaluator.size > LARGE_RECOGNISER and seconds > MOST_SECONDS:
+        raise InputError(
+            f"importance tries each of the {evaluator.size:,} elements of {evaluator.obj.title!r}, which "
+            f"would take roughly {duration(seconds)}",
+            "Use outages, which ranks layers with --by type and screens the neurons, or give fewer `layers`.",
+        )
+
+
+def _from_solver(solver: Solver, types: Ints) -> _Contributions:
     if solver.diagram:
         failure, _ = exact_failure(solver)
         influence = exact_influence(solver.diagram, solver.chances)
     else:
         failure, _ = sampled_failure(solver, USUAL_PRECISION, None)
-        usual = int(np.clip(10 * solver.judge.effort // solver.judge.size, 16, 2000))
-        influence = sampled_influence(solver.sampler, max(trials or 0, usual))
+        draws = _draws_for_each(solver)
+        solver.judge.allowance += solver.judge.verdicts  # The search through each element has as much again.
+        influence = PairedDraws(solver.sampler, draws).influence()
         solver.judge.check(failure, solver.chances)
     return _Contributions(failure, influence, summed(influence.birnbaum, types))
 
@@ -188,8 +209,8 @@ def _columns(figures: dict[str, Floats], place: int) -> dict[str, Any]:
 
 
 def by_orders(obj: TechnicalObject, given: Probabilities) -> bool:
-    """Whether all measures come from damage orders, as they do with no probabilities or one `reliability`."""
-    return given.reliability is not None or not given.any_for(obj)
+    """Whether all measures come from damage orders, as they do with no probabilities."""
+    return not given.any_for(obj)
 
 
 def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, order: str) -> Importance:
@@ -201,30 +222,32 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         solver = Solver(driver, obj, given)
         solver.solve(needs_diagram=True)
         evaluator = solver.evaluator
+    _refuse_the_endless(evaluator, 1 + (5 * _draws_for_each(solver) if solver else 0))
     size, (q, p) = evaluator.size, given.common or (0.5, 0.5)
     names = {
         name: place for place, name in enumerate(dict.fromkeys(element.type for element in obj.elements))
     }
     types = np.array([names[element.type] for element in obj.elements])
+    notes = assumptions(solver) if solver else [AT_THE_MEANS] * (obj.scatter is not None)
     if plain and not evaluator.monotone:
-        warn(
+        partial = (
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure. --failure-probability counts every state"
         )
+        if obj.is_recogniser:  # That is so of every one, and no surprise to warn of.
+            notes.append(f"{partial}.")
+        else:
+            warn(partial)
     runs, counted = _under_order(driver, evaluator, damage, order)
     found = _histories(driver, evaluator, solver)
     runs += [found.run] if found.run else []  # the first gives the shares
     if plain and (effective := _rests_on_few(found.run, q, p, size)) is not None:
         warn(
             f"Birnbaum importance rests on about {effective:.0f} trial(s), since few end at a number of "
-            "failures that is likely at this reliability. Add trials, or give --failure-probability, which "
-            "is exact or aims its draws at rare failures"
+            "failures that is likely at this reliability. Add trials, or give --failure-probability, "
+            "which is exact or aims its draws at rare failures"
         )
-    contributions = (
-        _from_solver(solver, driver.settings.trials, types)
-        if solver
-        else _from_histories(found, evaluator, q, p, types)
-    )
+    contributions = _from_solver(solver, types) if solver else _from_histories(found, evaluator, q, p, types)
 
     if runs:
         shares, type_shares = (
@@ -274,6 +297,6 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         ranked_by=keys[-1],
         types=by_type,
         layers=by_type if obj.is_recogniser else None,
-        assumptions=assumptions(solver) if solver else [],
+        assumptions=notes,
         subjects=(obj,),
     )

@@ -1,28 +1,38 @@
 """The chance of failure, and the minimal cut sets."""
 
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nnrel.core.errors import warn
-from nnrel.core.estimate import Estimate
+from nnrel.core.errors import InputError, warn
+from nnrel.core.estimate import Estimate, reliability_index
 from nnrel.core.result import StudyResult
+from nnrel.core.settings import Settings
 from nnrel.counting.base import TooLarge
 from nnrel.counting.chances import TINY, Chances
 from nnrel.counting.exact_chance import probabilities
+from nnrel.decisions.collapse.findings import Fragility, Mode
+from nnrel.decisions.reliability.consequences import Consequences
+from nnrel.decisions.reliability.frequency import frequency_of
 from nnrel.decisions.reliability.judging import StateCheck
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.driver import Driver
 from nnrel.objects import TechnicalObject
 from nnrel.rare_events.cuts import CutSets
+from nnrel.rare_events.sampler import USUAL_PRECISION
 from nnrel.rare_events.search import Findings
 
 if TYPE_CHECKING:
     from nnrel.counting.diagram import Diagram
+
+AT_THE_MEANS = "Cut sets and single points of failure are those at the means of the random values."
+
+QUICK_TRIALS = 200
 
 LARGEST_COUNT = 10**300
 """Readers of JSON hold numbers as floats, so the counts end before a size that has more."""
@@ -44,6 +54,11 @@ class Reliability(StudyResult):
     `cut_set_counts` goes by size from 1, as far as it is complete. `cut_set_total` is None unless all are
     counted. `trials` is the number of draws, and `fallback` says why the default evaluator is not exact.
     `element_failure_probability` is None unless all elements have the same.
+
+    `beta` is the reliability index. `performance` and `shed` are expected values. `frequency` and
+    `mean_down_time` are in the unit of `mttf` and `mttr`. Each has a note in place of its value where it is
+    undefined. `failed` were down already, and the cut sets are those of the rest. A truss with random values
+    has `modes` in place of cut sets, with each variable's `influence` on the likeliest.
     """
 
     command = "reliability"
@@ -58,11 +73,20 @@ class Reliability(StudyResult):
     element_failure_probability: float | None
     failure_probability: Estimate
     reliability: Estimate
-    cut_sets: list[CutSet]
-    certain_cut_sets: int
-    cut_set_counts: list[int]
-    cut_set_total: int | None
-    check: StateCheck | None
+    beta: Estimate
+    performance: Estimate
+    shed: Estimate
+    frequency: Estimate
+    mean_down_time: Estimate
+    failed: list[str]
+    cut_sets: list[CutSet] = field(default_factory=list)
+    certain_cut_sets: int = 0
+    cut_set_counts: list[int] = field(default_factory=list)
+    cut_set_total: int | None = None
+    check: StateCheck | None = None
+    modes: list[Mode] | None = None
+    influence: dict[str, float] | None = None
+    fragility: Fragility | None = None
 
 
 def assumptions(solver: Solver) -> list[str]:
@@ -79,6 +103,8 @@ def assumptions(solver: Solver) -> list[str]:
         notes.append(
             f"For each state, an intact network loses all failed elements at once, and {then}.{first}"
         )
+    if solver.judge.varied:
+        notes.append(AT_THE_MEANS)
     if solver.chances.dependent:
         notes.append("All parts share the machine's severity, so their failures are not independent.")
     elif getattr(obj, "severity", None):
@@ -86,11 +112,19 @@ def assumptions(solver: Solver) -> list[str]:
     return notes
 
 
+def _can_fail(solver: Solver) -> bool:
+    """Whether it is known to fail in some state that is possible."""
+    possible, sure = solver.chances.q.any(axis=0), ~solver.chances.p.any(axis=0)
+    if solver.judge.monotone:
+        return bool(solver.judge.fails(possible[None])[0])
+    if solver.diagram:
+        return solver.diagram.failure_probability((possible + 1.0 * sure) / 2) > 0
+    return bool(np.isfinite(solver.sampler.search.log_chances()).any()) and not sure.any()
+
+
 def unless_too_small(solver: Solver, found: Estimate) -> Estimate:
     """A chance that underflows gets a bound, so that 0 is not taken to mean that the object cannot fail."""
-    if found.high is None or found.high > TINY or not solver.judge.monotone:
-        return found
-    if found.value or not solver.judge.fails(np.array([solver.chances.q.any(axis=0)]))[0]:
+    if found.high is None or found.high > TINY or found.value or not _can_fail(solver):
         return found
     note = "the object can fail, but the chance is too small for a floating-point number"
     warn(f"the chance of failure is only known to be at most {TINY:g}: {note}")
@@ -124,6 +158,10 @@ def sampled_failure(solver: Solver, precision: float, most: int | None) -> tuple
     return found, draws
 
 
+def complement(chance: Estimate) -> Estimate:
+    return Estimate(1 - float(chance), 1 - (chance.high or 0.0), 1 - (chance.low or 0.0))
+
+
 def _from_diagram(diagram: "Diagram", chances: Chances, count: int) -> Findings:
     counts = diagram.cut_set_counts()
     kept = list(takewhile(LARGEST_COUNT.__gt__, counts))
@@ -149,16 +187,23 @@ def _findings(solver: Solver, count: int) -> Findings:
 
 
 def assess(
-    driver: Driver, obj: TechnicalObject, given: Probabilities, precision: float, cut_sets: int
+    driver: Driver,
+    obj: TechnicalObject,
+    given: Probabilities,
+    precision: float,
+    cut_sets: int,
+    failed: Sequence[int] = (),
 ) -> Reliability:
-    solver, draws = Solver(driver, obj, given, **({"stride": 1} if obj.is_recogniser else {})), 0
+    solver, draws = Solver(driver, obj, given, failed, **({"stride": 1} if obj.is_recogniser else {})), 0
     solver.solve()
     if solver.diagram or solver.limits:
         failing, working = exact_failure(solver)
     else:
         failing, draws = sampled_failure(solver, precision, driver.settings.trials)
-        working = Estimate(1 - float(failing), 1 - (failing.high or 0.0), 1 - (failing.low or 0.0))
-    found, q = _findings(solver, cut_sets), solver.chances.mean
+        working = complement(failing)
+    found, q = _findings(solver, cut_sets), np.delete(solver.chances.mean, list(failed))
+    check, consequences = solver.judge.check(failing, solver.chances), Consequences(solver, failing, working)
+    expected = consequences.expected()
     chances = solver.chances.of_cuts(found.likeliest).tolist()
     return Reliability(
         name=obj.title,
@@ -179,7 +224,33 @@ def assess(
         certain_cut_sets=found.certain,
         cut_set_counts=found.counts,
         cut_set_total=found.total,
-        check=solver.judge.check(failing, solver.chances),
+        check=check and replace(check, performance=expected.physical),
+        beta=reliability_index(failing, working),
+        performance=expected.performance,
+        shed=expected.shed,
+        **frequency_of(consequences).fields(),
+        failed=[obj.ids[element] for element in failed],
         assumptions=assumptions(solver),
         subjects=(obj,),
     )
+
+
+def chance_of_failure(obj: TechnicalObject, seed: int, failed: Sequence[int] = ()) -> Estimate | None:
+    """The chance alone, by the object's own rule and probabilities, or None if it lacks either.
+
+    It is exact where that is quick, and otherwise takes a few seconds at most. Its interval says the rest.
+    """
+    given = Probabilities()
+    if obj.is_sparse or not (obj.has_rule and given.any_for(obj)):
+        return None
+    with closing(Driver(Settings(seed=seed, trials=QUICK_TRIALS))) as driver:
+        try:
+            given.chances(obj, failed=failed)
+        except InputError:  # Some elements have no probability.
+            return None
+        solver = Solver(driver, obj, given, failed)
+        solver.solve()
+        if solver.diagram or solver.limits:
+            return exact_failure(solver)[0]
+        draws = int(np.clip(2 * solver.judge.effort, QUICK_TRIALS, 100_000))
+        return solver.sampler.estimate(USUAL_PRECISION, draws)[0]

@@ -1,28 +1,44 @@
 """Verdicts on states of damage, from any evaluator and through the driver, and their check."""
 
 import hashlib
+import logging
 import math
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from nnrel.core.arrays import Bools, Ints
+from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.conditions import Conditions
 from nnrel.core.errors import warn
 from nnrel.core.estimate import Estimate, wilson
+from nnrel.core.losses import as_losses
 from nnrel.core.observer import Observer
 from nnrel.counting.chances import Chances, log_sum
+from nnrel.damage.draws import drawn_conditions
 from nnrel.driver.check import POOR_AGREEMENT
+from nnrel.driver.dispatch import LONG_RUN_SECONDS, duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
-from nnrel.evaluators import Evaluator
-from nnrel.rare_events.judge import LEAST_EFFORT, DamageJudge, effort_for, keys_of, shrink
+from nnrel.evaluators import Batch, Evaluator
+from nnrel.rare_events.judge import LEAST_EFFORT, DamageJudge, effort_for, keys_of, seconds_for, shrink
 from nnrel.rare_events.mixture import Mixture
 from nnrel.rare_events.tally import Tally
+from nnrel.rules import Rule, rule_under
 
 OWN_RULE_EFFORT = 2000
 """What a user's rule costs is not known beforehand, and no result may depend on the clock."""
 
 MOST_NEURAL_EFFORT = 3000
+
+SHORTEST_TIMED = 0.1
+
+VERDICTS_PER_TRIAL = 10
+"""What the search for cut sets may ask for each of the trials that the user allows."""
+
+FEWEST_ALLOWED = 2000
+"""The same in all, where the cost of a verdict is not known."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,23 +53,69 @@ class Shrunk(Record):
     verdicts: Ints
 
 
-def _fails(evaluator: Evaluator, states: Bools, models: Ints, observer: Observer) -> Bools:
-    """Each state meets an intact model, so that its verdict depends on nothing that was asked before."""
-    return ~evaluator.start(models, observer).operable(states, draw=1)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Performed(Record):
+    performance: Floats
+    physical: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class _Judging:
-    gives = Judged
+class Circumstances:
+    """What holds for every state: the elements that have `failed` already, and the time."""
+
+    failed: Sequence[int] = ()
+    time: float = 0.0
+
+    def whole(self, states: Bools) -> Bools:
+        """The states, with the earlier failures."""
+        if self.failed:
+            states = states.copy()
+            states[:, list(self.failed)] = True
+        return states
+
+    def conditions(self, evaluator: Evaluator, models: Ints) -> Conditions | None:
+        """The random values that go with these models' numbers. Model 0 is at their means."""
+        if not models.any():
+            return None
+        return drawn_conditions(evaluator.obj, evaluator.settings.seed, models, self.time)
+
+
+@dataclass(frozen=True, eq=False)
+class _Asking:
+    """Each state meets an intact model, so that its answer depends on nothing that was asked before."""
+
     packed: np.ndarray
     models: Ints
+    given: Circumstances
+
+    def start(
+        self, evaluator: Evaluator, trials: Ints, observer: Observer
+    ) -> tuple[Bools, Batch, Rule | None]:
+        """The states, their batch, and the rule for a check."""
+        states = np.unpackbits(self.packed[trials], axis=1, count=evaluator.size).view(bool)
+        conditions = self.given.conditions(evaluator, self.models[trials])
+        checker = evaluator.checker and rule_under(evaluator.obj, evaluator.checker, conditions)
+        return self.given.whole(states), evaluator.start(self.models[trials], observer, conditions), checker
+
+
+class _Judging(_Asking):
+    gives = Judged
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Judged:
-        states = np.unpackbits(self.packed[trials], axis=1, count=evaluator.size).view(bool)
-        fails = _fails(evaluator, states, self.models[trials], observer)
+        states, batch, checker = self.start(evaluator, trials, observer)
+        fails = ~batch.operable(states, draw=1)
         observer.advance(len(trials))
-        checked = evaluator.neural and evaluator.rule
-        return Judged(fails=fails, physical=~checked.operable(states) if checked else None)
+        return Judged(fails=fails, physical=~checker.operable(states) if checker else None)
+
+
+class _Performing(_Asking):
+    gives = Performed
+
+    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Performed:
+        states, batch, checker = self.start(evaluator, trials, observer)
+        found = batch.outcomes(as_losses(states), draw=1).performance
+        observer.advance(len(trials))
+        return Performed(performance=found, physical=checker.performance(states) if checker else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +124,12 @@ class _Shrinking:
     orders: Ints
     lengths: Ints
     most: int
+    given: Circumstances
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Shrunk:
         def fails(states: Bools) -> Bools:
-            return _fails(evaluator, states, np.zeros(len(states), int), observer)
+            batch = evaluator.start(np.zeros(len(states), int), observer)
+            return ~batch.operable(self.given.whole(states), draw=1)
 
         cuts, verdicts = shrink(fails, self.orders[trials], self.lengths[trials], self.most)
         observer.advance(len(trials))
@@ -77,7 +141,7 @@ class StateCheck:
     """The network beside the rule, on the `trials` states that both judged.
 
     `earlier` counts those in which only the network fails, and `later` those in which only the object does.
-    `failure_probability` is the rule's, from the draws of the neural estimate.
+    `failure_probability` is the rule's, from the draws of the neural estimate, and so is `performance`.
     """
 
     agreement: float
@@ -87,6 +151,7 @@ class StateCheck:
     earlier: int
     later: int
     failure_probability: Estimate
+    performance: Estimate | None = None
 
 
 def _effort(evaluator: Evaluator) -> int:
@@ -99,6 +164,14 @@ def _effort(evaluator: Evaluator) -> int:
     return effort_for(rule.seconds_per_verdict, size) if rule.calls is None else OWN_RULE_EFFORT
 
 
+def _allowance(evaluator: Evaluator, trials: int) -> int:
+    """However few the trials, it may take two seconds' worth, and try every single failure."""
+    rule, quick = evaluator.rule, FEWEST_ALLOWED
+    if rule is not None and rule.calls is None and not evaluator.neural:
+        quick = int(2 / seconds_for(rule.seconds_per_verdict, evaluator.size))
+    return max(VERDICTS_PER_TRIAL * trials, quick, 2 * evaluator.size + 4 * LEAST_EFFORT)
+
+
 def _named(*arrays: np.ndarray) -> str:
     """A task is named by what it asks, so that a resumed run cannot take the answers to another question."""
     return hashlib.blake2b(b"".join(array.tobytes() for array in arrays), digest_size=10).hexdigest()
@@ -107,10 +180,19 @@ def _named(*arrays: np.ndarray) -> str:
 class DrivenJudge(DamageJudge):
     """A network is asked about every state itself: nothing is taken from the rule, not even monotony."""
 
-    def __init__(self, driver: Driver, evaluator: Evaluator) -> None:
+    def __init__(self, driver: Driver, evaluator: Evaluator, given: Circumstances) -> None:
         monotone, sampling = evaluator.monotone and not evaluator.neural, evaluator.sampling
         super().__init__(evaluator.size, monotone, _effort(evaluator), sampling.models)
         self.driver, self.evaluator, self.heterogeneous = driver, evaluator, not sampling.follows_rule
+        self.given, self.varied, self.recovers = (
+            given,
+            evaluator.obj.scatter is not None,
+            not evaluator.monotone,
+        )
+        if evaluator.settings.trials and evaluator.name != "exact":
+            self.allowance = _allowance(evaluator, evaluator.settings.trials)
+        self._ahead: tuple[int, str] | None = None  # the work that is still to be announced, and its end
+        self._paces: list[float] = []
         self._physical: dict[bytes, bool] = {}
         self._by_rule = Tally()
         self._missed: list[Bools] = []
@@ -122,10 +204,33 @@ class DrivenJudge(DamageJudge):
             return "trying the intact object"
         return f"{self.verdicts:,} state(s) of damage judged; the next batch"
 
+    def expect(self, verdicts: int, work: str) -> None:
+        self._ahead = self.verdicts + verdicts, work
+
+    def _timed(self, verdicts: int, seconds: float) -> None:
+        """Work that proves to take time is announced once, at the pace of its latest large batches."""
+        if seconds < SHORTEST_TIMED:
+            return
+        self._paces.append(seconds / verdicts)
+        if self._ahead and len(self._paces) > 2:  # The first may have waited for the compiler.
+            end, work = self._ahead
+            if (rest := min(self._paces[-3:]) * (end - self.verdicts - verdicts)) > LONG_RUN_SECONDS:
+                self._ahead = None
+                logging.getLogger(__name__).info(
+                    f"{work} will end within roughly {duration(rest)}. --trials bounds the work."
+                )
+
+    def performance(self, evaluator: Evaluator, states: Bools, models: Ints) -> Performed:
+        """By this evaluator, which may have another model than the one that gives the verdicts."""
+        work = _Performing(np.packbits(states, axis=1), models, self.given)
+        task = f"performance-{_named(work.packed, models)}"
+        return self.driver.map("what is left", work, evaluator, range(len(states)), task=task)
+
     def _fails(self, states: Bools, models: Ints) -> Bools:
-        work = _Judging(np.packbits(states, axis=1), models)
+        work, began = _Judging(np.packbits(states, axis=1), models, self.given), time.perf_counter()
         task = f"states-{_named(work.packed, models)}"
         found = self.driver.map(self._label(states), work, self.evaluator, range(len(states)), task=task)
+        self._timed(len(states), time.perf_counter() - began)
         if found.physical is not None:
             self._physical.update(zip(keys_of(states, models), found.physical.tolist(), strict=True))
             self._earlier += int((found.fails & ~found.physical).sum())
@@ -133,7 +238,7 @@ class DrivenJudge(DamageJudge):
         return found.fails
 
     def _shrink(self, orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
-        work, task = _Shrinking(orders, lengths, most), f"cuts-{_named(orders, lengths)}"
+        work, task = _Shrinking(orders, lengths, most, self.given), f"cuts-{_named(orders, lengths)}"
         found = self.driver.map(self._label(orders), work, self.evaluator, range(len(orders)), task=task)
         return found.cuts, found.verdicts
 
@@ -151,7 +256,7 @@ class DrivenJudge(DamageJudge):
         agreement = 1 - (self._earlier + len(missed)) / trials
         by_rule = self._by_rule.estimate() if self._by_rule.draws else Estimate.undefined("nothing was drawn")
         # The draws go where the network fails, so they can pass by a likely state that it alone survives.
-        lost = float(np.exp(log_sum(chances.log_joint(missed))).sum()) / self.models
+        lost = 0.0 if self.varied else float(np.exp(log_sum(chances.log_joint(missed))).sum()) / self.models
         gap = max(abs(float(neural) - (by_rule.value or 0)) * (by_rule.value is not None), lost)
         if agreement < POOR_AGREEMENT or gap > neural.half_width:
             advice = "Raise --training-budget, or use --evaluator sampled."

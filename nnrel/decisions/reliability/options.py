@@ -1,6 +1,6 @@
 """Where the elements' probabilities come from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import cast
 
@@ -62,10 +62,18 @@ class Probabilities(StudyOptions):
         own = any(element.failure_probability is not None for element in obj.elements)
         return own or self.common is not None or self.time_for(obj) is not None
 
-    def chances(self, obj: TechnicalObject, failure: Callable[[Chances], float] | None = None) -> Chances:
-        if self.common:
-            return Chances.independent(*(np.full(len(obj.elements), each) for each in self.common))
-        return chances_of(obj, self.time_for(obj), failure)
+    def chances(
+        self,
+        obj: TechnicalObject,
+        failure: Callable[[Chances], float] | None = None,
+        failed: Collection[int] = (),
+    ) -> Chances:
+        """Elements that have `failed` already get 0, since they cannot fail again."""
+        if not self.common:
+            return chances_of(obj, self.time_for(obj), failure, failed)
+        q, p = (np.full(len(obj.elements), each) for each in self.common)
+        q[list(failed)], p[list(failed)] = 0, 1
+        return Chances.independent(q, p)
 
 
 def at_given_time(study: Study) -> Study:

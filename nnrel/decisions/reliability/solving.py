@@ -1,26 +1,47 @@
 """The choice of a method: an exact one where that is asked for or quick, and otherwise sampling."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.counting import exact_chance
-from nnrel.counting.base import TooLarge
+from nnrel.counting.base import TooLarge, too_large
+from nnrel.counting.chances import Chances
 from nnrel.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS
-from nnrel.decisions.reliability.judging import DrivenJudge
+from nnrel.decisions.reliability.judging import Circumstances, DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.driver.driver import Driver
-from nnrel.objects import TechnicalObject
-from nnrel.rare_events.bounds import bounded
+from nnrel.objects import Network, TechnicalObject
+from nnrel.rare_events.bounds import bounded, require_few_sets
 from nnrel.rare_events.judge import JudgedRule
 from nnrel.rare_events.sampler import Sampler
+from nnrel.rules import Rule, rule_for
 
 if TYPE_CHECKING:
+    from nnrel.counting.deliveries import Deliveries
     from nnrel.counting.diagram import Diagram
 
 Found = TypeVar("Found")
+
+QUICK_CELLS, MOST_CELLS = 500_000, 10_000_000
+"""For the sweep over deliveries: where it adds only the expected performance, and where it is needed."""
+
+OVERRUN = 100
+"""A rough count of the sets to try may be this many times too high."""
+
+
+def _refuse_the_hopeless(obj: TechnicalObject, chances: Chances) -> None:
+    """For a large object even the intact verdict is slow, so `exact` is refused before it where possible."""
+    if obj.scatter is None and chances.size > MOST_ELEMENTS and not (rule := rule_for(obj)).monotone:
+        budget = max(MOST_SECONDS / rule.seconds_per_verdict, 10_000)
+        require_few_sets(chances.mean, OVERRUN * budget)
+
+
+def _repaired(obj: TechnicalObject) -> bool:
+    return any(element.mttr is not None for element in obj.elements)
 
 
 class Solver:
@@ -29,14 +50,23 @@ class Solver:
     `method` says which way was taken, and `fallback` why the default is not exact.
     """
 
-    def __init__(self, driver: Driver, obj: TechnicalObject, given: Probabilities, **changes: Any) -> None:
-        self.obj, self.given, self.asked = obj, given, driver.settings.evaluator
-        self.chances = given.chances(obj)
+    def __init__(
+        self,
+        driver: Driver,
+        obj: TechnicalObject,
+        given: Probabilities,
+        failed: Sequence[int] = (),
+        **changes: Any,
+    ) -> None:
+        self.obj, self.given, self.asked, self.failed = obj, given, driver.settings.evaluator, failed
+        self.chances = given.chances(obj, failed=failed)
+        if self.asked == "exact" and obj.has_rule:
+            _refuse_the_hopeless(obj, self.chances)
         usual = "sampled" if obj.has_rule else "neural"
         self.evaluator = driver.evaluator(
             obj, evaluator=usual if self.asked == "auto" else self.asked, **changes
-        )
-        self.judge = DrivenJudge(driver, self.evaluator)
+        ).after(failed)
+        self.judge = DrivenJudge(driver, self.evaluator, Circumstances(failed, given.time_for(obj) or 0.0))
         self.sampler = Sampler(self.judge, self.chances, driver.settings.seed)
         self.diagram: Diagram | None = None
         self.limits: tuple[Estimate, Estimate] | None = None
@@ -49,6 +79,32 @@ class Solver:
         """The evaluator that the result comes from."""
         return "exact" if self.diagram or self.limits else self.evaluator.name
 
+    @property
+    def with_failed(self) -> tuple[Floats, Floats]:
+        """Independent elements' chances of being down and of working, the earlier failures among them."""
+        q, p = self.chances.q[0].copy(), self.chances.p[0].copy()
+        q[list(self.failed)], p[list(self.failed)] = 1, 0
+        return q, p
+
+    @cached_property
+    def deliveries(self) -> "Deliveries | None":
+        """The distribution of the load that a network can deliver, where that can be counted."""
+        if not isinstance(self.obj, Network) or self.obj.flow != "transport":
+            return None
+        from nnrel.counting.deliveries import Deliveries
+
+        try:
+            insists = self.asked == "exact" or self.judge.varied
+            return Deliveries(self.obj, MOST_CELLS if insists else QUICK_CELLS)
+        except TooLarge:
+            return None
+
+    def _over_random_load(self) -> tuple[Estimate, Estimate]:
+        if self.deliveries is None:
+            raise too_large("it has random values, and no sweep gives the distribution of what it can carry")
+        failing, working = self.deliveries.probabilities(*self.with_failed)
+        return Estimate.exact(failing), Estimate.exact(working)
+
     def _tried(self, method: str, attempt: Callable[[], Found]) -> Found | None:
         try:
             found = attempt()
@@ -59,39 +115,55 @@ class Solver:
         return found
 
     def _bounded(self, budget: int, overrun: float) -> tuple[Estimate, Estimate]:
-        self.sampler.search.list_small()
-        return bounded(self.judge, self.chances, self.sampler.search.cuts, budget, overrun)
+        search = self.sampler.search
+        if self.asked == "exact":  # The refusal should not wait for the longer listing.
+            search.list_small(largest=1)
+            if search.complete or not self.judge.monotone:
+                alone = search.cuts.mentions.astype(bool) & self.judge.monotone
+                require_few_sets(self.chances.mean[~alone], overrun * budget)
+        search.list_small()
+        return bounded(self.judge, self.chances, search.cuts, min(budget, self.judge.left // 2), overrun)
 
-    def solve(self, needs_diagram: bool = False) -> None:
-        """Try the exact methods from the cheapest on. Limits alone will not do if it `needs_diagram`."""
-        rule, size, insists = self.evaluator.rule, self.judge.size, self.asked == "exact"
-        if rule is None or self.asked not in ("auto", "exact"):
-            return
-        logic, quick = rule.tree is not None, 3 * self.judge.effort
+    def _count(self, rule: Rule, needs_diagram: bool) -> None:
+        size, insists = self.judge.size, self.asked == "exact"
+        logic, quick = rule.tree is not None, min(3 * self.judge.effort, self.judge.left)
         budget = max(int(MOST_SECONDS / rule.seconds_per_verdict), quick) if insists else quick
-        structural = partial(exact_chance.structural_diagram, rule, size)
+        structural = partial(exact_chance.structural_diagram, rule, size, failed=self.failed)
         enumerated = partial(exact_chance.enumerated_diagram, JudgedRule(self.judge), size, budget)
         self.diagram = self._tried(
             "decision diagram" if logic else "frontier sweep", partial(structural, insists)
         )
         if not self.diagram and size <= MOST_ELEMENTS and 2**size <= quick:
             self.diagram = self._tried("enumeration", enumerated)
+        if not self.diagram and insists and size <= MOST_ELEMENTS and _repaired(self.obj):
+            self.diagram = self._tried("enumeration", enumerated)  # It gives the frequency too.
         if not (self.diagram or needs_diagram or self.chances.dependent):
-            attempt = partial(self._bounded, budget, 100 if insists else 1)
+            attempt = partial(self._bounded, budget, OVERRUN if insists else 1)
             self.limits = self._tried("enumeration of the likely damage", attempt)
         if not (self.diagram or self.limits) and (insists or needs_diagram):
             if insists and not logic:
                 self.diagram = self._tried("frontier sweep", partial(structural, True, last_resort=True))
             self.diagram = self.diagram or self._tried("enumeration", enumerated)
-        if self.diagram and self.chances.dependent:
-            diagram = self.diagram
+        if (diagram := self.diagram) and self.chances.dependent:
             self.chances = self.given.chances(
-                self.obj, lambda each: exact_chance.probabilities(diagram, each)[0]
+                self.obj, lambda each: exact_chance.probabilities(diagram, each)[0], self.failed
             )
+
+    def solve(self, needs_diagram: bool = False) -> None:
+        """Try the exact methods from the cheapest on. Limits alone will not do if it `needs_diagram`."""
+        rule = self.evaluator.rule
+        if rule is None or self.asked not in ("auto", "exact"):
+            return
+        if not self.judge.varied:
+            self._count(rule, needs_diagram)
+        elif needs_diagram:
+            self._refusal = too_large("it has random values, which each trial must draw")
+        else:
+            self.limits = self._tried("convolution", self._over_random_load)
         if self.diagram or self.limits or self._refusal is None:
             return
-        if insists:
+        if self.asked == "exact":
             raise self._refusal
         self.fallback = self._refusal.cause.partition(": ")[2]
-        if logic:
+        if rule.tree is not None:
             warn(f"the result is sampled, since {self.fallback}")

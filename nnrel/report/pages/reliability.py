@@ -1,6 +1,7 @@
 """The page of `nnrel reliability`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from nnrel.report.methods import BY_CHANCE, PageWords, of_study
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
 from nnrel.report.trials import at_load, check_metrics, ranged
+from nnrel.report.words.objects import performance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,12 +71,17 @@ def _charts(result: Json, obj: TechnicalObject) -> list[Chart]:
     return charts
 
 
-def _notes(result: Json) -> list[str]:
+def _notes(result: Json, obj: TechnicalObject) -> list[str]:
     notes, certain, listed = [], result["certain_cut_sets"], len(result["cut_sets"])
     if result["fallback"]:
         notes.append(f"The result is sampled, because an exact one is not quick here: {result['fallback']}.")
     if note := result["failure_probability"]["note"]:
         notes.append(f"{note[0].upper()}{note[1:]}.")
+    if failed := result.get("failed"):
+        notes.append(f"These have failed already, and the cut sets are those of the rest: {few(failed)}.")
+    reason = (result.get("frequency") or {}).get("note")
+    if reason and not obj.is_sparse and any(element.mttr is not None for element in obj.elements):
+        notes.append(f"There is no frequency of failure: {reason}.")
     if certain < listed:
         which = f"After the first {certain:,}, the" if certain else "The"
         notes.append(f"{which} cut sets are the likeliest that were found. A likelier one may be missing.")
@@ -83,6 +90,38 @@ def _notes(result: Json) -> list[str]:
     elif sizes := len(result["cut_set_counts"]):
         notes.append(f"Minimal cut sets of more than {sizes:,} element(s) are not counted.")
     return notes
+
+
+EXPECTED = {
+    "beta": "β",
+    "performance": "expected performance",
+    "shed": "expected load shed",
+    "frequency": "frequency of failure",
+    "mean_down_time": "mean down time",
+}
+
+
+def _expected(result: Json) -> dict[str, Estimate]:
+    """The further figures that have a value."""
+    found = {key: estimate(result[key]) for key in EXPECTED if result.get(key)}
+    return {key: each for key, each in found.items() if each.value is not None}
+
+
+def _consequences(result: Json, obj: TechnicalObject) -> str:
+    found, said = _expected(result), ""
+    if "beta" in found and not result["failure_probability"]["note"]:
+        said += f" β is {found['beta']}."
+    if "performance" in found and result["performance"] != result["reliability"]:
+        if "shed" in found:
+            said += f" The expected load shed is {found['shed']}."
+        else:
+            said += f" The expected {performance_of(obj)[0]} is {found['performance']}."
+    if "mean_down_time" in found:
+        said += (
+            f" It fails {found['frequency']} times per unit of time, and then stays down for "
+            f"{found['mean_down_time']} on average."
+        )
+    return said
 
 
 def _check_table(check: Json | None) -> list[Table]:
@@ -97,10 +136,33 @@ def _check_table(check: Json | None) -> list[Table]:
     ]
     row = [check["trials"], ranged(check, "agreement"), check["earlier"], check["later"]]
     row.append(estimate(check["failure_probability"]))
+    if check.get("performance"):
+        columns.append("performance by sampled")
+        row.append(estimate(check["performance"]))
     return [Table("check", "The check against the object's own physics", columns, [row])]
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    whole = _page(result, objects)
+    if result.get("modes") is None and not objects[0].is_sparse:
+        return whole
+    tables = [table for table in whole.tables if not table.name.startswith("cut_set")]
+    if objects[0].is_sparse:
+        return replace(whole, tables=tables, main="reliability")
+    from nnrel.report.collapse import parts
+
+    modes = parts(result, objects[0])
+    return replace(
+        whole,
+        answer=f"{whole.answer} {modes.answer.strip()}".strip(),
+        tables=[*tables, *modes.tables],
+        charts=modes.charts,
+        notes=[*whole.notes, *modes.notes],
+        main=modes.main,
+    )
+
+
+def _page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     failing, working = estimate(result["failure_probability"]), estimate(result["reliability"])
     exact, cuts, check = result["evaluator"] == "exact", result["cut_sets"], result["check"]
     answer = (
@@ -117,7 +179,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             f" The likeliest cut set{found} is {few(cuts[0]['elements'])}, at {cuts[0]['probability']:.4g}."
         )
     elif cuts:
-        answer += " It fails even when intact."
+        answer += " It has failed already." if result.get("failed") else " It fails even when intact."
+    answer += _consequences(result, objects[0])
     if check:
         answer += f" Neural and sampled agree on {check['agreement']:.1%} of {check['trials']:,} states."
     given = "" if result["time"] is None else f" at time {result['time']:g}"
@@ -135,6 +198,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     ]
     counts: list[list[Cell]] = [[size, count] for size, count in enumerate(result["cut_set_counts"], 1)]
     first = next((place for place, row in enumerate(counts) if row[1]), len(counts))
+    expected = _expected(result)
+    figures: list[list[Cell]] = [[EXPECTED[key], each] for key, each in expected.items()]
     subject = f"{result['name']}{at_load(result['load'])}{given}"
     return Page(
         title=f"Chance of failure of {subject} ({result['evaluator']}, {how})",
@@ -147,6 +212,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 [[failing, working]],
                 False,
             ),
+            *([Table("expected", "Further figures", ["figure", "value"], figures)] if figures else []),
             Table(
                 "cut_sets", "Minimal cut sets, the likeliest first", ["elements", "size", "probability"], rows
             ),
@@ -156,23 +222,56 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             *_check_table(check),
         ],
         charts=_charts(result, objects[0]),
-        notes=_notes(result),
+        notes=_notes(result, objects[0]),
         main="cut_sets",
         series={"by_rank/cut_set_probability": [cut["probability"] for cut in cuts]},
         metrics={"reliability/failure_probability": failing.value, "reliability/reliability": working.value}
+        | {f"reliability/{key}": each.value for key, each in expected.items()}
         | check_metrics(check),
     )
 
 
 TERMS = {
     "Chance of failure": "The probability that the object is not operable. Reliability is 1 less that.",
+    "β": "The reliability index: a standard normal variable falls below -β with the chance of failure.",
     "Minimal cut set": "Elements whose joint failure stops the object, and of which none can be spared. "
     "Its probability is that all of them are down. Cut sets overlap, so their probabilities do not add "
     "up.",
 }
 
 
+REPAIR_TERMS = {
+    "Frequency of failure": "How often the object goes from working to failed, in the long run, per unit of "
+    "the time in which mttf and mttr are given.",
+    "Mean down time": "The chance of failure over that frequency.",
+}
+
+
+def _any_chance(obj: TechnicalObject) -> bool:
+    return any(element.failure_probability or element.life for element in obj.elements)
+
+
 def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     draws = "Random states are drawn with failures made likelier, and weighted back (importance sampling)."
+    if objects[0].is_sparse:
+        draws = "Each draw has a binomial number of faults, at random places."
+    terms, mending = dict(TERMS), "Nothing is repaired."
+    damage = [BY_CHANCE]
+    if result.get("modes") is not None:
+        from nnrel.report.collapse import TERMS as OF_MODES
+
+        del terms["Minimal cut set"]
+        terms |= OF_MODES
+        damage = ["Strengths and loads are drawn from their laws."]
+        damage += [BY_CHANCE] * (result["element_failure_probability"] is not None or _any_chance(objects[0]))
+    if "performance" in (expected := _expected(result)):
+        terms["Expected performance"] = f"The mean of the performance. {performance_of(objects[0])[1]}"
+    if "shed" in expected:
+        terms["Expected load shed"] = "The mean of the load that is not delivered, in the network's own unit."
+    if "frequency" in expected:
+        terms |= REPAIR_TERMS
+        mending = "Each element fails and is repaired by itself, and the figures are long-run averages."
     agreement = "states on which both give the same verdict."
-    return of_study(result, objects, TERMS, damage=[BY_CHANCE], trial=("draws", draws), agreement=agreement)
+    return of_study(
+        result, objects, terms, damage=damage, mending=mending, trial=("draws", draws), agreement=agreement
+    )
