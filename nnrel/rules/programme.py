@@ -76,12 +76,15 @@ class Programme:
     """The largest factor up to `most` for which `matrix @ x = factor * loads` with x in `lower..upper`.
 
     Bounds that allow x = 0 always have a solution, and any other outcome is numerical. Under other bounds
-    there may be none. The factor is then 0, and `feasible` is false.
+    there may be none. The factor is then 0, and `feasible` is false. With `presolve`, a start from cold
+    first shrinks the programme, which pays for a large grid.
     """
 
-    def __init__(self, matrix: sparse.sparray, loads: Floats, title: str, most: float = 1.0) -> None:
+    def __init__(
+        self, matrix: sparse.sparray, loads: Floats, title: str, most: float = 1.0, presolve: bool = False
+    ) -> None:
         self.matrix = sparse.hstack([matrix, sparse.csc_array(-loads[:, None])], format="csc")
-        self.title, self.most = title, most
+        self.title, self.most, self.presolve = title, most, presolve
         self._highs: highspy.Highs | None = None
         self._lower = self._upper = np.zeros(0)
         self._warm, self.feasible = False, True
@@ -111,6 +114,8 @@ class Programme:
         self._highs, self._lower, self._upper = None, lower.copy(), upper.copy()
         for options in FROM_COLD:
             highs = self._model(lower, upper, options)
+            if self.presolve and options is FROM_COLD[0]:
+                highs.setOptionValue("presolve", "on")  # HiGHS skips it once it has a basis.
             if (factor := self._run(highs)) is not None:
                 self._highs, self._warm = highs, options is FROM_COLD[0]
                 return factor

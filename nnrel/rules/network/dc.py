@@ -31,6 +31,9 @@ MOST_WARM = 8
 WORTH_SCREENING = 0.003
 """States whose solves would take fewer seconds than this, by the rough cost, are not screened."""
 
+WORTH_PRESOLVING = 500
+"""From so many lines up, a start from cold gains by HiGHS's presolve."""
+
 MOST_KEPT = 5000
 """`performance` keeps the solutions of so many states that shed load, for `weaknesses`."""
 
@@ -66,7 +69,10 @@ class Solver:
 
     def __init__(self, equations: PowerFlow, title: str) -> None:
         self.equations, cases = equations, range(len(equations.grid.demand))
-        programmes = [Programme(equations.matrix, equations.loads, title) for _ in cases[:MOST_WARM]]
+        large = len(equations.grid.start) >= WORTH_PRESOLVING
+        programmes = [
+            Programme(equations.matrix, equations.loads, title, presolve=large) for _ in cases[:MOST_WARM]
+        ]
         self._programmes = list(zip(cases, cycle(programmes)))
 
     def _cases(self, lower: Floats, upper: Floats) -> Iterator[tuple[Programme, Floats, Floats]]:

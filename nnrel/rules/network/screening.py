@@ -170,7 +170,7 @@ class Screen:
             [[reactance, inflow.T], [inflow, sparse.diags_array(-grounded)]], format="csc"
         )
         try:
-            factors = splu(matrix)
+            factors = splu(matrix, relax=1, panel_size=1)  # which leaves a grid's factors half as full
         except RuntimeError:
             return None
         probe = np.cos(np.arange(matrix.shape[0]))
