@@ -128,6 +128,18 @@ def test_a_card_without_kernels_is_left_by_auto_and_refused_when_asked_for(secon
         chosen("bridge", device="cuda")
 
 
+def test_a_module_runs_where_it_lives_unless_told_otherwise(second_device):
+    def device(module, **settings):
+        obj = nnrel.from_torch(module, test=torch.eye(4))
+        return Neural(obj, Settings(retrain="never", **settings)).device.type
+
+    torch.manual_seed(0)
+    module = torch.nn.Sequential(torch.nn.Linear(4, 16), torch.nn.ReLU(), torch.nn.Linear(16, 4))
+    assert (device(module), device(module, device="cuda")) == ("cpu", "gpu")
+    module.to(second_device.device)
+    assert (device(module), device(module, device="cpu")) == ("gpu", "cpu")
+
+
 def test_a_worker_chooses_among_its_own_devices(second_device, monkeypatch):
     second_device.has_triton = True
     monkeypatch.setattr(placement, "LONG_RUN_SECONDS", 0)

@@ -218,6 +218,15 @@ def test_machines_with_several_schemes_are_counted_at_any_size(seed):
     assert abs(exact.value - sampled.value) <= 4 * truth.standard_error(sampled)
 
 
+def test_a_threshold_may_be_a_share_of_the_intact_score(cli, no_figures):
+    def model_at(name, given):
+        return cli("run", name, "--threshold", given, "--trials", 2, "--json").json["model"]
+
+    assert model_at("bridge", "0.8")["threshold"] == model_at("bridge", "80%")["threshold"] == 0.8
+    model = model_at("recogniser-hopfield", "90%")
+    assert model["threshold"] == pytest.approx(0.9 * model["intact_accuracy"])
+
+
 @pytest.mark.parametrize("threshold", ["0%", "120%", "-5%", "most", "1.5"])
 def test_a_bad_threshold_is_refused(threshold):
     with pytest.raises(nnrel.InputError, match="threshold cannot be"):
