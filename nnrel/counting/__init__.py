@@ -1,12 +1,12 @@
 """Exact curves by counting, where that is feasible."""
 
 from nnrel.counting.base import Counter
-from nnrel.counting.enumeration import Enumeration
+from nnrel.counting.enumeration import MOST_ELEMENTS, Enumeration
 from nnrel.objects import TechnicalObject
 from nnrel.objects.kind import resolved
 from nnrel.rules.rule import Rule
 
-__all__ = ["Counter", "Enumeration", "counter_for"]
+__all__ = ["Counter", "Enumeration", "counter_for", "require_countable"]
 
 ALWAYS_ENUMERATE = 14
 
@@ -27,3 +27,9 @@ def counter_for(obj: TechnicalObject, rule: Rule) -> Counter:
     if rule.graph and rule.two_way_paths:
         return FrontierCounter(rule.graph)
     return Enumeration(rule, size)
+
+
+def require_countable(obj: TechnicalObject, rule: Rule) -> None:
+    """Refuse at once, and with no verdict, an object that only enumeration serves and that is too large."""
+    if not (obj.declaration.counter or rule.tree or rule.graph) and len(obj.elements) > MOST_ELEMENTS:
+        Enumeration(rule, len(obj.elements))

@@ -31,9 +31,10 @@ def _refusal() -> TooLarge:
     return too_large("too many sets of failures are likely enough to count")
 
 
-def require_few_sets(q: Floats, budget: float) -> None:
+def require_few_sets(q: Floats, budget: int, overrun: float) -> None:
     """Refuse before any verdict where `bounded` has no hope, whatever the chance of failure may be."""
-    if len(q := q[q < 1]) and _sets_needed(q, TOLERANCE) > budget:
+    q = np.sort(q[q < 1])[::-1]
+    if q[budget:].sum() > TOLERANCE or (len(q) and _sets_needed(q, TOLERANCE) > overrun * budget):
         raise _refusal()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from recogniser_samples import digits, trained
+from scipy import stats
 from torch import nn
 
 import nnrel
@@ -119,6 +120,33 @@ def test_a_large_recogniser_is_refused_at_once(monkeypatch):
         nnrel.importance(obj, retrain="never", threshold=0.9)
 
 
+def test_bit_flips_get_plain_draws_and_no_cut_sets():
+    train, test = digits()
+    torch.manual_seed(0)
+    module = trained(nn.Sequential(nn.Linear(64, 16), nn.ReLU(), nn.Linear(16, 10)), train)
+    obj, generator, scores = (
+        nnrel.from_torch(module, test=test, fault="bit-flip"),
+        np.random.default_rng(0),
+        [],
+    )
+    for count in generator.binomial(len(obj.ids), 5e-4, 200):
+        damaged = obj.damaged(
+            [obj.ids[each] for each in generator.choice(len(obj.ids), count, replace=False)]
+        )
+        outputs = damaged(test[0])
+        scores.append(float(((outputs.argmax(1) == test[1]) & outputs.isfinite().all(1)).float().mean()))
+    with pytest.warns(nnrel.NnrelWarning, match="precision"):
+        result = nnrel.reliability(obj, failure_probability=5e-4, retrain="never", threshold=0.8, trials=200)
+    for found, sample in (
+        (result.failure_probability, np.less_equal(scores, 0.8)),
+        (result.performance, scores),
+    ):
+        assert abs(found.value - np.mean(sample)) <= 4 * np.sqrt(2) * stats.sem(sample)
+    assert "No cut sets" in repr(result) and not result.cut_sets
+    with pytest.raises(nnrel.InputError, match="one common probability"):
+        nnrel.reliability(obj)
+
+
 @pytest.mark.parametrize("given", [{}, {"failure_probability": 0.1}])
 def test_every_trial_draws_the_load_and_single_points_are_at_its_mean(given):
     links = [{"id": id, "from": "s", "to": "t", "capacity": size} for id, size in (("small", 1), ("big", 2))]
@@ -154,8 +182,10 @@ def test_long_work_is_announced_once_with_its_end(monkeypatch, caplog):
     assert caplog.text.count("The search for cut sets and the draws will end within") == 1
 
 
-@pytest.mark.parametrize("command", [nnrel.reliability, nnrel.importance])
-def test_exact_refuses_a_large_grid_before_any_solve(monkeypatch, command):
+@pytest.mark.parametrize(
+    ("command", "q"), [(nnrel.reliability, 1e-3), (nnrel.importance, 1e-9), (nnrel.importance, None)]
+)
+def test_exact_refuses_a_large_grid_before_any_solve(monkeypatch, command, q):
     monkeypatch.setattr("nnrel.rules.network.dc.DCRule.operable", lambda *_: pytest.fail("it was solved"))
     with pytest.raises(nnrel.InputError, match="too large to count"):
-        command(dc_ring(300), failure_probability=1e-3, evaluator="exact")
+        command(dc_ring(300), failure_probability=q, evaluator="exact")

@@ -9,7 +9,7 @@ from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
-from nnrel.counting import Enumeration
+from nnrel.counting import Enumeration, require_countable
 from nnrel.damage import DamageStrategy, RandomDamage, damage_for
 from nnrel.decisions.importance import orders
 from nnrel.decisions.importance.measures import exactly, measures, summed
@@ -26,6 +26,7 @@ from nnrel.rare_events.influence import Influence, exact_influence, exact_shares
 from nnrel.rare_events.judge import JudgedRule
 from nnrel.rare_events.pairs import PairedDraws
 from nnrel.rare_events.sampler import USUAL_PRECISION
+from nnrel.rules import rule_for
 
 LARGE_RECOGNISER, MOST_SECONDS = 1000, 300
 """A recogniser with more elements is refused, if trying each of them would take longer."""
@@ -216,6 +217,8 @@ def by_orders(obj: TechnicalObject, given: Probabilities) -> bool:
 def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, order: str) -> Importance:
     """`order` is the damage behind Barlow-Proschan importance."""
     damage, solver = damage_for(obj, driver.settings.seed, order), None
+    if driver.settings.evaluator == "exact" and obj.has_rule:
+        require_countable(obj, rule_for(obj))
     if plain := by_orders(obj, given):
         evaluator = driver.evaluator(obj)
     else:

@@ -16,7 +16,7 @@ from nnrel.decisions.reliability.options import Probabilities
 from nnrel.driver.driver import Driver
 from nnrel.objects import Network, TechnicalObject
 from nnrel.rare_events.bounds import bounded, require_few_sets
-from nnrel.rare_events.judge import JudgedRule
+from nnrel.rare_events.judge import JudgedRule, effort_for
 from nnrel.rare_events.sampler import Sampler
 from nnrel.rules import Rule, rule_for
 
@@ -36,8 +36,8 @@ OVERRUN = 100
 def _refuse_the_hopeless(obj: TechnicalObject, chances: Chances) -> None:
     """For a large object even the intact verdict is slow, so `exact` is refused before it where possible."""
     if obj.scatter is None and chances.size > MOST_ELEMENTS and not (rule := rule_for(obj)).monotone:
-        budget = max(MOST_SECONDS / rule.seconds_per_verdict, 10_000)
-        require_few_sets(chances.mean, OVERRUN * budget)
+        quick = 3 * effort_for(rule.seconds_per_verdict, chances.size)
+        require_few_sets(chances.mean, max(int(MOST_SECONDS / rule.seconds_per_verdict), quick), OVERRUN)
 
 
 def _repaired(obj: TechnicalObject) -> bool:
@@ -120,7 +120,7 @@ class Solver:
             search.list_small(largest=1)
             if search.complete or not self.judge.monotone:
                 alone = search.cuts.mentions.astype(bool) & self.judge.monotone
-                require_few_sets(self.chances.mean[~alone], overrun * budget)
+                require_few_sets(self.chances.mean[~alone], budget, overrun)
         search.list_small()
         return bounded(self.judge, self.chances, search.cuts, min(budget, self.judge.left // 2), overrun)
 
