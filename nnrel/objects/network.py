@@ -357,7 +357,7 @@ class Network(TechnicalObject):
     def takes_whole_steps(self, rungs: int) -> bool:
         """Under whole capacities every flow is whole, so the loads in between would add nothing."""
         load = self.nominal_load
-        amounts = (load, *(link.capacity for link in self.links))
+        amounts = (load, *(link.capacity for link in self.links), *map(self.reverse_capacity, self.links))
         return not self.has_demands and load <= rungs and not any(amount % 1 > 0 for amount in amounts)
 
     @property

@@ -76,3 +76,9 @@ def test_a_random_load_is_data_with_a_mean(tmp_path):
     assert network.scatter.conditions(np.array([[1.0], [-3.0]])).values["load"].tolist() == [3, 0]
     with pytest.raises(InputError, match="unknown variable 'M'"):
         network.replace(load="M")
+
+
+def test_a_year_of_the_reliability_test_system(shared):
+    plants = nnrel.load(shared / "cases" / "random" / "rts-79-year.yaml")
+    fails, _, _, shed = figures(plants, np.array([each.failure_probability for each in plants.elements]))
+    assert (fails, shed) == pytest.approx((1.075340601e-3, 0.134649549), rel=1e-8)

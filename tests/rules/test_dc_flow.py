@@ -104,7 +104,10 @@ def test_the_figure_of_case39(shared):
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize("shifts", [{}, {2: 4.0, 20: -3.0, 24: 2.5}])
 def test_flows_match_pypower(shifts, tmp_path):
-    """Given our dispatch of the IEEE 39-bus system with a line out, its DC power flow has our flows."""
+    """Given our dispatch of the IEEE 39-bus system with a line out, its DC power flow has our flows.
+
+    The neural model then agrees with the rule on the same case.
+    """
     pypower = pytest.importorskip("pypower.api")
     case = pypower.case39() | {"baseMVA": 80.0}
     case["branch"][list(shifts), 9] = list(shifts.values())
@@ -120,6 +123,7 @@ def test_flows_match_pypower(shifts, tmp_path):
     case["gen"][:, 1], case["branch"][7, 10] = ours.supplies, 0
     theirs, _ = pypower.rundcpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
     assert ours.flows == pytest.approx(theirs["branch"][:, 13], abs=1e-6)
+    assert nnrel.run(nnrel.load(file, flow="dc"), evaluator="neural", trials=100).check.agreement >= 0.99
 
 
 @pytest.mark.parametrize(

@@ -259,3 +259,18 @@ def test_midpoints_follow_great_circles():
     assert np.degrees(np.arccos(points[2] @ points[[0, 1, 3]].T)) == pytest.approx([1, 45, 2])
     with pytest.raises(InputError, match=r"2 node.*no position: b, c"):
         network.replace(nodes={"a": nodes["a"]}).midpoints()
+
+
+def test_a_link_with_less_capacity_back_is_the_same_to_every_evaluator():
+    """The bridge's middle link carries nothing from b to a, and 1 from a to b."""
+    ends = [("s", "a"), ("s", "b"), ("a", "t"), ("b", "t")]
+    uneven = Network(
+        links=[*ends, {"from": "a", "to": "b", "reverse_capacity": 0}], sources=["s"], sinks=["t"]
+    )
+    one_way = uneven.replace(links=[*ends, {"from": "a", "to": "b", "directed": True}])
+    assert (
+        nnrel.run(uneven, evaluator="exact").curve.p.tolist()
+        == nnrel.run(one_way, evaluator="exact").curve.p.tolist()
+    )
+    for network in (uneven, uneven.replace(links=[*ends, {"from": "a", "to": "b", "reverse_capacity": 2}])):
+        assert nnrel.run(network, trials=64).check.agreement == 1

@@ -29,7 +29,7 @@ MOST_WARM = 8
 """Each case has a programme of its own, up to this many. Further cases share them."""
 
 WORTH_SCREENING = 0.003
-"""States whose solves would take fewer seconds than this, by the rough cost, are not screened."""
+"""States are screened if the solves after the first would take so many seconds, by the rough cost."""
 
 WORTH_PRESOLVING = 500
 """From so many lines up, a start from cold gains by HiGHS's presolve."""
@@ -126,7 +126,7 @@ class DCRule(DeliveryRule):
 
     def _screened(self, failed: Bools, ratios: Floats) -> tuple[Floats, Bools]:
         """An upper bound on each share of the load, and where it is known to be the share itself."""
-        if len(failed) * self.seconds_per_verdict < WORTH_SCREENING or len(self.grid.demand) > 1:
+        if (len(failed) - 1) * self.seconds_per_verdict < WORTH_SCREENING or len(self.grid.demand) > 1:
             return np.ones(len(failed)), np.zeros(len(failed), bool)
         return self._screen.bounds(failed, ratios)
 
