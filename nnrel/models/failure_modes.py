@@ -46,8 +46,8 @@ class FailureModes(nn.Module):
         size = np.abs(movement).max(axis=1, keepdims=True)
         stretch, movement = (part / np.where(size > 0, size, 1) for part in (stretch, movement))
         stretch[np.abs(stretch) < ROUNDING] = 0
-        neurons, new = np.full(len(movement), -1), []
-        for row in np.flatnonzero(size[:, 0] > 0):
+        neurons, new = np.full(len(movement), -1), list[int]()
+        for row in np.flatnonzero(size[:, 0] > 0).tolist():
             key = np.rint(1e5 * movement[row]).astype(np.int32).tobytes()
             if key not in self._known:
                 self._known[key] = len(self) + len(new)

@@ -61,7 +61,10 @@ def _check_variables(variables: dict[str, Value]) -> dict[str, Value]:
 
 
 if TYPE_CHECKING:
-    RandomNumber = RandomPositive = RandomNonNegative = RandomCapacity = Value
+    RandomNumber = Value
+    RandomPositive = Value
+    RandomNonNegative = Value
+    RandomCapacity = Value
 else:
     _OR_RANDOM = WrapValidator(_read), WrapSerializer(_write)
     RandomNumber = Annotated[Number, *_OR_RANDOM]
@@ -126,12 +129,13 @@ class _Draw(NamedTuple):
     common: int | None
 
     def values(self, normals: Floats) -> Floats:
+        common = normals[:, :0] if self.common is None else normals[:, self.common, None]
         if self.own is None:
-            return self.law.from_normal(normals[:, [self.common]])
+            return self.law.from_normal(common)
         scores = normals[:, _run(self.own)]
         if self.common is not None:
             share = self.law.correlation or 0.0
-            scores = math.sqrt(1 - share) * scores + math.sqrt(share) * normals[:, [self.common]]
+            scores = math.sqrt(1 - share) * scores + math.sqrt(share) * common
         return self.law.from_normal(scores)
 
 

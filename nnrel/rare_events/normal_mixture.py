@@ -43,7 +43,7 @@ class Points(NamedTuple):
         )
 
     def part(self, rows: Ints | Bools | slice) -> Self:
-        return type(self)(*(column[rows] for column in self))
+        return type(self)(self.normals[rows], self.down[rows], self.beta[rows], self.mode[rows])
 
     def joined(self, *others: "Points") -> Self:
         return type(self)(*(np.concatenate(columns) for columns in zip(self, *others, strict=True)))

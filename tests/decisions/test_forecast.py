@@ -1,4 +1,5 @@
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,3 +83,18 @@ def test_a_life_that_the_trials_cannot_resolve_is_not_given():
 def test_a_missing_life_law_is_named():
     with pytest.raises(nnrel.InputError, match=r"4 element\(s\).*no life law: 's-y'"):
         nnrel.forecast(nnrel.load("bridge").replace(elements={"s-x": {"life": stats.expon()}}))
+
+
+def test_the_headline_names_both_leaders_where_they_differ():
+    faults = Path(__file__).parents[1] / "faults"
+    objects = {name: faults / f"{name}.yaml" for name in ("short", "long")}
+    headline = " ".join(str(nnrel.forecast(objects, evaluator="sampled")).split())
+    assert "short keeps the highest mean index" in headline
+    assert "long has the longest mean life, 32" in headline
+
+
+def test_elements_may_have_failed_already():
+    spare = nnrel.Blocks(structure={"parallel": ["a", "b", "c"]}, life={"law": "exponential", "mean": 10})
+    life = nnrel.forecast(spare, evaluator="sampled", trials=2000, times=[0, 5], failed="b").objects[0]
+    assert abs(life.mean_life.value - 15) <= 4 * truth.standard_error(life.mean_life)
+    assert (life.index[0], life.entropy[0]) == (1.5 / 2, 0)

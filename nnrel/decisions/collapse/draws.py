@@ -114,7 +114,8 @@ class Weighed(Record):
             ratio = math.exp(1.96 * math.sqrt(max(scatter, 0) / count))
             return Estimate(chance, chance / ratio, chance * ratio)
         worth = count * (1 - chance) / (chance * scatter) if scatter > 1e-12 and chance < 1 else count
-        return Estimate(float(chance), *map(float, wilson(chance, worth)))
+        low, high = wilson(chance, worth)
+        return Estimate(float(chance), float(low), float(high))
 
 
 @dataclass(frozen=True, eq=False)

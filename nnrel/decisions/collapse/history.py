@@ -57,4 +57,4 @@ class History:
             if np.isinf(time := self._crossing(chance)):
                 return Estimate.undefined(f"that degree is not reached by the time {max(self._found):.4g}")
             self.at(float(f"{time:.4g}"))
-        return Estimate(*(self._crossing(chance, end) for end in ("value", "high", "low")))
+        return Estimate(self._crossing(chance), self._crossing(chance, "high"), self._crossing(chance, "low"))

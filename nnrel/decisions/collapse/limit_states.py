@@ -91,14 +91,17 @@ class Mechanisms:
     def rivals(self, points: Points, random: np.random.Generator) -> Points:
         """Further design points of the likeliest modes, from random starts.
 
-        One mechanism has several where a member may yield or buckle, or where either of two loads may be high.
+        One mechanism has several where a member may yield or buckle, or either of two loads may be high.
         """
         count = min(len(points.mode), max(MOST_RESTARTED // self.problem.system.members, 4))
         chosen = points.part(np.arange(count).repeat(RESTARTS))
         start = chosen.normals / 2 + 3 * random.standard_normal(chosen.normals.shape)
         found, new = self.points(chosen.mode, States(start, chosen.down)), list[int]()
-        for row in np.flatnonzero(np.isfinite(found.beta)):
-            known = [chosen.normals[row], *(found.normals[at] for at in new if at // RESTARTS == row // RESTARTS)]
+        for row in np.flatnonzero(np.isfinite(found.beta)).tolist():
+            known = [
+                chosen.normals[row],
+                *(found.normals[at] for at in new if at // RESTARTS == row // RESTARTS),
+            ]
             if np.linalg.norm(np.array(known) - found.normals[row], axis=1).min() > 0.7:
                 new.append(row)
         return found.part(np.array(new, np.int64))

@@ -147,7 +147,7 @@ class PlasticAim:
         self._intact = self._rivals = Points.none(len(problem.names), len(problem.chances))
         first = self._first_states()
         self.learn(first.part(slice(None, None, 4)) if self._pairs else first)
-        calm, visited = 0, set()
+        calm, visited = 0, set[tuple[int, bytes]]()
         for _ in range(min(8 + problem.system.members // 25, 40)):
             draws = NormalMixture.about(self.points, problem.chances).draw(self._random, 8 * LESSON)
             before = safety(problem, self._judges(), draws)
@@ -161,8 +161,8 @@ class PlasticAim:
                 : LESSON // 3
             ]
             visited.update(keys[place] for place in fresh)
-            lesson = draws.part(rows), self.points.part(np.array(fresh, np.int64))[:2]
-            self.learn(States(*map(np.vstack, zip(*lesson, strict=True))))
+            drawn, aimed = draws.part(rows), self.points.part(np.array(fresh, np.int64))
+            self.learn(States(np.vstack([drawn.normals, aimed.normals]), np.vstack([drawn.down, aimed.down])))
             if not rows.size:
                 break
             after = safety(problem, self._judges(), draws.part(rows))
