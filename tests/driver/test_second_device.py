@@ -151,17 +151,16 @@ def test_a_worker_chooses_among_its_own_devices(second_device, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:the pattern model runs in plain torch")
 @pytest.mark.parametrize("name", ["bar-25", "bridge", "recogniser"])
-def test_tf32_changes_no_verdict_and_stays_on_for_the_caller(second_device, name):
+def test_tf32_rounds_no_product_and_stays_on_for_the_caller(second_device, name):
     obj = nnrel.Recogniser(architecture="perceptron", layers=[6], load=2) if name == "recogniser" else name
 
-    def study():
-        budget = 2 if name == "recogniser" else None
-        return nnrel.run(obj, trials=2, models=2, training_budget=budget, device="cuda").to_dict()
-
-    plain = study()
+    budget = 2 if name == "recogniser" else None
     torch.set_float32_matmul_precision("high")
     try:
-        assert study() == plain
+        result = nnrel.run(obj, trials=2, models=2, training_budget=budget, device="cuda")
+        assert second_device.calls["operation"]
+        assert not second_device.calls["tf32"]
+        assert result.check is None or result.check.agreement == 1
         assert torch.get_float32_matmul_precision() == "high"
     finally:
         torch.set_float32_matmul_precision("highest")

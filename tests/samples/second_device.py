@@ -31,7 +31,7 @@ class Card:
 
     def __init__(self):
         self.device = torch.device("gpu", 0)
-        self.calls = Counter()  # of the kinds "operation", "view" and "wait"
+        self.calls = Counter()  # of the kinds "operation", "view" and "wait", and those rounded to "tf32"
         self.has_kernels = True  # False is a card too old for this build of torch
         self.has_triton = False  # True lets the numba kernels stand in for Triton's
         self.largest_tensor = None  # in bytes: a larger one runs out of memory
@@ -155,6 +155,7 @@ def _dispatch(operation, args, kwargs):
     if target is not None:
         options["device"] = torch.device("cpu")
     if _rounds_to_tf32(operation):
+        card.calls["tf32"] += 1
         held = tree_map_only(torch.Tensor, _as_tf32, held)
     result = operation(*held, **options)
 
