@@ -11,12 +11,12 @@ import numpy as np
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
-from nnrel.damage import damage_for
 from nnrel.damage.strategy import WorstCut
+from nnrel.decisions.reliability.assessment import chance_of_failure
 from nnrel.driver.check import Check
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
-from nnrel.driver.run import RunResult, run_with_sampling
+from nnrel.driver.run import RunResult, damage_to, run_with_sampling
 from nnrel.evaluators import Evaluator
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import IndexName, Indices
@@ -45,7 +45,8 @@ class CompareOptions(DamageOptions, FailedOptions):
 class Variant:
     """`object` is the variant as it was given, and `name` the name inside it.
 
-    A recogniser has the `threshold` that it was held to.
+    A recogniser has the `threshold` that it was held to. An object with probabilities has its chance of
+    failure, which plays no part in the ranking.
     """
 
     object: str
@@ -57,6 +58,7 @@ class Variant:
     check: Check | None
     threshold: float | None = None
     worst: WorstCut | None = None
+    failure_probability: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ def _runs(
 ) -> tuple[dict[str, RunResult], dict[str, Sampling]]:
     """Recognisers that were given no threshold all take the lowest of their default ones."""
     names = [f"variant-{place}" for place in range(1, len(objects) + 1)]
-    damages = [(damage_for(obj, options.seed, options.strategy), options.failed_in(obj)) for obj in objects]
+    damages = [(damage_to(driver, obj, options.strategy), options.failed_in(obj)) for obj in objects]
     evaluators = [driver.evaluator(obj, name) for obj, name in zip(objects, names, strict=True)]
     own = list(map(_threshold, evaluators))
     if len(thresholds := {each for each in own if each is not None}) > 1:
@@ -147,11 +149,21 @@ def _runs(
     return runs, samplings
 
 
-def _variant(label: str, run: RunResult) -> Variant:
+def _variant(label: str, run: RunResult, options: CompareOptions) -> Variant:
     obj = run.subjects[0]
     threshold = run.model["threshold"] if run.model and obj.is_recogniser else None
+    chance = chance_of_failure(obj, options.seed, options.failed_in(obj))
     return Variant(
-        label, run.name, run.elements, run.load, run.indices, run.curve, run.check, threshold, run.worst
+        label,
+        run.name,
+        run.elements,
+        run.load,
+        run.indices,
+        run.curve,
+        run.check,
+        threshold,
+        run.worst,
+        chance,
     )
 
 
@@ -178,7 +190,7 @@ def compare_variants(
         distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
         distinct = distinct and (runs[better].trials or FEWEST_TRIALS) >= FEWEST_TRIALS
         differences.append(Difference(better, worse, gap, distinct))
-    variants = [_variant(label, runs[label]) for label in ranked]
+    variants = [_variant(label, runs[label], options) for label in ranked]
     thresholds = {variant.threshold for variant in variants} - {None}
     first = runs[ranked[0]]
     return Comparison(

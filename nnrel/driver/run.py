@@ -10,7 +10,7 @@ from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError, warn
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import require
-from nnrel.counting import Counter
+from nnrel.counting import Counter, require_countable
 from nnrel.counting.base import survival
 from nnrel.damage import DamageStrategy, damage_for
 from nnrel.damage.strategy import WorstCut
@@ -25,6 +25,7 @@ from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
+from nnrel.rules import rule_for
 
 BETWEEN_TESTS = (
     "The network is tested only at the counts of failures in the curve. A trial is taken to fail midway "
@@ -151,6 +152,14 @@ def run_with_sampling(
     return result, evaluator.sampling
 
 
+def damage_to(driver: Driver, obj: TechnicalObject, order: str) -> DamageStrategy:
+    """Bad damage, and a count that is hopeless, are refused before a model is trained or a state is solved."""
+    damage = damage_for(obj, driver.settings.seed, order)
+    if driver.settings.evaluator == "exact" and obj.has_rule and order == "random":
+        require_countable(obj, rule_for(obj))
+    return damage
+
+
 def run_object(
     driver: Driver,
     obj: TechnicalObject,
@@ -161,7 +170,7 @@ def run_object(
     require("precision", precision, 1e-9, 1)
     if precision and obj.is_sparse:
         raise InputError("--precision does not serve a network with faults in its weights", "Give --trials.")
-    damage = damage_for(obj, driver.settings.seed, order)
+    damage = damage_to(driver, obj, order)
     evaluator = driver.evaluator(obj)
     result, _ = run_with_sampling(driver, evaluator, driver.damage(evaluator, damage, failed), precision)
     driver.stride = result.stride

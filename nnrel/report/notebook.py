@@ -53,8 +53,8 @@ def summary(result: Result) -> str:
 
 
 def html(result: Result) -> str:
+    from nnrel.report.explanation import explanation
     from nnrel.report.publish import filled, warnings_of
-    from nnrel.report.words import explanation
 
     page, record = page_for(result), result.to_dict() | {"settings": result.settings}
     return filled(
@@ -91,9 +91,9 @@ def plot_object(obj: TechnicalObject) -> "Figure":
 
 def object_html(obj: TechnicalObject) -> str:
     from nnrel.report.drawings import object_chart
+    from nnrel.report.explanation import about
     from nnrel.report.publish import filled, warnings_of
     from nnrel.report.style import render
-    from nnrel.report.words import about
     from nnrel.report.words.objects import described, operable
 
     png = render(object_chart(obj), "png", dpi=90)[0] if len(obj.ids) <= MOST_DRAWN else b""

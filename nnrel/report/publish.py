@@ -9,10 +9,10 @@ from typing import Any
 from nnrel.core.atomic import write_atomically
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
+from nnrel.report.explanation import WARNING, explanation
 from nnrel.report.page import Page, text
 from nnrel.report.spreadsheet import as_csv
 from nnrel.report.style import render
-from nnrel.report.words import WARNING, explanation
 
 LARGEST_INLINE_SVG = 600_000
 MOST_ROWS = 1000

@@ -12,7 +12,8 @@ import cyclopts
 
 Part = Literal[
     "trusses", "equilibrium", "neural", "recognisers", "counting", "lives", "startup",
-    "networks", "scale", "loading", "agreement", "gpu"
+    "networks", "chance", "collapse", "faults", "design",
+    "scale", "loading", "agreement", "gpu"
 ]  # fmt: skip
 
 

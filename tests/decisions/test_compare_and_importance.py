@@ -120,3 +120,13 @@ def test_under_ageing_a_part_in_series_is_fatal_in_proportion_to_its_rate(evalua
     assert result.elements[0].id == "b"
     assert abs(result.elements[0].barlow_proschan - 0.75) <= 4 * np.sqrt(0.75 * 0.25 / 1000)
     assert sorted(result.single_points_of_failure) == ["a", "b"]
+
+
+def test_compare_says_that_probabilities_played_no_part(cli, faults, no_figures):
+    words = ("compare", faults / "weak.yaml", faults / "strong.yaml", "--evaluator", "exact")
+    chances = {v["name"]: v["failure_probability"]["value"] for v in cli(*words, "--json").json["variants"]}
+    bridge = {
+        name: 2 * q**2 + 2 * q**3 - 5 * q**4 + 2 * q**5 for name, q in (("weak", 0.1), ("strong", 0.001))
+    }
+    assert chances == pytest.approx(bridge)
+    assert "are equal: the difference is 0. The elements' probabilities played no part" in cli(*words).out

@@ -9,9 +9,9 @@ import pytest
 
 import nnrel
 from nnrel.report.drawings import draw_object
+from nnrel.report.explanation import explanation
 from nnrel.report.page import Chart
 from nnrel.report.style import figure_of
-from nnrel.report.words import explanation
 from nnrel.report.words.objects import assumed, operable
 
 pytestmark = pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning")

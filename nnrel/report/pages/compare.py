@@ -9,8 +9,8 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
-from nnrel.report.page import Chart, Page, Table, estimate
+from nnrel.report.methods import PageWords, of_study, order_of, unusual_damage, worst_cut
+from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import INDICES, band, check_table, counts_of, method, with_limits
@@ -60,6 +60,26 @@ def _alike(result: Json) -> list[str]:
     return notes
 
 
+def _chances(result: Json, objects: Sequence[TechnicalObject]) -> tuple[str, list[Table]]:
+    """A sentence for the answer, and a table, where the variants have data that the indices pass over."""
+    rows: list[list[Cell]] = [
+        [variant["object"], estimate(chance)]
+        for variant in result["variants"]
+        if (chance := variant.get("failure_probability"))
+    ]
+    elements = [element for obj in objects if not obj.is_sparse for element in obj.elements]
+    if rows or any(element.failure_probability is not None for element in elements):
+        said = " The elements' probabilities played no part in this."
+    elif order_of(result) != "ageing" and any(element.life for element in elements):
+        said = " The elements' lives played no part in this; `forecast` compares by them."
+    else:
+        said = ""
+    table = Table(
+        "chances", "The chance of failure by those probabilities", ["object", "chance of failure"], rows
+    )
+    return said, [table] * bool(rows)
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     variants, index, ties = result["variants"], result["index"], _ties(result)
     best, top = variants[0], result["differences"][0]
@@ -68,6 +88,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer = f"No ranking is possible: the {index} index is undefined for every variant."
     if ties and not top["distinct"] and top["difference"]["value"] is not None:
         answer += f" But {ties.pop(0)}"
+    unused, chances = _chances(result, objects)
     rows = [
         [rank, v["object"], v["elements"], v["load"], *(estimate(v["indices"][name]) for name in INDICES)]
         for rank, v in enumerate(variants, 1)
@@ -88,12 +109,13 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     ]
     return Page(
         title=f"{len(variants)} variants by the {index} index ({method(result)})",
-        answer=answer,
+        answer=answer + unused,
         tables=[
             Table("variants", "Variants, best first", ["rank", "object", "elements", "load", *INDICES], rows),
             Table(
                 "differences", "Each against the next", ["better", "worse", "difference", "told apart"], gaps
             ),
+            *chances,
             *check_table({variant["object"]: variant["check"] for variant in variants}),
             Table("curves", "P(n)", ["object", "n", "P", "low", "high"], curves, terminal=False),
         ],
