@@ -153,7 +153,7 @@ def run_with_sampling(
 
 
 def damage_to(driver: Driver, obj: TechnicalObject, order: str) -> DamageStrategy:
-    """Bad damage, and a count that is hopeless, are refused before a model is trained or a state is solved."""
+    """Bad damage and a hopeless count are refused before a model is trained or a state is solved."""
     damage = damage_for(obj, driver.settings.seed, order)
     if driver.settings.evaluator == "exact" and obj.has_rule and order == "random":
         require_countable(obj, rule_for(obj))

@@ -42,7 +42,9 @@ def test_between_the_tests_of_a_given_stride_the_curve_claims_only_the_next():
 def test_compare_holds_all_recognisers_to_one_threshold():
     sure = fragile(20)
     module, patterns = sure.damaged([]), torch.cat([torch.eye(20), torch.zeros(20, 20)])
-    unsure = nnrel.from_torch(module, test=(patterns, (torch.arange(40) < 17).long()))
+    unsure = nnrel.from_torch(
+        module, test=(patterns, ((torch.arange(40) >= 2) & (torch.arange(40) < 22)).long())
+    )
     own = [nnrel.run(each, retrain="never", trials=2).model["threshold"] for each in (sure, unsure)]
     found = nnrel.compare({"sure": sure, "unsure": unsure}, retrain="never", trials=2)
     assert own[0] != own[1]
