@@ -12,6 +12,11 @@ from nnrel.decisions.compare import Difference as Difference
 from nnrel.decisions.compare import Variant as Variant
 from nnrel.decisions.compare import compare as compare
 from nnrel.decisions.curve import run as run
+from nnrel.decisions.design.command import Design as Design
+from nnrel.decisions.design.command import Rejected as Rejected
+from nnrel.decisions.design.command import design as design
+from nnrel.decisions.design.proof import Score as Score
+from nnrel.decisions.design.proposal import Change as Change
 from nnrel.decisions.forecast import Forecast as Forecast
 from nnrel.decisions.forecast import ServiceLife as ServiceLife
 from nnrel.decisions.forecast import forecast as forecast

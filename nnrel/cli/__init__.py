@@ -25,6 +25,7 @@ COMMANDS = {
     "outages": ("studies:outages", "How much is left after each single loss, pair or scenario."),
     "reliability": ("studies:reliability", "The chance of failure, and the likeliest minimal cut sets."),
     "importance": ("studies:importance", "Find the critical elements."),
+    "design": ("studies:design", "Find a more tolerant object, and prove that it is."),
     "stabilise": ("studies:stabilise", "Lower the load as damage grows."),
     "repair": ("studies:repair", "Plan repairs."),
     "forecast": ("studies:forecast", "Reliability, fault tolerance and condition over the service life."),

@@ -7,11 +7,12 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
 
 from nnrel import __version__
 from nnrel.core.atomic import write_atomically
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from nnrel.report.tensorboard import TensorBoard
 
 FORMAT = 1
+DESIGN = "design.yaml"
 LIBRARIES = ("torch", "numpy", "scipy", "numba", "networkx")
 
 Kind = TypeVar("Kind", bound=Result)
@@ -98,9 +100,21 @@ class RunFolder:
             if not (self.path / name).exists():
                 save_object(obj, self.path / name)
 
+    def _store_subjects(self, result: Any) -> Json:
+        """Gives the keys that name the files. A design is an object file, with any files that it needs."""
+        if result.command != "design":
+            self.store_objects(result.subjects)
+            return {"object_files": object_files(len(result.subjects))}
+        self.store_objects(result.subjects[:1])
+        for name, content in result.files.items():
+            write_atomically(self.path / name, content)
+        save_object(result.object, self.path / DESIGN, overwrite=True)
+        names = [*object_files(1), DESIGN][: len(result.subjects)]
+        return {"object_files": names, "design_files": list(result.files)}
+
     def store(self, result: Result, warnings: Sequence[str] = ()) -> None:
         """Write the result first, so that a fault in drawing cannot lose it."""
-        self.store_objects(result.subjects)
+        stored = self._store_subjects(result)
         record: Json = {
             "format": FORMAT,
             "command": result.command,
@@ -109,7 +123,7 @@ class RunFolder:
             "versions": {"python": platform.python_version(), "nnrel": __version__}
             | {name: _version(name) for name in LIBRARIES},
             "settings": result.settings,
-            "object_files": object_files(len(result.subjects)),
+            **stored,
             "warnings": list(warnings or result.warnings),
             "origins": [list(obj.origin) for obj in result.subjects],
             "shown": plain(result.shown),
@@ -204,6 +218,9 @@ def open_run(folder: str | PathLike[str], kind: type[Result] = Result) -> Result
         objects = _objects(path, record)
         page_of(record["command"], record, objects)  # It finds what is missing.
         result = result_of(record, objects)
+        if names := record.get("design_files"):
+            files = {Path(name).name: (path / Path(name).name).read_bytes() for name in names}
+            result = replace(cast(Any, result), files=files)
     if not isinstance(result, kind):
         cause = f"this run holds a result of type {type(result).__name__}, not {kind.__name__}"
         raise InputError(cause, "Give another folder, or leave `kind` out.", file=path)

@@ -46,6 +46,10 @@ def infinities(value: Any, path: tuple[str | int, ...] = ()) -> Iterator[list[An
             yield from infinities(item, (*path, place))
 
 
+def _shared_fields(kind: Any, data: Json) -> int:
+    return sum(field.name in data for field in dataclasses.fields(kind))
+
+
 class _Builder:
     """Turns JSON back into what a type annotation describes."""
 
@@ -75,6 +79,8 @@ class _Builder:
             return math.nan if kind is float else None
         if origin in (Union, UnionType):
             choices = [part for part in parts if part is not type(None)]
+            if len(choices) > 1 and all(map(dataclasses.is_dataclass, choices)):
+                choices = [max(choices, key=lambda choice: _shared_fields(choice, data))]
             return self.value(choices[0], data) if len(choices) == 1 else data
         if dataclasses.is_dataclass(kind):
             return self.record(kind, data)

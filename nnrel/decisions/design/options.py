@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Literal
 
 from nnrel.core.errors import InputError
@@ -50,6 +51,10 @@ class DesignOptions(DamageOptions, Probabilities):
         super().__post_init__()
         require("budget", self.budget, 0)
         require("accuracy_loss", self.accuracy_loss, 0, 1)
+        if self.candidates is not None:
+            if not isinstance(self.candidates, str | PathLike):
+                raise InputError("the candidates are a table in a file", "Give the file's name.")
+            object.__setattr__(self, "candidates", str(Path(self.candidates)))
 
     @property
     def search_seed(self) -> int:
