@@ -57,6 +57,9 @@ from nnrel.objects import Blocks as Blocks
 from nnrel.objects import Element as Element
 from nnrel.objects import Network as Network
 from nnrel.objects import TechnicalObject as TechnicalObject
+from nnrel.objects.faults import BitFault as BitFault
+from nnrel.objects.faults import NeuronFault as NeuronFault
+from nnrel.objects.faults import WeightFault as WeightFault
 from nnrel.objects.function import RuleObject as RuleObject
 from nnrel.objects.function import from_rule as from_rule
 from nnrel.objects.life import Life as Life
