@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from nnrel.models.recognisers.ensemble import clone
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.network import Weights
 
@@ -72,6 +73,7 @@ class Chain:
     @torch.no_grad()
     def of(cls, network: Lesioned, inputs: Any) -> Self | None:
         """The chain that the network's module is, if it is one."""
+        network = clone(network, share_weights=True)
         weights = dict(network.named_parameters())
         if not isinstance(inputs, Tensor) or any(w.dtype != torch.float32 for w in weights.values()):
             return None

@@ -78,6 +78,7 @@ def _require_order(word: str, function: Metric, outputs: Tensor, labels: Tensor)
         return
     if first not in ("y_true", "labels_true", "y1", "labels", "target", "targets", "truth"):
         return
+    outputs = outputs / 2  # Near the labels, even a function whose order matters seems symmetric.
     value, swapped = _value(function, outputs, labels), _value(function, labels, outputs)
     if value is None or swapped is None or abs(value - swapped) > 1e-7 * abs(value):
         name = getattr(function, "__name__", "<").replace("<lambda>", "<").replace("<", "f")

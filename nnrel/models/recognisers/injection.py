@@ -69,7 +69,7 @@ class Injection:
     def _chained(self) -> Iterator[Tensor]:
         chain, test, device = self.task.chain, self.task.test, self.alive.device
         assert chain is not None
-        x, shared = test.inputs.flatten(1).T.contiguous(), cast(dict[int, Tensor], {})
+        x, shared = test.inputs.reshape(len(test), -1).T.contiguous(), cast(dict[int, Tensor], {})
         size = self.ensemble.group(len(test), device)
         if self.alive.is_cpu:
             size = max(CHAIN_BYTES // (4 * len(test) * chain.width + self.ensemble.weight_bytes), 1)
@@ -129,7 +129,7 @@ class Injection:
         """Outputs are kept for one chunk at a time, so copies with few faults all take a chunk in turn."""
         chunks = list(enumerate(chunk.inputs for chunk in self.task.test.chunks(self.ensemble.chunk)))
         copies = range(len(self.alive))
-        if len(chunks) > 1 and max(map(len, self.losses or [()])) <= FEW:
+        if len(chunks) > 1 and max(map(len, self.losses or []), default=0) <= FEW:
             parts = [
                 [self._pass(copy, self.struck(copy), *chunk, True) for copy in copies] for chunk in chunks
             ]

@@ -148,9 +148,11 @@ class Replay:
 
     def _advance(self, start: int, intact: Callable[[], Tensor], run: Callable[[], Tensor]) -> Tensor:
         """The pass itself shows the outputs to keep, since it is intact up to its start."""
-        self._keeping = kept = {}
+        kept: dict[int, Any] = {}
+        self._keeping = kept
         outputs = self._handled(self._skip, run)
-        if sum(tensor.nbytes for tensor in _tensors(list(kept.values()))) > MOST_BYTES:
+        sizes = [tensor.nbytes for tensor in _tensors(list(kept.values()))]
+        if sum(sizes) > MOST_BYTES:
             self._missed = -float("inf")
             return outputs
         self._kept, self._reach, self._missed = kept, start, 0.0

@@ -110,7 +110,7 @@ class Scorer:
 
     def kept(self, outputs: Tensor) -> Tensor:
         """As much of the outputs as `scores` needs."""
-        return self.answers(outputs) if self.metric is None else self._among_the_load(outputs)
+        return self.answers(outputs) if self.metric is None else self._among_the_load(outputs).contiguous()
 
     def scores(self, kept: Tensor, labels: Tensor) -> Tensor:
         """Each copy's accuracy or metric, from `kept` for all the patterns. Shape [copies]."""

@@ -55,7 +55,18 @@ PROBE = 3
 """Patterns on which a module is tried."""
 
 
-def _own_copy(module: Any) -> nn.Module:
+def _tied_like(original: nn.Module, module: nn.Module) -> nn.Module:
+    """Weights that share their memory, as after `b.weight.data = a.weight.data`, become one in the copy."""
+    first: dict[tuple, nn.Parameter] = {}
+    for name, weight in original.named_parameters(remove_duplicate=False):
+        if type(weight) is nn.Parameter and weight.layout == torch.strided and weight.data_ptr():
+            place = weight.device, weight.data_ptr(), weight.shape, weight.stride(), weight.dtype
+            layer, _, own = name.rpartition(".")
+            setattr(module.get_submodule(layer), own, first.setdefault(place, module.get_parameter(name)))
+    return module
+
+
+def _own_copy(module: Any, ties: bool) -> nn.Module:
     if not isinstance(module, nn.Module):
         remedy = "Give the module itself. Load stored weights into it with load_state_dict."
         raise InputError(f"a {type(module).__name__} is not a torch.nn.Module", remedy)
@@ -64,7 +75,7 @@ def _own_copy(module: Any) -> nn.Module:
         raise InputError("the neurons of a TorchScript module cannot be killed", "Give the original module.")
     refuse_quantised(module)
     try:
-        module = clone(module).cpu().eval()
+        module = _tied_like(module, clone(module).cpu().eval()) if ties else clone(module).cpu().eval()
     except (RuntimeError, TypeError) as error:
         cause = f"the module cannot be copied, and nnrel damages only a copy ({error})"
         raise InputError(cause, "Make copy.deepcopy(module) work.") from error
@@ -280,11 +291,12 @@ def from_torch(
     >>> from_torch(module, test=torch.randn(100, 4), fault="bit-flip", number_format="int8").ids
     ('0.weight:0:0', ..., '2.bias:1:7': 184 in all)
     """
-    home, module = home_of(module) if isinstance(module, nn.Module) else CPU, _own_copy(module)
+    home, (fault, record) = home_of(module) if isinstance(module, nn.Module) else CPU, _fault(fault, stuck_at)
+    module = _own_copy(module, ties=not isinstance(fault, NeuronFault))
     if test is None:
         remedy = "Give test=(x, y), with patterns that the module was not trained on."
         raise InputError("there are no test patterns, on which every verdict rests", remedy)
-    scorer, (fault, record) = _scorer(loss, metric, home), _fault(fault, stuck_at)
+    scorer = _scorer(loss, metric, home)
     require("learning_rate", learning_rate, 1e-12)
     dtype = next((w.dtype for w in module.parameters() if w.is_floating_point()), torch.float32)
     parts = (("test", test), ("train", train))

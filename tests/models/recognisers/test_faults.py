@@ -213,10 +213,11 @@ def test_bad_input_is_refused(message):
         made(**REFUSED[message])
 
 
-def test_a_shared_weight_fails_once_and_a_frozen_one_fails_too():
+@pytest.mark.parametrize("tie", [lambda weight: weight, lambda weight: nn.Parameter(weight.data)])
+def test_a_shared_weight_fails_once_and_a_frozen_one_fails_too(tie):
     torch.manual_seed(0)
     module, x = nn.Sequential(nn.Linear(3, 3, False), nn.Linear(3, 3, False)), torch.randn(200, 3)
-    module[1].weight = module[0].weight.requires_grad_(False)
+    module[1].weight = tie(module[0].weight.requires_grad_(False))
     obj = from_torch(module, test=x, fault="bit-flip", bits=[31], layers=["1"])
     damaged, model = obj.damaged("0.weight:4:31"), model_of(obj)
     assert len(obj.ids) == 9
