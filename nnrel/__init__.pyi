@@ -7,6 +7,8 @@ from nnrel.core.result import Result as Result
 from nnrel.core.result import StudyResult as StudyResult
 from nnrel.core.settings import ModelSettings as ModelSettings
 from nnrel.damage.strategy import WorstCut as WorstCut
+from nnrel.decisions.collapse.findings import Fragility as Fragility
+from nnrel.decisions.collapse.findings import Mode as Mode
 from nnrel.decisions.compare import Comparison as Comparison
 from nnrel.decisions.compare import Difference as Difference
 from nnrel.decisions.compare import Variant as Variant

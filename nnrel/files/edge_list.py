@@ -91,7 +91,7 @@ def _column(table: TextTable, option: str | None, usual: Sequence[str]) -> str |
     return next((bare[name] for name in usual if name in bare), None)
 
 
-def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
+def end_columns(table: TextTable, options: ObjectOptions) -> list[int]:
     """The places of the two node columns: by option, else by name, else the first with no other use."""
     if len(table.header) < 2:
         remedy = "Give each link's two nodes in two columns, or give --separator."
@@ -124,6 +124,24 @@ def _ends(table: TextTable, options: ObjectOptions) -> list[int]:
 
 def _graph(edges: list[Edge]) -> Graph:
     return Graph(dict.fromkeys((id for edge in edges for id in edge[:2]), Vertex()), edges)
+
+
+def graph_of_table(table: TextTable, ends: Sequence[int]) -> Graph:
+    """A link for each row, between the nodes in the columns at the places `ends`."""
+    start, end = ends
+    for name in (table.header[start], table.header[end]):
+        if table.header.count(name) == 1:
+            table.column(name)  # Refuses a cell such as #REF!, which would become a node.
+    edges = []
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if not (row[start] and row[end]):
+            cause = f"the link has no node in the column {table.header[end if row[start] else start]!r}"
+            raise InputError(cause, "Fill the cell, or delete the row.", line=line)
+        edges.append(Edge(row[start], row[end], line, {}))
+    graph = _graph(edges)
+    graph.notes.append(f"links run from the column {table.header[start]!r} to {table.header[end]!r}")
+    warn_of_twins(graph.nodes)
+    return graph
 
 
 def _networkx_link(content: str, line: int) -> tuple[Edge, dict[str, Any]]:
@@ -169,18 +187,7 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
     if not (options.source or options.from_column) and "area" in map(word, table.header):
         remedy = "For a truss, give --nodes and --loads. For a network, give --source and --sink."
         warn(f"{file} has a column of areas, as a table of members does, but is read as a network. {remedy}")
-    start, end = _ends(table, options)
-    for name in (table.header[start], table.header[end]):
-        if table.header.count(name) == 1:
-            table.column(name)  # Refuses a cell such as #REF!, which would become a node.
-    edges = []
-    for row, line in zip(table.rows, table.lines, strict=True):
-        if not (row[start] and row[end]):
-            cause = f"the link has no node in the column {table.header[end if row[start] else start]!r}"
-            raise InputError(cause, "Fill the cell, or delete the row.", line=line)
-        edges.append(Edge(row[start], row[end], line, {}))
-    graph = _graph(edges)
-    graph.notes.append(f"links run from the column {table.header[start]!r} to {table.header[end]!r}")
-    warn_of_twins(graph.nodes)
-    take_attributes(graph, TableColumns(table, (start, end)), options)
+    ends = end_columns(table, options)
+    graph = graph_of_table(table, ends)
+    take_attributes(graph, TableColumns(table, ends), options)
     return graph

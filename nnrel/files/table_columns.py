@@ -10,6 +10,7 @@ from nnrel.core.errors import InputError
 from nnrel.files.attributes import Attributes, word
 from nnrel.files.layout import NO_DATA, HeaderScore
 from nnrel.files.options import TableOptions
+from nnrel.files.rows import Row
 from nnrel.files.tables import TextTable, column_key, parse_table
 
 CAPACITY_NAMES = ("capacity", "cap", "пропускная способность")
@@ -17,13 +18,18 @@ ID_NAMES = ("id", "uid", "link id", "edge id", "branch id", "link", "edge", "nam
 
 
 def typed_table(
-    data: bytes, file: Path, options: TableOptions, recognise: HeaderScore, is_unit: Callable[[str], object]
+    data: bytes,
+    file: Path,
+    options: TableOptions,
+    recognise: HeaderScore,
+    is_unit: Callable[[str], object],
+    is_data: Callable[[Sequence[Row]], bool] = lambda rows: False,
 ) -> TextTable:
     """A table of which every row matters, so that one that does not fit is an error.
 
     A dash is a blank, and a row of units below the header joins the columns' names.
     """
-    table = parse_table(data, file, options, recognise, short_rows=True)
+    table = parse_table(data, file, options, recognise, is_data, short_rows=True)
     for line, reason in table.left_out:
         if reason not in NO_DATA:
             remedy = "Give it a cell for each column, and quote a cell that holds the separator."

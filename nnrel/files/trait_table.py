@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from nnrel.files.edge_list import named_ends
 from nnrel.files.element_names import ElementNames
 from nnrel.files.mean_times import hours_in, mean_times
 from nnrel.files.options import TableOptions
+from nnrel.files.rows import Row
 from nnrel.files.table_columns import TableColumns, typed_table
 from nnrel.files.tables import TextTable, column_key
 from nnrel.files.text import read_bytes
@@ -28,6 +29,7 @@ Keys = dict[str, Any]
 _PARTS = ("element", "link", "member", "component", "event", "basic event", "branch", "line", "pipe", "part")
 _IDS = ("id", "uid", *(f"{part} id" for part in _PARTS), *_PARTS, "id or type", "element or type", "элемент")
 _LOOSE_IDS = ("name", "label", "unit", "node", "generator", "tag")
+ELEMENT_COLUMNS = (*_IDS, *_LOOSE_IDS)
 _TYPES = ("type", "element type", "component type", "тип")
 _COSTS = ("cost", "repair cost", "replacement cost", "стоимость")
 _LAWS = ("life", "law", "life law", "distribution", "life distribution", "lifetime", "service life")
@@ -56,15 +58,22 @@ _CHANCES = ("failure_probability", "reliability", "mttr")
 _HEADINGS = {*map(word, (*_IDS, *_TYPES, *_COSTS, *_LAWS, *_CHANCES, "mttf", "name", "probability"))}
 
 
-def _table(file: Path, options: TableOptions) -> TextTable:
+def table_with_costs(
+    file: Path,
+    options: TableOptions,
+    is_cost: Callable[[str], bool] = lambda name: word(name) in map(word, _COSTS),
+    is_data: Callable[[Sequence[Row]], bool] = lambda rows: False,
+) -> TextTable:
+    """A table of elements or links. A column of costs loses its currency, if it has but one."""
+
     def recognise(row: Sequence[str]) -> int:
         return len(_HEADINGS.intersection(map(word, row))) + len(named_ends(row))
 
     def is_unit(cell: str) -> bool:
         return bool(hours_in(cell.casefold())) or cell == "%" or bool(_CURRENCY.fullmatch(cell))
 
-    table = typed_table(read_bytes(file), file, options, recognise, is_unit)
-    costs = [place for place, name in enumerate(table.header) if word(name) in map(word, _COSTS)]
+    table = typed_table(read_bytes(file), file, options, recognise, is_unit, is_data)
+    costs = [place for place, name in enumerate(table.header) if is_cost(name)]
     for row in table.rows:
         row[:] = ["" if cell.casefold() in _BLANKS else cell for cell in row]
     for place in costs:
@@ -277,7 +286,7 @@ def with_traits(obj: TechnicalObject, file: Path, options: TableOptions) -> tupl
         cause = f"{obj.title!r} has too many elements to take traits one by one"
         raise InputError(cause, "Leave out --traits.", file=file)
     try:
-        rows = _Rows(obj, _table(file, options), notes)
+        rows = _Rows(obj, table_with_costs(file, options), notes)
         changed = _with_rows(obj, rows)
     except InputError as error:
         error.file = error.file or file

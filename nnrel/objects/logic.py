@@ -84,6 +84,7 @@ class LogicObject(TechnicalObject):
         models={"pattern": "nnrel.models.pattern.wiring:wire_tree"},
         words="nnrel.report.words.objects:LogicWords",
         drawing="nnrel.report.tree_drawing:draw_tree",
+        designer="nnrel.decisions.design.additions.search:choose_additions",
     )
 
     unfolds_shared_gates: ClassVar[bool] = False

@@ -66,6 +66,7 @@ class Network(TechnicalObject):
         usual_model="nnrel.models.pattern.circuit:usual_model",
         words="nnrel.report.words.networks:NetworkWords",
         drawing="nnrel.report.network_drawing:draw_network",
+        designer="nnrel.decisions.design.additions.search:choose_additions",
     )
 
     sources: Terminals = Field(default_factory=dict)

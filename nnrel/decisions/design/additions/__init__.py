@@ -1,0 +1,1 @@
+"""Choosing what to add to a network or to a tree of gates, within a budget."""
