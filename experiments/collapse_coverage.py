@@ -58,11 +58,11 @@ def random_frame(rng: np.random.Generator, spare: int, cases: int) -> Frame:
     ends = [(node - back, node) for node in range(2, count) for back in (1, 2)]
     others = [(a, b) for a, b in combinations(range(count), 2) if b - a > 2]
     ends += [others[place] for place in rng.permutation(len(others))[:spare]]
-    matrix = np.zeros((count, 2, len(ends)))
+    whole = np.zeros((count, 2, len(ends)))
     for member, (a, b) in enumerate(ends):
         direction = (points[b] - points[a]) / np.linalg.norm(points[b] - points[a])
-        matrix[a, :, member], matrix[b, :, member] = -direction, direction
-    matrix = matrix[2:].reshape(-1, len(ends))
+        whole[a, :, member], whole[b, :, member] = -direction, direction
+    matrix = whole[2:].reshape(-1, len(ends))
     permanent, loads = np.tile([0, -1.0], count - 2), rng.normal(size=(cases, len(matrix)))
     # Members are sized for their forces, so that many modes compete.
     forces = np.abs(np.linalg.pinv(matrix) @ np.vstack([loads, permanent]).T).max(axis=1)

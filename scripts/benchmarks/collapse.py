@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import highspy
 import numpy as np
@@ -88,7 +89,7 @@ def rows(quick: bool) -> Iterator[Row]:
         for evaluator in ("sampled", "neural"):
             found: list[nnrel.Reliability] = []
 
-            def work(truss: nnrel.Truss = truss, evaluator: str = evaluator, found: list = found) -> None:
+            def work(truss: nnrel.Truss = truss, evaluator: Any = evaluator, found: list = found) -> None:
                 found.append(nnrel.reliability(truss, evaluator=evaluator, precision=WIDTH))
 
             (seconds,) = equal_times(work, repeats=1 if quick else 2)
