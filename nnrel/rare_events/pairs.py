@@ -27,7 +27,7 @@ REFINEMENTS, GROWTH = 2, 4
 NEGLIGIBLE = 0.01
 """New cut sets that add this share to those through an element are taken to stand for no further ones."""
 
-MOST_UNSEEN = 4
+MOST_UNSEEN = 30
 """The unknown cut sets are taken to be at most so many times as likely as those of the last round."""
 
 
@@ -144,7 +144,9 @@ class PairedDraws:
             self._search_through(elements)
             if round >= LEAST_ROUNDS:
                 logs = search.log_chances()
-                elements = elements[[self._fresh_share(element, logs) > NEGLIGIBLE for element in elements]]
+                elements = elements[
+                    [self._fresh_share(element, logs) > NEGLIGIBLE for element in elements.tolist()]
+                ]
 
     def _unseen(self, pairs: _Pairs, logs: Floats) -> float:
         """What the draws may have missed in unknown cut sets through the element, going by the new ones."""

@@ -25,6 +25,7 @@ USUAL_PRECISION = 0.04
 MOST_ROUNDS = 40
 MOST_STEPS = 10**10
 FITTING_ROUNDS, TUNING_ROUNDS = 5, 3
+TUNING_DRAWS = 2000
 
 LONG_SEARCH = 1.5
 """In efforts. After this, a search that has not settled is helped by tuning."""
@@ -151,7 +152,7 @@ class Sampler:
         self.shares = np.array([0.1, 0.4, *np.full(len(rungs) + 1, 0.5 / (len(rungs) + 1))])
         began, probes = judge.verdicts, int(np.clip(judge.effort // 100, 2, 256))
         count = int(np.clip(min(judge.effort, judge.left // 2) // 4, 100, 2000))
-        walked, tuning, tuned = 0, Tuning(judge.size), 0
+        walked, tuning, tuned, steady = 0, Tuning(judge.size), 0, 0
         search.explore(probes)
         search.list_likeliest(1)
         for round in range(1, MOST_ROUNDS + 1):
@@ -167,13 +168,16 @@ class Sampler:
             self.least_draws = self._draws_to_see(mixture, fresh, pilot.log_mean, precision)
             searched, affordable = judge.verdicts - began, judge.effort / 3 * (round > FITTING_ROUNDS)
             if tuned:
+                steady = (steady + 1) * (
+                    pilot.effective > pilot.draws / 20
+                )  # pilots in a row with no heavy draw
                 needed = (2 * Z95 / precision) ** 2 * (count / max(pilot.effective, 1) - 1)
                 affordable = max(affordable, min(max(searched, needed), limit))
             self.settled = self.least_draws <= max(240 / precision, affordable)
             fits = pilot.effective > count / 5 or (
-                tuned >= TUNING_ROUNDS if tuned else round >= FITTING_ROUNDS
+                tuned >= TUNING_ROUNDS and steady >= 2 if tuned else round >= FITTING_ROUNDS
             )
-            if (self.settled and fits) or searched > (8 if self.settled else 20) * judge.effort:
+            if (self.settled and fits) or searched > (8 if self.settled and not tuned else 20) * judge.effort:
                 break
             if judge.left < count:
                 self.settled = self.least_draws <= max(240 / precision, limit)
@@ -182,7 +186,7 @@ class Sampler:
                 self._group_cuts()
             if (tuned or (searched > LONG_SEARCH * judge.effort and not self.settled)) and tuning.suffices:
                 self._tune(tuning, rungs)
-                tuned += 1
+                tuned, count = tuned + 1, min(TUNING_DRAWS, max(judge.effort, count))
             # Each probe walks past every known cut set, which in the end costs more than the verdicts do.
             walk = TRIES * search.cuts.walk + 1
             if (walked := walked + probes * walk) > MOST_STEPS:
@@ -210,7 +214,7 @@ class Sampler:
         if self.judge.varied:
             return None
         if self.judge.uniform and not self.judge.monotone and (possible == sure).all():
-            [fails] = self.judge.fails(sure[None])
+            [fails] = self.judge.fails(np.array([sure]))
             return Estimate.exact(fails, "every element is sure either to fail or to work")
         never = search.exhausted and not search.fails_intact and not np.isfinite(search.log_chances()).any()
         if self.judge.monotone:

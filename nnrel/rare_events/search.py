@@ -170,7 +170,8 @@ class Search:
 
     def _smaller_than_likeliest(self, count: int) -> list[Cut]:
         """Sets that the allowance leaves unchecked are dropped, since they may not be minimal."""
-        smaller, limit = [], self.judge.allowance + self.judge.allowance // 2
+        smaller: list[Cut] = []
+        limit = self.judge.allowance + self.judge.allowance // 2
         for place, cut in enumerate(likeliest := self._likeliest(count)):
             if self.judge.verdicts > limit and not self.exhausted:
                 listed = [cut for cut in self.cuts.cuts if len(cut) <= self.complete + 1]

@@ -136,13 +136,13 @@ def test_bit_flips_get_plain_draws_and_no_cut_sets():
         outputs = damaged(test[0])
         scores.append(float(((outputs.argmax(1) == test[1]) & outputs.isfinite().all(1)).float().mean()))
     with pytest.warns(nnrel.NnrelWarning, match="precision"):
-        result = nnrel.reliability(obj, failure_probability=5e-4, retrain="never", threshold=0.8, trials=200)
+        result = nnrel.reliability(obj, failure_probability=5e-4, retrain="never", threshold=0.5, trials=200)
     for found, sample in (
-        (result.failure_probability, np.less_equal(scores, 0.8)),
+        (result.failure_probability, np.less_equal(scores, 0.5)),
         (result.performance, scores),
     ):
         assert abs(found.value - np.mean(sample)) <= 4 * np.sqrt(2) * stats.sem(sample)
-    assert "No cut sets" in repr(result) and not result.cut_sets
+    assert "β is" in repr(result) and not result.cut_sets
     with pytest.raises(nnrel.InputError, match="one common probability"):
         nnrel.reliability(obj)
 

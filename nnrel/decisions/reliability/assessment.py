@@ -116,9 +116,9 @@ def _can_fail(solver: Solver) -> bool:
     """Whether it is known to fail in some state that is possible."""
     possible, sure = solver.chances.q.any(axis=0), ~solver.chances.p.any(axis=0)
     if solver.judge.monotone:
-        return bool(solver.judge.fails(possible[None])[0])
+        return bool(solver.judge.fails(np.array([possible]))[0])
     if solver.diagram:
-        return solver.diagram.failure_probability((possible + 1.0 * sure) / 2) > 0
+        return solver.diagram.failure_probability(np.where(sure, 1.0, possible / 2)) > 0
     return bool(np.isfinite(solver.sampler.search.log_chances()).any()) and not sure.any()
 
 

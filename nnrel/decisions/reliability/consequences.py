@@ -110,7 +110,7 @@ class Consequences:
             states[:, uncertain] = codes[:, None] >> np.arange(len(uncertain)) & 1
             [performance] = _performance(judge, self._evaluator, states, np.zeros(len(codes), int))
             weights = np.exp(log_sum(chances.log_joint(states)))
-            left, lost = left + weights @ performance, lost + weights @ (1 - performance)
+            left, lost = left + float(weights @ performance), lost + float(weights @ (1 - performance))
         return Expected(
             Estimate.exact(left), NO_SHED if self.load is None else Estimate.exact(self.load * lost)
         )

@@ -48,7 +48,7 @@ def assess_sparse(
     if 2 * failing.half_width > precision * float(failing):
         reached = f"{2 * failing.half_width / float(failing):.2g}" if failing.value else "no failure"
         warn(f"the precision {precision:g} was not reached: {draws:,} draws gave {reached}. Raise --trials")
-    mean = mean_of(found, evaluator.sampling, np.array([q in (0, 1)]))
+    [mean], [low], [high] = mean_of(found, evaluator.sampling, np.array([q in (0, 1)]))
     return Reliability(
         name=obj.title,
         load=obj.nominal_load,
@@ -62,7 +62,7 @@ def assess_sparse(
         failure_probability=failing,
         reliability=complement(failing),
         beta=reliability_index(failing),
-        performance=Estimate(*(float(each[0]) for each in mean)),
+        performance=Estimate(float(mean), float(low), float(high)),
         shed=NO_SHED,
         **Frequency.undefined("its elements share one probability, and have no repair times").fields(),
         failed=[obj.ids[element] for element in failed],
