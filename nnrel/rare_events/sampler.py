@@ -159,6 +159,8 @@ class Sampler:
             mixture, spent = self.mixture(), judge.verdicts
             failed = np.vstack([states[fails] for states, _, fails in self.draws(mixture, count)])
             pilot = Tally(mixture.log_weights(failed), count)
+            unexplained = search.cuts.within(failed) == 0
+            tuning.add_unexplained(failed[unexplained], pilot.logs[unexplained])
             heavy = failed[np.argsort(-pilot.logs, kind="stable")]
             fresh = search.explain(heavy[search.cuts.within(heavy) == 0][: probes // 2])
             fresh += search.explore(probes)

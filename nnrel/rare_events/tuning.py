@@ -9,6 +9,7 @@ from nnrel.rare_events.mixture import families
 from nnrel.rare_events.tally import Failures, Tally
 
 MOST_STATES = 4000
+FLATTENING = 0.5
 FAILURES_PER_PRODUCT, MOST_PRODUCTS = 60, 12
 
 
@@ -18,6 +19,14 @@ class Tuning:
     def __init__(self, size: int) -> None:
         self._failures = Failures(size)
         self._effective = 0.0
+        self._unexplained, self._seen = np.zeros(size), 0.0
+
+    def add_unexplained(self, states: Bools, logs: Floats) -> None:
+        """Failures with no known cut set. A few are far heavier than the rest, so weights are flattened."""
+        if len(states):
+            flat = Tally(logs := FLATTENING * logs, len(logs))
+            self._unexplained += flat.effective * np.exp(logs - log_sum(logs)) @ states
+            self._seen += flat.effective
 
     def add(self, states: Bools, pilot: Tally) -> None:
         if len(states):
@@ -42,4 +51,6 @@ class Tuning:
         states = self._states()
         count = min(int(self._effective / max(FAILURES_PER_PRODUCT, len(q) / 2)), MOST_PRODUCTS)
         raised, shares = families(states, 0 * q, max(count, 1))
+        if self._seen:  # Several parts would each learn one of those by heart, so they share one.
+            raised, shares = np.vstack([raised, self._unexplained / self._seen]), np.append(shares / 2, 0.5)
         return np.clip(raised, q, np.maximum(q, 0.999)), shares

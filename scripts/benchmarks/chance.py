@@ -10,7 +10,7 @@ import numpy as np
 import nnrel
 from nnrel.objects.grid import grid_of
 from nnrel.rules import at_load
-from nnrel.rules.network.dc import PowerFlow
+from nnrel.rules.network.power_flow import PowerFlow
 from nnrel.rules.programme import Programme
 from scripts.benchmarks.timing import Row, equal_times
 
@@ -20,9 +20,13 @@ SOLVES = 100_000
 
 def _seconds_per_solve(grid: nnrel.Network, count: int) -> float:
     """One HiGHS model, kept warm from one plain random state to the next."""
-    equations, q = PowerFlow(grid_of(grid)), [element.failure_probability for element in grid.elements]
+    equations, q = (
+        PowerFlow(grid_of(grid), choose=False),
+        [element.failure_probability for element in grid.elements],
+    )
     programme = Programme(equations.matrix, equations.loads, grid.title)
-    bounds = list(zip(*equations.bounds(np.random.default_rng(0).random((count, len(q))) < q), strict=True))
+    states = np.random.default_rng(0).random((count, len(q))) < q
+    bounds = list(zip(*equations.bounds(states, np.ones(count)), strict=True))
     began = time.process_time()
     for lower, upper in bounds:
         programme.warm_limit(lower, upper)
