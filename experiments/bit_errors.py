@@ -45,6 +45,7 @@ def draw(figure: "Figure", curves: dict[tuple[str, str], dict[str, Any]]) -> Non
         axes.plot(curve["rates"], curve["mean"], style, color=colour, label=f"{number_format}, {WAYS[way]}")
         axes.fill_between(curve["rates"], curve["low"], curve["high"], color=colour, alpha=0.12, linewidth=0)
     axes.set(xscale="log", xlabel="bit error rate", ylabel="accuracy", ylim=(0, 1.02))
+    axes.xaxis.set_major_formatter("{x:g}")
     figure.legend(loc="outside lower center", ncols=len(FORMATS))
 
 

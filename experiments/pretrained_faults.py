@@ -3,8 +3,9 @@
 The truth is each intact model's own answer, so no data set is downloaded.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import cyclopts
 import torch
@@ -30,14 +31,21 @@ def pictures(count: int) -> Tensor:
     return (torch.stack(cut) - mean) / spread
 
 
+def _print_worst(table: Mapping[str, Any]) -> None:
+    for row in table["outages"][:5]:
+        print(f"    {row['elements'][0]}: {row['performance']:.4f}")
+
+
 def flip_bits(module: nn.Module, inputs: Tensor, name: str, trials: int, out: Path) -> None:
     obj = nnrel.from_torch(module, test=inputs, fault="bit-flip", name=name)
     print(f"{obj.title}: {len(obj.elements):,} bits in {len(obj.layers)} layers")
     curve = nnrel.performance(obj, rates=RATES, retrain="never", trials=trials, out=out / "performance")
     for rate, mean in zip(RATES, curve.to_dict()["objects"][0]["mean"], strict=True):
         print(f"  at a bit error rate of {rate:g}, the accuracy is {mean:.2f}")
-    table = nnrel.outages(obj, by="type", retrain="never", out=out / "layers").to_dict()
-    print(f"  {table['failing']} of {table['tried']} layers end it when all their bits flip")
+    settings: dict[str, Any] = {"rate": RATES[-1], "retrain": "never", "trials": max(trials // 4, 2)}
+    table = nnrel.outages(obj, by="type", out=out / "layers", **settings).to_dict()
+    print(f"  The weakest of {table['tried']} layers, each alone at a rate of {RATES[-1]:g}:")
+    _print_worst(table)
 
 
 def rank_heads(module: nn.Module, inputs: object, name: str, out: Path) -> None:
@@ -45,8 +53,7 @@ def rank_heads(module: nn.Module, inputs: object, name: str, out: Path) -> None:
     obj = nnrel.from_torch(module, test=inputs, groups="heads", metric="r2", threshold="99%", name=name)
     table = nnrel.outages(obj, retrain="never", out=out / "heads").to_dict()
     print(f"{obj.title}: {table['failing']} of {table['tried']} heads cost over 1 % of R². The costliest:")
-    for row in table["outages"][:5]:
-        print(f"  {row['elements'][0]}: {row['performance']:.4f}")
+    _print_worst(table)
 
 
 def main(

@@ -144,7 +144,9 @@ class FaultyCopies(MorphologicalModel, ABC):
         task, rows, intact = self.task, self._rows(), self._intact_answers if compared else None
         if rows is None:
             injection = Injection(task, self._alive(), self.losses if self.obj.strikes_weights else None)
-            return task.tallied(injection.kept(scattered=not compared), task.test, intact and intact(0))
+            return task.tallied(
+                injection.kept(self._intact[0], not compared), task.test, intact and intact(0)
+            )
         some = torch.arange(self.copies, device=rows.device) if some is None else some
         return task.judged(
             self._faulty(rows, some)[0], self._alive()[some], self.origin[some], task.tested, intact

@@ -4,18 +4,21 @@ Small networks run many copies at once. Large ones run one at a time, each from 
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
+from itertools import compress
 from typing import cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from nnrel.core.arrays import Bools
 from nnrel.core.losses import Loss
 from nnrel.models.devices import MEGABYTE, is_out_of_memory
 from nnrel.models.recognisers.ensemble import running
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.replay import AFTER
 from nnrel.models.recognisers.samples import Inputs
 from nnrel.models.recognisers.task import WATCHED, Task
 
@@ -36,16 +39,17 @@ class Injection:
         self.largest = task.largest.to(alive.device)
 
     @torch.no_grad()
-    def kept(self, scattered: bool) -> Iterator[Tensor]:
+    def kept(self, intact: Tensor, scattered: bool) -> Iterator[Tensor]:
         """`Scorer.kept` for the test patterns, for one group of copies after another.
 
+        `intact` is that of a copy with no fault.
         `scattered` says that copies have dead neurons in most layers, so that no late start is to be had.
         """
         is_heavy = self.ensemble.products * len(self.task.test) > HEAVY and self.alive.is_cpu
         alone = is_heavy and not (scattered and self.losses is None)
         if self.task.chain is not None and not alone:
             return self._chained()
-        return self._batched(scattered) if self.task.runs_batched and not alone else self._alone()
+        return self._batched(scattered) if self.task.runs_batched and not alone else self._alone(intact)
 
     def _own(self, some: slice, every: bool = False) -> Weights:
         """The tensors in which any of these copies has a fault, with the copies on the first axis."""
@@ -59,11 +63,15 @@ class Injection:
     def _groups(self, size: int) -> Iterator[slice]:
         return (slice(first, first + size) for first in range(0, len(self.alive), size))
 
+    @cached_property
+    def _is_whole(self) -> Bools:
+        """[copies, layers]"""
+        starts = np.cumsum([0, *self.network.layers.values()])[:-1]
+        return np.logical_and.reduceat(self.alive.cpu().numpy() > 0, starts, axis=1)
+
     def _spared(self, some: slice) -> set[str]:
         """The layers in which none of these copies has a faulty neuron."""
-        lowest = self.alive[some].amin(0).cpu().numpy()
-        parts = np.split(lowest, np.cumsum(list(self.network.layers.values()), dtype=int))
-        return {name for name, part in zip(self.network.layers, parts, strict=False) if part.all()}
+        return set(compress(self.network.layers, self._is_whole[some].all(0)))
 
     @torch.no_grad()
     def _chained(self) -> Iterator[Tensor]:
@@ -114,7 +122,8 @@ class Injection:
             with network.sparing(spared):
                 return self.ensemble.outputs(weights, alive, inputs, network)
 
-        faulty, struck = partial(run, weights, spared), [*weights, *map(network.runner, every - spared)]
+        layers = (network.runner(name) + AFTER * network.strikes_only_output(name) for name in every - spared)
+        faulty, struck = partial(run, weights, spared), [*weights, *layers]
         with running:
             if replays:
                 outputs = replay.outputs(
@@ -125,7 +134,7 @@ class Injection:
         return self.task.scorer.kept(outputs[None])
 
     @torch.no_grad()
-    def _alone(self) -> Iterator[Tensor]:
+    def _alone(self, intact: Tensor) -> Iterator[Tensor]:
         """Outputs are kept for one chunk at a time, so copies with few faults all take a chunk in turn."""
         chunks = list(enumerate(chunk.inputs for chunk in self.task.test.chunks(self.ensemble.chunk)))
         copies = range(len(self.alive))
@@ -136,5 +145,8 @@ class Injection:
             yield torch.cat([torch.cat(part) for part in parts], 1)
             return
         for copy in copies:
+            if self.losses is not None and not len(self.losses[copy]):
+                yield intact.to(self.alive.device)
+                continue
             weights = self.struck(copy)
             yield torch.cat([self._pass(copy, weights, *chunk, len(chunks) == 1) for chunk in chunks], 1)

@@ -102,6 +102,7 @@ class Lesioned(nn.Module):
             if isinstance(layer, nn.RNNBase):
                 layer.register_forward_pre_hook(partial(self._silence_state, name), with_kwargs=True)
             layer.register_forward_hook(partial(self._fail_output, name), prepend=True)
+        self._has_heads = bool(projections)
         self._has_attention = any(isinstance(layer, nn.MultiheadAttention) for layer in names)
         for layer in names:
             if layers and _wakes(layer):
@@ -112,6 +113,10 @@ class Lesioned(nn.Module):
     def runner(self, layer: str) -> str:
         """The submodule in whose call the layer's faults take effect."""
         return f"module.{self._runners[layer]}"
+
+    def strikes_only_output(self, layer: str) -> bool:
+        """Whether the `runner` itself computes what it did when it was intact."""
+        return not self._has_heads and not isinstance(self.module.get_submodule(layer), nn.RNNBase)
 
     @contextmanager
     def sparing(self, layers: Collection[str]) -> Iterator[None]:

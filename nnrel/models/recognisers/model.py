@@ -301,7 +301,7 @@ class RecogniserModel(FaultyCopies):
         testing = 2 * ensemble.pattern_bytes * min(len(task.test), ensemble.chunk)
         if self.obj.strikes_weights:
             testing += 2 * ensemble.weight_bytes
-        testing //= 1 if task.runs_batched else 2 * SHARING
+        testing //= 1 if task.runs_batched and task.chain is None else 2 * SHARING
         if task.train is None:
             return size + testing
         step = ACTIVITY_IN_TRAINING * ensemble.pattern_bytes * self._patterns
@@ -314,6 +314,8 @@ class RecogniserModel(FaultyCopies):
         steps = 0 if not adapts else 18 if getattr(task.ensemble.network, "gradual", True) else 1
         patterns = len(task.test) + 3 * steps * self._patterns
         calls = 0 if task.trains_batched else 5e-4 * (1 + 3 * steps)
+        if task.chain is not None and not adapts:  # It does little but multiply.
+            return tests * (patterns * 4e-11 * task.ensemble.products + 2e-5)
         return tests * (patterns * task.ensemble.pattern_seconds + calls)
 
     def diagram(self) -> dict[str, list]:

@@ -20,6 +20,8 @@ from nnrel.models.devices import MEGABYTE, is_out_of_memory
 MOST_BYTES = 1024 * MEGABYTE
 WORTH = 1.0
 """The passes that a later start must save, before outputs are kept for it."""
+AFTER = " output"
+"""Added to a module's name, it says that only its output is struck, by a hook."""
 _FACTS = ("__get__", "size", "dim", "numel", "is_floating_point", "__len__")
 
 
@@ -108,6 +110,7 @@ class Replay:
             line.ended.append(0)
             before, output = _versions(inputs), forward(*args, **kwargs)
             ended[0] += 1
+            meet(name + AFTER)
             call.end, line.ended[number] = len(line.calls), ended[0]
             is_data = all(isinstance(leaf, Tensor | int | float | None) for leaf in tree_leaves(output))
             call.is_pure = is_data and before == _versions(inputs)

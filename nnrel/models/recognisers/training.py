@@ -17,6 +17,8 @@ ROUND = 10
 """Steps between two looks at the watched patterns."""
 LEAST_GAIN = 0.01
 BETAS = (0.9, 0.999)
+STEEPEST = 1e3
+"""A flipped exponent can give a gradient of 1e38, whose square would be infinite in Adam's state."""
 
 
 class Minibatches(NamedTuple):
@@ -76,8 +78,8 @@ class Learners:
         losses, gradient = self.task.gradient(self.stored(some), self.alive[some], batch, own)
         if self.limits is not None:  # A step that is not finite is skipped.
             gradient.masked_fill_(self.limits.frozen[some], 0)
-            is_sound = (losses + gradient.square().sum(1)).isfinite()[:, None]
-            gradient.masked_fill_(~is_sound, 0)
+            is_sound = gradient.abs().amax(1, keepdim=True).isfinite()
+            gradient.masked_fill_(~is_sound, 0).clamp_(-STEEPEST, STEEPEST)
         mean.lerp_(gradient, 1 - BETAS[0])
         square.lerp_(gradient.square_(), 1 - BETAS[1])
         unbiased = (1 - BETAS[1] ** step) ** 0.5
