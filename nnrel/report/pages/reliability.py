@@ -200,6 +200,9 @@ def _page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     first = next((place for place, row in enumerate(counts) if row[1]), len(counts))
     expected = _expected(result)
     figures: list[list[Cell]] = [[EXPECTED[key], each] for key, each in expected.items()]
+    if (left := expected.get("performance")) and 0 < 1 - float(left) < 1e-3:  # It would be shown as 1.
+        lost = Estimate(1 - float(left), 1 - (left.high or 1), 1 - (left.low or 0))
+        figures.append(["1 - expected performance", lost])
     subject = f"{result['name']}{at_load(result['load'])}{given}"
     return Page(
         title=f"Chance of failure of {subject} ({result['evaluator']}, {how})",
