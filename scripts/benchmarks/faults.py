@@ -86,8 +86,8 @@ def rows(quick: bool) -> Iterator[Row]:
     work = f"{len(RATES) * count:,} trials of bit flips in a convolutional network 24, 24"
     yield Row(work, ours, "its bare passes", theirs, round(1 / 1.15, 2))
 
-    some = test[0][:128], deep(test[0][:128] - test[0].mean(0)).argmax(1)
-    some = some[0] - test[0].mean(0), some[1]
+    centred = test[0][: 64 if quick else None] - test[0].mean(0)  # The untrained network's own answers serve.
+    some = centred, deep(centred).argmax(1)
     obj = nnrel.from_torch(deep, test=some)
     single = partial(nnrel.outages, obj, retrain="never")
     ours, theirs = timed(single, partial(passes, deep, some, len(obj.ids)))
