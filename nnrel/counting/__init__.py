@@ -29,7 +29,8 @@ def counter_for(obj: TechnicalObject, rule: Rule) -> Counter:
     return Enumeration(rule, size)
 
 
-def require_countable(obj: TechnicalObject, rule: Rule) -> None:
-    """Refuse at once, and with no verdict, an object that only enumeration serves and that is too large."""
-    if not (obj.declaration.counter or rule.tree or rule.graph) and len(obj.elements) > MOST_ELEMENTS:
-        Enumeration(rule, len(obj.elements))
+def require_countable(obj: TechnicalObject, rule: Rule, settled: int = 0) -> None:
+    """Refuse with no verdict where only enumeration serves, and too many elements are not `settled`."""
+    size = len(obj.elements) - settled
+    if not (obj.declaration.counter or rule.tree or rule.graph) and size > MOST_ELEMENTS:
+        Enumeration(rule, size)

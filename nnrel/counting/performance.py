@@ -64,6 +64,8 @@ def _within(rule: Rule, down: Bools, group: Sequence[int]) -> list[Distribution]
 
 def distributions(rule: Rule, failed: Bools, damage: Sequence[Tiers]) -> list[Distribution]:
     """That of the performance after each count of further failures, from 0."""
+    if (least := sum(len(tiers.groups) for tiers in damage)) * rule.seconds_per_verdict > MOST_SECONDS:
+        raise too_large(f"at least {least:,} states need an analysis each")
     start, curves = Distribution(rule.performance(failed[None]), np.ones(1)), []
     for tiers in damage:
         down, curve = failed.copy(), [start]

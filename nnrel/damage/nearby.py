@@ -13,6 +13,9 @@ from nnrel.objects import TechnicalObject
 TIE = 1e-9
 """Distances that differ by less than this share of the object's size are equal."""
 
+MOST_COUNTED = 1000
+"""Counting follows the hazard from every element, so its cost grows with the square of their number."""
+
 
 class NearbyDamage(DamageStrategy):
     words = (
@@ -37,7 +40,10 @@ class NearbyDamage(DamageStrategy):
         rings = np.array([self._rings(int(share * self.size)) for share in draws[:, 0]])
         return np.lexsort((draws[:, 1:], rings))
 
-    def tiers(self) -> Sequence[Tiers]:
+    def tiers(self) -> Sequence[Tiers] | None:
+        if self.size > MOST_COUNTED:
+            return None
+
         def groups(rings: Ints) -> list[list[int]]:
             return [ring.tolist() for ring in np.split(np.argsort(rings), np.bincount(rings).cumsum()[:-1])]
 

@@ -22,10 +22,14 @@ from nnrel.rules import Rule
 
 @dataclass(frozen=True)
 class WorstCut:
-    """The smallest cut set that was found, or None if there is none. `smallest`: no smaller one exists."""
+    """The smallest cut set that was found, or None if there is none. `smallest`: no smaller one exists.
+
+    `at_means` says that the object has random values, and that the search took them at their means.
+    """
 
     elements: list[str] | None
     smallest: bool
+    at_means: bool = False
 
 
 class Target(Protocol):

@@ -15,6 +15,8 @@ from nnrel.rare_events.judge import DamageJudge, shrink
 from nnrel.rare_events.listing import of_size
 
 RANDOM_STARTS = 32
+MOST_RIVALS = 20_000
+"""The states that may be spent on a costlier cut set, once a smallest one is known."""
 
 
 class _Search(DamageJudge):
@@ -83,7 +85,18 @@ class _Search(DamageJudge):
                 break
         least = min(map(len, cuts), default=0)
         cuts = [cut for cut in cuts if len(cut) == least]
-        return (cuts[int(self.outcomes(cuts).performance.round(9).argmin())] if cuts else None), proven
+        return (self._costliest(cuts) if cuts else None), proven
+
+    def _costliest(self, states: Sequence[list[int]]) -> list[int]:
+        """A cut set, if any of them is one."""
+        found = self.outcomes(states)
+        return states[np.lexsort((found.performance.round(9), found.operable))[0]]
+
+    def as_small(self, cut: list[int]) -> list[int]:
+        """The start of the greedy order, where that is a cut set of the same size and leaves less."""
+        if not cut or self.size * len(cut) > min(self.effort, MOST_RIVALS):
+            return cut
+        return self._costliest([cut, self.greedy([], range(self.size), until_stopped=True)[: len(cut)]])
 
 
 class WorstDamage(RandomDamage):
@@ -104,7 +117,7 @@ class WorstDamage(RandomDamage):
         if sure is None:
             cut, proven = search.smallest_cut(np.random.default_rng(self.seed))
         else:
-            cut, proven = np.searchsorted(candidates, sure).tolist(), True
+            cut, proven = search.as_small(np.searchsorted(candidates, sure).tolist()), True
         head = search.greedy([], cut or [])
         rest = np.setdiff1d(np.arange(len(candidates)), head).tolist()
         aimed = copy.copy(self)
@@ -112,7 +125,8 @@ class WorstDamage(RandomDamage):
             candidates[head + (search.greedy(head, rest) if whole or cut is None else rest)].tolist()
         )
         ids = None if cut is None else [self.obj.ids[element] for element in candidates[head]]
-        aimed.cut = WorstCut(ids, proven and (target.suspects is None or (ids is not None and len(ids) <= 1)))
+        proven &= target.suspects is None or (ids is not None and len(ids) <= 1)
+        aimed.cut = WorstCut(ids, proven, at_means=self.obj.scatter is not None)
         return aimed
 
     def orders(self, trials: Ints) -> Ints:

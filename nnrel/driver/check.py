@@ -37,6 +37,13 @@ def sampled_power(run: Trials | None) -> float | None:
     return None if run is None or run.physical is None else float(power_of_steps(run.physical, run.left))
 
 
+def advice_for(evaluator: Evaluator, remedy: str = "Raise --training-budget") -> str:
+    """What to tell a user whose neural model disagrees with the rule."""
+    if evaluator.settings.retrain == "never":
+        return "Without retraining the model measures another thing: an object that cannot adapt."
+    return f"{remedy}, or use --evaluator sampled."
+
+
 def check_of(evaluator: Evaluator, runs: Sequence[Trials], warns: bool = True) -> Check | None:
     """The check over all the `runs`, with the power index of the first. Warns when it is poor."""
     if not runs or runs[0].physical is None:
@@ -46,13 +53,11 @@ def check_of(evaluator: Evaluator, runs: Sequence[Trials], warns: bool = True) -
     agreement = float(agreeing.mean())
     earlier, later = int((steps < physical).sum()), int((steps > physical).sum())
     if warns and agreement < POOR_AGREEMENT:
-        name = evaluator.obj.title
-        if evaluator.settings.retrain == "never":
-            advice = "Without retraining the model measures another thing: an object that cannot adapt."
-        elif earlier > later:
-            advice = "The model fails too early. Raise --training-budget, or use --evaluator sampled."
+        if earlier > later:
+            remedy = "The model fails too early. Raise --training-budget"
         else:
-            advice = "The model outlives the object. Raise --threshold, or use --evaluator sampled."
+            remedy = "The model outlives the object. Raise --threshold"
+        name, advice = evaluator.obj.title, advice_for(evaluator, remedy)
         warn(f"neural and sampled agree on only {agreement:.0%} of the trials of {name!r}. {advice}")
     # The runs of one trial meet much the same damage, so it is their mean that counts as a sample.
     by_trial = agreeing.mean(axis=0)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec,
 from nnrel.core.errors import InputError
 from nnrel.core.result import Json, StudyResult, plain
 from nnrel.core.settings import Names, Settings
+from nnrel.damage import STRATEGIES
 from nnrel.driver.driver import Driver
 from nnrel.evaluators import with_evaluator
 from nnrel.objects import TechnicalObject
@@ -136,6 +137,9 @@ class Command:
         values, shared = vars(options), {field.name for field in fields(StudyOptions)}
         settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})
         particular = {name: value for name, value in values.items() if name not in shared}
+        if isinstance(options, DamageOptions) and options.strategy not in STRATEGIES:
+            # Stored as a list, a lone id cannot be taken for the name of a strategy.
+            particular["order"] = options.order if "," in options.strategy else [options.order]
         return self.prepare(Study(self.result.command, objects, options, settings, particular))
 
 

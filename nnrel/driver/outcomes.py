@@ -31,7 +31,6 @@ class Fared(Record):
     operable: Bools
     changed: Floats | None = None
     physical: Floats | None = None
-    physical_operable: Bools | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -65,8 +64,7 @@ def checking_batch(evaluator: Evaluator, conditions: Conditions | None = None) -
 
 
 def fared(found: Outcomes, by_rule: Outcomes | None) -> Fared:
-    physical, holds = (None, None) if by_rule is None else by_rule[:2]
-    return Fared(**found._asdict(), physical=physical, physical_operable=holds)
+    return Fared(**found._asdict(), physical=None if by_rule is None else by_rule.performance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from nnrel.core.result import StudyResult
 from nnrel.core.settings import require
 from nnrel.counting import Counter, require_countable
 from nnrel.counting.base import survival
-from nnrel.damage import DamageStrategy, damage_for
+from nnrel.damage import DamageStrategy, RandomDamage, damage_for
 from nnrel.damage.strategy import WorstCut
 from nnrel.driver import sparse
 from nnrel.driver.check import Check, check_of
@@ -152,11 +152,11 @@ def run_with_sampling(
     return result, evaluator.sampling
 
 
-def damage_to(driver: Driver, obj: TechnicalObject, order: str) -> DamageStrategy:
+def damage_to(driver: Driver, obj: TechnicalObject, order: str, failed: Sequence[int] = ()) -> DamageStrategy:
     """Bad damage and a hopeless count are refused before a model is trained or a state is solved."""
     damage = damage_for(obj, driver.settings.seed, order)
-    if driver.settings.evaluator == "exact" and obj.has_rule and order == "random":
-        require_countable(obj, rule_for(obj))
+    if driver.settings.evaluator == "exact" and obj.has_rule and type(damage) is RandomDamage:
+        require_countable(obj, rule_for(obj), len({*damage.head, *failed}))
     return damage
 
 
@@ -170,7 +170,7 @@ def run_object(
     require("precision", precision, 1e-9, 1)
     if precision and obj.is_sparse:
         raise InputError("--precision does not serve a network with faults in its weights", "Give --trials.")
-    damage = damage_to(driver, obj, order)
+    damage = damage_to(driver, obj, order, failed)
     evaluator = driver.evaluator(obj)
     result, _ = run_with_sampling(driver, evaluator, driver.damage(evaluator, damage, failed), precision)
     driver.stride = result.stride

@@ -65,7 +65,8 @@ def worst_cut(worst: Json | None, name: str = "it") -> list[str]:
     if worst["elements"] is None:
         return [f"No set of failures {'stops' if worst['smallest'] else 'was found that stops'} {name}."]
     sure = "No smaller set does." if worst["smallest"] else "A smaller set may exist."
-    return [f"The loss of {few(worst['elements'])} stops {name}. {sure}"] * bool(worst["elements"])
+    means = ", with every random value at its mean" * worst["at_means"]
+    return [f"The loss of {few(worst['elements'])} stops {name}{means}. {sure}"] * bool(worst["elements"])
 
 
 def severity(objects: Sequence[TechnicalObject]) -> list[str]:

@@ -1,5 +1,7 @@
 """The house style of figures: legible in print and for colour-blind readers."""
 
+import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,6 +46,13 @@ def highest(values: Floats, most: int) -> list[int]:
     known = np.flatnonzero(np.isfinite(values))
     above = known[values[known] > values[known].min(initial=np.inf)]
     return above[np.argsort(-values[above], kind="stable")][:most].tolist()
+
+
+def short_names(labels: Sequence[str]) -> list[str]:
+    """Labels that are all files lose their folders and endings, if they still differ then."""
+    files = [re.fullmatch(r"(?:.*[/\\])?(.+)\.[a-zA-Z]{1,7}", label) for label in labels]
+    stems = [file[1] for file in files if file]
+    return stems if len(set(stems)) == len(labels) else list(labels)
 
 
 def shortened(name: str, most: int = 40) -> str:

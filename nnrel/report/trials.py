@@ -20,7 +20,8 @@ def ranged(data: Mapping[str, Any], key: str) -> Estimate:
 
 def method(result: Json) -> str:
     """How the result was reached, as in "neural, 256 trials"."""
-    return result["evaluator"] + (f", {result['trials']:,} trials" if result["trials"] else "")
+    trials = result["trials"]
+    return result["evaluator"] + (f", {trials:,} trial{'s' * (trials > 1)}" if trials else "")
 
 
 def at_load(load: float | None) -> str:

@@ -143,3 +143,27 @@ def test_the_report_says_what_the_damage_was(cli, tmp_path):
     assert "The loss of x-u stops it. No smaller set does." in said.out
     assert "have failed before the start" in (tmp_path / "a" / "report.html").read_text("utf-8")
     assert nnrel.open_run(tmp_path / "a").worst.elements == ["x-u"]
+
+
+def test_of_the_smallest_cut_sets_the_worst_order_takes_a_costly_one():
+    links = [{"id": size, "from": "s", "to": "t", "capacity": size} for size in (1, 2, 3, 4)]
+    (curve,) = nnrel.performance(Network(links=links, sources="s", sinks="t", load=10), order="worst").objects
+    assert curve.mean == pytest.approx([1, 0.6, 0.3, 0.1, 0])
+
+
+def test_the_worst_cut_of_a_random_object_is_said_to_hold_at_the_means():
+    windy = PLACED.replace(load={"law": "lognormal", "mean": 0.8, "cv": 0.5})
+    said = " ".join(repr(nnrel.run(windy, order="worst", evaluator="sampled", trials=4)).split())
+    assert "stops it, with every random value at its mean" in said
+
+
+def test_a_lone_id_is_reported_as_failing_first(cli):
+    said = cli("run", "bridge", "--order", "s-x", "--evaluator", "exact").out
+    assert "fail first, and the rest in random order: s-x" in said
+
+
+def test_nearby_damage_to_a_large_object_is_sampled_and_not_counted():
+    nodes = {at: {"position": (at, 0)} for at in range(1100)}
+    chain = Network(links=list(itertools.pairwise(nodes)), nodes=nodes, sources=[0], sinks=[1099])
+    with pytest.warns(nnrel.NnrelWarning, match="cannot be counted"):
+        assert nnrel.run(chain, order="nearby", evaluator="exact", trials=4).evaluator == "sampled"

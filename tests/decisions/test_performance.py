@@ -165,6 +165,7 @@ def test_one_state_scenarios_and_types(cli, tmp_path):
         (nnrel.outages, {"depth": 4}, f"{sum(math.comb(180, n) for n in (1, 2, 3, 4)):,} states"),
         (nnrel.outages, {"depth": 2, "by": "type"}, "Give one of them"),
         (nnrel.outages, {"by": "bit"}, "cannot be grouped"),
+        (nnrel.outages, {"scenarios": {"storm": ["s-t"]}}, "path of a table"),
     ],
 )
 def test_bad_input_is_refused(study, keywords, message):
@@ -176,3 +177,40 @@ def test_bad_input_is_refused(study, keywords, message):
 def test_under_needs_a_function_must_return_a_number(answer):
     with pytest.raises(nnrel.RuleError, match="no finite number"):
         nnrel.performance(nnrel.from_rule(lambda failed: answer, ["a"], needs=0.5))
+
+
+def test_one_order_for_all_trials_is_measured_once():
+    found = nnrel.performance(parallel(4), order="worst")
+    assert "(sampled, 1 trial)" in repr(found)
+    assert found.objects[0].area == nnrel.Estimate.exact(0.5)
+    assert found.objects[0].low.tolist() == found.objects[0].high.tolist() == [1, 0.75, 0.5, 0.25, 0]
+
+
+@pytest.mark.parametrize(
+    ("study", "keywords"), [(nnrel.performance, {}), (nnrel.run, {}), (nnrel.run, {"order": "s-t,s-t#2"})]
+)
+def test_a_hopeless_count_of_a_grid_is_refused_before_any_solve(monkeypatch, study, keywords):
+    links = [{"from": "s", "to": "t", "reactance": 1 + at} for at in range(30)]
+    monkeypatch.setattr("nnrel.driver.driver.Driver.evaluator", None)
+    with pytest.raises(InputError, match="takes 22 elements"):
+        study(Network(flow="dc", links=links, sources=["s"], sinks=["t"]), evaluator="exact", **keywords)
+
+
+def test_files_are_named_in_tensorboard_without_their_folders(cli, tmp_path, cases):
+    cli("performance", cases / "bridge.yaml", cases / "capacities.yaml", "--evaluator", "exact", "--out", "a")
+    assert sorted(run.name for run in (tmp_path / "a" / "curves").iterdir()) == ["bridge", "capacities"]
+
+
+def test_the_headline_of_outages_says_what_was_tried(cli, tmp_path):
+    nnrel.save_object(parallel(4).replace(load=1, elements={"s-t": {"type": "old"}}), tmp_path / "n.yaml")
+    (tmp_path / "s.csv").write_text('name,elements\nstorm,"s-t,s-t#2"\n')
+
+    def said(*words):
+        outcome = cli("outages", "n.yaml", *words)
+        return " ".join((outcome.out + outcome.err).split())
+
+    assert "After the scenario 'storm', " in said("--scenarios", "s.csv")
+    assert "not operable even when intact. Nor is it in 4 of the 4 states" in said("--load", 5)
+    by_rate = said("--by", "type", "--rate", 0.9, "--evaluator", "exact")
+    for part in ("(sampled)", "not counted exactly", "with the probability 0.9", "at least one of 32 trials"):
+        assert part in by_rate

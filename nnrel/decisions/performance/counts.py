@@ -31,12 +31,12 @@ def _reach(driver: Driver, evaluator: Evaluator, damage: DamageStrategy, trials:
     return count
 
 
-def counts_for(driver: Driver, evaluator: Evaluator, damage: DamageStrategy) -> Ints:
-    """Every `--stride` failures, or else about `COUNTS`, which a few first trials place."""
+def counts_for(driver: Driver, evaluator: Evaluator, damage: DamageStrategy, planned: int) -> Ints:
+    """Every `--stride` failures, or else about `COUNTS`, which a few of the `planned` trials place."""
     size, stride = damage.left, driver.settings.stride
     if size <= ALL_UP_TO and not stride:
         return np.arange(size + 1)
-    trials = range(int(np.clip(driver.settings.trial_count // 16, 1, 16)))
+    trials = range(int(np.clip(planned // 16, 1, 16)))
     last = _reach(driver, evaluator, damage, trials)
     if stride:
         return np.append(np.arange(0, last, stride), last)

@@ -12,14 +12,14 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.numerals import number, words
 from nnrel.core.result import StudyResult
 from nnrel.counting.performance import Distribution, distributions, mixture
-from nnrel.damage import DamageStrategy, damage_for
+from nnrel.damage import DamageStrategy
 from nnrel.damage.strategy import WorstCut
 from nnrel.decisions.performance.counts import counts_for
 from nnrel.decisions.performance.evaluation import PerformanceCheck, check_of, measuring_evaluator
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import AtCounts, AtRates, Fared, mean_of
-from nnrel.driver.run import can_count
+from nnrel.driver.run import can_count, damage_to
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule
@@ -137,10 +137,19 @@ def _counted(evaluator: Evaluator, damage: DamageStrategy, rates: list[float] | 
     }
 
 
-def _area(evaluator: Evaluator, found: Fared, n: Ints, size: int) -> Estimate:
+def _alike(evaluator: Evaluator, damage: DamageStrategy) -> bool:
+    """Whether every trial would give the same, so that one is enough."""
+    return not evaluator.neural and evaluator.obj.scatter is None and damage.foreknown == damage.left
+
+
+def _area(evaluator: Evaluator, damage: DamageStrategy, found: Fared, n: Ints) -> Estimate:
+    size = damage.left
+
     def areas(performance: Floats) -> Floats:
         return (np.trapezoid(performance, n) + performance[:, -1] * (size - n[-1])) / size
 
+    if _alike(evaluator, damage):
+        return Estimate.exact(float(areas(found.performance)[0]))
     physical = None if found.physical is None else areas(found.physical)
     area = evaluator.sampling.mean(areas(found.performance), found.bounds, physical)
     held = f"takes the performance after {n[-1]:,} faults to hold for all the rest" if n[-1] < size else None
@@ -157,8 +166,9 @@ def _sampled(
             np.isin(rates, (0, 1)),
         )
     else:
-        n = counts_for(driver, evaluator, damage)
-        found = driver.map(evaluator.obj.title, AtCounts(damage, n), evaluator)
+        trials = 1 if _alike(evaluator, damage) else driver.settings.trial_count
+        n = counts_for(driver, evaluator, damage, trials)
+        found = driver.map(evaluator.obj.title, AtCounts(damage, n), evaluator, range(trials))
         certain = (n <= damage.foreknown) | (n == damage.left)
     mean, low, high = mean_of(found, evaluator.sampling, certain & (evaluator.obj.scatter is None))
     scatter_low, scatter_high = np.quantile(found.performance, SCATTER, axis=0, method="inverted_cdf")
@@ -172,7 +182,7 @@ def _sampled(
         "scatter_low": scatter_low,
         "scatter_high": scatter_high,
         "operable": found.operable.mean(axis=0),
-        "area": NO_AREA if n is None else _area(evaluator, found, n, damage.left),
+        "area": NO_AREA if n is None else _area(evaluator, damage, found, n),
         "changed": None if found.changed is None else found.changed.mean(axis=0),
         "sampled_mean": None if found.physical is None else found.physical.mean(axis=0),
         "check": check_of(evaluator, found),
@@ -182,7 +192,11 @@ def _sampled(
 def measure_curves(
     driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: PerformanceOptions
 ) -> Performance:
-    damages = [(damage_for(obj, options.seed, options.strategy), options.failed_in(obj)) for obj in objects]
+    failures = [options.failed_in(obj) for obj in objects]
+    damages = [
+        (damage_to(driver, obj, options.strategy, failed), failed)
+        for obj, failed in zip(objects, failures, strict=True)
+    ]
     rates, curves = cast(list[float] | None, options.rates), []
     for place, (label, obj, given) in enumerate(zip(labels, objects, damages, strict=True), 1):
         name = f"variant-{place}" if len(objects) > 1 else "intact"

@@ -7,7 +7,7 @@ import numpy as np
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import wilson
-from nnrel.driver.check import POOR_AGREEMENT
+from nnrel.driver.check import POOR_AGREEMENT, advice_for
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Fared
 from nnrel.evaluators import Evaluator
@@ -56,9 +56,7 @@ def check_of(evaluator: Evaluator, found: Fared) -> PerformanceCheck | None:
     apart = np.abs(gaps) > TOLERANCE * np.maximum(np.maximum(found.performance, found.physical), 1)
     agreement, lower = 1 - float(apart.mean()), int((apart & (gaps < 0)).sum())
     if agreement < POOR_AGREEMENT:
-        name, advice = evaluator.obj.title, "Raise --training-budget, or use --evaluator sampled."
-        if evaluator.settings.retrain == "never":
-            advice = "Without retraining the model measures another thing: an object that cannot adapt."
+        name, advice = evaluator.obj.title, advice_for(evaluator)
         warn(f"neural and sampled agree on only {agreement:.0%} of the states of {name!r}. {advice}")
     low, high = map(float, wilson(agreement, len(gaps)))
     return PerformanceCheck(

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from nnrel.core.arrays import Floats
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, warn
 from nnrel.core.losses import Loss, as_mask, chunks
+from nnrel.core.observer import SILENT
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import Names, require
 from nnrel.decisions.performance.evaluation import PerformanceCheck, check_of, measuring_evaluator
@@ -78,6 +79,11 @@ class OutagesOptions(StudyOptions):
                 "--rate is for the groups of --by", "Add --by type, or use `performance --rates`."
             )
         if self.scenarios is not None:
+            if not isinstance(self.scenarios, str | PathLike):
+                remedy = (
+                    "Give the path of a table with a row of ids for each state, or one state as `failed`."
+                )
+                raise InputError(f"scenarios cannot be a {type(self.scenarios).__name__}", remedy)
             object.__setattr__(self, "scenarios", str(Path(self.scenarios)))
 
 
@@ -108,8 +114,8 @@ class Outage:
 class Outages(StudyResult):
     """The worst 1,000 of the states `tried`, of which `failing` are not operable. `to_frame` gives them all.
 
-    `intact` is the performance with nothing failed. The table is not `complete` where a gradient chose the
-    elements to try. `giving_way` are the elements that limit the worst state.
+    `intact` is the performance with nothing failed, and `intact_operable` the verdict. The table is not
+    `complete` where a gradient chose the elements to try. `giving_way` are those that limit the worst state.
     """
 
     command = "outages"
@@ -121,6 +127,7 @@ class Outages(StudyResult):
     trials: int | None
     seed: int
     intact: float
+    intact_operable: bool
     outages: list[Outage]
     tried: int
     failing: int
@@ -193,13 +200,15 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
         require_few(obj, len(obj.elements), depth)
     evaluator = measuring_evaluator(driver, obj, models=1, trials=1, stride=None).with_stride(1)
     states = states or by_depth(evaluator, depth, options.trials)
-    intact = float(
-        driver.map("intact", EachState([np.zeros(0, np.int64)]), evaluator, range(1)).performance[0]
-    )
+    whole = EachState([np.zeros(0, np.int64)])(evaluator, np.arange(1), SILENT)
+    intact, method = float(whole.performance[0]), evaluator.name
     if options.rate is None:
         found = driver.map(obj.title, EachState(states.losses), evaluator, range(len(states.losses)))
     else:
         found, limits = _at_rate(driver, evaluator, states, options.rate)
+        if method == "exact":
+            method = "sampled"
+            warn("outages under --rate are not counted exactly, so their trials are sampled")
     order = np.lexsort((found.operable, found.performance.round(9))).tolist()
     names = [states.names[row] if states.names else None for row in order]
     every: dict[str, Any] = {
@@ -220,10 +229,11 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
         name=obj.title,
         elements=evaluator.size,
         load=obj.nominal_load,
-        evaluator=evaluator.name,
+        evaluator=method,
         trials=None if options.rate is None else options.trials or DRAWS,
         seed=options.seed,
         intact=intact,
+        intact_operable=bool(whole.operable[0]),
         outages=rows,
         tried=len(order),
         failing=int((~found.operable).sum()),

@@ -11,7 +11,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, order_of, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
-from nnrel.report.style import COLOURS, shortened
+from nnrel.report.style import COLOURS, short_names, shortened
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import INDICES, band, check_table, counts_of, method, with_limits
 
@@ -52,14 +52,6 @@ def _ties(result: Json) -> list[str]:
     ]
 
 
-def _alike(result: Json) -> list[str]:
-    """What the variants were held to, and for the worst order what stops each."""
-    notes = [note for v in result["variants"] for note in worst_cut(v.get("worst"), v["object"])]
-    if (threshold := result.get("threshold")) is not None:
-        notes.append(f"Every recogniser is held to the threshold {threshold:.4g}.")
-    return notes
-
-
 def _chances(result: Json, objects: Sequence[TechnicalObject]) -> tuple[str, list[Table]]:
     """A sentence for the answer, and a table, where the variants have data that the indices pass over."""
     rows: list[list[Cell]] = [
@@ -88,6 +80,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer = f"No ranking is possible: the {index} index is undefined for every variant."
     if ties and not top["distinct"] and top["difference"]["value"] is not None:
         answer += f" But {ties.pop(0)}"
+    if (threshold := result.get("threshold")) is not None:
+        answer += f" Every recogniser is held to the threshold {threshold:.4g}."
     unused, chances = _chances(result, objects)
     rows = [
         [rank, v["object"], v["elements"], v["load"], *(estimate(v["indices"][name]) for name in INDICES)]
@@ -102,6 +96,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     notes = ties if len(ties) <= 12 else [*ties[:12], f"{len(ties) - 12} more pairs are as close."]
     if index not in ("power", "logistic"):
         notes.append(f"The {index} index describes scatter, not fault tolerance. The lowest ranks first.")
+    notes += [note for v in variants for note in worst_cut(v.get("worst"), v["object"])]
     curves = [
         [v["object"], n, *point]
         for v in variants
@@ -133,10 +128,10 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 (7, 1.4 + 0.35 * len(variants)),
             ),
         ],
-        notes=notes + _alike(result) + unusual_damage(result),
+        notes=notes + unusual_damage(result),
         runs={
-            v["object"]: {"curve/P": dict(zip(counts_of(v["curve"]), v["curve"]["p"], strict=True))}
-            for v in variants
+            name: {"curve/P": dict(zip(counts_of(v["curve"]), v["curve"]["p"], strict=True))}
+            for v, name in zip(variants, short_names([v["object"] for v in variants]), strict=True)
         },
         series={
             f"P/{variant['object']}": variant["curve"]["p"]

@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 
 MOST_BARS = 24
 COLUMNS = {
+    "low": "low",
+    "high": "high",
     "shed": "shed",
     "redundancy": "redundancy index",
     "changed": "answers changed",
     "sampled_performance": "by sampled",
-    "low": "low",
-    "high": "high",
     "limit": "limit",
 }
 
@@ -57,7 +57,8 @@ def _table(result: Json) -> Table:
         ]
         for row in rows
     ]
-    columns = [*["name"] * named, "elements", "operable", "performance", *(COLUMNS[key] for key in keys)]
+    figures = ["always operable", "mean performance"] if result["trials"] else ["operable", "performance"]
+    columns = [*["name"] * named, "elements", *figures, *(COLUMNS[key] for key in keys)]
     return Table("outages", "The states, worst first", columns, cells)
 
 
@@ -65,7 +66,8 @@ def _draw_ranking(figure: "Figure", result: Json, label: str) -> None:
     axes, rows = figure.add_subplot(), result["outages"][:MOST_BARS]
     values, holds = (np.array([row[key] for row in rows]) for key in ("performance", "operable"))
     at = np.arange(len(rows))
-    for chosen, colour, name in ((~holds, COLOURS[1], "not operable"), (holds, COLOURS[0], "operable")):
+    operable = "always operable" if result["trials"] else "operable"
+    for chosen, colour, name in ((~holds, COLOURS[1], f"not {operable}"), (holds, COLOURS[0], operable)):
         if chosen.any():
             axes.hlines(at[chosen], values[chosen], result["intact"], color=colour, linewidth=2, alpha=0.35)
             axes.plot(values[chosen], at[chosen], "o", color=colour, label=name)
@@ -89,7 +91,7 @@ def _draw_ranking(figure: "Figure", result: Json, label: str) -> None:
 
 
 def _drawings(result: Json, obj: TechnicalObject) -> list[Chart]:
-    if obj.is_sparse or obj.is_recogniser:
+    if obj.is_sparse or obj.is_recogniser or result["trials"]:  # Under a rate there is no one worst state.
         return []
     charts = []
     for name, ids, label, caption in (
@@ -102,21 +104,32 @@ def _drawings(result: Json, obj: TechnicalObject) -> list[Chart]:
     return charts
 
 
+def _state(result: Json, row: Json) -> str:
+    is_scenario = row["name"] and not result.get("settings", {}).get("by")
+    return f"the scenario {row['name']!r}" if is_scenario else f"the loss of {_lost(row)}"
+
+
 def _answer(result: Json, label: str) -> str:
     worst, tried, failing = result["outages"][0], result["tried"], result["failing"]
-    value = Estimate(*(worst[key] for key in ("performance", "low", "high")))
-    left = f"the {label} is {value}, against {result['intact']:.4g} intact"
+    value, by_rate = Estimate(*(worst[key] for key in ("performance", "low", "high"))), bool(result["trials"])
+    left = f"the {'mean ' * by_rate}{label} is {value}, against {result['intact']:.4g} intact"
     left += f", and {worst['shed']:.4g} is shed" if worst["shed"] else ""
+    start = "" if result["intact_operable"] else "The object is not operable even when intact. "
+    if by_rate:
+        rate, trials = result["settings"]["rate"], result["trials"]
+        return (
+            f"{start}Where each element of one group fails with the probability {rate:g}, the worst group is "
+            f"{worst['name']}: {left}. For {failing:,} of the {tried:,} group(s), the object is not operable "
+            f"in at least one of {trials:,} trials."
+        )
     if tried == 1:
-        return f"Without {_lost(worst)}, {left}. The object is {'not ' * failing}operable."
-    stops = (
-        f"{failing:,} of the {tried:,} states tried stop"
-        if failing
-        else f"None of the {tried:,} states tried stops"
-    )
+        return f"{start}After {_state(result, worst)}, {left}. The object is {'not ' * failing}operable."
+    states = f"{f'{failing:,}' if failing else 'None'} of the {tried:,} states tried"
+    stops = f"{states} stop{'s' * (failing <= 1)} the object"
+    stops = f"{start}Nor is it in {states}" if start and failing else start + stops
     if worst["performance"] >= result["intact"] - 1e-9:
-        return f"{stops} the object, and none lowers its {label} from {result['intact']:.4g}."
-    return f"{stops}{'s' * (failing == 1)} the object. The worst is the loss of {_lost(worst)}: {left}."
+        return f"{stops}, and none lowers its {label} from {result['intact']:.4g}."
+    return f"{stops}. The worst is {_state(result, worst)}: {left}."
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:

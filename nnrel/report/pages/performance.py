@@ -11,7 +11,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
-from nnrel.report.style import plain_log_axis, shortened
+from nnrel.report.style import plain_log_axis, short_names, shortened
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import band, method, performance_agreement, performance_check_table
 from nnrel.report.words.objects import performance_of
@@ -67,11 +67,11 @@ def _horizontal(axes: Any, curves: Sequence[Json], as_share: bool) -> None:
 def _draw(figure: "Figure", curves: Sequence[Json], label: str, reserve: bool) -> None:
     axes = figure.add_subplot()
     as_share = not curves[0]["rates"] and len({curve["elements"] for curve in curves}) > 1
-    for curve in curves:
+    for curve, name in zip(curves, short_names([c["object"] for c in curves]), strict=True):
         order = np.argsort(_points(curve))
         x = (np.array(_points(curve)) / (curve["elements"] if as_share else 1))[order].tolist()
         values = {key: np.array(curve[key], float)[order] for key in FIGURES if curve[key] is not None}
-        name = shortened(curve["object"]) if len(curves) > 1 else "mean"
+        name = shortened(name) if len(curves) > 1 else "mean"
         band(axes, x, [values[key] for key in ("mean", "low", "high")], name)
         colour = axes.lines[-1].get_color()
         if len(curves) <= MOST_BANDS:
@@ -105,14 +105,14 @@ def _at(curve: Json, point: int) -> Estimate:
 
 
 def _answer(curves: Sequence[Json], label: str) -> str:
-    first = curves[0]
+    first, more = curves[0], f". The table has {len(curves) - 4} more" * (len(curves) > 4)
     if first["rates"]:
         point = int(np.argmax(first["rates"]))
         each = "; ".join(f"{_at(c, point)}" + f" for {c['object']}" * (len(curves) > 1) for c in curves[:4])
-        return f"At the failure rate {first['rates'][point]:g}, the mean {label} is {each}."
+        return f"At the failure rate {first['rates'][point]:g}, the mean {label} is {each}{more}."
     if len(curves) > 1:
         each = "; ".join(f"{estimate(c['area'])} for {c['object']}" for c in curves[:4])
-        return f"The area under the mean {label}, over N, is {each}."
+        return f"The area under the mean {label}, over N, is {each}{more}."
     mean = np.array(first["mean"])
     said = f"The mean {label} starts at {_at(first, 0)}"
     if mean[0] > 0 and (halved := np.flatnonzero(mean <= mean[0] / 2)).size:
@@ -184,7 +184,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             *(note for c in curves for note in worst_cut(c["worst"], c["object"])),
             *unusual_damage(result),
         ],
-        runs={curve["object"]: _series(curve) for curve in curves},
+        runs=dict(zip(short_names([c["object"] for c in curves]), map(_series, curves), strict=True)),
         metrics={f"area/{curve['object']}": curve["area"]["value"] for curve in curves},
         main="performance",
     )
