@@ -16,6 +16,7 @@ from nnrel.decisions.design.proposal import Change, Proposal
 from nnrel.decisions.reliability.options import at_given_time
 from nnrel.driver.command import Study, study_of_one
 from nnrel.driver.driver import Driver
+from nnrel.driver.run import damage_to
 from nnrel.files.text import read_bytes
 from nnrel.objects import TechnicalObject
 from nnrel.objects.kind import resolved
@@ -84,7 +85,10 @@ def _search(driver: Driver, obj: TechnicalObject, options: DesignOptions) -> Pro
             "Give --failure-probability, or --time with life laws, or write probabilities or laws into the "
             "object.",
         )
-    damage_for(obj, options.seed, options.strategy)
+    if options.goal == "index":
+        damage_to(driver, obj, options.strategy)
+    else:
+        damage_for(obj, options.seed, options.strategy)
     return resolved(obj.declaration.designer)(driver, obj, options)
 
 

@@ -63,6 +63,11 @@ class Score:
     curve_before: Curve | None = None
     curve_after: Curve | None = None
 
+    @classmethod
+    def lacking(cls, reason: str) -> "Score":
+        unknown = Estimate.undefined(reason)
+        return cls(unknown, unknown, unknown)
+
     def unchanged(self) -> "Score":
         """The score when the given object is kept."""
         gain = self.gain if self.evaluator is None else Estimate.exact(0)
@@ -217,7 +222,7 @@ class Proof:
     def side(self, goal: str) -> Score:
         """Another goal, cheaply. Its interval shows its precision, so there is no warning about that."""
         if goal == "reliability" and not has_chance(self.given, self.options):
-            return Score(*[Estimate.undefined(NO_CHANCE)] * 3)
+            return Score.lacking(NO_CHANCE)
         try:
             changes = self._cheap_settings(goal)
             try:
@@ -225,7 +230,7 @@ class Proof:
             except TooLarge:
                 score, said = quietly(lambda: self._scored(goal, changes | {"evaluator": "sampled"}))
         except InputError as error:
-            return Score(*[Estimate.undefined(error.cause)] * 3)
+            return Score.lacking(error.cause)
         for message in (message for message in said if not message.startswith("the precision")):
             warn(message)
         return score

@@ -15,7 +15,7 @@ from nnrel.report.page import Cell, Chart, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
 from nnrel.report.trials import at_load, band, counts_of, method, ranged, with_limits
-from nnrel.report.words.objects import counted, performance_of
+from nnrel.report.words.objects import counted, listed, performance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ def _what_changed(changes: Sequence[Json]) -> str:
     added, resized, retrained, guarded = (
         _of_kind(changes, kind) for kind in ("added", "resized", "retrained", "guarded")
     )
-    parts = [f"adds {few(added, 6)}"] * bool(added)
+    parts = [f"adds {listed(added) if 0 < len(added) <= 6 else few(added, 6)}"] * bool(added)
     parts += [f"resizes {counted(len(resized), 'member')}"] * bool(resized)
     parts += [f"retrains {counted(len(retrained), 'layer')}"] * bool(retrained)
     return " and ".join(parts + [f"guards {counted(len(guarded), 'layer')}"] * bool(guarded))
@@ -128,7 +128,7 @@ def _draw_goals(figure: "Figure", scores: dict[str, Json]) -> None:
             np.array([score[side][key] for side in SIDES], float) for key in ("value", "low", "high")
         )
         errors = np.maximum([value - low, high - value], 0)
-        axes.barh(list(SIDES.values()), value, 0.6, xerr=errors, color=[PALE, COLOURS[0]], capsize=3)
+        axes.barh(list(SIDES.values()), value, 0.6, xerr=errors, color=[PALE, COLOURS[0]])
         for row, (number, end) in enumerate(zip(value, high, strict=True)):
             axes.annotate(f"{number:.4g}", (end, row), (6, 0), textcoords="offset points", va="center")
         better = "lower" if name == "reliability" else "higher"

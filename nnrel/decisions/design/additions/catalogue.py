@@ -129,13 +129,18 @@ def _named(obj: TechnicalObject, rows: Sequence[CandidateRow], file: Any) -> Ite
         yield id
 
 
+def _called(link: Link, id: str) -> Link:
+    """The first link between two nodes has its id without saying so."""
+    return link if id == f"{link.start}-{link.end}" else link.model_copy(update={"id": id})
+
+
 def catalogue_of(obj: TechnicalObject, options: DesignOptions) -> Catalogue:
     rows, budget = _rows(obj, options), 1.0 if options.budget is None else float(options.budget)
     if isinstance(obj, LogicObject) and not isinstance(obj, Blocks | Machine):
         obj = as_blocks(obj)
     costs, ids = _costs(obj, rows), _named(obj, rows, options.candidates)
     candidates = [
-        Candidate(id, cost, row.link and row.link.model_copy(update={"id": id}), row.element)
+        Candidate(id, cost, row.link and _called(row.link, id), row.element)
         for id, cost, row in zip(ids, costs or [1.0] * len(rows), rows, strict=True)
     ]
     cheapest = min(candidates, key=lambda candidate: candidate.cost)

@@ -1,0 +1,160 @@
+"""The proof of a design, its result and its run folder, whatever the search proposed."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nnrel
+from nnrel.decisions.design.additions import scoring, search
+from nnrel.decisions.design.pairing import paired_damage, steps_gained
+from nnrel.decisions.design.proposal import Change, Proposal
+from nnrel.rules import rule_for
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+LINKS = [("s", "a"), ("a", "t"), ("t", "x")]
+CHAIN = nnrel.Network(name="chain", links=LINKS, sources=["s"], sinks=["t"])
+
+
+@pytest.fixture
+def proposing(monkeypatch):
+    """Makes the designer of networks propose these further links."""
+
+    def propose(*links):
+        def designer(driver, obj, options):
+            larger = obj.replace(links=[*obj.links, *links])
+            return Proposal(larger, [Change(id, "added") for id in larger.ids[len(obj.ids) :]], len(links))
+
+        monkeypatch.setattr(nnrel.Network, "declaration", replace(CHAIN.declaration, designer=designer))
+
+    return propose
+
+
+def test_all_three_goals_are_given_and_a_gain_means_better(proposing):
+    proposing(("s", "t"))
+    result = nnrel.design(CHAIN, goal="reliability", failure_probability=0.1, evaluator="exact")
+    found = {goal: (s.before.value, s.after.value, s.gain.value) for goal, s in result.goals.items()}
+    before, after = (0.5 + 1 / 3) / 3, (0.5 + 1 + 2 / 3 + 1 / 4) / 4
+    assert found["index"] == pytest.approx((before, after, after - before))
+    assert found["worst-loss"] == (0, 1, 1)
+    assert found["reliability"] == pytest.approx((0.19, 0.019, 0.171))
+    assert (result.gain, result.improved, result.check) == (result.goals["reliability"].gain, True, None)
+
+
+def test_the_design_is_scored_as_run_would_score_it_and_with_the_check(proposing):
+    proposing(("s", "t"))
+    result = nnrel.design(CHAIN, trials=32, seed=3)
+    again = nnrel.run(result.object, trials=32, seed=3)
+    assert (result.evaluator, result.after) == ("neural", again.indices.power)
+    assert result.check.agreement == result.goals["index"].check_before.agreement == 1
+    assert result.goals["reliability"].gain.note == "there are no probabilities or random values"
+
+
+def test_the_interval_of_the_gain_is_paired_and_covers_the_truth(proposing):
+    proposing(("New York", "Seattle"))
+    results = [nnrel.design("abilene", evaluator="sampled", trials=64, seed=seed) for seed in range(40)]
+    covered = np.mean([each.gain.low <= 0.287466 - 0.231411 <= each.gain.high for each in results])
+    assert covered >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(results))
+    apart = np.mean([np.hypot(each.before.half_width, each.after.half_width) for each in results])
+    assert np.mean([each.gain.half_width for each in results]) < 0.7 * apart
+
+
+def test_a_gain_that_comes_from_an_idle_element_is_rejected(proposing):
+    proposing(("t", "x"))
+    result = nnrel.design(CHAIN, evaluator="exact")
+    assert result.rejected.gain.value > 0 and "not seen to serve" in result.rejected.reason
+    assert (result.improved, result.changes, result.cost, result.gain.value) == (False, [], 0, 0)
+    assert result.object is CHAIN and result.after == result.before
+    assert "No gain is shown" in repr(result)
+
+
+def test_too_few_trials_show_no_gain(proposing):
+    proposing(("s", "t"))
+    assert "fewer than 10" in nnrel.design(CHAIN, evaluator="sampled", trials=5).rejected.reason
+
+
+def test_an_idle_element_gains_no_step_and_a_spare_one_does():
+    design = CHAIN.replace(links=[*LINKS, ("t", "x"), ("s", "t")])
+    before, after = paired_damage(CHAIN, design, 0, "random")
+    orders, rule = after.orders(np.arange(200)), rule_for(design)
+    assert before.orders(np.arange(200)).tolist() == [[e for e in row if e < 3] for row in orders.tolist()]
+    assert not steps_gained(rule, orders, [3]).any()
+    turn = np.argsort(orders, axis=1)
+    assert (steps_gained(rule, orders, [3, 4]) == np.maximum(turn[:, 4] - turn[:, :2].min(axis=1), 0)).all()
+
+
+@pytest.mark.parametrize("goal", ["index", "worst-loss", "reliability"])
+def test_the_run_folder_holds_a_design_that_every_command_takes(cli, goal):
+    nnrel.save_object(CHAIN.replace(failure_probability=0.1), "chain.yaml")
+    flags = ["--goal", goal, "--budget", 2, "--evaluator", "neural", "--trials", 200, "--out", "a", "--json"]
+    printed = cli("design", "chain.yaml", *flags).json
+    assert {"goal", "before", "after", "gain", "changes", "cost", "volume", "exhaustive", "check"} <= {
+        *printed
+    }
+    opened = nnrel.open_run("a", nnrel.Design)
+    assert opened.to_dict() == printed and opened.check.agreement == 1
+    assert opened.object.ids == nnrel.load("a/design.yaml").ids == (*CHAIN.ids, "s-a#2", "a-t#2")
+    assert cli("outages", "a/design.yaml", "--json").json["failing"] == 0
+    assert (nnrel.save(opened, "b") / "design.yaml").read_text() == Path("a/design.yaml").read_text()
+
+
+def test_without_a_gain_the_folder_holds_the_given_object(cli):
+    assert "No gain is shown" in cli("design", "bridge", "--goal", "worst-loss", "--out", "a").out
+    assert nnrel.load("a/design.yaml").to_dict() == nnrel.load("bridge").to_dict()
+
+
+@pytest.mark.parametrize("goal", ["index", "reliability"])
+def test_a_killed_search_resumes_and_tries_no_choice_twice(monkeypatch, tmp_path, goal):
+    options = {"goal": goal, "budget": 2, "evaluator": "sampled", "failure_probability": 0.01, "trials": 500}
+    whole, tried, score = nnrel.design("bridge", **options), [], search._Scoring.__call__
+
+    def counting(self, evaluator, trials, observer):
+        if len(tried) == 8 and not resumed:
+            raise KeyboardInterrupt
+        tried.extend(self.choices[trial] for trial in trials)
+        return score(self, evaluator, trials, observer)
+
+    monkeypatch.setattr(search._Scoring, "__call__", counting)
+    resumed = False
+    with pytest.raises(KeyboardInterrupt):
+        nnrel.design("bridge", **options, batch=4, out=tmp_path / "a")
+    resumed = True
+    for _ in range(2):  # The second time, the proof of each object is recalled too.
+        result = nnrel.design("bridge", **options, out=tmp_path / "a", resume=True)
+        assert len(tried) == len(set(tried)) == 16
+        assert result.to_dict() == whole.to_dict()
+
+
+def test_a_resume_notices_other_candidates(tmp_path):
+    options = {"candidates": tmp_path / "c.csv", "evaluator": "exact", "out": tmp_path / "a"}
+    options["candidates"].write_text("from,to\ns,t\n")
+    nnrel.design(CHAIN, **options)
+    options["candidates"].write_text("from,to\ns,a\n")
+    with pytest.raises(nnrel.InputError, match="begun differently: candidates_fingerprint"):
+        nnrel.design(CHAIN, **options, resume=True)
+
+
+def test_the_search_meets_other_damage_than_the_proof(monkeypatch):
+    seeds, make = [], scoring.damage_for
+    monkeypatch.setattr(
+        scoring, "damage_for", lambda obj, seed, order: seeds.append(seed) or make(obj, seed, order)
+    )
+    nnrel.design(CHAIN.replace(mttf=1), order="ageing", evaluator="sampled", seed=7)
+    assert seeds and 7 not in seeds
+
+
+@pytest.mark.parametrize(
+    ("obj", "options", "words"),
+    [
+        (nnrel.from_rule(lambda failed: not failed, ["a", "b"]), {}, "is of kind rule, in which design has"),
+        ("bridge", {"goal": "reliability"}, "no probabilities or random values"),
+        ("bridge", {"budget": 0.5}, "a budget of 0.5 buys nothing"),
+        ("bridge", {"volume": "90%"}, "--volume is of no use"),
+        ("bridge", {"order": "wurst"}, "Did you mean 'worst'"),
+    ],
+)
+def test_what_cannot_be_designed_is_refused(obj, options, words):
+    with pytest.raises(nnrel.InputError, match=words):
+        nnrel.design(obj, **options)
