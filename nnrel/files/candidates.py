@@ -18,6 +18,7 @@ from nnrel.files.origin import tell
 from nnrel.files.rows import Row
 from nnrel.files.table_columns import TableColumns
 from nnrel.files.tables import TextTable
+from nnrel.files.text import decode, read_bytes
 from nnrel.files.trait_table import ELEMENT_COLUMNS, table_with_costs
 from nnrel.files.traits import take_attributes
 from nnrel.objects import Network, TechnicalObject
@@ -127,6 +128,14 @@ def _elements(table: TextTable, names: ElementNames) -> list[CandidateRow]:
     return [CandidateRow(line, costs.get(line), element=id) for id, line in lines.items()]
 
 
+def _options(file: Path, names: ElementNames) -> ObjectOptions:
+    """A plain list of ids is not split at the spaces within them."""
+    data = read_bytes(file)
+    lines = [] if data.startswith(b"PK") else decode(data, file)[0].split("\n")[:200]
+    is_list = any(" " in line.strip() and names.find(line.strip()) is not None for line in lines)
+    return ObjectOptions(separator="\t" if is_list and not re.search("[;,|]", "".join(lines)) else None)
+
+
 def read_candidates(file: str | PathLike[str], obj: TechnicalObject) -> list[CandidateRow]:
     """A network's table has a row for each link that may be built. Any table may name elements instead."""
     path = Path(file).expanduser()
@@ -137,7 +146,7 @@ def read_candidates(file: str | PathLike[str], obj: TechnicalObject) -> list[Can
         is_link = len(cells) > 1 and nodes.issuperset(cells[:2]) and not any(map(_is_cost, cells))
         return is_link or names.find(cells[0]) is not None
 
-    table = table_with_costs(path, ObjectOptions(), _is_cost, is_data)
+    table = table_with_costs(path, _options(path, names), _is_cost, is_data)
     try:
         if isinstance(obj, Network):
             holding = sum(not nodes.isdisjoint(column) for column in zip(*table.rows, strict=True))

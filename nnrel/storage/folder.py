@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from nnrel.report.tensorboard import TensorBoard
 
 FORMAT = 1
-DESIGN = "design.yaml"
 LIBRARIES = ("torch", "numpy", "scipy", "numba", "networkx")
 
 Kind = TypeVar("Kind", bound=Result)
@@ -101,15 +100,19 @@ class RunFolder:
                 save_object(obj, self.path / name)
 
     def _store_subjects(self, result: Any) -> Json:
-        """Gives the keys that name the files. A design is an object file, with any files that it needs."""
+        """Gives the keys that name the files. A design is an object file, with any files that it needs.
+
+        Of a user's own module there is only a record, beside its weights.
+        """
         if result.command != "design":
             self.store_objects(result.subjects)
             return {"object_files": object_files(len(result.subjects))}
         self.store_objects(result.subjects[:1])
         for name, content in result.files.items():
             write_atomically(self.path / name, content)
-        save_object(result.object, self.path / DESIGN, overwrite=True)
-        names = [*object_files(1), DESIGN][: len(result.subjects)]
+        file = "design-record.json" if result.object.declaration.holds_code else "design.yaml"
+        save_object(result.object, self.path / file, overwrite=True)
+        names = [*object_files(1), file][: len(result.subjects)]
         return {"object_files": names, "design_files": list(result.files)}
 
     def store(self, result: Result, warnings: Sequence[str] = ()) -> None:

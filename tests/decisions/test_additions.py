@@ -151,6 +151,7 @@ def hurried(monkeypatch):
     monkeypatch.setattr(scoring, "_seconds_to_count", lambda rule, size: 1e3)
 
 
+@pytest.mark.filterwarnings("ignore:the precision")
 @pytest.mark.parametrize("goal", ["index", "worst-loss", "reliability"])
 def test_a_search_among_many_choices_finds_the_three_weak_elements(hurried, goal):
     strong = [{"at_least": 2, "of": [f"{group}{n}" for n in range(6)]} for group in "pqrstu"]

@@ -96,13 +96,26 @@ def _named(design: TechnicalObject, given: TechnicalObject) -> TechnicalObject:
     return design.replace(name=f"{given.title}, redesigned") if design.name == given.name else design
 
 
+def _judged(proof: Proof, changes: list[Change]) -> tuple[Score, Rejected | None]:
+    try:
+        score = proof.main()
+    except InputError as error:  # A recogniser's design may fall under the given one's threshold when intact.
+        if not (changes and proof.given.is_recogniser):
+            raise
+        proof.keep_given()
+        unknown = Estimate.undefined(error.cause)
+        return proof.main(), Rejected(error.cause, unknown, unknown, changes)
+    reason = proof.doubt(score) if changes else None
+    return score, Rejected(reason, score.after, score.gain, changes) if reason else None
+
+
 def find_design(driver: Driver, obj: TechnicalObject, options: DesignOptions) -> Design:
-    proposal, rejected = _search(driver, obj, options), None
+    proposal = _search(driver, obj, options)
     found = _named(proposal.obj, obj) if proposal.changes else None
     proof = Proof(driver, obj, found, options)
-    score = proof.main()
-    if found is not None and (reason := proof.doubt(score)):
-        rejected, found = Rejected(reason, score.after, score.gain, list(proposal.changes)), None
+    score, rejected = _judged(proof, list(proposal.changes))
+    if rejected:
+        found = None
         proof.keep_given()
     goals = {goal: score if goal == options.goal else proof.side(goal) for goal in GOALS}
     notes = [*proposal.notes, *proof.notes]

@@ -151,7 +151,7 @@ def _change_chart(changes: Sequence[Json], objects: Sequence[TechnicalObject]) -
     return object_chart(design)
 
 
-def _notes(result: Json) -> list[str]:
+def _notes(result: Json, design: TechnicalObject) -> list[str]:
     notes = [
         f"The {GOALS[name]} is not given: {score['gain']['note']}."
         for name, score in result["goals"].items()
@@ -162,6 +162,10 @@ def _notes(result: Json) -> list[str]:
         notes += [f"The volume is {result['volume']:.6g}."] if result["volume"] is not None else []
         sure = result["exhaustive"]
         notes.append("No design within the limits is better." if sure else "A better design may exist.")
+        if design.declaration.holds_code:
+            notes.append("The result's `module` is the design, and runs without nnrel.")
+        else:
+            notes.append("A run folder holds the design as design.yaml, which every command takes.")
     if result["threshold"] is not None:
         notes.append(f"Before and after, the network is held to the threshold {result['threshold']:.4g}.")
     return notes + unusual_damage(result)
@@ -193,7 +197,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             *[Table("curves", "P(n)", ["object", "n", "P", "low", "high"], points, False)] * bool(points),
         ],
         charts=charts,
-        notes=_notes(result),
+        notes=_notes(result, objects[-1]),
         runs={
             name: {"curve/P": dict(zip(counts_of(curve), curve["p"], strict=True))}
             for name, curve in curves.items()
@@ -222,7 +226,6 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
         + performance_of(objects[0])[1],
         "Reliability": "A lower chance of failure, with each element down by its own probability.",
         "Gain": "By how much the design is better. For the chance of failure, it is by how much that falls.",
-        "The design": "The run folder holds it as design.yaml.",
     }
     agreement = AGREEMENT.get(result["goal"], "trials that stop at the same failure under both.")
     said = of_study(result, objects, terms, agreement=agreement)
