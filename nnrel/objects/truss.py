@@ -73,6 +73,7 @@ class Truss(TechnicalObject):
         models={"equilibrium": "nnrel.models.equilibrium.balance:truss_balance"},
         words="nnrel.report.words.trusses:TrussWords",
         drawing="nnrel.report.truss_drawing:draw_whole_truss",
+        designer="nnrel.decisions.design.sizing:size_truss",
         has_reserve=True,
     )
 
@@ -143,6 +144,12 @@ class Truss(TechnicalObject):
         means = self.values.resistance()
         columns = self.values.lengths, means.stiffness[0], means.tension[0], means.compression[0]
         return tuple(map(Bar._make, np.column_stack(columns).tolist()))
+
+    @property
+    def volume(self) -> float | None:
+        """That of its members at the means, or None if one has no area."""
+        volume = float(self.values.areas()[0] @ self.values.lengths)
+        return None if np.isnan(volume) else volume
 
     @property
     def cases(self) -> Mapping[str, Mapping[str, float]]:

@@ -51,7 +51,8 @@ class Member(MemberTraits):
     """A bar. Its id defaults to `from-to`. A capacity given as a force replaces area times strength.
 
     One that `never_fails` carries load like any other, but is not among the N elements. The members of one
-    `group` keep the ratios of their areas when the truss is sized.
+    `group` keep the ratios of their areas when the truss is sized. `scale` multiplies the area and the
+    capacities, whether they are numbers, laws or variables, and its square the second moment.
     """
 
     id: Name | None = None
@@ -67,6 +68,7 @@ class Member(MemberTraits):
     tension_only: bool = False
     never_fails: bool = False
     group: Name | None = None
+    scale: Positive = 1.0
 
 
 class Bar(NamedTuple):

@@ -88,6 +88,7 @@ class TrussValues:
         points = truss.points
         self.lengths = np.array([math.dist(points[member.start], points[member.end]) for member in members])
         self.unit_weights = np.array([material_value(truss, m, "unit_weight") or 0.0 for m in members])
+        self.scales = np.array([member.scale for member in members])
         self._second_moments = np.array([member.second_moment or math.nan for member in members])
         self._buckling_lengths = self.lengths * [member.length_factor for member in members]
         curves = [member.buckling_curve or truss.buckling_curve or "" for member in members]
@@ -114,6 +115,10 @@ class TrussValues:
             return conditions.values[key]
         return self.values.means[key][None]
 
+    def areas(self, conditions: Conditions | None = None) -> Floats:
+        """`[trial, member]` or a single row, with each member's `scale` and before any corrosion."""
+        return self.quantity("area", conditions) * self.scales
+
     def resistance(self, conditions: Conditions | None = None) -> Resistance:
         """Each array is `[trial, member]`, or has a single row where the trials do not differ."""
         area, modulus, strength, compressive, tension, squash = (
@@ -131,6 +136,8 @@ class TrussValues:
             slenderness = np.nan_to_num(np.sqrt(squash / euler))
         stiffness = modulus * area / self.lengths
         resistance = Resistance(tension, squash, slenderness, self._imperfections[None], stiffness)
+        if (self.scales != 1).any():
+            resistance = resistance.scaled(self.scales)
         if conditions is not None and "section" in conditions.values:
             resistance = resistance.scaled(conditions.values["section"])
         if self._unlimited:
@@ -140,7 +147,7 @@ class TrussValues:
 
     def weights(self, conditions: Conditions | None = None) -> Floats:
         """Each member's weight, `[trial, member]` or a single row. Corrosion does not change it."""
-        area = self.quantity("area", conditions if self.unit_weights.any() else None)
+        area = self.areas(conditions if self.unit_weights.any() else None)
         return np.nan_to_num(area) * self.unit_weights * self.lengths
 
 
@@ -153,7 +160,7 @@ def fixed_keys(truss: "Truss", drawn: Mapping[str, Any]) -> dict[str, Any]:
         min=VANISHING**2
     )
     own = {
-        "area": values.quantity("area", conditions) * left,
+        "area": values.areas(conditions) * left,
         "tension_capacity": np.maximum(now.tension, VANISHING * usual.tension),
         "compression_capacity": np.maximum(now.compression, VANISHING * usual.compression),
     }
@@ -164,7 +171,7 @@ def fixed_keys(truss: "Truss", drawn: Mapping[str, Any]) -> dict[str, Any]:
     def numbers(arrays: dict[str, Floats], place: int) -> dict[str, float]:
         return {key: float(row[0, place]) for key, row in arrays.items() if math.isfinite(row[0, place])}
 
-    replaced = {*SIGNS, "material", "second_moment", "buckling_curve"}
+    replaced = {*SIGNS, "material", "second_moment", "buckling_curve", "scale"}
     members = [
         {key: getattr(member, key) for key in member.model_fields_set - replaced}
         | numbers(own, place)

@@ -195,6 +195,49 @@ def draw_breaks(figure: "Figure", truss: Truss, members: Sequence[str], case: st
     _name_members(figure, axes, segments, {member: f"{n}: {truss.member_ids[member]}" for n, member in first})
 
 
+def draw_sizes(figure: "Figure", given: Truss, design: Truss) -> None:
+    """Both trusses, with each member as wide as a round bar of its area. Colours show the change."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap, LogNorm
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+    spatial, slope = len(given.axes) == 3, _slope(given)
+    stacked = slope < LOW * (1 if spatial else 1.5)
+    width = 9.0 if stacked else float(np.clip(2.2 + 9 / slope, 5.5, 10))
+    figure.set_size_inches(width, 2.2 + 16 * slope if stacked else float(np.clip(1 + 4.2 * slope, 3.6, 6)))
+    before, after = (truss.values.areas()[0] for truss in (given, design))
+    shades = LinearSegmentedColormap.from_list("sizes", (*SIGNED[:2], "#999999", *SIGNED[3:]))
+    scale, thickest = ScalarMappable(LogNorm(1 / 4, 4), shades), max(before.max(), after.max())
+    points, panels = np.array(list(given.nodes.values())), []
+    for place, (title, areas) in enumerate({"Given": before, "Designed": after}.items(), 1):
+        axes: Any = figure.add_subplot(
+            1 + stacked,
+            2 - stacked,
+            place,
+            **({"projection": "3d", "computed_zorder": False} if spatial else {}),
+        )
+        lines = (Line3DCollection if spatial else LineCollection)(
+            list(points[given.ends()]),
+            colors=scale.to_rgba(areas / before),
+            linewidths=(2.8 * _width(given) * np.sqrt(areas / thickest)).clip(min=0.3),
+            linestyles=["--" if member.tension_only else "-" for member in given.members],
+            capstyle="round",
+        )
+        axes.add_collection(lines, autolim=False)
+        _mark(axes, given, list(given.supports), "support", marker="^", color="black", markersize=8)
+        _frame(axes, points)
+        if spatial:
+            axes.set_box_aspect(axes.get_box_aspect(), zoom=1.15)
+        axes.set_axis_off()
+        axes.set_title(title, loc="center")
+        panels.append(axes)
+    bar = figure.colorbar(scale, ax=panels, location="bottom", shrink=0.6, aspect=35, extend="both")
+    bar.set_ticks([0.25, 0.5, 1, 2, 4], labels=["0.25", "0.5", "1", "2", "4"])
+    bar.set_label("area over the given area")
+    bar.minorticks_off()
+
+
 def _projected(axes: Any, points: Floats) -> Floats:
     """Where points in space fall on the page."""
     from mpl_toolkits.mplot3d.proj3d import proj_transform

@@ -83,7 +83,7 @@ def _stiffness(system: TrussSystem, indeterminacy: int) -> Floats | None:
         return None
     if np.isfinite(stiffness).all():
         return stiffness
-    areas = truss.values.quantity("area")[0]
+    areas = truss.values.areas()[0]
     if indeterminacy == 0:
         stiffness = np.ones(system.members)
     elif np.isnan(stiffness).all() and np.isfinite(areas).all():
@@ -238,7 +238,7 @@ def _analysis(system: TrussSystem) -> TrussAnalysis:
     forces, displacements = map(_tidy, _elastic(system, stiffness))
     utilisation = system.utilisation(forces)
     on_supports = system.support_permanent + truss.load * system.support_loads
-    volume = float(truss.values.quantity("area")[0] @ truss.values.lengths)
+    volume = float(truss.values.areas()[0] @ truss.values.lengths)
     return TrussAnalysis(
         name=truss.title,
         criterion=truss.criterion,
