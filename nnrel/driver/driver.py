@@ -60,6 +60,8 @@ class Driver:
             if rule is not None and not evaluator.stands():
                 load = "" if obj.nominal_load is None else f" of {obj.nominal_load:g}"
                 found = f"{obj.title!r} cannot carry its load{load} even when intact, so P(0) = 0"
+                if obj.scatter is not None and obj.scatter.names:
+                    found = f"{obj.title!r} cannot carry its load{load} at the means, even when intact"
                 warn(f"{found}. {rule.shortfall()}".strip())
             self._checkpoints.save_models(name, evaluator)
         return evaluator

@@ -214,3 +214,20 @@ def test_the_headline_of_outages_says_what_was_tried(cli, tmp_path):
     by_rate = said("--by", "type", "--rate", 0.9, "--evaluator", "exact")
     for part in ("(sampled)", "not counted exactly", "with the probability 0.9", "at least one of 32 trials"):
         assert part in by_rate
+
+
+@pytest.mark.parametrize(("life", "scale"), [(5, "symlog"), (300, "linear")])
+def test_a_curve_that_falls_at_once_gets_a_logarithmic_axis(life, scale):
+    def left(failed):
+        return math.exp(-len(failed) / life) + 0.3 * math.sin(len(failed) / 1000 * math.pi / 2) ** 40
+
+    figure = nnrel.performance(nnrel.from_rule(left, range(1000), needs=0.5), trials=2).plot()
+    assert figure.axes[0].get_xscale() == scale
+    assert "95 % interval of the mean" in [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_a_random_object_that_fails_at_its_means_is_not_said_to_fail_always():
+    windy = parallel(1).replace(load={"law": "lognormal", "mean": 1.2, "cv": 0.5})
+    with pytest.warns(nnrel.NnrelWarning, match="at the means, even when intact") as caught:
+        assert nnrel.run(windy, evaluator="sampled").curve.p[0] > 0
+    assert not any("P(0) = 0" in str(each.message) for each in caught)

@@ -181,7 +181,11 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
         result,
         objects,
         terms,
-        damage=["Each state is tried by itself: its elements are lost together from the intact object."],
+        damage=[
+            "Each group is tried by itself: its elements fail independently, and all others work."
+            if result["trials"]
+            else "Each state is tried by itself: its elements are lost together from the intact object."
+        ],
         trial=("trials for each group", "In each, every element of the group fails with the given rate."),
         agreement=SAME_PERFORMANCE,
     )

@@ -44,6 +44,12 @@ def _label(objects: Sequence[TechnicalObject]) -> str:
     return labels.pop() if len(labels) == 1 else "performance"
 
 
+def _falls_at_once(curve: Json) -> bool:
+    """Whether half of the mean's fall is over within a thirtieth of the counts."""
+    mean, n = np.array(curve["mean"]), curve["n"]
+    return bool(0 < 30 * n[np.argmax(mean <= (mean[0] + mean.min()) / 2)] < n[-1])
+
+
 def _horizontal(axes: Any, curves: Sequence[Json], as_share: bool) -> None:
     """A logarithmic axis serves where the points, or the fall of the curves, span several decades."""
     from matplotlib.ticker import MaxNLocator
@@ -56,7 +62,9 @@ def _horizontal(axes: Any, curves: Sequence[Json], as_share: bool) -> None:
         else f"failed elements, n, of {curves[0]['elements']:,}"
     )
     axes.set_xlabel("failure rate of each element" if by_rate else label)
-    if len(positive) and positive.max() > (20 * positive.min() if by_rate else 30 * np.median(positive)):
+    if len(positive) and (
+        positive.max() > 20 * positive.min() if by_rate else any(map(_falls_at_once, curves))
+    ):
         axes.set_xscale("log") if points.min() > 0 else axes.set_xscale("symlog", linthresh=positive.min())
         axes.set_xlim(left=None if points.min() > 0 else 0)
         plain_log_axis(axes.xaxis)
@@ -74,6 +82,8 @@ def _draw(figure: "Figure", curves: Sequence[Json], label: str, reserve: bool) -
         name = shortened(name) if len(curves) > 1 else "mean"
         band(axes, x, [values[key] for key in ("mean", "low", "high")], name)
         colour = axes.lines[-1].get_color()
+        if len(curves) == 1 and (values["low"] < values["high"]).any():
+            axes.collections[-1].set_label("95 % interval of the mean")
         if len(curves) <= MOST_BANDS:
             named = "nine trials in ten" if len(curves) == 1 else None
             axes.fill_between(
