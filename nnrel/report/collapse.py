@@ -25,13 +25,15 @@ FRAGILITY = ("failure_probability", "low", "high")
 
 TERMS = {
     "Mode": "One way to fail. Its β is the first-order index of that way alone. The truss fails if any mode "
-    "does, so its own β is lower. A likelier mode may be missing from the list, but not from the chance.",
+    "does, so its own β is as a rule lower. The first order can err either way, and the chance of failure "
+    "does not rest on it. A likelier mode may be missing from the list, but not from the chance.",
     "Influence": "A variable's share α² of the scatter in the likeliest mode. The shares add up to 1.",
 }
 
 
 def _in_words(mode: Json) -> str:
-    members = f", at {few(mode['elements'])}" if mode["elements"] else ""
+    noun = "member" if len(mode["elements"]) == 1 else "members"
+    members = f", at the {noun} {few(mode['elements'])}" if mode["elements"] else ""
     return f"{mode['limit']}{members}" + (f", with {few(mode['down'])} down" if mode["down"] else "")
 
 
@@ -66,15 +68,20 @@ def draw_fragility(axes: Any, fragility: Json) -> None:
     axes.set(xlabel="load", ylabel="chance of failure")
 
 
+def _table_of(modes: Sequence[Json]) -> Table:
+    """A list of members that no mode has is left out."""
+    headings = {"elements": "members that give way", "down": "members down by chance"}
+    lists = {key: heading for key, heading in headings.items() if any(mode[key] for mode in modes)}
+    rows: list[list[Cell]] = [
+        [*(", ".join(mode[key]) for key in lists), mode["limit"], round(mode["beta"], 2)] for mode in modes
+    ]
+    return Table("modes", "Modes of failure, the likeliest first", [*lists.values(), "limit", "β"], rows)
+
+
 def parts(result: Json, obj: TechnicalObject) -> Page:
     """What the page gains: a sentence on the likeliest mode, and tables and charts."""
     truss, modes, influence = cast(Truss, obj), result["modes"], result["influence"]
-    rows: list[list[Cell]] = [
-        [", ".join(mode["elements"]), ", ".join(mode["down"]), mode["limit"], mode["beta"]] for mode in modes
-    ]
-    tables = [
-        Table("modes", "Modes of failure, the likeliest first", ["members", "down", "limit", "β"], rows)
-    ]
+    tables = [_table_of(modes)]
     charts = [
         Chart(
             f"mode_{place}",
@@ -95,7 +102,7 @@ def parts(result: Json, obj: TechnicalObject) -> Page:
         charts.append(Chart("influence", "Each variable's share of the likeliest mode.", draw, size))
     if fragility := result["fragility"]:
         columns = zip(fragility["load"], *(fragility[key] for key in FRAGILITY), strict=True)
-        rows = [[load, Estimate(*chance)] for load, *chance in columns]
+        rows: list[list[Cell]] = [[load, Estimate(*chance)] for load, *chance in columns]
         tables.append(Table("fragility", "Fragility", ["load", "failure probability"], rows))
         caption = "The chance of failure against the load, with 95 % intervals."
         charts.append(

@@ -182,3 +182,48 @@ def test_a_forecast_draws_the_values_of_ageing_members():
         nnrel.Estimate(life.reliability[0], life.reliability_low[0], life.reliability_high[0]), right
     )
     assert_close(life.mean_life, 10 * (stands[3] / 3 + stands[2] / 2))
+
+
+def test_a_truss_that_corrodes_takes_a_time_beside_a_probability():
+    right = sum(stats.binom.pmf(down, 4, 0.01) * plastic_chance(4 - down, 2 / 0.7) for down in range(5))
+    keys = {"failure_probability": 0.01, "precision": 0.1}
+    for found in (
+        nnrel.reliability(wires(4, 2, section_loss=0.01), time=30, **keys),
+        nnrel.reliability(wires(4, 2, section_loss=0.01, mission_time=30), **keys),
+    ):
+        assert found.time == 30
+        assert_close(found.failure_probability, right)
+    for other in (wires(4, 2), "bridge"):
+        with pytest.raises(nnrel.InputError, match="failure-probability and time each set"):
+            nnrel.reliability(other, time=30, **keys)
+
+
+def test_a_load_that_can_vanish_leaves_no_mean_limit():
+    """The mean of 1 / |load| is infinite, whatever a sample says."""
+    found = nnrel.reliability(wires(1, 1, factors={"weight": {"law": "normal", "mean": 0, "sd": 0.3}}))
+    assert_close(found.failure_probability, 2 * stats.norm.cdf(-1 / 0.1**0.5))
+    assert found.performance.value is None
+    steady = wires(1, 1, factors={"weight": {"law": "uniform", "low": 0.5, "high": 1}})
+    assert_close(nnrel.reliability(steady, precision=0.2).performance, 2 * np.log(2))
+
+
+def test_a_mode_is_found_under_samples_that_are_flat_about_the_mean():
+    truss = wires(3, 2, material={"strength": {"law": "samples", "values": [0.5] + [2] * 499}})
+    found = nnrel.reliability(truss, precision=0.1)
+    assert_close(found.failure_probability, 500.0**-3)
+    assert found.modes[0].elements == ["w0", "w1", "w2"]
+
+
+@pytest.mark.parametrize(("criterion", "count"), [("plastic", 150), ("elastic", 250)])
+def test_every_link_of_a_long_chain_counts(criterion, count):
+    """At this β no draw meets a mode by luck, so each must be looked for."""
+    chain = nnrel.Truss(
+        criterion=criterion,
+        material={"modulus": 1000, "strength": WIRE},
+        nodes={f"n{n}": [0, -n] for n in range(count + 1)},
+        supports={f"n{n}": "x" if n else "xy" for n in range(count + 1)},
+        members=[{"from": f"n{n}", "to": f"n{n + 1}", "area": 1} for n in range(count)],
+        loads={"weight": {f"n{count}": [0, -0.35]}},
+    )
+    found = nnrel.reliability(chain, precision=0.2, trials=16_000)
+    assert_close(found.failure_probability, count * stats.norm.cdf(-6.5))

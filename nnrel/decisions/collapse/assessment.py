@@ -83,4 +83,5 @@ def assess_collapse(
         fragility=Fragility(*np.array(rows, float).T) if rows else None,
         chances=chances,
         assumptions=assumptions,
+        loads_can_vanish=problem.loads_can_vanish,
     )

@@ -12,7 +12,7 @@ from nnrel.decisions.collapse.findings import Mode
 from nnrel.decisions.collapse.problem import Problem, generator
 from nnrel.driver.driver import Driver
 from nnrel.rare_events.design_points import along, centres, design_points, unit
-from nnrel.rare_events.normal_mixture import NormalMixture, Points, States
+from nnrel.rare_events.normal_mixture import MOST_POINTS, NormalMixture, Points, States
 from nnrel.rules import rule_under
 
 ANALYSES = 500_000
@@ -24,6 +24,9 @@ MOST_DOWN = 4
 PILOTS = 6
 FAR = 2.5
 """A limit state whose β is this far above the least is passed over."""
+
+TIED = 1.5
+"""Limit states whose β are this near to the least are about as likely."""
 
 _PILOT, _SEARCH = 1 << 20, 1 << 21
 
@@ -88,10 +91,15 @@ class ElasticAim:
         limits = np.flatnonzero(wanted)[np.argsort(reach[wanted], kind="stable")[:most]]
         return limits, directions[limits], reach[limits].clip(min=-50)
 
-    def _first(self, down: Bools, most: int) -> Points:
-        """The design points of first overloads and deflections. Past a budget, they are rough."""
+    def _first(self, down: Bools, most: int, ties: int) -> Points:
+        """The design points of the `most` likely first overloads and deflections, rough past a budget.
+
+        Up to `ties` are taken where they are all about as likely, since each then adds to the chance.
+        """
         variables = len(self.problem.names)
-        limits, directions, _ = self._nearest(np.zeros(variables), down, most)
+        limits, directions, reach = self._nearest(np.zeros(variables), down, max(most, ties))
+        count = max(most, int((reach < reach.min(initial=np.inf) + TIED).sum()))
+        limits, directions = limits[:count], directions[:count]
 
         def margins(normals: Floats, chosen: Ints) -> Floats:
             return self._margins(normals, down, chosen)
@@ -158,8 +166,8 @@ class ElasticAim:
             ]
         return found
 
-    def _aimed(self, down: Bools, effort: float) -> Points:
-        first = self._first(down, int(effort * MOST_LIMITS))
+    def _aimed(self, down: Bools, effort: float, ties: int = 0) -> Points:
+        first = self._first(down, int(effort * MOST_LIMITS), ties)
         if self.problem.truss.criterion != "brittle":
             return first
         width = int(effort * np.clip(self._rows // (4 * len(self.problem.names) + 4), 8, 32))
@@ -195,7 +203,7 @@ class ElasticAim:
     def prepare(self, problem: Problem) -> None:
         """Find the design points, and move the draws from there to where pilot draws fail."""
         self.problem, self._limits = problem, []
-        points = self._aimed(problem.always_down, 1)
+        points = self._aimed(problem.always_down, 1, MOST_POINTS)
         if not np.isfinite(points.beta).any():
             points = self._stumbled_on()
         if problem.uncertain.any():
@@ -222,13 +230,9 @@ class ElasticAim:
         if not limits:
             return Mode(elements, beta, lost, "failure after these losses" if lost else "failure")
         demand, place = divmod(limits[-1], self._each)
-        what = (
-            "breaks in this order"
-            if len(limits) > 1
-            else "tension"
-            if place < system.members
-            else "compression"
-        )
+        what = "overload in tension" if place < system.members else "overload in compression"
+        if len(limits) > 1:
+            what = "a sequence of breaks"
         if place >= 2 * system.members:
             axis = system.limited[(place - 2 * system.members) % len(system.limited)]
             node, letter = np.argwhere(system.free)[axis]

@@ -67,3 +67,4 @@ class Collapse:
     fragility: Fragility | None
     chances: Floats
     assumptions: list[str]
+    loads_can_vanish: bool

@@ -10,12 +10,18 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.counting.chances import log, log_sum
 from nnrel.decisions.collapse.problem import Problem
 from nnrel.objects.truss_values import SIGNS
-from nnrel.rare_events.design_points import centres, design_points
+from nnrel.rare_events.design_points import along, centres, design_points, unit
 from nnrel.rare_events.normal_mixture import Points, States
 
 RESTARTS = 16
 MOST_RESTARTED = 500
 """The modes that are searched from further starts, times the members."""
+
+ACROSS = 5.0
+"""A law of samples may be flat about its mean. Steps of this length reach its outliers."""
+
+LONE = 2.0
+"""A mode hangs on a member if its design point is so many standard deviations out in that member's value."""
 
 MOST_DOWN = 8
 BEAM = 4000
@@ -60,9 +66,9 @@ class Mechanisms:
 
         return problem.in_chunks(terms, len(modes))
 
-    def _slopes(self, states: States, modes: Ints) -> tuple[Floats, Floats]:
+    def _slopes(self, states: States, modes: Ints, step: float | None = None) -> tuple[Floats, Floats]:
         """The margins and their gradients. These leave out what a member's own area adds to the weight."""
-        terms, step = self._terms(states, modes), self.problem.step
+        terms, step = self._terms(states, modes), step or self.problem.step
         slopes = np.zeros(states.normals.shape)
 
         def change(columns: Ints) -> Floats:
@@ -86,6 +92,11 @@ class Mechanisms:
             return self._slopes(States(normals, start.down[rows]), modes[rows])
 
         directions, beta = design_points(margins, slopes, start.normals, np.arange(len(modes)))
+        if self.problem.has_steps and (rows := np.flatnonzero(np.isinf(beta))).size:
+            means = States(0 * start.normals[rows], start.down[rows])
+            across = sum(self._slopes(means, modes[rows], step)[1] for step in (-ACROSS, ACROSS))
+            directions[rows] = -unit(np.asarray(across))
+            beta[rows] = along(margins, directions[rows], rows)
         return Points(centres(directions, beta), start.down, beta, modes)
 
     def rivals(self, points: Points, random: np.random.Generator) -> Points:
@@ -105,6 +116,24 @@ class Mechanisms:
             if np.linalg.norm(np.array(known) - found.normals[row], axis=1).min() > 0.7:
                 new.append(row)
         return found.part(np.array(new, np.int64))
+
+    def weak_members(self, points: Points) -> Floats:
+        """Normals that make each member weak in turn, if a likely mode hangs on one member's own values.
+
+        Such modes may be as many as the members, and draws about one of them never meet the others.
+        """
+        own = np.delete(points.normals, self.shared, axis=1)
+        lone = np.flatnonzero(np.abs(own).max(axis=1, initial=0) > LONE)
+        if not lone.size:
+            return points.normals[:0]
+        values, depth = self.problem.truss.values.values, np.linalg.norm(own[lone[0]]) + 1
+        normals = np.zeros((self.problem.system.members, points.normals.shape[1]))
+        for key in SIGNS:
+            columns, members = values.own_columns(key)
+            normals[members, columns] = depth if key == "section_loss" else -depth
+        normals = normals[normals.any(axis=1)]
+        normals[:, self.shared] = points.normals[lone[0], self.shared]
+        return normals
 
     def damaged(self, intact: Points) -> Points:
         """The likeliest design points with some of a mode's members down. `intact` has a row for each mode.

@@ -147,6 +147,7 @@ class PlasticAim:
         self._intact = self._rivals = Points.none(len(problem.names), len(problem.chances))
         first = self._first_states()
         self.learn(first.part(slice(None, None, 4)) if self._pairs else first)
+        self.learn(problem.undamaged(self._mechanisms().weak_members(self.points)))
         calm, visited = 0, set[tuple[int, bytes]]()
         for _ in range(min(8 + problem.system.members // 25, 40)):
             draws = NormalMixture.about(self.points, problem.chances).draw(self._random, 8 * LESSON)

@@ -70,9 +70,22 @@ class Problem:
         return (self.chances > 0) & (self.chances < 1)
 
     @cached_property
+    def has_steps(self) -> bool:
+        return self.truss.values.values.has_steps
+
+    @property
     def step(self) -> float:
         """The step of finite differences. Under a law of samples, a short one would see no slope."""
-        return 0.5 if self.truss.values.values.has_steps else 0.01
+        return 0.5 if self.has_steps else 0.01
+
+    @cached_property
+    def loads_can_vanish(self) -> bool:
+        """Whether all load cases are now and then next to nothing, so that the limit factor has no bound."""
+        normals = generator(0).standard_normal((1000, len(self.names)))
+        sizes = self.in_chunks(
+            lambda rows: np.abs(self.arrays(normals[rows]).loads).max(axis=(1, 2), initial=0), len(normals)
+        )
+        return bool(np.quantile(sizes, 0.002) < 0.03 * sizes.mean())
 
     def conditions(self, normals: Floats) -> Conditions:
         return self.truss.values.conditions(normals, self.time)

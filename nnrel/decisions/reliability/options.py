@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -13,10 +13,23 @@ from nnrel.driver.command import Study, StudyOptions
 from nnrel.objects import TechnicalObject
 from nnrel.objects.probability import checked, with_complement
 
+if TYPE_CHECKING:
+    from nnrel.objects.truss import Truss
+
+
+def _clash(first: str, second: str) -> InputError:
+    return InputError(f"{first} and {second} each set the elements' probabilities", "Give one of them.")
+
+
+def _corrodes(obj: TechnicalObject) -> bool:
+    return obj.kind == "truss" and obj.scatter is not None and cast("Truss", obj).values.corrodes
+
 
 @dataclass(frozen=True, kw_only=True)
 class Probabilities(StudyOptions):
     """At most one is given. With none, each element has its own probability.
+
+    For a truss that corrodes, `time` is also its age, and may then go with a probability.
 
     Parameters
     ----------
@@ -37,9 +50,8 @@ class Probabilities(StudyOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         given = [key for key in ("failure_probability", "reliability", "time") if vars(self)[key] is not None]
-        if len(given) > 1:
-            names = " and ".join(given).replace("_", "-")
-            raise InputError(f"{names} each set the elements' probabilities", "Give one of them.")
+        if self.failure_probability is not None and self.reliability is not None:
+            raise _clash("failure-probability", "reliability")
         for name in given:
             value, words = getattr(self, name), name.replace("_", " ")
             read = number(value, words, percent=False) if name == "time" else checked(words, value)
@@ -53,7 +65,9 @@ class Probabilities(StudyOptions):
         return None if self.reliability is None else with_complement(self.reliability)[::-1]
 
     def time_for(self, obj: TechnicalObject) -> float | None:
-        if self.common:
+        if self.common and not _corrodes(obj):
+            if self.time is not None:
+                raise _clash("failure-probability" if self.reliability is None else "reliability", "time")
             return None
         return obj.mission_time if self.time is None else float(self.time)
 
@@ -78,5 +92,6 @@ class Probabilities(StudyOptions):
 
 def at_given_time(study: Study) -> Study:
     """The evaluator is left open, since the solver finds out whether counting is quick."""
-    time = cast(Probabilities, study.options).time
-    return study if time is None else study._replace(objects=[study.objects[0].at_time(float(time))])
+    given, obj = cast(Probabilities, study.options), study.objects[0]
+    time = None if given.time is None else given.time_for(obj)
+    return study if time is None else study._replace(objects=[obj.at_time(time)])

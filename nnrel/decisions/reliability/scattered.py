@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from nnrel.core.estimate import reliability_index
+from nnrel.core.estimate import Estimate, reliability_index
 from nnrel.counting.chances import Chances
 from nnrel.decisions.reliability.assessment import Reliability, complement
-from nnrel.decisions.reliability.consequences import plain_performance
+from nnrel.decisions.reliability.consequences import Expected, plain_performance
 from nnrel.decisions.reliability.frequency import RANDOM_VALUES, Frequency
 from nnrel.decisions.reliability.judging import Circumstances, DrivenJudge, StateCheck
 from nnrel.decisions.reliability.options import Probabilities
@@ -17,6 +17,8 @@ from nnrel.objects import TechnicalObject
 
 if TYPE_CHECKING:
     from nnrel.objects.truss import Truss
+
+NO_MEAN = Estimate.undefined("the loads can be drawn near 0, so the limit load over the load has no mean")
 
 
 def assess_scattered(
@@ -39,9 +41,11 @@ def assess_scattered(
         precision=precision,
         fragility=fragility,
     )
-    evaluator = driver.evaluator(truss, None, evaluator=found.evaluator).after(failed)
-    judge = DrivenJudge(driver, evaluator, Circumstances(failed, time or 0.0))
-    expected = plain_performance(judge, evaluator, Chances.independent(found.chances))
+    expected = Expected(NO_MEAN)
+    if not found.loads_can_vanish:
+        evaluator = driver.evaluator(truss, None, evaluator=found.evaluator).after(failed)
+        judge = DrivenJudge(driver, evaluator, Circumstances(failed, time or 0.0))
+        expected = plain_performance(judge, evaluator, Chances.independent(found.chances))
     q = np.delete(found.chances, list(failed))
     return Reliability(
         name=truss.title,
