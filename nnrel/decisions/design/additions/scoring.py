@@ -225,6 +225,7 @@ class SampledChance(Scorer):
 
     def __init__(self, catalogue: Catalogue, options: DesignOptions) -> None:
         super().__init__(catalogue, options)
+        options.chances(self.given)  # Its own lack of probabilities is named before that of its copies.
         self.q = options.chances(catalogue.whole).mean
         self.draws = self._affordable(self.rule.seconds_per_verdict, 500, 20_000)
 
