@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from nnrel.report.words.objects import counted, listed, performance_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from nnrel.objects.truss import Truss
 
 GOALS = {
     "index": "power index",
@@ -140,10 +142,13 @@ def _draw_goals(figure: "Figure", scores: dict[str, Json]) -> None:
 
 def _change_chart(changes: Sequence[Json], objects: Sequence[TechnicalObject]) -> Chart:
     design = objects[-1]
-    if resized := {c["element"]: c["after"] / c["before"] for c in changes if c["change"] == "resized"}:
-        ratios = np.array([resized.get(id, 1.0) for id in design.ids])
-        draw = partial(draw_object, obj=design, values=ratios, label="area over the given area")
-        return Chart("changes", "How the members' areas change.", draw)
+    if _of_kind(changes, "resized"):
+        from nnrel.report.truss_drawing import draw_sizes
+
+        given, sized = cast("Sequence[Truss]", objects)
+        return Chart(
+            "changes", "How the members' areas change.", partial(draw_sizes, given=given, design=sized)
+        )
     if added := set(_of_kind(changes, "added")).intersection(() if design.is_sparse else design.ids):
         marks = np.array([float(id in added) for id in design.ids])
         draw = partial(draw_object, obj=design, values=marks, label="added")
