@@ -81,6 +81,9 @@ def _apply(
         from nnrel.files.patterns import beside
 
         data[typed["patterns"]] = beside(data[typed["patterns"]], folder)
+    name = data.get(typed.get("trained", ""))
+    if folder is not None and isinstance(name, str) and name.strip() not in ("", "~", "null"):
+        data[typed["trained"]] = str((folder / Path(name.strip()).expanduser()).resolve())
 
 
 def _refuse_other_documents(data: dict[str, Any], folder: Path) -> None:

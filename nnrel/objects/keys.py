@@ -104,6 +104,8 @@ class RecogniserKeys(ObjectKeys, total=False):
     load: Any
     classes: int | None
     patterns_fingerprint: str | None
+    trained: str | PathLike[str] | None
+    trained_fingerprint: str | None
     fault: Any
     number_format: str | None
     bits: int | Sequence[int] | None

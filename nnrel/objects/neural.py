@@ -96,6 +96,7 @@ class NeuralObject(TechnicalObject):
         models={"recogniser": None},
         words="nnrel.report.words.recognisers:NeuralWords",
         drawing="nnrel.report.recogniser_drawing:draw_recogniser",
+        designer="nnrel.decisions.design.hardening:harden",
     )
     is_recogniser = True
     least_load: ClassVar[int] = 2
@@ -116,6 +117,11 @@ class NeuralObject(TechnicalObject):
     @abstractmethod
     def layer_sizes(self) -> Mapping[str, int]:
         """The neurons in each layer, in the order of `elements`."""
+
+    @property
+    def is_trained(self) -> bool:
+        """Whether it is one network with given weights. Otherwise each study trains some of its own."""
+        return True
 
     @property
     def fault_model(self) -> Fault:

@@ -1,6 +1,8 @@
 """Objects that are themselves neural networks, with real patterns to recognise."""
 
+import hashlib
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -65,6 +67,14 @@ def _patterns(value: Any) -> str:
     return GLYPHS if name.lower() == GLYPHS else str(Path(name).expanduser().resolve())
 
 
+def _file_name(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _fingerprint(content: bytes) -> str:
+    return f"sha256:{hashlib.sha256(content).hexdigest()[:16]}"
+
+
 Sizes = Annotated[
     tuple[Annotated[int, Field(ge=1)], ...],
     Field(min_length=1),
@@ -76,7 +86,8 @@ class Recogniser(NeuralObject):
     """A neural network of a known type. `patterns` is `glyphs` or a pattern file.
 
     The file's `classes` and `patterns_fingerprint` are filled in when it is first read. An object that
-    has them can be shown without the file, and runs only on the same patterns.
+    has them can be shown without the file, and runs only on the same patterns. `trained` names the
+    safetensors file of weights that `nnrel design` wrote: the object is then that one network.
 
     >>> Recogniser(architecture="perceptron", layers=[2, 1]).ids
     ('fc1:0', 'fc1:1', 'fc2:0')
@@ -99,12 +110,17 @@ class Recogniser(NeuralObject):
     shape: Sizes | None = None
     storage: Annotated[Literal["projection", "hebb"], AnyCase] | None = None
     patterns_fingerprint: Name | None = None
+    trained: Annotated[str, Field(min_length=1), BeforeValidator(_file_name)] | None = None
+    trained_fingerprint: Name | None = None
 
     if TYPE_CHECKING:
 
         def __init__(self, /, **keys: Unpack[RecogniserKeys]) -> None: ...
 
     def _check(self) -> None:
+        if self.trained and self.architecture not in _DEEP:
+            cause = f"a {self.architecture} network takes no file of weights"
+            raise InputError(cause, "Leave it out.", path=("trained",))
         if self.storage and self.architecture != "hopfield":
             raise InputError("only a Hopfield network has a storage rule", "Leave it out.", path=("storage",))
         if self.layers and len(self.layers) > 1 and self.architecture not in _DEEP:
@@ -174,6 +190,32 @@ class Recogniser(NeuralObject):
         return found
 
     @property
+    def is_trained(self) -> bool:
+        return self.trained is not None
+
+    @cached_property
+    def trained_weights(self) -> bytes:
+        """The content of the file of weights. It is read once, and travels with the object."""
+        try:
+            content = Path(str(self.trained)).expanduser().read_bytes()
+        except OSError as error:
+            cause = f"the recogniser's weights cannot be read: {error.strerror or error}"
+            raise InputError(cause, "Keep that file beside the object file.", file=self.trained) from None
+        if self.trained_fingerprint not in (None, _fingerprint(content)):
+            raise InputError(
+                "these weights are not those that the object was stored with",
+                "Restore the file, or delete `trained_fingerprint` from the object file to use it as it is.",
+                file=self.trained,
+            )
+        return content
+
+    def with_weights(self, name: str, content: bytes) -> Self:
+        """The one network whose weights are to be stored beside the object file, under this name."""
+        other = self.replace(trained=name, trained_fingerprint=_fingerprint(content))
+        other.__dict__["trained_weights"] = content
+        return other
+
+    @property
     def layer_sizes(self) -> Mapping[str, int]:
         name, usual = ARCHITECTURES[self.architecture]
         sizes = self.layers or usual or ((math.prod(GLYPH_SHAPE),) if self.patterns == GLYPHS else ())
@@ -187,11 +229,15 @@ class Recogniser(NeuralObject):
 
     def replace(self, **changes: Unpack[AnyKeys]) -> Self:
         changes.setdefault("weights", None)  # They are counted again.
+        if "trained" in changes:
+            changes.setdefault("trained_fingerprint", None)
         if "patterns" in changes:
             changes.setdefault("classes", None)
             changes.setdefault("patterns_fingerprint", None)
             return super().replace(**changes)
         other = super().replace(**changes)
+        if "trained_weights" in vars(self) and "trained" not in changes:
+            other.__dict__["trained_weights"] = self.trained_weights
         if "file_patterns" in vars(self):
             other._check_shape(self.file_patterns.x[0].size)
             other.__dict__["file_patterns"] = self.file_patterns

@@ -54,7 +54,7 @@ class FaultyCopies(MorphologicalModel, ABC):
     ) -> None:
         super().__init__(obj, settings, 0, seed)
         self.failed = torch.zeros(copies, 0 if obj.is_sparse else len(obj.elements), dtype=torch.bool)
-        self.alike, self.storable = obj.declaration.holds_code, not obj.declaration.holds_code
+        self.alike, self.storable = obj.is_trained, not obj.is_trained
         self.register_buffer("level", torch.ones(copies))
         self.register_buffer("unsettled", torch.zeros(copies, dtype=torch.bool))
         self.register_buffer("origin", torch.arange(copies) * (not self.alike))

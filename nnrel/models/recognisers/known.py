@@ -122,20 +122,26 @@ def _channels_first(x: Tensor, is_given: bool) -> Tensor:
     return x.movedim(-1, 1).contiguous() if shape[-1] < shape[0] else x
 
 
-def _scaled(obj: Recogniser, splits: Splits) -> Splits:
-    """Mean 0 and variance 1 over the first model's training patterns. A table's columns get one range."""
-    x, first = splits.stock.inputs, splits.train[0]
-    x = x.reshape(len(x), *obj.shape) if obj.shape else x
-    if obj.architecture == "convolutional":
-        x = _channels_first(x, is_given=bool(obj.shape))
-    seen = x[first]
+def scaling(obj: Recogniser, seen: Tensor) -> tuple[Tensor, Tensor]:
+    """What to subtract and divide by, for mean 0 and variance 1. A table's columns get one range."""
+    shift, span = _centring(obj, seen)
+    return shift, span * ((seen - shift) / span).std().clamp_min(1e-30)
+
+
+def _centring(obj: Recogniser, seen: Tensor) -> tuple[Tensor, Tensor]:
     if obj.architecture == "hopfield" and len(seen.unique()) == 2:
-        x = x - (seen.min() + seen.max()) / 2
-    elif x.dim() == 2:
+        return (seen.min() + seen.max()) / 2, seen.new_ones(())
+    if seen.dim() == 2:
         span = seen.amax(0) - seen.amin(0)
-        x = (x - seen.mean(0)) / torch.where(span > 0, span, torch.inf)
-    else:
-        x = x - seen.mean()
+        return seen.mean(0), torch.where(span > 0, span, torch.inf)
+    return seen.mean(), seen.new_ones(())
+
+
+def _scaled(obj: Recogniser, splits: Splits) -> Splits:
+    """By the first model's training patterns."""
+    x, first = splits.stock.inputs, splits.train[0]
+    shift, span = _centring(obj, x[first])
+    x = (x - shift) / span
     return replace(splits, stock=Sample(x / x[first].std().clamp_min(1e-30), splits.stock.labels))
 
 
@@ -179,7 +185,7 @@ def _memory(obj: Recogniser, network: KnownNetwork, ensemble: Ensemble) -> Memor
     return Memory(ensemble.sizes, list(stored.values()), obj.number_format, obj.fault_model, obj.sites, names)
 
 
-def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Task:
+def unscaled(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Splits:
     """Each of the intact `models` has glyphs, or a split of the file, of its own."""
     load = int(obj.load or obj.full_load)
     if obj.patterns == GLYPHS:
@@ -188,12 +194,20 @@ def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int)
             [_drawn(load, TRAINING_GLYPHS, generator) for generator in generators],
             [_drawn(load, settings.test_patterns or TEST_GLYPHS, generator) for generator in generators],
         )
-        names = tuple(map(str, range(load)))
     else:
-        splits, names = _from_file(obj, load, settings, seed, models), obj.file_patterns.names[:load]
+        splits = _from_file(obj, load, settings, seed, models)
         if (tested := len(splits.test[0])) < FEW_TESTED:
             warn(f"each verdict rests on only {tested} test patterns, and the intervals do not cover that")
-    splits = _scaled(obj, splits)
+    x = splits.stock.inputs
+    x = x.reshape(len(x), *obj.shape) if obj.shape else x
+    if obj.architecture == "convolutional":
+        x = _channels_first(x, is_given=bool(obj.shape))
+    return replace(splits, stock=Sample(x, splits.stock.labels))
+
+
+def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Task:
+    load, splits = int(obj.load or obj.full_load), _scaled(obj, unscaled(obj, settings, seed, models))
+    names = tuple(map(str, range(load))) if obj.patterns == GLYPHS else obj.file_patterns.names[:load]
     train, test = splits.stock[splits.train[0]], splits.stock[splits.test[0]]
     network = untrained(obj, train, seed, 0)
     ensemble = Ensemble(network, test[:2].inputs, sum(obj.layer_sizes.values()))

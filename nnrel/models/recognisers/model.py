@@ -20,11 +20,12 @@ from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork, OwnRu
 from nnrel.models.recognisers.pictures import pictures, shown
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
+from nnrel.models.recognisers.trained import trained_model
 from nnrel.models.recognisers.training import Minibatches, StoppingRule, retrain, teach
 from nnrel.models.recognisers.user import user_task
 from nnrel.objects import TechnicalObject
 from nnrel.objects.module import TorchObject
-from nnrel.objects.neural import share_of
+from nnrel.objects.neural import NeuralObject, share_of
 from nnrel.objects.recogniser import Recogniser
 
 BUDGET, PATTERNS = 80, 32
@@ -77,7 +78,7 @@ class RecogniserModel(FaultyCopies):
         self.register_buffer("thresholds", torch.zeros(copies), persistent=self._share is not None)
         self._shown: dict[torch.device, Sample] = {}
         _warn_of_unused(obj, self.settings)
-        if isinstance(obj, Recogniser):
+        if isinstance(obj, Recogniser) and not obj.is_trained:
             self._task = task = known_task(obj, self.settings, seed, copies)
             taught = (stock[rows] for stock, rows in map(task.taught, range(copies)))
             networks = (untrained(obj, train, seed, number) for number, train in enumerate(taught))
@@ -87,7 +88,8 @@ class RecogniserModel(FaultyCopies):
             self.guess = task.scorer.guess(torch.zeros(1, len(task.names)), task.test.labels)
             require_above_guess(self._level, self.guess, task.scorer.load)
         else:
-            self._task = user_task(obj, self.settings, seed)
+            module = trained_model(obj, self.settings, seed) if isinstance(obj, Recogniser) else obj
+            self._task = user_task(module, self.settings, seed)
             self.register_buffer("largest", self._task.largest.repeat(copies, 1), persistent=False)
             self._meet_module()
 
@@ -286,7 +288,7 @@ class RecogniserModel(FaultyCopies):
 
     @classmethod
     def usual_copies(cls, obj: TechnicalObject, adapts: bool, trials: int) -> int:
-        return 1 if obj.declaration.holds_code else min(INTACT_MODELS * (1 if adapts else 2), trials)
+        return 1 if cast(NeuralObject, obj).is_trained else min(INTACT_MODELS * (1 if adapts else 2), trials)
 
     def neurons(self, id: str) -> Tensor:
         return torch.tensor(self.obj.positions([id]))

@@ -1,0 +1,150 @@
+"""Training one set of weights under faults. Each step averages the loss over copies with unlike damage."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from nnrel.core.losses import Loss
+from nnrel.models.recognisers.copies import NO_LOSS, listed
+from nnrel.models.recognisers.ensemble import clone, running
+from nnrel.models.recognisers.guard import guard, values_in, weighted_layers, within
+from nnrel.models.recognisers.lesions import Lesioned
+from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.reweighted import Learnt, fix_levels
+from nnrel.models.recognisers.samples import Sample
+from nnrel.models.recognisers.task import Task
+from nnrel.models.recognisers.training import BETAS
+from nnrel.objects.module import TorchObject
+
+HUGE = 1e4
+"""In training a faulty weight is at most so many times the largest sound one: infinity has no gradient."""
+OUTLIER = 4
+"""A copy whose loss is over so many times the upper quartile counts for no more than that."""
+KEPT_WEIGHTS = 0.85
+"""The quantile of a matrix's magnitudes at which clipping cuts it."""
+
+
+class Trainee:
+    """A working copy of the task's network. Its guards, if it has a `margin`, follow its intact ranges."""
+
+    def __init__(self, obj: TorchObject, task: Task, row: np.ndarray, margin: float | None) -> None:
+        assert task.train is not None
+        self.obj, self.task, self.train, self.margin = obj, task, task.train, margin
+        self.ensemble, self.device = task.ensemble, task.train.labels.device
+        self.network = cast(Lesioned, clone(self.ensemble.working(self.device), share_weights=True))
+        self.row = torch.tensor(row).to(self.device).requires_grad_()
+        self._moments, self._steps = self.row.new_zeros(2, len(row)), 0
+        self._groups = list(obj.group_sites.values())
+        self._free = torch.ones_like(self.row)[None]
+        for name in self.ensemble.frozen:
+            self.ensemble.split(self._free)[name].zero_()
+        self._bound: Tensor | None = None
+        self._seen: dict[int, list[Tensor]] | None = None
+        guard(self.network.module, {})
+        layers = weighted_layers(self.network.module).values()
+        self._extremes = np.full((len(layers), 2), np.nan)
+        for number, layer in enumerate(layers):
+            layer.register_forward_hook(partial(self._watch, number))
+
+    def _watch(self, number: int, layer: nn.Module, given: tuple, output: Any) -> Any:
+        if (values := values_in(layer, output)) is None:
+            return None
+        if self._seen is not None:
+            self._seen.setdefault(number, []).append(torch.stack([values.min(), values.max()]).float())
+            return None
+        low, high = self._extremes[number].tolist()
+        if self.margin is None or not np.isfinite([low, high]).all():
+            return None
+        return within(layer, output, self.margin * min(low, 0.0), self.margin * max(high, 0.0))
+
+    def _stored(self) -> Tensor:
+        """[1, weights] in their number format. The gradient passes the rounding as if there were none."""
+        rows, memory = self.row[None], self.task.memory
+        if memory is None:
+            return rows
+        fine = rows.detach()
+        return rows + (memory.rounded(fine, memory.largest(fine)) - fine)
+
+    def _shared(self, rows: Tensor) -> Weights:
+        return {name: part[0] for name, part in self.ensemble.split(rows).items()}
+
+    @torch.no_grad()
+    def measure(self, sample: Sample) -> Learnt:
+        """Fit the guards and the stuck levels to the intact network's outputs for these patterns."""
+        weights, whole = self._shared(self._stored()), torch.ones(self.ensemble.neurons, device=self.device)
+        self._seen = seen = {}
+        with running:
+            for part in sample.chunks(self.ensemble.chunk):
+                self.ensemble.outputs(weights, whole, part.inputs, self.network)
+        self._seen = None
+        for number, pairs in seen.items():
+            found = torch.stack(pairs).cpu().numpy()
+            self._extremes[number] = found[:, 0].min(), found[:, 1].max()
+        fix_levels(self.network, self._extremes)
+        return Learnt(self.row.detach().cpu().numpy().copy(), self._extremes.copy())
+
+    @torch.no_grad()
+    def clip(self) -> None:
+        """From now on, bound each matrix's weights: that helps where faults scale with the largest one."""
+        self._bound = torch.full_like(self.row, torch.inf)
+        bounds = self.ensemble.split(self._bound[None])
+        for name, weights in self.ensemble.split(self.row.detach()[None]).items():
+            if weights.dim() > 2 and name not in self.ensemble.frozen:
+                bounds[name].fill_(float(np.quantile(weights.abs().cpu().numpy(), KEPT_WEIGHTS)) or np.inf)
+
+    def _struck(self, stored: Tensor, losses: Sequence[Loss]) -> Tensor:
+        """[copies, weights]. A faulty weight has no gradient."""
+        memory, sound = self.task.memory, stored.detach()
+        assert memory is not None
+        faulty, largest = sound.repeat(len(losses), 1), memory.largest(sound)
+        memory.strike(faulty, losses, largest.repeat(len(losses), 1))
+        most = HUGE * largest.max()
+        return torch.where(faulty == sound, stored, faulty.nan_to_num(torch.inf).clamp(-most, most))
+
+    def _errors(self, losses: Sequence[Loss], patterns: Tensor) -> Tensor:
+        if self._groups:
+            losses = [np.concatenate([NO_LOSS, *(self._groups[at] for at in listed(its))]) for its in losses]
+        stored, alive = self._stored(), np.ones((len(losses), self.ensemble.neurons), np.float32)
+        if self.obj.strikes_weights and any(map(len, losses)):
+            own, shared = self._struck(stored, losses), {}
+        else:
+            own, shared = None, self._shared(stored)
+            for copy, loss in enumerate(losses):
+                alive[copy, listed(loss)] = 0
+
+        def error(weights: Weights, alive: Tensor, rows: Tensor) -> Tensor:
+            batch = self.train[rows]
+            outputs = self.ensemble.outputs(weights or shared, alive, batch.inputs, self.network)
+            return self.task.scorer.error(outputs, batch.labels)
+
+        living, batched = (
+            torch.from_numpy(alive).to(self.device),
+            self.task.trains_batched and len(losses) > 1,
+        )
+        return self.ensemble.each(error, own, living, patterns.to(self.device), batched=batched)
+
+    def step(self, losses: Sequence[Loss], patterns: Tensor, rate: float) -> Tensor:
+        """One step of Adam, in which each copy has a loss and a row of `patterns`. Returns the mean error."""
+        with torch.enable_grad():
+            errors = self._errors(losses, patterns).nan_to_num(0, 0, 0)
+            sizes = errors.detach().abs()
+            most = OUTLIER * sizes.sort().values[3 * len(sizes) // 4]
+            error = (errors * (most / sizes.clamp_min(1e-30)).clamp_max(1)).mean()
+            (gradient,) = torch.autograd.grad(error, self.row)
+        gradient = gradient.nan_to_num(0, 0, 0) * self._free[0]
+        self._descend(gradient / gradient.norm().clamp_min(1), rate)
+        return error.detach()
+
+    @torch.no_grad()
+    def _descend(self, gradient: Tensor, rate: float) -> None:
+        """Adam is written out, since `torch.optim` takes seconds to import the compiler."""
+        self._steps += 1
+        mean = self._moments[0].lerp_(gradient, 1 - BETAS[0]) / (1 - BETAS[0] ** self._steps)
+        square = self._moments[1].lerp_(gradient.square(), 1 - BETAS[1]) / (1 - BETAS[1] ** self._steps)
+        self.row -= rate * mean / (square.sqrt() + 1e-8)
+        if self._bound is not None:
+            self.row.clamp_(-self._bound, self._bound)
