@@ -218,11 +218,10 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
     every |= {"name": names} if states.names else {}
     listed = [states.losses[row] for row in order[:LISTED]]
     weak = _weaknesses(evaluator, listed) if options.rate is None else [Weakness()] * len(listed)
+    fields = [{key: column[row] for key, column in every.items()} for row in range(len(weak))]
     rows = [
-        Outage(
-            **({"shed": None} | {key: column[row] for key, column in every.items()}), limit=each.words or None
-        )
-        for row, each in enumerate(weak)
+        Outage(shed=row.pop("shed", None), limit=each.words or None, **row)
+        for row, each in zip(fields, weak, strict=True)
     ]
     driver.stride = 1
     return Outages(
