@@ -17,7 +17,7 @@ from nnrel.damage import damage_for
 from nnrel.decisions.compare import FEWEST_TRIALS, _difference, _threshold
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.decisions.design.pairing import paired_damage, steps_gained
-from nnrel.decisions.performance.evaluation import PerformanceCheck
+from nnrel.decisions.performance.evaluation import TOLERANCE, PerformanceCheck
 from nnrel.decisions.performance.outages import OutagesOptions, list_outages
 from nnrel.decisions.performance.states import SCREENED
 from nnrel.decisions.reliability import ReliabilityOptions, reliability
@@ -251,7 +251,8 @@ class Proof:
         goal, least = self.options.goal, score.gain.low or 0
         if score.trials is not None and score.trials < FEWEST_TRIALS:
             return f"fewer than {FEWEST_TRIALS} trials show nothing"
-        if least <= RESOLUTION[goal] * abs(float(score.before)):
+        resolution = TOLERANCE if isinstance(score.check_after, PerformanceCheck) else RESOLUTION[goal]
+        if least <= resolution * abs(float(score.before)):
             undecided = (score.gain.high or 0) > max(least, 0) and score.trials
             return f"its gain is {score.gain}" + (", and more --trials may tell" if undecided else "")
         if goal == "index" and not self._additions_serve(score):
