@@ -127,6 +127,23 @@ def test_a_killed_search_resumes_and_tries_no_choice_twice(monkeypatch, tmp_path
         assert result.to_dict() == whole.to_dict()
 
 
+def test_a_resumed_proof_never_takes_the_verdicts_of_one_object_for_the_other(monkeypatch, tmp_path):
+    given = nnrel.Network(links=[("s", "t", 1)] * 3, sources=["s"], sinks=["t"], load=2)
+    stronger = Proposal(given.replace(links=[("s", "t", 2)] * 3), [Change("s-t", "added")])
+    monkeypatch.setattr(
+        nnrel.Network, "declaration", replace(given.declaration, designer=lambda *_: stronger)
+    )
+    options = {
+        "goal": "reliability",
+        "failure_probability": 0.1,
+        "evaluator": "sampled",
+        "out": tmp_path / "a",
+    }
+    first, again = (nnrel.design(given, **options, resume=resume) for resume in (False, True))
+    assert first.after.high < first.before.low
+    assert (again.before, again.after) == (first.before, first.after)
+
+
 def test_a_resume_notices_other_candidates(tmp_path):
     options = {"candidates": tmp_path / "c.csv", "evaluator": "exact", "out": tmp_path / "a"}
     options["candidates"].write_text("from,to\ns,t\n")
