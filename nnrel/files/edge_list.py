@@ -12,7 +12,7 @@ from nnrel.core.errors import InputError, few, warn
 from nnrel.files.attributes import Attributes, lower_keys, word
 from nnrel.files.cells import is_number
 from nnrel.files.graph import Edge, Graph, Vertex, warn_of_twins
-from nnrel.files.misfits import refuse_matrix, refuse_split_names
+from nnrel.files.misfits import refuse_false_nodes, refuse_matrix, refuse_split_names, warn_of_lost_directions
 from nnrel.files.options import ObjectOptions
 from nnrel.files.rows import Row
 from nnrel.files.table_columns import CAPACITY_NAMES, ID_NAMES, TableColumns
@@ -188,6 +188,10 @@ def read_edge_list(data: bytes, file: Path, options: ObjectOptions) -> Graph:
         remedy = "For a truss, give --nodes and --loads. For a network, give --source and --sink."
         warn(f"{file} has a column of areas, as a table of members does, but is read as a network. {remedy}")
     ends = end_columns(table, options)
+    if not options.to_column:
+        refuse_false_nodes(table, *ends)
     graph = graph_of_table(table, ends)
     take_attributes(graph, TableColumns(table, ends), options)
+    if not (options.direction or graph.directed):
+        warn_of_lost_directions(data[:100])
     return graph

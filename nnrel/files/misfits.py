@@ -9,6 +9,7 @@ from nnrel.files.tables import TextTable
 
 _NOTHING = re.compile(r"[+-]?0([.,]0*)?(e[+-]?0+)?|[-–—x]?|inf|nan?|false", re.IGNORECASE)
 _MARK = re.compile(r"[+-]?1([.,]0*)?(e[+-]?0+)?|x|true", re.IGNORECASE)
+_ARROW = re.compile(r"<?[-=]+>|<[-=]+|--+|[→←↔.]")
 
 Cells = Sequence[Sequence[str]]
 
@@ -73,6 +74,33 @@ def refuse_split_names(table: TextTable) -> None:
     if worded:
         line, row = worded[0]
         warn(f"line {line} was read as a link from {row[0]!r} to {row[1]!r}. Do names hold spaces? {remedy}")
+
+
+def refuse_false_nodes(table: TextTable, start: int, end: int) -> None:
+    """The column taken for the links' ends may hold the arrows between them, or lists of neighbours."""
+    if table.header_line:
+        return
+    starts = {row[start] for row in table.rows}
+    for line, row in zip(table.lines, table.rows, strict=True):
+        if _ARROW.fullmatch(row[end]) and len(row) > end + 1:
+            remedy = (
+                f"Give --from-column {start + 1} --to-column {end + 2}, and --direction one-way "
+                "if the links are."
+            )
+            raise InputError(f"{row[end]!r} stands between two nodes, and is not one", remedy, line=line)
+        names = row[end].split()
+        if len(names) > 1 and row[end] not in starts and starts.issuperset(names) and table.separator == ":":
+            cause = f"{row[end]!r} names several nodes, as in an adjacency list"
+            raise InputError(cause, "Give a row for each link.", line=line)
+
+
+def warn_of_lost_directions(start: bytes) -> None:
+    """The collections SNAP and KONECT say only in their first comment that the links are one-way."""
+    if re.match(rb"\s*(# *Directed graph|% *asym\b)", start, re.IGNORECASE):
+        warn(
+            "the first comment says that the graph is directed, but its links were read as two-way. "
+            "Give --direction one-way, or --direction two-way to confirm the reading."
+        )
 
 
 def _has_words(cells: Sequence[str]) -> bool:

@@ -60,6 +60,17 @@ OTHERS = {
     "OpenDSS": "New Circuit.a basekv=11\nNew Line.b bus1=a bus2=b\n",
     "STAAD": "STAAD TRUSS\nJOINT COORDINATES\n1 0 0 0; 2 1 0 0\n",
     "Trivial Graph": "1 a\n2 b\n#\n1 2\n",
+    "LEMON": "@nodes\nlabel\n1\n2\n@arcs\n\t\tcapacity\n1 2 5\n",
+    "BRITE": "Topology: ( 2 Nodes, 1 Edges )\n\nEdges: ( 1 )\n0 1 2 5\n",
+    "Mermaid": "graph TD\n1 --> 2\n2 --> 3\n",
+    "PlantUML": "@startuml\n1 -> 2\n@enduml\n",
+    "AMPL": "param: ARCS: capacity :=\n1 2 5\n2 3 5;\n",
+    "Emme": "t links init\na 1 2 1.0 c\na 2 3 1.0 c\n",
+    "PSAT": "Bus.con = [ ...\n1 138 1 0;\n2 138 1 0];\n",
+    "VTK": "# vtk DataFile Version 3.0\nx\nASCII\nLINES 2 6\n2 0 1\n2 1 2\n",
+    "Wavefront": "v 0 0 0\nv 1 0 0\nv 0 1 0\nl 1 2\n",
+    "FTAP": "TOP + 1 2\nENDTREE\n",
+    "Aralia": "r := (g | a);\ng := (b & c);\n",
     "JSON": '[{"from": "a", "to": "b"},\n{"from": "b", "to": "c"}]',
 }
 
@@ -92,6 +103,36 @@ def test_nodes_may_have_the_names_of_keywords(read):
 def test_a_file_that_is_mostly_not_one_table_is_refused(read, text):
     with pytest.raises(InputError, match="this is not one table"):
         read("a.txt", text, source=1, sink=3)
+
+
+@pytest.mark.parametrize("arrow", ["->", "--", "<->", "→"])
+def test_an_arrow_is_no_node(read, arrow):
+    text = f"1 {arrow} 2\n2 {arrow} 3\n3 {arrow} 1\n"
+    with pytest.raises(InputError, match="--from-column 1 --to-column 3"):
+        read("a.txt", text, source=1, sink=3)
+    assert read("a.txt", text, source=1, sink=3, from_column="1", to_column="3").ids == ("1-2", "2-3", "3-1")
+
+
+def test_a_list_of_neighbours_is_no_node(read):
+    with pytest.raises(InputError, match="adjacency list"):
+        read("a.txt", "1: 2 3\n2: 3 4\n3: 4 1\n", source=1, sink=3)
+
+
+@pytest.mark.parametrize("comment", ["# Directed graph: roads.txt", "% asym unweighted"])
+def test_a_comment_may_say_that_links_are_one_way(read, comment):
+    text = f"{comment}\n1 2\n2 3\n3 1\n"
+    with pytest.warns(NnrelWarning, match="the graph is directed"):
+        read("a.txt", text, source=1, sink=3)
+    one_way = read("a.txt", text, source=1, sink=3, direction="one-way")
+    assert chance(one_way, failure_probability=0.1) == pytest.approx(0.19)
+
+
+def test_a_fault_tree_does_not_round_a_probability_to_zero(read):
+    tree = """<opsa-mef><define-gate name="top"><basic-event name="a"/></define-gate>
+    <define-basic-event name="a"><float value="{}"/></define-basic-event></opsa-mef>"""
+    with pytest.raises(InputError, match="closer to 0"):
+        read("a.xml", tree.format("0.1e-400"))
+    assert chance(read("a.xml", tree.format("0.0e-12"))) == 0
 
 
 def test_zero_bytes_may_mark_a_file_that_was_cut_short(read):

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from collections.abc import Sequence
 from functools import reduce
 from typing import Literal, NamedTuple
@@ -110,6 +111,9 @@ class Expressions:
             number = math.nan
         if not math.isfinite(number):
             raise self._fault(element, owner, f"{text!r} is not a number", "Write it as in 0.001 or 1e-3.")
+        if not number and re.match(r"[^eE]*[1-9]", text):
+            cause = f"{text} is closer to 0 than a floating-point number can tell"
+            raise self._fault(element, owner, cause, "Give at least 1e-300, or plain 0.")
         return Value(number)
 
     def _pair(self, element: Element, tag: str, owner: Definition) -> tuple[Element, Element]:
