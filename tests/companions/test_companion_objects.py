@@ -17,4 +17,4 @@ def test_the_exact_curve_matches_the_reference(cases, expected, name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_neural_model_agrees_with_the_rule(name):
-    assert nnrel.run(nnrel.load(name), trials=34, models=1).to_dict()["check"]["agreement"] >= 0.97
+    assert nnrel.run(nnrel.load(name), trials=34, models=1).to_dict()["check"]["agreement"] == 1

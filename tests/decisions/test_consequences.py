@@ -10,6 +10,7 @@ from scipy import stats
 
 import nnrel
 from experiments.random_objects import random_object
+from nnrel.decisions.reliability.assessment import chance_of_failure
 from nnrel.rules import rule_for
 
 KEYS = ("failure_probability", "performance", "shed", "frequency", "mean_down_time")
@@ -176,3 +177,17 @@ def test_a_truss_with_random_values_has_modes_in_place_of_cut_sets(cli, cases, n
     assert found["modes"] and not found["cut_sets"] and found["performance"]["low"] > 1
     assert found["fragility"]["load"] == [1, 1.2]
     assert "Leave out --fragility" in cli("reliability", "cooling", "--fragility", "1").err
+
+
+def test_the_chance_alone_is_counted_or_drawn_and_needs_every_probability():
+    def at_most_nine_down(size, traits):
+        return nnrel.from_rule(lambda failed: len(failed) < 10, dict.fromkeys(range(size), traits), True)
+
+    few, many = (at_most_nine_down(size, {"failure_probability": 0.3}) for size in (10, 30))
+    assert chance_of_failure(few, 0).high == pytest.approx(0.3**10)
+    assert chance_of_failure(few, 0, failed=[0, 1]).low == pytest.approx(0.3**8)
+    drawn = chance_of_failure(many, 0)
+    assert drawn.low < drawn.high and brute_force.within(drawn, stats.binom.sf(9, 30, 0.3))
+    bridge = nnrel.load("bridge")
+    assert chance_of_failure(bridge, 0) is None
+    assert chance_of_failure(bridge.replace(elements={"s-x": {"failure_probability": 0.1}}), 0) is None

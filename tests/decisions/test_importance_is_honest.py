@@ -86,6 +86,12 @@ def test_a_chance_that_underflows_gets_a_bound_where_a_failure_can_help():
         assert nnrel.reliability(obj, failure_probability=1e-200).failure_probability.high > 0
 
 
+def test_no_headline_rounds_a_tiny_chance_away(cli, no_figures):
+    said = " ".join(cli("reliability", "bridge", "--failure-probability", "1e-200").out.split())
+    assert "It can fail, with a chance of at most 1e-300. The likeliest cut set is s-x, s-y." in said
+    assert "1 - 1e-20" in cli("importance", "bridge", "--reliability", "0.99999999999999999999").out
+
+
 def test_birnbaum_importance_at_many_probabilities_at_once():
     bridge = series(parallel(0, 1), parallel(2, 3), parallel(0, 4, 3), parallel(1, 4, 2))
     diagram = Diagram(parallel(series(bridge, 5, 6), Gate(2, (7, 8, 9)), 10), 12)

@@ -123,7 +123,7 @@ def test_flows_match_pypower(shifts, tmp_path):
     case["gen"][:, 1], case["branch"][7, 10] = ours.supplies, 0
     theirs, _ = pypower.rundcpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
     assert ours.flows == pytest.approx(theirs["branch"][:, 13], abs=1e-6)
-    assert nnrel.run(nnrel.load(file, flow="dc"), evaluator="neural", trials=100).check.agreement >= 0.99
+    assert nnrel.run(nnrel.load(file, flow="dc"), evaluator="neural", trials=100).check.agreement == 1
 
 
 @pytest.mark.parametrize(

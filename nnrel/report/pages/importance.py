@@ -107,6 +107,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     elements, single, check = result["elements"], result["single_points_of_failure"], result["check"]
     first, alone, key = elements[0], set(single), result.get("ranked_by", "barlow_proschan")
     common = "" if result["reliability"] is None else f" at {result['reliability']:.12g}"
+    if common == " at 1" and (rest := first.get("failure_probability")):
+        common += f" - {rest:g}"
     labels = {"barlow_proschan": "Barlow–Proschan", "birnbaum": f"Birnbaum{common}"}
     ratios = RATIOS if "criticality" in first else {}
     own = ["failure_probability"] * (result["reliability"] is None)

@@ -173,11 +173,12 @@ def _page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer = (
             f"The chance of failure is only known to lie between {failing.low:.4g} and {failing.high:.4g}."
         )
+    elif failing.high and not failing.value and failing.note:
+        answer = f"It can fail, with a chance of at most {failing.high:.4g}."
     if cuts and cuts[0]["elements"]:
         found = "" if result["certain_cut_sets"] else " found"
-        answer += (
-            f" The likeliest cut set{found} is {few(cuts[0]['elements'])}, at {cuts[0]['probability']:.4g}."
-        )
+        chance = f", at {cuts[0]['probability']:.4g}" if cuts[0]["probability"] else ""
+        answer += f" The likeliest cut set{found} is {few(cuts[0]['elements'])}{chance}."
     elif cuts:
         answer += " It has failed already." if result.get("failed") else " It fails even when intact."
     answer += _consequences(result, objects[0])
