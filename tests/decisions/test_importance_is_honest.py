@@ -87,8 +87,15 @@ def test_a_chance_that_underflows_gets_a_bound_where_a_failure_can_help():
 
 
 def test_no_headline_rounds_a_tiny_chance_away(cli, no_figures):
-    said = " ".join(cli("reliability", "bridge", "--failure-probability", "1e-200").out.split())
-    assert "It can fail, with a chance of at most 1e-300. The likeliest cut set is s-x, s-y." in said
+    def said(command, probability):
+        return " ".join(cli(command, "bridge", "--failure-probability", probability).out.split())
+
+    assert "at most 1e-300. The likeliest cut set is s-x, s-y." in said("reliability", "1e-200")
+    assert "It can fail, with a chance of at most 1e-300." in said("reliability", "1e-161")
+    assert "The chance of failure is 2e-306" in said("reliability", "1e-153")
+    assert "The chance of failure is at most 1e-300." in said("importance", "1e-200")
+    assert "It cannot fail" in said("importance", "0")
+    assert "The chance of failure is 1, and would be no lower" in said("importance", "1")
     assert "1 - 1e-20" in cli("importance", "bridge", "--reliability", "0.99999999999999999999").out
 
 

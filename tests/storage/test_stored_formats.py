@@ -33,7 +33,7 @@ def test_checkpoints_are_resumed(tmp_path, monkeypatch, no_figures):
     (folder / "result.json").unlink()
     (folder / "checkpoints" / "0001-4-8.npz").unlink()
     monkeypatch.setattr(
-        "nnrel.driver.checkpoints.Checkpoints.save", lambda self, task, trials, arrays: ran.append(trials)
+        "nnrel.driver.checkpoints.Checkpoints.save", lambda self, task, trials, *content: ran.append(trials)
     )
     ran = []
     result = nnrel.run("three-stages", trials=8, batch=4, models=2, out=folder, resume=True)

@@ -1,5 +1,6 @@
 """The chance of failure, and the minimal cut sets."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
@@ -123,8 +124,10 @@ def _can_fail(solver: Solver) -> bool:
 
 
 def unless_too_small(solver: Solver, found: Estimate) -> Estimate:
-    """A chance that underflows gets a bound, so that 0 is not taken to mean that the object cannot fail."""
-    if found.high is None or found.high > TINY or found.value or not _can_fail(solver):
+    """A chance that underflows has lost its digits, and a 0 would mean that the object cannot fail."""
+    if found.high is None or found.high > TINY or (found.value or 0) >= sys.float_info.min:
+        return found
+    if not (found.value or _can_fail(solver)):
         return found
     note = "the object can fail, but the chance is too small for a floating-point number"
     warn(f"the chance of failure is only known to be at most {TINY:g}: {note}")

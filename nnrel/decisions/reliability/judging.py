@@ -17,7 +17,7 @@ from nnrel.core.losses import as_losses
 from nnrel.core.observer import Observer
 from nnrel.counting.chances import Chances, log_sum
 from nnrel.damage.draws import drawn_conditions
-from nnrel.driver.check import POOR_AGREEMENT
+from nnrel.driver.check import POOR_AGREEMENT, advice_for
 from nnrel.driver.dispatch import LONG_RUN_SECONDS, duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
@@ -259,12 +259,10 @@ class DrivenJudge(DamageJudge):
         lost = 0.0 if self.varied else float(np.exp(log_sum(chances.log_joint(missed))).sum()) / self.models
         gap = max(abs(float(neural) - (by_rule.value or 0)) * (by_rule.value is not None), lost)
         if agreement < POOR_AGREEMENT or gap > neural.half_width:
-            advice = "Raise --training-budget, or use --evaluator sampled."
-            if self.evaluator.settings.retrain == "never":
-                advice = "Without retraining the model measures another thing: an object that cannot adapt."
             warn(
                 f"neural and sampled differ on {self._earlier + len(missed):,} of {trials:,} states of "
-                f"{self.evaluator.obj.title!r}, which moves its chance of failure by {gap:.2g}. {advice}"
+                f"{self.evaluator.obj.title!r}, which moves its chance of failure by {gap:.2g}. "
+                f"{advice_for(self.evaluator)}"
             )
         low, high = map(float, wilson(agreement, trials))
         return StateCheck(agreement, low, high, trials, self._earlier, len(missed), by_rule)

@@ -72,9 +72,21 @@ def _ratio(element: Json, key: str) -> Cell:
 
 def _answer(result: Json, key: str) -> str:
     (first, *others), single = result["elements"], result["single_points_of_failure"]
+    if not first[key] and key == "criticality" and any(each["barlow_proschan"] for each in (first, *others)):
+        return (
+            f"The chance of failure is {estimate(result['failure_probability'])}, and would be no lower "
+            "if any one element never failed."
+        )
     if not first[key]:
         return "No failure is the fatal one: the object is not operable when intact, or never stops."
-    never = " It cannot fail at these probabilities." * (first.get("criticality", 0) is None)
+    never = ""
+    if first.get("criticality", 0) is None:
+        most = result["failure_probability"]["high"]
+        never = (
+            f" The chance of failure is at most {most:.4g}."
+            if most
+            else " It cannot fail at these probabilities."
+        )
     peers = sum(element[f"{key}_high"] >= first[key] - 1e-12 for element in others)
     estimated = first[f"{key}_low"] < first[f"{key}_high"]
     alike = f" {peers} other(s) {'may be' if estimated else 'are'} as critical." if peers else ""
