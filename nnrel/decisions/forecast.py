@@ -290,7 +290,7 @@ def forecast_objects(
         settings.seed,
         options.design_probability,
         lives,
-        assumptions=[ONCE_FOR_A_LIFE] * any(obj.scatter is not None for obj in objects),
+        assumptions=[ONCE_FOR_A_LIFE] * any(bool(obj.scatter and obj.scatter.names) for obj in objects),
         subjects=tuple(objects),
     )
 

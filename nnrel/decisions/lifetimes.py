@@ -29,20 +29,23 @@ MOMENTS = 1 << 16
 class Service:
     """What befalls the trials of an object over time: lives end, and members corrode.
 
-    The elements that have `failed` are down before time 0. Those of a truss that corrodes need no life.
+    The elements that have `failed` are down before time 0. Those of a truss that corrodes need no life:
+    without one, an element is down from time 0 with its failure probability, and otherwise only corrodes.
     """
 
     def __init__(self, obj: TechnicalObject, seed: int, failed: Sequence[int]) -> None:
         self.obj, self.seed, self.failed = obj, seed, list(failed)
         self.corroding = obj if isinstance(obj, Truss) and obj.scatter and obj.values.corrodes else None
         self._ageless = [place for place, element in enumerate(obj.elements) if element.life is None]
-        if self.corroding and self._ageless:  # Any law will do for lives that are then made endless.
+        self._chances = np.array([obj.elements[place].failure_probability or 0.0 for place in self._ageless])
+        if self.corroding and self._ageless:  # These lives only serve as random numbers.
             obj = obj.replace(life={"law": "exponential", "mean": 1})
         self._ageing = Ageing(obj, seed)
 
     def lives(self, trials: Ints) -> Floats:
         lives = self._ageing.lives(trials)
-        lives[:, self._ageless], lives[:, self.failed] = np.inf, -1
+        lives[:, self._ageless] = np.where(-np.expm1(-lives[:, self._ageless]) < self._chances, 0, np.inf)
+        lives[:, self.failed] = -1
         return lives
 
     def conditions(self, trials: Ints, time: float | Floats = 0.0) -> Conditions | None:

@@ -227,3 +227,13 @@ def test_every_link_of_a_long_chain_counts(criterion, count):
     )
     found = nnrel.reliability(chain, precision=0.2, trials=16_000)
     assert_close(found.failure_probability, count * stats.norm.cdf(-6.5))
+
+
+def test_a_forecast_of_corrosion_keeps_the_failure_probabilities():
+    truss = wires(4, 2, section_loss=0.01, failure_probability=0.2)
+    (life,) = nnrel.forecast(truss, evaluator="sampled", times=[10, 35], trials=400).objects
+    for time, *found in zip(
+        life.time, life.reliability, life.reliability_low, life.reliability_high, strict=True
+    ):
+        fails = [plastic_chance(left, 2 / (1 - time / 100)) for left in range(5)]
+        assert_close(nnrel.Estimate(*found), 1 - stats.binom.pmf(range(5), 4, 0.8) @ fails)

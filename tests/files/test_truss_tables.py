@@ -158,3 +158,16 @@ def test_faults_are_placed(truss, tables, message):
 def test_doubts_are_warnings(truss, tables, message):
     with pytest.warns(NnrelWarning, match=message):
         truss(**tables)
+
+
+def test_a_law_is_converted_with_its_column(truss):
+    def strength(law):
+        rows = "".join(f'{ends},1000,210,"{{{law}}}"\n' for ends in ("a,b", "a,c", "b,c"))
+        nodes, loads = NODES.replace("x,y,s", "x (m),y (m),s"), "case,node,Fy kN\nsnow,c,-50\n"
+        return truss(nodes, "from,to,A (mm2),E (GPa),fy (MPa)\n" + rows, loads).material.strength.figures
+
+    assert strength("law: lognormal, mean: 355, cv: 0.07") == {"mean": 355e6, "cv": 0.07}
+    assert strength("law: normal, mean: 3.55e2, sd: 25") == {"mean": 355e6, "sd": 25e6}
+    assert strength("law: samples, values: [340, 370]") == {"values": (340e6, 370e6)}
+    with pytest.raises(InputError, match="cannot be converted, since it is set by 'mu'"):
+        strength("law: lognormal, mu: 5.8, sigma: 0.1")

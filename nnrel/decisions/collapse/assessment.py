@@ -31,7 +31,7 @@ def _assumptions(problem: Problem, time: float | None) -> list[str]:
         warn(f"{problem.truss.title!r} corrodes, and is taken as new. --time gives its age")
     elif time and not corrodes and not any(element.life for element in problem.truss.elements):
         warn(f"{problem.truss.title!r} has no `section_loss` and no life law, so the time changes nothing")
-    if time is not None:
+    if time is not None and problem.names:
         notes.append(ONCE_FOR_A_LIFE)
     if not problem.uncertain.any():
         notes.append("No member has a failure probability of its own: only the loads bring members down.")

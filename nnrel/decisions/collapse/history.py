@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from nnrel.core.estimate import Estimate
 from nnrel.decisions.collapse.estimator import Chance, Estimator
-from nnrel.decisions.collapse.problem import Problem
+from nnrel.decisions.collapse.problem import Problem, own_chances
 from nnrel.driver.driver import Driver
 from nnrel.evaluators import Evaluator
 
@@ -27,9 +27,7 @@ class History:
         self._found: dict[float, Chance] = {}
 
     def _problem(self, time: float) -> Problem:
-        lives = [element.life for element in self._evaluator.obj.elements]
-        aged = {life: 0.0 if life is None else float(life.distribution().cdf(time)) for life in set(lives)}
-        chances = np.array([aged[life] for life in lives])
+        chances = own_chances(self._evaluator.obj, time)
         chances[self._failed] = 1
         return Problem(self._evaluator, time, chances)
 

@@ -21,19 +21,24 @@ CELLS = 1 << 21
 """The most numbers in one array of states."""
 
 
-def element_chances(obj: TechnicalObject, common: float | None, time: float | None) -> Floats:
+def own_chances(obj: TechnicalObject, time: float | None) -> Floats:
     """Each element's chance of being down. It is 0 without a probability, or a life law at a time."""
-    if common is not None:
-        return np.full(len(obj.elements), common)
     lives = {element.life for element in obj.elements} if time is not None else set()
     aged: dict[Any, float] = {
         life: float(life.distribution().cdf(time)) for life in lives if life is not None
     }
+    return np.array([aged.get(e.life, e.failure_probability or 0.0) for e in obj.elements])
+
+
+def element_chances(obj: TechnicalObject, common: float | None, time: float | None) -> Floats:
+    """The `common` chance, or else the elements' own, with a warning of what plays no part in them."""
+    if common is not None:
+        return np.full(len(obj.elements), common)
     if time is None and (ids := [e.id for e in obj.elements if e.life and e.failure_probability is None]):
         warn(f"without --time, the life laws play no part for: {few(ids)}")
-    if ids := [e.id for e in obj.elements if e.life in aged and e.failure_probability is not None]:
+    if time is not None and (ids := [e.id for e in obj.elements if e.life and e.failure_probability]):
         warn(f"at a given time, the life law takes the place of the fixed probability of: {few(ids)}")
-    return np.array([aged.get(e.life, e.failure_probability or 0.0) for e in obj.elements])
+    return own_chances(obj, time)
 
 
 def generator(seed: int, *place: int) -> np.random.Generator:

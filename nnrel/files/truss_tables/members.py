@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from nnrel.core.errors import few, warn
+from nnrel.core.numerals import number
 from nnrel.files.attributes import NO, YES, word
 from nnrel.files.trait_table import trait_columns
 from nnrel.files.truss_tables.columns import PINNED, Sheet
@@ -41,6 +42,8 @@ NAMES = {
 }
 _FLAGS = ("tension_only", "never_fails")
 _FIGURES = (*DIMENSIONS, "length_factor", "section_loss")
+_IN_THE_UNIT = ("mean", "median", "sd", "scale", "location", "low", "high", "at", "values")
+_WITHOUT_UNIT = ("law", "cv", "shape", "survival", "correlation")
 _BENDING = r"j|it|iw|cw|g|shearmodulus|torsion(al)?(constant)?|w(el|pl)?[yz]|[sz][xy]|mp|plasticmoment|ei"
 _ENDS = r".*(releases?|hinges?|fixity|fixities).*|ends|endconditions?|connections?|joints|rigid(ends)?"
 _PINS = {"", "pin", "pinned", "pinpin", "pinnedpinned", "hinge", "hinged", "truss", "axial"}
@@ -76,11 +79,19 @@ def scaled(sheet: Sheet, key: str, scales: dict[str, float]) -> list[Any]:
     values, scale = sheet.numbers(key), scales.get(key, 1)
     if scale == 1:
         return values
-    for value, line in zip(values, sheet.lines, strict=True):
-        if isinstance(value, dict):
-            remedy = "Give all columns in units that fit together, such as m, m2, N and Pa."
-            raise sheet.error(f"the law in {sheet.titles[key]!r} cannot be converted", remedy, line)
-    return [value and float(f"{value * scale:.15g}") for value in values]
+
+    def converted(value: Any, line: int) -> Any:
+        if isinstance(value, list):
+            return [converted(each, line) for each in value]
+        if not isinstance(value, dict):
+            return value and float(f"{number(value, key, signed=True, unlimited=True) * scale:.15g}")
+        if others := [name for name in value if name not in (*_IN_THE_UNIT, *_WITHOUT_UNIT)]:
+            cause = f"the law in {sheet.titles[key]!r} cannot be converted, since it is set by {others[0]!r}"
+            remedy = "Set it by `mean` and `cv`, or give all columns in units such as m, m2, N and Pa."
+            raise sheet.error(cause, remedy, line)
+        return value | {name: converted(value[name], line) for name in _IN_THE_UNIT if name in value}
+
+    return [converted(value, line) for value, line in zip(values, sheet.lines, strict=True)]
 
 
 def _second_moments(sheet: Sheet, scales: dict[str, float]) -> list[Any]:
