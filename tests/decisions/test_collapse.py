@@ -214,19 +214,37 @@ def test_a_mode_is_found_under_samples_that_are_flat_about_the_mean():
     assert found.modes[0].elements == ["w0", "w1", "w2"]
 
 
-@pytest.mark.parametrize(("criterion", "count"), [("plastic", 150), ("elastic", 250)])
-def test_every_link_of_a_long_chain_counts(criterion, count):
-    """At this β no draw meets a mode by luck, so each must be looked for."""
-    chain = nnrel.Truss(
-        criterion=criterion,
-        material={"modulus": 1000, "strength": WIRE},
+def chain(count, weight, named=False, **keys):
+    return nnrel.Truss(
+        **keys,
+        variables={f"s{n}": WIRE for n in range(count * named)},
         nodes={f"n{n}": [0, -n] for n in range(count + 1)},
         supports={f"n{n}": "x" if n else "xy" for n in range(count + 1)},
-        members=[{"from": f"n{n}", "to": f"n{n + 1}", "area": 1} for n in range(count)],
-        loads={"weight": {f"n{count}": [0, -0.35]}},
+        members=[
+            {"from": f"n{n}", "to": f"n{n + 1}", "area": 1}
+            | {"material": {"modulus": 1000, "strength": f"s{n}" if named else WIRE}}
+            for n in range(count)
+        ],
+        loads={"weight": {f"n{count}": [0, -weight]}},
     )
-    found = nnrel.reliability(chain, precision=0.2, trials=16_000)
+
+
+@pytest.mark.parametrize(
+    ("count", "keys"),
+    [(150, {}), (120, {"named": True}), (250, {"criterion": "elastic"}), (200, {"criterion": "brittle"})],
+)
+def test_every_link_of_a_long_chain_counts(count, keys):
+    """At this β no draw meets a mode by luck, so each must be looked for."""
+    found = nnrel.reliability(chain(count, 0.35, **keys), precision=0.2, trials=16_000)
     assert_close(found.failure_probability, count * stats.norm.cdf(-6.5))
+
+
+def test_every_link_counts_under_a_load_from_either_side():
+    truss = chain(120, 1, factors={"weight": {"law": "normal", "mean": 0, "sd": 0.1}})
+    found = nnrel.reliability(truss, precision=0.2, trials=30_000)
+    loads = np.linspace(0, 1.2, 2001)
+    fails = -np.expm1(120 * stats.norm.logsf(loads, 1, 0.1))
+    assert_close(found.failure_probability, 2 * np.trapezoid(stats.norm.pdf(loads, 0, 0.1) * fails, loads))
 
 
 def test_a_forecast_of_corrosion_keeps_the_failure_probabilities():

@@ -23,6 +23,7 @@ ACROSS = 5.0
 LONE = 2.0
 """A mode hangs on a member if its design point is so many standard deviations out in that member's value."""
 
+MOST_SIDES = 4
 MOST_DOWN = 8
 BEAM = 4000
 MOST_DAMAGED = 1000
@@ -120,20 +121,23 @@ class Mechanisms:
     def weak_members(self, points: Points) -> Floats:
         """Normals that make each member weak in turn, if a likely mode hangs on one member's own values.
 
-        Such modes may be as many as the members, and draws about one of them never meet the others.
+        Such modes may be as many as the members, and draws about one of them never meet the others. The
+        members are tried under the shared values of a few such modes, as of a wind from either side.
         """
-        own = np.delete(points.normals, self.shared, axis=1)
-        lone = np.flatnonzero(np.abs(own).max(axis=1, initial=0) > LONE)
-        if not lone.size:
-            return points.normals[:0]
-        values, depth = self.problem.truss.values.values, np.linalg.norm(own[lone[0]]) + 1
-        normals = np.zeros((self.problem.system.members, points.normals.shape[1]))
+        values, variables = self.problem.truss.values.values, points.normals.shape[1]
+        weaker = np.zeros((self.problem.system.members, variables))
         for key in SIGNS:
             columns, members = values.own_columns(key)
-            normals[members, columns] = depth if key == "section_loss" else -depth
-        normals = normals[normals.any(axis=1)]
-        normals[:, self.shared] = points.normals[lone[0], self.shared]
-        return normals
+            weaker[members, columns] = 1 if key == "section_loss" else -1
+        weaker, found = weaker[weaker.any(axis=1)], [np.zeros((0, variables))]
+        own, shared = np.delete(points.normals, self.shared, axis=1), points.normals[:, self.shared]
+        left = np.abs(own).max(axis=1, initial=0) > LONE
+        while left.any() and len(found) <= MOST_SIDES:
+            point = left.argmax()
+            found.append(weaker * (np.linalg.norm(own[point]) + 1))
+            found[-1][:, self.shared] = shared[point]
+            left &= np.linalg.norm(shared - shared[point], axis=1) > LONE
+        return np.vstack(found)
 
     def damaged(self, intact: Points) -> Points:
         """The likeliest design points with some of a mode's members down. `intact` has a row for each mode.

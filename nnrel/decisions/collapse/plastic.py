@@ -21,6 +21,7 @@ from nnrel.rules import rule_for, rule_under
 LESSON = 48
 """So many states are solved together, from a cold start, so that no tie depends on the batch."""
 
+MOST_SHARED = 500
 MOST_JUDGES = 2000
 MOST_KIN = 15_000
 """Modes that no solve has shown are added up to this number of modes times members."""
@@ -76,6 +77,7 @@ class PlasticAim:
         self._pairs: dict[tuple[int, int], None] = {}  # a neuron, and a demand that has driven it
         self._intact = self._rivals = self.points = Points.none(len(problem.names), len(problem.chances))
         self._gaps: list[Floats] = []
+        self._tried_members = False
         self._random = generator(driver.settings.seed, _LEARNING)
 
     def _mechanisms(self) -> Mechanisms:
@@ -126,7 +128,7 @@ class PlasticAim:
     def _first_states(self) -> States:
         """The means; each shared variable far up and down; wide draws; and each likely loss, with more."""
         problem, random = self.problem, self._random
-        variables, shared = len(problem.names), self._mechanisms().shared[:LESSON]
+        variables, shared = len(problem.names), self._mechanisms().shared[:MOST_SHARED]
         axes = np.zeros((2 * len(shared) + 1, variables))
         axes[np.arange(2 * len(shared)), np.repeat(shared, 2)] = np.tile([-4.5, 4.5], len(shared))
         count = min(16 + 8 * variables, 3 * LESSON) if variables else 0
@@ -147,7 +149,9 @@ class PlasticAim:
         self._intact = self._rivals = Points.none(len(problem.names), len(problem.chances))
         first = self._first_states()
         self.learn(first.part(slice(None, None, 4)) if self._pairs else first)
-        self.learn(problem.undamaged(self._mechanisms().weak_members(self.points)))
+        if not self._tried_members and len(weak := self._mechanisms().weak_members(self.points)):
+            self._tried_members = True
+            self.learn(problem.undamaged(weak))
         calm, visited = 0, set[tuple[int, bytes]]()
         for _ in range(min(8 + problem.system.members // 25, 40)):
             draws = NormalMixture.about(self.points, problem.chances).draw(self._random, 8 * LESSON)
