@@ -203,7 +203,7 @@ def draw_sizes(figure: "Figure", given: Truss, design: Truss) -> None:
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
     spatial, slope = len(given.axes) == 3, _slope(given)
-    stacked = slope < LOW * (1 if spatial else 1.5)
+    stacked = slope < LOW
     width = 9.0 if stacked else float(np.clip(2.2 + 9 / slope, 5.5, 10))
     figure.set_size_inches(width, 2.2 + 16 * slope if stacked else float(np.clip(1 + 4.2 * slope, 3.6, 6)))
     before, after = (truss.values.areas()[0] for truss in (given, design))
@@ -228,7 +228,7 @@ def draw_sizes(figure: "Figure", given: Truss, design: Truss) -> None:
         _mark(axes, given, list(given.supports), "support", marker="^", color="black", markersize=8)
         _frame(axes, points)
         if spatial:
-            axes.set_box_aspect(axes.get_box_aspect(), zoom=1.15)
+            axes.set_box_aspect(axes.get_box_aspect(), zoom=1.1)
         axes.set_axis_off()
         axes.set_title(title, loc="center")
         panels.append(axes)

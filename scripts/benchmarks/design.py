@@ -1,12 +1,14 @@
 """Sizing a truss for its power index, against a black-box search over `nnrel.run`."""
 
 import time
+import warnings
 from collections.abc import Iterator
 
 import cma
 import numpy as np
 
 import nnrel
+from nnrel.core.errors import NnrelWarning
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.decisions.design.sizing import size_truss
 from nnrel.decisions.design.sizing.areas import Allowance, resized
@@ -30,7 +32,9 @@ def by_cma(truss: nnrel.Truss, seconds: float) -> nnrel.Truss:
     while time.process_time() < end:
         asked, seed = search.ask(), search.countiter
         runs = (nnrel.run(design(logs), trials=64, seed=seed, evaluator="sampled") for logs in asked)
-        search.tell(asked, [-float(run.indices.power) for run in runs])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NnrelWarning)  # Some of its designs fall while intact.
+            search.tell(asked, [-float(run.indices.power) for run in runs])
     return design(search.result.xfavorite)
 
 

@@ -40,7 +40,7 @@ class Allowance:
             place if member.group is None else member.group for place, member in enumerate(truss.members)
         )
         group = np.array([numbers.setdefault(name, len(numbers)) for name in names])
-        given, least = np.bincount(group, areas * truss.values.lengths), np.zeros(len(numbers))
+        given, least = np.bincount(group, areas * truss.values.lengths).astype(float), np.zeros(len(numbers))
         np.maximum.at(least, group, _amount(least_area, "5%", "the least area", areas) / areas)
         allowed, needed = float(_amount(volume, "100%", "the volume", given.sum())), float(given @ least)
         if allowed < needed * (1 - 1e-9):

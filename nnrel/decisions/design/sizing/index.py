@@ -11,7 +11,7 @@ from nnrel.decisions.design.sizing.descent import BATCH, Descent, Sample
 from nnrel.decisions.design.sizing.search import Design, Search
 from nnrel.indices.formulas import trial_power
 
-ROUNDS = 12
+ROUNDS = 16
 TRIALS = 96
 """Each round runs so many, and learns the mechanisms on both sides of each one's failure."""
 
