@@ -2,6 +2,7 @@
 
 import copy
 import json
+import pickle
 import subprocess
 import sys
 import warnings
@@ -228,3 +229,19 @@ def test_a_designed_recogniser_is_an_object_file_with_its_weights_beside_it(tmp_
     (tmp_path / "moved" / FILE).write_bytes(b"other")
     with pytest.raises(InputError, match="not those that the object was stored with"):
         RecogniserModel(nnrel.load(tmp_path / "moved" / "design.yaml"))
+
+
+@pytest.mark.parametrize("keys", [{"groups": "heads"}, {"fault": "bit-flip", "number_format": "bfloat16"}])
+def test_attention_is_trained_and_handed_back_without_hooks_of_nnrel(keys):
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        block = nn.TransformerEncoderLayer(16, 4, 16, dropout=0.0, batch_first=True)
+        module = trained(
+            nn.Sequential(nn.Unflatten(1, (4, 16)), block, nn.Flatten(), nn.Linear(64, 10)), digits()[0], 60
+        )
+    obj = nnrel.from_torch(module, *digits(), **keys)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NnrelWarning)
+        found = proposed(obj, goal="worst-loss")
+    assert found.changes and b"nnrel" not in pickle.dumps(found.module)
+    assert accuracy(found.module) == pytest.approx(RecogniserModel(found.obj).intact_accuracy, abs=0.003)

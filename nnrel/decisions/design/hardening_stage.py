@@ -65,7 +65,7 @@ class Stage:
         standing, caution = self.recipe.standing, self.recipe.caution
         if standing is None:
             return [np.zeros(0, np.int64)]
-        intact = max(round(copies * min((1 + 2 * caution) / 8, 0.75)), 1)
+        intact = copies // 2 if caution else max(copies // 8, 1)
         shares = (np.arange(copies - intact) + generator.random(copies - intact)) / (copies - intact)
         counts = np.concatenate([np.zeros(intact), shares * standing.reach * 0.8**caution])
         losses = self.goal.losses(counts, generator)
@@ -80,7 +80,7 @@ class Stage:
         patterns = max(min(PATTERNS, ensemble.chunk // 2), 2 * copies)
         affordable = int(SECONDS / (3 * patterns * ensemble.pattern_seconds))
         steps = self.recipe.length * min(max(affordable, FEWEST_STEPS), STEPS)
-        rate = task.rate * 0.5**self.recipe.caution
+        rate, stress = task.rate * 0.6**self.recipe.caution, 0.3 ** max(self.recipe.caution - 1, 0)
         for step in range(steps):
             if not step % ROUND:
                 rows = torch.from_numpy(generator.permutation(len(train))[: 4 * patterns])
@@ -89,7 +89,7 @@ class Stage:
             rows = torch.from_numpy(
                 generator.integers(len(train), size=(len(losses), patterns // len(losses)))
             )
-            error = trainee.step(losses, rows, rate * min((step + 1) / ROUND, 1) * (1 - step / steps))
+            error = trainee.step(losses, rows, rate * min((step + 1) / ROUND, 1) * (1 - step / steps), stress)
             if observer.records and not step % ROUND:
                 observer.scalar("design/loss", float(error))
 

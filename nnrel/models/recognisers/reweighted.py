@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import safetensors.torch
@@ -105,7 +105,7 @@ def _is_lesion(hook: Any) -> bool:
 
 def plain_module(obj: TorchObject) -> nn.Module:
     """A copy of the object's module that holds nothing of nnrel, where the user's own lived."""
-    module = cast(nn.Module, clone(network_of(obj)).module)
+    module = clone(network_of(obj)).module
     for layer in module.modules():
         for hooks in (layer._forward_hooks, layer._forward_pre_hooks):
             for key in [key for key, hook in hooks.items() if _is_lesion(hook)]:

@@ -18,6 +18,7 @@ from nnrel.models.recognisers.reweighted import Learnt, fix_levels
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.task import Task
 from nnrel.models.recognisers.training import BETAS
+from nnrel.objects.faults import NeuronFault
 from nnrel.objects.module import TorchObject
 
 HUGE = 1e4
@@ -26,6 +27,17 @@ OUTLIER = 4
 """A copy whose loss is over so many times the upper quartile counts for no more than that."""
 KEPT_WEIGHTS = 0.85
 """The quantile of a matrix's magnitudes at which clipping cuts it."""
+
+
+class _RisingLevel(NeuronFault):
+    """The same fault, with a gradient that knows that its level rises with the layer's largest output."""
+
+    def __init__(self, fault: NeuronFault) -> None:
+        self.fault = fault
+
+    def output(self, outputs: Tensor, largest: Tensor) -> Tensor:
+        top = outputs.amax()
+        return self.fault.output(outputs, largest + (top - top.detach()))
 
 
 class Trainee:
@@ -45,6 +57,7 @@ class Trainee:
         self._bound: Tensor | None = None
         self._seen: dict[int, list[Tensor]] | None = None
         guard(self.network.module, {})
+        self.network.fault = self.network.fault and _RisingLevel(self.network.fault)
         layers = weighted_layers(self.network.module).values()
         self._extremes = np.full((len(layers), 2), np.nan)
         for number, layer in enumerate(layers):
@@ -76,7 +89,8 @@ class Trainee:
     def measure(self, sample: Sample) -> Learnt:
         """Fit the guards and the stuck levels to the intact network's outputs for these patterns."""
         weights, whole = self._shared(self._stored()), torch.ones(self.ensemble.neurons, device=self.device)
-        self._seen = seen = {}
+        seen: dict[int, list[Tensor]] = {}
+        self._seen = seen
         with running:
             for part in sample.chunks(self.ensemble.chunk):
                 self.ensemble.outputs(weights, whole, part.inputs, self.network)
@@ -127,13 +141,17 @@ class Trainee:
         )
         return self.ensemble.each(error, own, living, patterns.to(self.device), batched=batched)
 
-    def step(self, losses: Sequence[Loss], patterns: Tensor, rate: float) -> Tensor:
-        """One step of Adam, in which each copy has a loss and a row of `patterns`. Returns the mean error."""
+    def step(self, losses: Sequence[Loss], patterns: Tensor, rate: float, stress: float) -> Tensor:
+        """One step of Adam, in which each copy has a loss and a row of `patterns`. Returns the mean error.
+
+        The error of a damaged copy counts `stress` times as much as that of an intact one.
+        """
+        shares = torch.tensor([stress if len(loss) else 1.0 for loss in losses]).to(self.device)
         with torch.enable_grad():
             errors = self._errors(losses, patterns).nan_to_num(0, 0, 0)
             sizes = errors.detach().abs()
             most = OUTLIER * sizes.sort().values[3 * len(sizes) // 4]
-            error = (errors * (most / sizes.clamp_min(1e-30)).clamp_max(1)).mean()
+            error = (errors * (most / sizes.clamp_min(1e-30)).clamp_max(1) * shares).sum() / shares.sum()
             (gradient,) = torch.autograd.grad(error, self.row)
         gradient = gradient.nan_to_num(0, 0, 0) * self._free[0]
         self._descend(gradient / gradient.norm().clamp_min(1), rate)

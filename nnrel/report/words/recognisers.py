@@ -81,4 +81,5 @@ class RecogniserWords(NeuralWords):
     def network(self) -> str:
         source = self.obj.patterns
         patterns = "nnrel's built-in glyphs" if source == "glyphs" else f"the patterns in {source}"
-        return f"{ARCHITECTURES[self.obj.architecture]} that has learnt {patterns}"
+        weights = f", with the weights in {self.obj.trained}" if self.obj.trained else ""
+        return f"{ARCHITECTURES[self.obj.architecture]} that has learnt {patterns}{weights}"
