@@ -70,6 +70,26 @@ def test_a_gain_that_comes_from_an_idle_element_is_rejected(proposing):
     assert "No gain is shown" in repr(result)
 
 
+def test_a_recogniser_is_held_to_the_threshold_of_the_given_one(monkeypatch):
+    import torch
+
+    def network(sign):
+        module = torch.nn.Sequential(torch.nn.Linear(1, 4, bias=False), torch.nn.Linear(4, 2, bias=False))
+        module[0].weight.data.fill_(1)
+        module[1].weight.data = torch.tensor([[-1.0], [1.0]]).repeat(1, 4) * sign
+        return nnrel.from_torch(module, test=(x, y), threshold="90%")
+
+    x = torch.tensor([[-1.0], [1.0]]).repeat(10, 1)
+    y = (x[:, 0] > 0).long()
+    y[:4] = 1 - y[:4]
+    given, worse = network(1), Proposal(network(-1), [Change("0", "retrained")])
+    monkeypatch.setattr(type(given), "declaration", replace(given.declaration, designer=lambda *_: worse))
+    result = nnrel.design(given, retrain="never", trials=10)
+    assert result.threshold == pytest.approx(0.9 * 0.8)
+    assert "threshold 0.72" in result.rejected.reason and result.object is given
+    assert (result.module(x).argmax(1) == y).float().mean() == pytest.approx(0.8)
+
+
 def test_too_few_trials_show_no_gain(proposing):
     proposing(("s", "t"))
     assert "fewer than 10" in nnrel.design(CHAIN, evaluator="sampled", trials=5).rejected.reason

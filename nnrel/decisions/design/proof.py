@@ -177,7 +177,9 @@ class Proof:
                 note = f"the worst of the {table.tried:,} single faults that the gradient picked"
                 self.notes.append(f"The worst single loss is {note}. Another may be worse.")
             found.append(table)
-            worst.append(Estimate.exact(table.outages[0].performance, note))
+            least = table.outages[0].performance
+            is_bound = note is not None and self.options.goal != "worst-loss"
+            worst.append(Estimate(least, min(least, 0.0) if is_bound else least, least, note))
         if self.given.scatter is not None:
             self.notes.append("The worst single loss is that at the means of the random values.")
         gain = _fall(worst[-1], worst[0])

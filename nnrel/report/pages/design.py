@@ -12,7 +12,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object, object_chart
 from nnrel.report.methods import PageWords, of_study, unusual_damage
 from nnrel.report.page import Cell, Chart, Page, Table, estimate
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
 from nnrel.report.trials import at_load, band, counts_of, method, ranged, with_limits
 from nnrel.report.words.objects import counted, listed, performance_of
@@ -140,6 +140,23 @@ def _draw_goals(figure: "Figure", scores: dict[str, Json]) -> None:
         axes.grid(False)
 
 
+def _draw_layers(figure: "Figure", changes: Sequence[Json]) -> None:
+    """A row for each layer that changed: a mark if it is retrained, and the range that its guard passes."""
+    rows = {name: row for row, name in enumerate(dict.fromkeys(change["element"] for change in changes))}
+    figure.set_size_inches(7, min(1.3 + 0.3 * len(rows), 12))
+    marks, ranges = figure.subplots(1, 2, sharey=True, width_ratios=(1, 5))
+    retrained = [rows[name] for name in _of_kind(changes, "retrained")]
+    marks.plot([0] * len(retrained), retrained, "o", color=COLOURS[0])
+    marks.set_yticks(range(len(rows)), [shortened(name) for name in rows], size=min(10, 600 / len(rows)))
+    marks.set(xticks=[], xlabel="retrained", ylabel="layer", ylim=(len(rows) - 0.5, -0.5))
+    for guard in (change for change in changes if change["change"] == "guarded"):
+        ranges.barh(
+            rows[guard["element"]], guard["after"] - guard["before"], 0.5, guard["before"], color=COLOURS[1]
+        )
+    ranges.use_sticky_edges = False
+    ranges.set_xlabel("values that its guard lets pass")
+
+
 def _change_chart(changes: Sequence[Json], objects: Sequence[TechnicalObject]) -> Chart:
     design = objects[-1]
     if _of_kind(changes, "resized"):
@@ -149,6 +166,8 @@ def _change_chart(changes: Sequence[Json], objects: Sequence[TechnicalObject]) -
         return Chart(
             "changes", "How the members' areas change.", partial(draw_sizes, given=given, design=sized)
         )
+    if _of_kind(changes, "guarded"):
+        return Chart("changes", "The layers that changed.", partial(_draw_layers, changes=changes))
     if added := set(_of_kind(changes, "added")).intersection(() if design.is_sparse else design.ids):
         marks = np.array([float(id in added) for id in design.ids])
         draw = partial(draw_object, obj=design, values=marks, label="added")
