@@ -92,7 +92,7 @@ def test_a_neural_estimate_stands_beside_the_rule():
     assert brute_force.within(result.failure_probability, 6.00335e-8)
     assert brute_force.within(result.check.failure_probability, 6.00335e-8)
     assert result.cut_set_counts[:3] == [0, 6, 33]
-    assert result.check.agreement > 0.99
+    assert result.check.agreement == 1
 
 
 def test_the_rule_has_no_say_in_a_neural_estimate(monkeypatch):
