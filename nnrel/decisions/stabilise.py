@@ -20,6 +20,7 @@ from nnrel.driver.check import Check, check_of, sampled_power
 from nnrel.driver.command import StudyOptions, study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.driver.precision import with_fine_stride
+from nnrel.driver.run import damage_to
 from nnrel.driver.trials import Trials
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
@@ -194,8 +195,9 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
     ladder, (order, times) = _ladder(obj, nominal, options), _history(obj, driver.settings.seed, options)
     runs: list[Trials] = []
 
+    at_random = damage_to(driver, obj, "random")
     usual = driver.evaluator(obj)
-    first = with_fine_stride(driver, usual, RandomDamage(obj, driver.settings.seed), "intact")
+    first = with_fine_stride(driver, usual, at_random, "intact")
     refined = "" if first is usual else f"-stride-{first.sampling.stride}"  # Such trials are stored apart.
 
     @cache

@@ -202,3 +202,10 @@ def test_exact_refuses_a_large_grid_before_any_solve(monkeypatch, command, q):
     monkeypatch.setattr("nnrel.rules.network.dc.DCRule.operable", lambda *_: pytest.fail("it was solved"))
     with pytest.raises(nnrel.InputError, match="too large to count"):
         command(dc_ring(300), failure_probability=q, evaluator="exact")
+
+
+@pytest.mark.parametrize("command", [nnrel.run, nnrel.stabilise, nnrel.repair])
+def test_exact_refuses_the_curve_of_a_large_grid_before_any_solve(monkeypatch, command):
+    monkeypatch.setattr("nnrel.rules.network.dc.DCRule.operable", lambda *_: pytest.fail("it was solved"))
+    with pytest.raises(nnrel.InputError, match="too large to count"):
+        command(dc_ring(300), evaluator="exact")

@@ -10,7 +10,6 @@ from nnrel.core.errors import InputError
 from nnrel.core.estimate import Estimate
 from nnrel.core.orders import ranks
 from nnrel.core.result import StudyResult
-from nnrel.damage import damage_for
 from nnrel.decisions.importance import fatal_chances, fatal_shares
 from nnrel.decisions.repair.costs import Costs, affordable_repairs, element_prices
 from nnrel.decisions.repair.exact import exact_prices, exact_scorer
@@ -22,6 +21,7 @@ from nnrel.driver.check import Check, check_of
 from nnrel.driver.command import study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.driver.precision import with_fine_stride
+from nnrel.driver.run import damage_to
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule
@@ -111,7 +111,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
     _check_input(driver, obj, options)
     settings, size, prices = driver.settings, len(obj.elements), element_prices(obj, options)
     most_repairs, count = affordable_repairs(options, prices), settings.trial_count
-    histories = Histories(damage_for(obj, settings.seed, "ageing" if options.ageing else "random"), options)
+    histories = Histories(damage_to(driver, obj, "ageing" if options.ageing else "random"), options)
     usual = driver.evaluator(obj, retrain="never" if options.kind == "retrain" else settings.retrain)
     evaluator = with_fine_stride(driver, usual, histories.damage, "intact")
     driver.stride = evaluator.sampling.stride
