@@ -52,11 +52,8 @@ def draw(figure: Figure, truss: nnrel.Truss, new: nnrel.Reliability, life: nnrel
     mark_states(age)
     age.set(xlabel="years", ylabel="reliability index β", title="Under corrosion")
     if life.safe_life and life.safe_life.value:
-        label = f"safe life, {life.safe_life.value:.0f} years"
-        age.legend(
-            handles=[age.axvline(life.safe_life.value, color=COLOURS[1], linestyle="--", label=label)],
-            loc="lower left",
-        )
+        age.axvline(life.safe_life.value, color=COLOURS[1], linestyle="--")
+        age.set_title(f"Corroding: safe life {life.safe_life.value:.0f} years")
 
 
 def main(quick: bool = False, out: Path | None = None) -> None:
