@@ -1,10 +1,12 @@
 """`python -m scripts.gallery [NAME ...]`: draw the pictures of the manual, or those named.
 
-A page is its own script. Each picture is the value of the last line of the `py` block above it.
+A page is its own script. Each picture is the value of the last line of the `py` block above it, or the
+file of the same name that the experiment in the `sh` block above it writes.
 """
 
 import io
 import re
+import subprocess
 import sys
 import warnings
 from contextlib import chdir
@@ -18,14 +20,22 @@ import nnrel
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-ENTRY = re.compile(r"^```py\n(.*?)\n```\n\n!\[[^\n]*\]\(([\w./-]+\.png)\)", re.MULTILINE | re.DOTALL)
-PAGES = [page for page in sorted(DOCS.rglob("*.md")) if ENTRY.search(page.read_text("utf-8"))]
-DPI, COLOURS = 100, 128
+_PICTURE = r"\n```\n\n!\[[^\n]*\]\(([\w./-]+\.png)\)"
+ENTRY = re.compile(r"^```py\n(.*?)" + _PICTURE, re.MULTILINE | re.DOTALL)
+EXPERIMENT = re.compile(r"^```sh\npython (experiments/\w+\.py)" + _PICTURE, re.MULTILINE)
+PAGES = [page for page in sorted(DOCS.rglob("*.md")) if re.search(_PICTURE, page.read_text("utf-8"))]
+DPI, COLOURS = 100, 256
 
 
 def entries(page: Path) -> dict[Path, str]:
     """Each picture's file and code."""
     return {(page.parent / file).resolve(): code for code, file in ENTRY.findall(page.read_text("utf-8"))}
+
+
+def experiments(page: Path) -> dict[Path, Path]:
+    """Each picture that an experiment makes, and that experiment's script."""
+    found = EXPERIMENT.findall(page.read_text("utf-8"))
+    return {(page.parent / file).resolve(): DOCS.parent / script for script, file in found}
 
 
 def prepare(page: Path) -> None:
@@ -45,11 +55,21 @@ def figure_from(code: str) -> Any:
     return eval(last, names)
 
 
+def store(file: Path, picture: Path | io.BytesIO) -> None:
+    """With few colours, so that the repository stays small."""
+    Image.open(picture).convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(file, optimize=True)
+    print(f"{file.name}: {file.stat().st_size / 1000:.0f} kB", flush=True)
+
+
 def _draw(file: Path, code: str) -> None:
     drawn = io.BytesIO()
     figure_from(code).savefig(drawn, format="png", dpi=DPI)
-    Image.open(drawn).convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(file, optimize=True)
-    print(f"{file.name}: {file.stat().st_size / 1000:.0f} kB", flush=True)
+    store(file, drawn)
+
+
+def _run(file: Path, script: Path) -> None:
+    subprocess.run([sys.executable, script, "--out", script.stem], check=True)
+    store(file, Path(script.stem, file.name))
 
 
 def main(wanted: list[str]) -> None:
@@ -60,6 +80,9 @@ def main(wanted: list[str]) -> None:
             for file, code in entries(page).items():
                 if not wanted or file.stem in wanted:
                     _draw(file, code)
+            for file, script in experiments(page).items():
+                if not wanted or file.stem in wanted:
+                    _run(file, script)
 
 
 if __name__ == "__main__":

@@ -19,9 +19,11 @@ def test_a_page_s_pictures_are_there_and_their_code_runs(page, tmp_path, monkeyp
     """Neural runs are left to the script, since they take seconds each."""
     monkeypatch.chdir(tmp_path)
     gallery.prepare(page)
-    entries = gallery.entries(page)
-    assert len(entries) == page.read_text("utf-8").count("\n![")
-    assert sum(file.stat().st_size for file in entries) < 2e6
+    entries, experiments = gallery.entries(page), gallery.experiments(page)
+    assert len(entries) + len(experiments) == page.read_text("utf-8").count("\n![")
+    assert sum(file.stat().st_size for file in [*entries, *experiments]) < 2e6
+    for file, script in experiments.items():
+        assert f'"{file.name}"' in script.read_text("utf-8")
     for code in entries.values():
         compile(code, "gallery", "exec")
         if "nnrel.run(" not in code and "sampled" not in code:
