@@ -167,7 +167,11 @@ class NormalMixture:
         weights, logs = _tempered(-log_sum(logs)), logs[:, self.fixed :]
         mass = weights[:, None] * np.exp(logs - log_sum(logs)[:, None])  # [state, part]
         total, free = mass.sum(axis=0), self.shares[self.fixed :]
-        shares = np.append(self.shares[: self.fixed], 0.4 * free + 0.6 * free.sum() * total / total.sum())
+        # Among many parts each has few draws, and what they show is mostly noise, unless it is a large rise.
+        shown, expected = free.sum() * total / total.sum(), len(weights) * free / free.sum()
+        trust = np.where(shown > 4 * free, 1, expected / (expected + 10))
+        changed = free + 0.6 * trust * (shown - free)
+        shares = np.append(self.shares[: self.fixed], changed * free.sum() / changed.sum())
         if not moves:
             return replace(self, shares=shares)
         mass /= np.maximum(total, 1e-300)
@@ -177,7 +181,7 @@ class NormalMixture:
         step = mass.T @ failing.normals - centres[self.fixed :]
         noise = np.minimum(step.shape[1] / np.maximum(worth * (step**2).sum(axis=1)[:, None], 1e-300), 1)
         clear = worth * step**2 > 2 * math.log(step.shape[1] + 1) + 2
-        centres[self.fixed :] += step * np.where(clear, 1, 1 - noise) * worth / (worth + 3)
+        centres[self.fixed :] += trust[:, None] * step * np.where(clear, 1, 1 - noise) * worth / (worth + 3)
         some, old = self._uncertain, self.chances[self.fixed :, self._uncertain]
         seen = mass.T @ failing.down[:, some]
         chances[self.fixed :, some] = old + (seen - old) * np.minimum(worth / (worth + 30), 0.8)

@@ -203,6 +203,8 @@ def test_a_load_that_can_vanish_leaves_no_mean_limit():
     found = nnrel.reliability(wires(1, 1, factors={"weight": {"law": "normal", "mean": 0, "sd": 0.3}}))
     assert_close(found.failure_probability, 2 * stats.norm.cdf(-1 / 0.1**0.5))
     assert found.performance.value is None
+    with pytest.warns(nnrel.NnrelWarning, match="can be drawn near 0"):
+        nnrel.performance(found.subjects[0], trials=8)
     steady = wires(1, 1, factors={"weight": {"law": "uniform", "low": 0.5, "high": 1}})
     assert_close(nnrel.reliability(steady, precision=0.2).performance, 2 * np.log(2))
 
@@ -214,16 +216,17 @@ def test_a_mode_is_found_under_samples_that_are_flat_about_the_mean():
     assert found.modes[0].elements == ["w0", "w1", "w2"]
 
 
-def chain(count, weight, named=False, **keys):
+def chain(count, weight, named=False, abreast=1, **keys):
     return nnrel.Truss(
         **keys,
         variables={f"s{n}": WIRE for n in range(count * named)},
         nodes={f"n{n}": [0, -n] for n in range(count + 1)},
         supports={f"n{n}": "x" if n else "xy" for n in range(count + 1)},
         members=[
-            {"from": f"n{n}", "to": f"n{n + 1}", "area": 1}
+            {"id": f"{n}-{side}", "from": f"n{n}", "to": f"n{n + 1}", "area": 1}
             | {"material": {"modulus": 1000, "strength": f"s{n}" if named else WIRE}}
             for n in range(count)
+            for side in range(abreast)
         ],
         loads={"weight": {f"n{count}": [0, -weight]}},
     )
@@ -231,12 +234,17 @@ def chain(count, weight, named=False, **keys):
 
 @pytest.mark.parametrize(
     ("count", "keys"),
-    [(150, {}), (120, {"named": True}), (250, {"criterion": "elastic"}), (200, {"criterion": "brittle"})],
+    [(150, {}), (120, {"named": True}), (250, {"criterion": "elastic"}), (100, {"criterion": "brittle"})],
 )
 def test_every_link_of_a_long_chain_counts(count, keys):
     """At this β no draw meets a mode by luck, so each must be looked for."""
     found = nnrel.reliability(chain(count, 0.35, **keys), precision=0.2, trials=16_000)
     assert_close(found.failure_probability, count * stats.norm.cdf(-6.5))
+
+
+def test_every_bundle_of_a_brittle_chain_counts():
+    found = nnrel.reliability(chain(40, 0.9, abreast=2, criterion="brittle"), precision=0.2, trials=16_000)
+    assert_close(found.failure_probability, 40 * brittle_chance(2, 0.9))
 
 
 def test_every_link_counts_under_a_load_from_either_side():

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.errors import warn
 from nnrel.counting.chances import log
 from nnrel.decisions.collapse.draws import BLOCK, Screen, Weighing, as_margins, by_rule
 from nnrel.decisions.collapse.findings import Mode
@@ -28,6 +29,12 @@ FAR = 2.5
 TIED = 1.5
 """Limit states whose β are this near to the least are about as likely."""
 
+SELDOM = 2.0
+"""Plain draws meet a limit state with a lesser β often enough."""
+
+APART = 0.8
+"""Limit states with a correlation under this need draws of their own."""
+
 _PILOT, _SEARCH = 1 << 20, 1 << 21
 
 
@@ -48,6 +55,13 @@ class _Sequence(NamedTuple):
         rest = matrix @ nnls(matrix, target)[0] - target
         point = -rest[:-1] / rest[-1] if rest[-1] < -1e-9 else np.full(len(direction), 1e3)
         return _Sequence((*self.limits, limit), directions, reaches, point)
+
+
+def _rivals(directions: Floats, beta: Floats) -> Bools:
+    """The limit states that are about as likely as the likeliest, and seldom come with it."""
+    if not len(beta):
+        return np.zeros(0, bool)
+    return (beta < beta.min() + TIED) & (directions @ directions[beta.argmin()] < APART)
 
 
 class ElasticAim:
@@ -98,8 +112,8 @@ class ElasticAim:
         """
         variables = len(self.problem.names)
         limits, directions, reach = self._nearest(np.zeros(variables), down, max(most, ties))
-        count = max(most, int((reach < reach.min(initial=np.inf) + TIED).sum()))
-        limits, directions = limits[:count], directions[:count]
+        kept = (np.arange(len(limits)) < most) | _rivals(directions, reach)
+        limits, directions = limits[kept], directions[kept]
 
         def margins(normals: Floats, chosen: Ints) -> Floats:
             return self._margins(normals, down, chosen)
@@ -170,7 +184,16 @@ class ElasticAim:
         first = self._first(down, int(effort * MOST_LIMITS), ties)
         if self.problem.truss.criterion != "brittle":
             return first
-        width = int(effort * np.clip(self._rows // (4 * len(self.problem.names) + 4), 8, 32))
+        affordable = self._rows / (len(self.problem.names) + 1)
+        width = int(effort * np.clip(affordable / 4, 8, 32))
+        if ties:
+            rivals = int((_rivals(unit(first.normals), first.beta) & (first.beta > SELDOM)).sum())
+            width = max(width, min(4 * rivals, int(20 * affordable), ties // 2))
+            if rivals > width:
+                warn(
+                    f"{self.problem.truss.title!r} has too many first breaks of a like chance to follow them "
+                    "all, so its chance of failure may be too low. `--criterion elastic` gives an upper bound"
+                )
         return self._breaks(first, down, width)
 
     def _damaged(self, intact: Points) -> Points:

@@ -15,7 +15,12 @@ from nnrel.counting.performance import Distribution, distributions, mixture
 from nnrel.damage import DamageStrategy
 from nnrel.damage.strategy import WorstCut
 from nnrel.decisions.performance.counts import counts_for
-from nnrel.decisions.performance.evaluation import PerformanceCheck, check_of, measuring_evaluator
+from nnrel.decisions.performance.evaluation import (
+    PerformanceCheck,
+    check_of,
+    measuring_evaluator,
+    warn_if_loads_vanish,
+)
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import AtCounts, AtRates, Fared, mean_of
@@ -201,6 +206,7 @@ def measure_curves(
     for place, (label, obj, given) in enumerate(zip(labels, objects, damages, strict=True), 1):
         name = f"variant-{place}" if len(objects) > 1 else "intact"
         evaluator = measuring_evaluator(driver, obj, name, stride=None)
+        warn_if_loads_vanish(evaluator)
         damage = driver.damage(evaluator, *given, whole=True)
         if can_count(evaluator, damage):
             fields = _counted(evaluator, damage, rates)

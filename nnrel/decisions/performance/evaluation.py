@@ -48,6 +48,18 @@ def measuring_evaluator(
     return driver.evaluator(obj, name, evaluator=chosen, **changes)
 
 
+def warn_if_loads_vanish(evaluator: Evaluator) -> None:
+    if (obj := evaluator.obj).kind != "truss" or obj.scatter is None:
+        return
+    from nnrel.decisions.collapse.problem import Problem  # It brings in SciPy.
+
+    if Problem(evaluator, 0.0, np.zeros(evaluator.size)).loads_can_vanish:
+        warn(
+            f"the loads of {obj.title!r} can be drawn near 0, where the limit load over the load has no "
+            "bound. So a few trials rule its mean and the area: go by the share that is operable"
+        )
+
+
 def check_of(evaluator: Evaluator, found: Fared) -> PerformanceCheck | None:
     """Warns when the agreement is poor. The states of one trial are alike, so its interval counts trials."""
     if found.physical is None:
