@@ -107,7 +107,8 @@ class Neural(Evaluator):
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> None:
         if not obj.has_model:
             cause = f"{obj.title!r} {obj.why_no_model()}"
-            raise InputError(cause, "Use the evaluator sampled or exact.")
+            others = "sampled" if obj.scatter and obj.scatter.names else "sampled or exact"
+            raise InputError(cause, f"Use the evaluator {others}.")
         if settings.threshold_share and not obj.is_recogniser:  # its intact score is 1
             settings = replace(settings, threshold=settings.threshold_share)
         super().__init__(obj, settings, observer)

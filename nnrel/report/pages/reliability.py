@@ -78,7 +78,8 @@ def _notes(result: Json, obj: TechnicalObject) -> list[str]:
     if note := result["failure_probability"]["note"]:
         notes.append(f"{note[0].upper()}{note[1:]}.")
     if failed := result.get("failed"):
-        notes.append(f"These have failed already, and the cut sets are those of the rest: {few(failed)}.")
+        ways = "cut sets" if result.get("modes") is None else "modes"
+        notes.append(f"These have failed already, and the {ways} are those of the rest: {few(failed)}.")
     reason = (result.get("frequency") or {}).get("note")
     if reason and not obj.is_sparse and any(element.mttr is not None for element in obj.elements):
         notes.append(f"There is no frequency of failure: {reason}.")
