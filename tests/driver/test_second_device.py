@@ -47,6 +47,10 @@ MODELS = {
 def brief_teaching(monkeypatch):
     """The simulated card is slow, and two digits are soon learnt."""
     monkeypatch.setattr("nnrel.models.recognisers.RecogniserModel.intact_budget", 20)
+    brief = {"hardening.ATTEMPTS": 1, "hardening_goals.TRIALS": 2, "hardening_goals.STATES": 8}
+    brief |= {"hardening_stage.STEPS": 2, "hardening_stage.FEWEST_STEPS": 2, "hardening_stage.ROUND": 2}
+    for name, value in brief.items():
+        monkeypatch.setattr(f"nnrel.decisions.design.{name}", value)
 
 
 def numbers_in(data):

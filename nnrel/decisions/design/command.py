@@ -154,8 +154,11 @@ def _as_given(obj: TechnicalObject, proposal: Proposal) -> Proposal:
     if not proposal.changes:
         return proposal
     cost, volume = None if proposal.cost is None else 0.0, getattr(obj, "volume", None)
-    module = cast(Any, obj).damaged() if hasattr(obj, "damaged") else None
-    return Proposal(obj, [], cost, volume, module=module)
+    if not (obj.is_recogniser and obj.declaration.holds_code):
+        return Proposal(obj, [], cost, volume)
+    from nnrel.models.recognisers.reweighted import plain_module  # It brings in torch.
+
+    return Proposal(obj, [], module=plain_module(cast(Any, obj)))
 
 
 def _prepared(study: Study) -> Study:
