@@ -236,12 +236,18 @@ def test_attention_is_trained_and_handed_back_without_hooks_of_nnrel(keys):
     with torch.random.fork_rng():
         torch.manual_seed(0)
         block = nn.TransformerEncoderLayer(16, 4, 16, dropout=0.0, batch_first=True)
-        module = trained(
-            nn.Sequential(nn.Unflatten(1, (4, 16)), block, nn.Flatten(), nn.Linear(64, 10)), digits()[0], 60
-        )
+        module = nn.Sequential(nn.Unflatten(1, (4, 16)), block, nn.Flatten(), nn.Linear(64, 10))
+    x, y = digits()[0]
+    for _ in range(60):
+        error = nn.functional.cross_entropy(module(x[:400]), y[:400])
+        for weight, slope in zip(
+            module.parameters(), torch.autograd.grad(error, [*module.parameters()]), strict=True
+        ):
+            weight.data -= 0.2 * slope
     obj = nnrel.from_torch(module, *digits(), **keys)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NnrelWarning)
         found = proposed(obj, goal="worst-loss")
+        score = RecogniserModel(found.obj).intact_accuracy
     assert found.changes and b"nnrel" not in pickle.dumps(found.module)
-    assert accuracy(found.module) == pytest.approx(RecogniserModel(found.obj).intact_accuracy, abs=0.003)
+    assert accuracy(found.module) == pytest.approx(score, abs=0.003)
