@@ -138,6 +138,22 @@ class NormalMixture:
         """The true density of each state over the mixture's."""
         return -log_sum(self._log_parts(states))
 
+    def also_across(self, direction: Floats, share: float) -> Self:
+        """With one broad part that spans the aimed ones, for modes like theirs that are too many to list.
+
+        It lies in the unit `direction`, as far out as they do on average.
+        """
+        aimed, shares = self.centres[self.fixed :], self.shares[self.fixed :]
+        centre = direction * np.average(aimed @ direction, weights=shares)
+        spread = math.sqrt(1 + np.average(((aimed - centre) ** 2).mean(axis=1), weights=shares))
+        return type(self)(
+            np.insert(self.centres, self.fixed, centre, axis=0),
+            np.insert(self.spreads, self.fixed, spread),
+            np.insert(self.chances, self.fixed, self.chances[0], axis=0),
+            np.concatenate([self.shares[: self.fixed], [share * shares.sum()], (1 - share) * shares]),
+            self.fixed + 1,
+        )
+
     def also_at(self, states: States) -> Self:
         """With further parts at failures that it seldom draws. Each keeps only what sets its state apart."""
         if not len(states.down) or len(self.shares) == self.fixed:

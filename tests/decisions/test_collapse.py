@@ -263,3 +263,8 @@ def test_a_forecast_of_corrosion_keeps_the_failure_probabilities():
     ):
         fails = [plastic_chance(left, 2 / (1 - time / 100)) for left in range(5)]
         assert_close(nnrel.Estimate(*found), 1 - stats.binom.pmf(range(5), 4, 0.8) @ fails)
+
+
+def test_ten_brittle_wires_have_more_sequences_than_are_followed():
+    found = nnrel.reliability(wires(10, 6.6, criterion="brittle"), precision=0.2, trials=70_000)
+    assert_close(found.failure_probability, brittle_chance(10, 6.6))

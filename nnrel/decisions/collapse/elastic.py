@@ -29,6 +29,9 @@ FAR = 2.5
 TIED = 1.5
 """Limit states whose β are this near to the least are about as likely."""
 
+UNLISTED = 0.5
+"""The share of the aimed draws that is spread over sequences of breaks too many to follow."""
+
 SELDOM = 2.0
 """Plain draws meet a limit state with a lesser β often enough."""
 
@@ -76,6 +79,8 @@ class ElasticAim:
         self._limits: list[tuple[int, ...]] = []  # for each mode, those that it exceeds
         self._each = 2 * (problem.system.members + len(problem.system.limited))  # limits for each demand
         self._rows = ANALYSES // problem.system.members
+        self._cut_short = False  # whether some sequences of breaks were not followed
+        self._middle = np.zeros(len(problem.names))  # the mean direction of the likeliest first breaks
 
     def _margins(self, normals: Floats, down: Bools, limits: Ints | None = None) -> Floats:
         """`[state, limit]` under one damage, or the margin of one limit for each state."""
@@ -165,6 +170,7 @@ class ElasticAim:
             found = found.joined(self._points(directions, beta, down, [sequence.limits for sequence in beam]))
             least, children = min(least, beta.min()), {}
             going = [s for s, far in zip(beam, beta, strict=True) if far > np.linalg.norm(s.point) + 0.25]
+            self._cut_short |= len(going) > width
             for sequence in going[:width]:
                 lost = down | np.isin(np.flatnonzero(system.can_fail), self._broken(sequence.limits))
                 for step in zip(
@@ -188,6 +194,7 @@ class ElasticAim:
         width = int(effort * np.clip(affordable / 4, 8, 32))
         if ties:
             rivals = int((_rivals(unit(first.normals), first.beta) & (first.beta > SELDOM)).sum())
+            self._middle = unit(first.normals[first.beta < first.beta.min(initial=np.inf) + TIED].sum(axis=0))
             width = max(width, min(4 * rivals, int(20 * affordable), ties // 2))
             if rivals > width:
                 warn(
@@ -226,7 +233,9 @@ class ElasticAim:
     def prepare(self, problem: Problem) -> None:
         """Find the design points, and move the draws from there to where pilot draws fail."""
         self.problem, self._limits = problem, []
+        self._cut_short = False
         points = self._aimed(problem.always_down, 1, MOST_POINTS)
+        unlisted = self._cut_short and bool(self._middle.any())
         if not np.isfinite(points.beta).any():
             points = self._stumbled_on()
         if problem.uncertain.any():
@@ -239,6 +248,8 @@ class ElasticAim:
             task = work.name(problem.truss.load)
             found = self.driver.map("aiming the draws", work, problem.evaluator, range(1), task=task)
             self.learn(States(found.normals, found.down))
+        if unlisted and len(self.points.beta):
+            self._mixture = self._mixture.also_across(self._middle, UNLISTED)
 
     def learn(self, states: States) -> None:
         """Move the mixture towards those of its draws that failed."""
