@@ -27,10 +27,12 @@ def example() -> Path:
 
 
 def main(quick: bool = False, out: Path | None = None, file: Path | None = None, trials: int = 1024) -> None:
-    """The figure is written to `out`."""
+    """The figure and a run folder for each order are written under `out`."""
     out, network = out or Path("runs/kinds_of_damage"), nnrel.load(file or example())
     curves = {
-        order: nnrel.performance(network, order=order, trials=8 if quick else trials).objects[0]
+        order: nnrel.performance(
+            network, order=order, trials=8 if quick else trials, out=out / order
+        ).objects[0]
         for order in ORDERS
     }
     for order, curve in curves.items():
@@ -44,7 +46,6 @@ def main(quick: bool = False, out: Path | None = None, file: Path | None = None,
         axes.set(xlabel=f"failed links, n, of {len(network.ids)}", ylabel="share of the demand served")
         axes.legend()
 
-    out.mkdir(parents=True, exist_ok=True)
     (png,) = render(Chart("kinds_of_damage", "", draw), "png", dpi=100)
     (out / "kinds_of_damage.png").write_bytes(png)
     print(f"The figure is {out / 'kinds_of_damage.png'}")

@@ -39,9 +39,12 @@ def experiments(page: Path) -> dict[Path, Path]:
 
 
 def prepare(page: Path) -> None:
-    """Make the page's files in the current folder: a block with a title is one, and Python may write more."""
+    """Make the page's files in the current folder: a block with a title is one, and Python may write more.
+
+    What stands after the page's last `py` block is of no use to a picture, and is not run.
+    """
     names: dict[str, Any] = {}
-    for language, title, code in BLOCK.findall(page.read_text("utf-8")):
+    for language, title, code in BLOCK.findall(page.read_text("utf-8").rpartition("```py\n")[0]):
         if title:
             Path(title).write_text(code, "utf-8")
         elif language == "python":
