@@ -4,28 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import cast
-
-import numpy as np
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
 from nnrel.damage.strategy import WorstCut
+from nnrel.decisions.differences import FEWEST_TRIALS, index_difference, threshold_of
 from nnrel.decisions.reliability.assessment import chance_of_failure
 from nnrel.driver.check import Check
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import RunResult, damage_to, run_with_sampling
-from nnrel.evaluators import Evaluator
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import IndexName, Indices
-from nnrel.indices.formulas import trial_power
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
-
-FEWEST_TRIALS = 10
-"""Fewer trials are often all alike by chance, and then show no spread."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,43 +81,11 @@ class Comparison(StudyResult):
     threshold: float | None = None
 
 
-def _paired(a: RunResult, b: RunResult, of_a: Sampling, of_b: Sampling) -> Estimate:
-    """Variants of one size meet the same orders, so trials are compared in pairs.
-
-    Each variant adds the spread between its own models, and the doubt of its own stride.
-    """
-    gaps, extra, doubt = np.zeros(a.trials or 0), 0.0, 0.0
-    for sign, run, sampling in ((1, a, of_a), (-1, b, of_b)):
-        powers = trial_power(np.asarray(run.failure_steps), run.elements)
-        gaps += sign * powers
-        doubt += sampling.doubt / run.elements
-        if len(powers) > 1:
-            steps = run.sampled_failure_steps
-            own = sampling.half_width(powers, None if steps is None else trial_power(steps, run.elements))
-            extra += max(float(own**2 - Sampling().half_width(powers) ** 2), 0)
-    gap, half = float(gaps.mean()), math.sqrt(Sampling().half_width(gaps) ** 2 + extra) + doubt
-    return Estimate(gap, max(gap - half, -1.0), min(gap + half, 1.0))
-
-
-def _difference(a: RunResult, b: RunResult, index: str, samplings: Sequence[Sampling]) -> Estimate:
-    first, second = getattr(a.indices, index), getattr(b.indices, index)
-    if first.value is None or second.value is None:
-        return Estimate.undefined(f"the {index} index is undefined")
-    if index == "power" and a.trials and b.trials and a.curve.n is None and b.curve.n is None:
-        return _paired(a, b, *samplings)
-    gap, half = first.value - second.value, math.hypot(first.half_width, second.half_width)
-    return Estimate(gap, gap - half, gap + half)
-
-
 def warn_if_loads_differ(labels: Sequence[str], objects: Sequence[TechnicalObject]) -> None:
     loads = {label: obj.nominal_load for label, obj in zip(labels, objects, strict=True) if obj.nominal_load}
     if len({f"{load:.9g}" for load in loads.values()}) > 1:
         listed = ", ".join(f"{label} {load:g}" for label, load in loads.items())
         warn(f"the variants carry different loads ({listed}). --load with a number sets one for all")
-
-
-def _threshold(evaluator: Evaluator) -> float | None:
-    return cast(float, evaluator.description()["threshold"]) if evaluator.obj.is_recogniser else None
 
 
 def _runs(
@@ -134,7 +95,7 @@ def _runs(
     names = [f"variant-{place}" for place in range(1, len(objects) + 1)]
     damages = [(damage_to(driver, obj, options.strategy), options.failed_in(obj)) for obj in objects]
     evaluators = [driver.evaluator(obj, name) for obj, name in zip(objects, names, strict=True)]
-    own = list(map(_threshold, evaluators))
+    own = list(map(threshold_of, evaluators))
     if len(thresholds := {each for each in own if each is not None}) > 1:
         if any(getattr(holder, "threshold", None) is not None for holder in (options, *objects)):
             warn("the variants are held to different thresholds. --threshold with a number sets one for all")
@@ -186,7 +147,7 @@ def compare_variants(
     ranked = sorted(runs, key=rank)
     differences = []
     for better, worse in combinations(ranked, 2):
-        gap = _difference(runs[better], runs[worse], index, (samplings[better], samplings[worse]))
+        gap = index_difference(runs[better], runs[worse], index, (samplings[better], samplings[worse]))
         distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
         distinct = distinct and (runs[better].trials or FEWEST_TRIALS) >= FEWEST_TRIALS
         differences.append(Difference(better, worse, gap, distinct))

@@ -1,7 +1,7 @@
 """What `design` adds to networks and gates, against brute force that uses none of nnrel's rules."""
 
 import random
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import brute_force
 import numpy as np
@@ -10,7 +10,7 @@ import truth
 
 import nnrel
 from nnrel.decisions.design.additions import scoring, search
-from nnrel.decisions.design.additions.catalogue import catalogue_of
+from nnrel.decisions.design.additions.catalogue import Catalogue, catalogue_of
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.rules import rule_for
 
@@ -166,8 +166,26 @@ def test_a_swap_undoes_a_dear_first_choice(monkeypatch):
     parts = [{"id": id, "failure_probability": q, "cost": costs[id]} for id, q in chances.items()]
     monkeypatch.setattr(search, "SECONDS", 0)
     monkeypatch.setattr(search, "FEWEST_TRIED", 6)
+    monkeypatch.setattr(Catalogue, "pairs", lambda self, places: ())
     result = nnrel.design(nnrel.Blocks(structure={"series": parts}), goal="reliability", budget=6)
-    assert (added(result), result.cost, result.exhaustive) == ({"c#2", "d#2"}, 6, False)
+    assert (added(result), result.cost) == ({"c#2", "d#2"}, 6)
+    assert result.exhaustive  # On its way the search has met all seven choices.
+
+
+@pytest.mark.parametrize("goal", ["index", "worst-loss", "reliability"])
+def test_two_links_that_help_only_together_are_found(monkeypatch, tmp_path, goal):
+    """Neither link to x serves alone, but the way round by x beats any doubling along the chain."""
+    links = [*pairwise("sabcdt"), ("x", "y")]
+    network = nnrel.Network(links=links, sources=["s"], sinks=["t"], failure_probability=0.1)
+    offers = [*pairwise("sabcdt"), ("a", "c"), ("s", "x"), ("x", "t")]
+    file = table(tmp_path, "from,to\n" + "".join(f"{a},{b}\n" for a, b in offers))
+    monkeypatch.setattr(search, "SECONDS", 0)
+    monkeypatch.setattr(search, "FEWEST_TRIED", 4)
+    evaluator = "sampled" if goal == "worst-loss" else "exact"
+    result = nnrel.design(network, goal=goal, candidates=file, budget=2, evaluator=evaluator)
+    assert (added(result), result.exhaustive) == ({"s-x", "x-t"}, False)
+    if goal == "reliability":
+        assert result.after.value == pytest.approx((1 - 0.9**5) * (1 - 0.9**2))
 
 
 def with_twin_nodes():

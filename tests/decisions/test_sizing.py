@@ -15,7 +15,7 @@ from nnrel import InputError, Truss
 from nnrel.core.observer import SILENT, Observer
 from nnrel.damage.draws import drawn_conditions
 from nnrel.decisions.design.options import DesignOptions
-from nnrel.decisions.design.sizing import index, search, size_truss
+from nnrel.decisions.design.sizing import index, search, size_truss, worst
 from nnrel.decisions.design.sizing.areas import Allowance, resized, scaled
 from nnrel.decisions.design.sizing.descent import Sample
 from nnrel.driver.driver import Driver
@@ -96,6 +96,18 @@ def test_the_worst_loss_with_buckling_and_weight_matches_a_grid_search():
     assert worst_loss(found.obj) >= best * (1 - 1e-5) > 0
     assert not found.exhaustive
     assert len({round(change.after / change.before, 9) for change in found.changes}) == 2
+
+
+def test_a_slow_truss_gets_few_rounds_and_a_true_bound_on_what_more_would_give(monkeypatch):
+    tasks, observer = [], Observer()
+    monkeypatch.setattr(observer, "begin", lambda task, total: tasks.append(task))
+    monkeypatch.setattr(worst, "SECONDS", 0)
+    monkeypatch.setattr(worst, "FEWEST_ROUNDS", 3)
+    found = size(nnrel.load("bar-25"), goal="worst-loss", observer=observer)
+    assert tasks == [f"Sizing, round {number} of at most 3: mechanisms" for number in (1, 2, 3)]
+    bound = float(found.notes[0].split("more than ")[1].split()[0])
+    assert 1.050872 < worst_loss(found.obj) < 2.425557 <= bound
+    assert not found.exhaustive
 
 
 def test_a_loss_that_no_sizes_mend_is_named():

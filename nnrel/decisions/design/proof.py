@@ -14,9 +14,9 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.settings import Settings
 from nnrel.counting.base import TooLarge
 from nnrel.damage import damage_for
-from nnrel.decisions.compare import FEWEST_TRIALS, _difference, _threshold
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.decisions.design.pairing import paired_damage, steps_gained
+from nnrel.decisions.differences import FEWEST_TRIALS, index_difference, threshold_of
 from nnrel.decisions.performance.evaluation import TOLERANCE, PerformanceCheck
 from nnrel.decisions.performance.outages import OutagesOptions, list_outages
 from nnrel.decisions.performance.states import SCREENED
@@ -138,7 +138,7 @@ class Proof:
 
     def _part(self, goal: str, name: str, changes: dict[str, Any]) -> Part:
         if self.given.is_recogniser and self.threshold is None and goal != "index":
-            self.threshold = _threshold(self.driver.evaluator(self.given, None, models=1))
+            self.threshold = threshold_of(self.driver.evaluator(self.given, None, models=1))
         held = {} if self.threshold is None else {"threshold": self.threshold}
         label = name if goal == self.options.goal else f"{name}-{goal}"
         return Part(self.driver, label, **changes, **held)
@@ -150,7 +150,7 @@ class Proof:
         for (name, obj), damage in zip(self.objects.items(), damages, strict=False):
             part = self._part("index", name, changes | {"evaluator": settings.evaluator})
             evaluator = part.evaluator(obj)
-            self.threshold = _threshold(evaluator)
+            self.threshold = threshold_of(evaluator)
             found.append(run_with_sampling(part, evaluator, part.damage(evaluator, damage), name=name))
         (before, of_before), (after, of_after) = found[0], found[-1]
         self.stride = max(before.stride, after.stride)
@@ -158,7 +158,7 @@ class Proof:
         return Score(
             before.indices.power,
             after.indices.power,
-            _difference(after, before, "power", (of_after, of_before)),
+            index_difference(after, before, "power", (of_after, of_before)),
             after.evaluator,
             after.trials,
             before.check,

@@ -1,10 +1,11 @@
 """What may be added to an object, at what cost, and the object that each choice makes."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
+from itertools import chain, combinations, count
 from typing import Any, NamedTuple, cast
 
 from nnrel.core.errors import InputError, few, warn
@@ -58,6 +59,27 @@ class Catalogue:
                     break
                 yield tuple(sorted(larger))
                 waiting.append((larger, rank + 1))
+
+    def _meeting(self, places: Sequence[int]) -> list[list[int]]:
+        """The links among these candidates that end at each node, the node with the fewest links first."""
+        if not isinstance(self.obj, Network):
+            return []
+        given, at = dict(zip(self.obj.link_ids, self.obj.links, strict=True)), defaultdict(list)
+        for place in places:
+            candidate = self.candidates[place]
+            if link := candidate.link or given.get(str(candidate.original)):
+                for node in (link.start, link.end):
+                    at[node].append(place)
+        degree = Counter(node for link in self.obj.links for node in (link.start, link.end))
+        return [at[node] for node in sorted(at, key=degree.__getitem__)]
+
+    def pairs(self, places: Sequence[int]) -> Iterator[Choice]:
+        """The pairs of these candidates within the budget. Links that meet come first: they make a path."""
+        seen, groups = set(), [*self._meeting(places), places] if self.most > 1 else []
+        for pair in chain.from_iterable(combinations(group, 2) for group in groups):
+            if (choice := tuple(sorted(pair))) not in seen and self.affords(choice):
+                seen.add(choice)
+                yield choice
 
     @cached_property
     def most(self) -> int:

@@ -79,15 +79,15 @@ class Search:
         self.guides: dict[Choice, float] = {}
         self.complete = False
         self._serving: dict[Choice, bool] = {(): True}
-        self._promise: dict[int, float] = {}  # what each candidate gained for its cost, when last tried
+        self._promise: dict[Choice, float] = {}  # what each move gained, when it was last tried
 
-    def score(self, choices: Iterable[Choice]) -> None:
+    def score(self, choices: Iterable[Choice], label: str = "Adding and swapping") -> None:
         if not (fresh := [choice for choice in dict.fromkeys(choices) if choice not in self.values]):
             return
         question = repr((type(self.scorer).__name__, fresh)).encode()
         task = f"choices-{hashlib.blake2b(question, digest_size=10).hexdigest()}"
         work, trials = _Scoring(self.scorer, fresh), range(len(fresh))
-        found = self.driver.map("trying additions", work, self.pace, trials, task=task)
+        found = self.driver.map(label, work, self.pace, trials, task=task)
         self.values.update(zip(fresh, found.values.tolist(), strict=True))
         self.guides.update(zip(fresh, found.guides.tolist(), strict=True))
         sign = -1 if self.scorer.options.goal == "reliability" else 1
@@ -122,25 +122,36 @@ class Search:
             copies = sorted(copies, key=lambda place: -blame[str(candidates[place].original)])[:most]
         return sorted(copies + [place for place, each in enumerate(candidates) if each.original is None])
 
-    def _filled(self, choice: Choice, for_cost: bool, width: int, barred: int = -1) -> Choice:
-        """Add the candidate that gains most, in all or `for_cost`, until none does or the budget is spent.
+    def _partners(self, places: list[int]) -> list[Choice]:
+        """The pairs that gain more together than apart, such as the two links of a new path."""
+        pairs = list(islice(self.catalogue.pairs(places), max(self.effort // 2, FEWEST_TRIED)))
+        self.score(pairs, "Trying pairs of additions")
+        gain = {each: self.guides[each] - self.guides[()] for each in self.guides}
+        noise = 1e-9 * abs(self.guides[()])
+        return [(a, b) for a, b in pairs if gain[a, b] > max(gain[(a,)], 0) + max(gain[(b,)], 0) + noise]
 
-        A step tries the `width` candidates that gained most when they were last tried.
+    def _filled(self, choice: Choice, for_cost: bool, width: int, barred: int = -1) -> Choice:
+        """Make the move that gains most, in all or `for_cost`, until none does or the budget is spent.
+
+        A move adds a candidate or two partners. A step tries the `width` moves of each size that gained
+        most when they were last tried.
         """
         self.score([choice])
         while True:
             free = [
-                place
-                for place in sorted(self._promise, key=lambda place: -self._promise[place])
-                if place != barred and place not in choice and self.catalogue.affords((*choice, place))
+                move
+                for move in sorted(self._promise, key=lambda move: -self._promise[move])
+                if {barred, *choice}.isdisjoint(move) and self.catalogue.affords((*choice, *move))
             ]
-            larger = {place: tuple(sorted((*choice, place))) for place in (free[:width] if choice else free)}
+            if choice:
+                free = [move for size in (1, 2) for move in [m for m in free if len(m) == size][:width]]
+            larger = {move: tuple(sorted((*choice, *move))) for move in free}
             self.score(larger.values())
-            gains = {place: self.guides[each] - self.guides[choice] for place, each in larger.items()}
-            rates = {place: gain / max(self.catalogue.cost((place,)), 1e-30) for place, gain in gains.items()}
+            gains = {move: self.guides[each] - self.guides[choice] for move, each in larger.items()}
+            rates = {move: gain / max(self.catalogue.cost(move), 1e-30) for move, gain in gains.items()}
             merit = rates if for_cost else gains
             self._promise.update(merit)
-            ranked = (larger[place] for place in sorted(merit, key=lambda place: -merit[place]))
+            ranked = (larger[move] for move in sorted(merit, key=lambda move: -merit[move]))
             if (better := next((each for each in ranked if self._rises(choice, each)), None)) is None:
                 return choice
             choice = better
@@ -160,18 +171,22 @@ class Search:
     def run(self) -> Choice:
         every = list(islice(self.catalogue.choices(), self.effort + 1))
         if len(every) <= self.effort:
-            self.score(every)
+            self.score(every, "Trying every choice")
             self.complete = True
             return self.best()
-        self._promise = dict.fromkeys(self._shortlist(), 0.0)
+        singles = [(place,) for place in self._shortlist()]
+        self.score([(), *singles], "Trying single additions")
+        places = [place for (place,) in sorted(singles, key=lambda single: -self.guides[single])]
+        partners = self._partners(places)
+        self._promise = dict.fromkeys([*singles, *partners], 0.0)
         width = max(self.effort // (3 * self.catalogue.most), FEWEST_TRIED // 2)
-        priced = len({candidate.cost for candidate in self.catalogue.candidates}) > 1
-        starts = [self._filled((), for_cost, width) for for_cost in (False, True)[: 1 + priced]]
+        uneven = len({self.catalogue.cost(move) for move in self._promise}) > 1
+        starts = [self._filled((), for_cost, width) for for_cost in (False, True)[: 1 + uneven]]
         self._swapped(max(starts, key=self.guides.__getitem__), width)
         best = None
         while best != (best := self.best()):  # A later addition can make an earlier one needless.
             self.score(_without(best, place) for place in best)
-        self.complete = len(self.values) == len(self.catalogue.candidates) + 1 and self.catalogue.most == 1
+        self.complete = all(choice in self.values for choice in self.catalogue.choices())
         return best
 
 

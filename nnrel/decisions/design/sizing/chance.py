@@ -99,7 +99,7 @@ def for_chance(search: Search, chances: Floats, time: float) -> Design:
     """`chances` are those of the elements being down, and `time` is the truss's age."""
     descent, aim, group = Descent(search), _Aim(search, chances, time), search.allowance.group
     widths = WIDTHS if aim.variables else WIDTHS_WITHOUT_SCATTER
-    tried = []
+    tried, search.most_rounds = [], ROUNDS
     for rate, width in zip(np.geomspace(*RATES, ROUNDS), np.geomspace(*widths, ROUNDS), strict=True):
         search.move_to(descent.sizes)
         aim.learn(aim.lesson())

@@ -28,7 +28,7 @@ def _fallen(log_safety: Tensor, rows: Tensor, width: float) -> Tensor:
 
 def _learn(search: Search, damage: DamageStrategy, trials: range) -> int:
     """Learn from these trials of the trial design. Gives the most failures that any of them took."""
-    label, size = f"Sizing, round {search.round}: trials", damage.size
+    label, size = search.label("trials"), damage.size
     steps = search.driver.trials(label, search.evaluator, damage, trials, task=search.task("trials")).steps
     search.show("power_index", float(trial_power(steps, size).mean()))
     numbers = np.tile(trials, 2)
@@ -40,7 +40,7 @@ def _learn(search: Search, damage: DamageStrategy, trials: range) -> int:
 
 def for_index(search: Search, damage: DamageStrategy) -> Design:
     """Rounds of trials teach the modes. Between them, gradient steps raise the smoothed share that stands."""
-    descent, random = Descent(search), search.random
+    descent, random, search.most_rounds = Descent(search), search.random, ROUNDS
     schedule = zip(np.geomspace(*RATES, ROUNDS), np.geomspace(*WIDTHS, ROUNDS), strict=True)
     for number, (rate, width) in enumerate(schedule):
         search.move_to(descent.sizes)

@@ -76,7 +76,7 @@ class Search:
         self.system, self.random = TrussSystem(truss), np.random.default_rng(seed)
         self.modes = FailureModes(self.system.members, self.system.freedoms)
         self._neural = with_evaluator(driver.settings, [truss]).evaluator == "neural"
-        self.round = 0
+        self.round = self.most_rounds = 0
         self.sizes: Floats
         self.evaluator: Evaluator
 
@@ -99,12 +99,16 @@ class Search:
     def show(self, name: str, value: float) -> None:
         self.driver.observer.scalar(f"design/{name}", value, self.round)
 
+    def label(self, step: str) -> str:
+        """What the progress bar says."""
+        return f"Sizing, round {self.round} of at most {self.most_rounds}: {step}"
+
     def task(self, kind: str, *asked: np.ndarray | float) -> str:
         return task_name(f"sizing-{kind}", self.round, self.sizes, *asked)
 
     def learn(self, down: Bools, conditions: Conditions | None = None) -> tuple[Ints, Ints]:
         """Solve these states of the trial design. Gives each one's mode, or -1, and the demand behind it."""
         task = self.task("modes", down, *(conditions.values.values() if conditions else ()))
-        label, lessons = f"Sizing, round {self.round}: mechanisms", range(-(-len(down) // LESSON))
+        label, lessons = self.label("mechanisms"), range(-(-len(down) // LESSON))
         found = self.driver.map(label, _Solving(down, conditions), self.evaluator, lessons, task=task)
         return self.modes.learn(found.movement @ self.system.matrix, found.movement), found.demand

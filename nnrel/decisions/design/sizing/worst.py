@@ -16,8 +16,12 @@ from nnrel.decisions.design.sizing.search import Design, Search
 from nnrel.driver.outcomes import Aiming
 from nnrel.driver.records import Record
 from nnrel.evaluators import Evaluator
+from nnrel.rules import rule_for
 
-ROUNDS = 80
+FEWEST_ROUNDS, MOST_ROUNDS = 12, 80
+SECONDS = 10
+"""About what the rule may take for all rounds of single losses. It is reckoned from sizes alone."""
+
 MOST_ATTACKS = 10
 """How often the worst order is searched for, each time against the latest sizes."""
 
@@ -27,9 +31,11 @@ STATES = 128
 
 
 def for_worst_loss(search: Search) -> Design:
-    """Every single loss is solved in each round."""
+    """Every single loss is solved in each round, so a large truss gets fewer rounds."""
+    seconds = len(search.truss.ids) * rule_for(search.truss).seconds_per_verdict
+    search.most_rounds = int(np.clip(SECONDS / seconds, FEWEST_ROUNDS, MOST_ROUNDS))
     bounds, singles = Bounds(search), np.eye(len(search.truss.ids), dtype=bool)
-    sizes, merit = raise_least(search, bounds, search.allowance.start(), lambda: singles, ROUNDS)
+    sizes, merit = raise_least(search, bounds, search.allowance.start(), lambda: singles, search.most_rounds)
     limit = None if len(bounds.buckles) or not np.isfinite(merit) else bounds.best(sizes, 1e9)
     proven = limit is not None and limit.merit <= max(merit * (1 + CLOSE), NO_LOAD)
     if merit <= NO_LOAD:
@@ -39,7 +45,7 @@ def for_worst_loss(search: Search) -> Design:
         return Design(search.allowance.start(), proven, (note,))
     notes = ["The single losses were judged at the means."] if search.truss.values.names else []
     if limit is not None and not proven:
-        notes.append(f"No sizes within the limits leave more than {limit.merit:.4g} after the worst loss.")
+        notes.append(f"No sizes within the limits leave more than {limit.merit:.6g} after the worst loss.")
     return Design(sizes, proven, tuple(notes))
 
 
@@ -95,11 +101,12 @@ def _highest(values: np.ndarray, count: int) -> Bools:
 def for_worst_order(search: Search) -> Design:
     """The index grows only once every set of as many losses as the smallest cut set is survived."""
     sizes = best = search.allowance.start()
+    search.most_rounds = MOST_ATTACKS * (1 + ROUNDS_PER_ATTACK)
     levels: dict[int, Bounds] = {}
     largest, weakest = -1, np.zeros(0, np.int64)
     for attack in range(MOST_ATTACKS):
         search.move_to(sizes)
-        label, task = f"Sizing, round {search.round}: the worst order", search.task("attack")
+        label, task = search.label("the worst order"), search.task("attack")
         cut = search.driver.map(label, _Attack(search.seed), search.evaluator, range(1), task=task)
         if not cut.exists[0]:
             return Design(sizes)
