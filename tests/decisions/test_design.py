@@ -187,6 +187,7 @@ def test_the_search_meets_other_damage_than_the_proof(monkeypatch):
     [
         (nnrel.from_rule(lambda failed: not failed, ["a", "b"]), {}, "is of kind rule, in which design has"),
         ("bridge", {"goal": "reliability"}, "no probabilities or random values"),
+        (CHAIN.replace(mttf=3), {"goal": "reliability"}, "no probabilities without --time"),
         ("bridge", {"budget": 0.5}, "a budget of 0.5 buys nothing"),
         ("bridge", {"volume": "90%"}, "--volume is of no use"),
         ("bridge", {"order": "wurst"}, "Did you mean 'worst'"),

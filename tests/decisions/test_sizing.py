@@ -197,6 +197,19 @@ def test_the_limits_may_be_numbers(few_rounds):
     assert min(member.area for member in found.obj.members) >= 0.5
 
 
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [({"volume": "50%"}, "its volume is 6, where 3 was allowed"), ({"least_area": 0.9}, "under the least")],
+)
+def test_a_given_truss_that_is_returned_against_the_limits_is_warned_of(no_figures, limits, words):
+    """The areas are already as the loads, so nothing is better."""
+    given = with_members(chain(3), lambda n: {"area": [2 / 3, 4 / 3][n // 3]})
+    with pytest.warns(nnrel.NnrelWarning, match=words):
+        result = nnrel.design(given, goal="worst-loss", evaluator="sampled", **limits)
+    assert (result.object, result.improved, result.after.value) == (given, False, pytest.approx(4 / 3))
+    assert result.rejected.after.value == pytest.approx(2 / 3 if "volume" in limits else 1.1)
+
+
 def test_a_resumed_search_solves_nothing_again_and_ends_alike(tmp_path, few_rounds, monkeypatch):
     truss = heavy_truss(2)
     first = size(truss, tmp_path, order="nearby")

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
 from nnrel.damage import damage_for
 from nnrel.decisions.design.options import DesignOptions
-from nnrel.decisions.design.proof import NO_CHANCE, AnyCheck, Proof, Score, has_chance
+from nnrel.decisions.design.proof import AnyCheck, Proof, Score, why_no_chance
 from nnrel.decisions.design.proposal import Change, Proposal
 from nnrel.decisions.reliability.options import at_given_time
 from nnrel.driver.command import Study, study_of_one
@@ -79,9 +79,9 @@ def _search(driver: Driver, obj: TechnicalObject, options: DesignOptions) -> Pro
             f"{obj.title!r} is of kind {obj.kind}, in which design has nothing to change",
             "It serves trusses, networks, gates and recognisers. `compare` ranks variants of any object.",
         )
-    if options.goal == "reliability" and not has_chance(obj, options):
+    if options.goal == "reliability" and (reason := why_no_chance(obj, options)):
         raise InputError(
-            f"the goal reliability needs a chance of failure, and for {obj.title!r} {NO_CHANCE}",
+            f"the goal reliability needs a chance of failure, and for {obj.title!r} {reason}",
             "Give --failure-probability, or --time with life laws, or write probabilities or laws into the "
             "object.",
         )
@@ -117,6 +117,11 @@ def find_design(driver: Driver, obj: TechnicalObject, options: DesignOptions) ->
     if rejected:
         found = None
         proof.keep_given()
+        if proposal.breach:
+            warn(
+                f"the given object is returned, although {proposal.breach}. The best design found within the "
+                "limits shows no gain over it, and its changes are under `rejected` in the result"
+            )
     goals = {goal: score if goal == options.goal else proof.side(goal) for goal in GOALS}
     notes = [*proposal.notes, *proof.notes]
     if found is None:

@@ -42,8 +42,6 @@ SIDE_PRECISION = 0.2
 RESOLUTION = {"index": 1e-12, "worst-loss": 1e-6, "reliability": 1e-9}
 """A gain under this share of the value may be a solver's rounding."""
 
-NO_CHANCE = "there are no probabilities or random values"
-
 
 @dataclass(frozen=True, eq=False)
 class Score:
@@ -90,10 +88,16 @@ class Part(Driver):
         return super().map(*arguments, task=f"{self.name}-{task or self._next_task()}", **keywords)
 
 
-def has_chance(obj: TechnicalObject, options: DesignOptions) -> bool:
-    if not obj.is_sparse:
-        return obj.scatter is not None or options.any_for(obj)
-    return options.common is not None or (obj.failure_probability, obj.reliability) != (None, None)
+def why_no_chance(obj: TechnicalObject, options: DesignOptions) -> str | None:
+    """Why the object has no chance of failure, or None if it has one."""
+    if obj.is_sparse:
+        if options.common is not None or (obj.failure_probability, obj.reliability) != (None, None):
+            return None
+    elif obj.scatter is not None or options.any_for(obj):
+        return None
+    elif any(element.life is not None for element in obj.elements):
+        return "the life laws give no probabilities without --time"
+    return "there are no probabilities or random values"
 
 
 def quietly(work: Callable[[], Found]) -> tuple[Found, list[str]]:
@@ -223,8 +227,8 @@ class Proof:
 
     def side(self, goal: str) -> Score:
         """Another goal, cheaply. Its interval shows its precision, so there is no warning about that."""
-        if goal == "reliability" and not has_chance(self.given, self.options):
-            return Score.lacking(NO_CHANCE)
+        if goal == "reliability" and (reason := why_no_chance(self.given, self.options)):
+            return Score.lacking(reason)
         try:
             changes = self._cheap_settings(goal)
             try:

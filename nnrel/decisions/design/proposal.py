@@ -26,6 +26,7 @@ class Proposal:
     """A kind's `designer` gives it. It is `exhaustive` if no better design exists within the limits.
 
     `module` is a recogniser's network for use without nnrel. `files` are stored with the design, by name.
+    `breach` says how the given object is outside the limits, where it is.
     """
 
     obj: TechnicalObject
@@ -36,3 +37,4 @@ class Proposal:
     notes: Sequence[str] = ()
     module: Any = None
     files: Mapping[str, bytes] = field(default_factory=dict)
+    breach: str | None = None

@@ -73,7 +73,7 @@ def _is_worse(score: Json) -> bool:
 def _goals(result: Json) -> Table:
     rows: list[list[Cell]] = [
         [
-            name + " (the goal)" * (name == result["goal"]),
+            GOALS[name] + " (the goal)" * (name == result["goal"]),
             *(estimate(score[key]) for key in ("before", "after", "gain")),
             method(score),
         ]
@@ -175,7 +175,7 @@ def _change_chart(changes: Sequence[Json], objects: Sequence[TechnicalObject]) -
     return object_chart(design)
 
 
-def _notes(result: Json, design: TechnicalObject) -> list[str]:
+def _notes(result: Json, given: TechnicalObject, design: TechnicalObject) -> list[str]:
     notes = [
         f"The {GOALS[name]} is not given: {score['gain']['note']}."
         for name, score in result["goals"].items()
@@ -183,7 +183,9 @@ def _notes(result: Json, design: TechnicalObject) -> list[str]:
     ]
     if result["improved"]:
         notes += [f"The additions cost {result['cost']:g}."] if result["cost"] is not None else []
-        notes += [f"The volume is {result['volume']:.6g}."] if result["volume"] is not None else []
+        if (volume := result["volume"]) is not None:
+            share = 100 * volume / cast("Truss", given).volume
+            notes.append(f"The volume is {volume:.6g}, which is {share:.4g} % of the given one.")
         sure = result["exhaustive"]
         notes.append("No design within the limits is better." if sure else "A better design may exist.")
         if design.declaration.holds_code:
@@ -221,7 +223,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             *[Table("curves", "P(n)", ["object", "n", "P", "low", "high"], points, False)] * bool(points),
         ],
         charts=charts,
-        notes=_notes(result, objects[-1]),
+        notes=_notes(result, objects[0], objects[-1]),
         runs={
             name: {"curve/P": dict(zip(counts_of(curve), curve["p"], strict=True))}
             for name, curve in curves.items()

@@ -60,6 +60,13 @@ class Allowance:
         """Whether there is only one way to use the volume."""
         return len(self.given) == 1 or self.spare <= 1e-9 * self.volume
 
+    @property
+    def breach(self) -> str | None:
+        """How the given truss itself is outside the limits, if it is."""
+        if self.given.sum() > self.volume * (1 + 1e-9):
+            return f"its volume is {self.given.sum():g}, where {self.volume:g} was allowed"
+        return "some of its members are under the least area" if self.least.max() > 1 + 1e-9 else None
+
     def filled(self, sizes: Floats) -> Floats:
         """Sizes that take the whole volume, and share the spare part much as these do."""
         above = np.maximum(sizes - self.least, 1e-12)

@@ -92,7 +92,8 @@ class _Aim:
             rows = distinct[safety[distinct] >= 0][:SOLVES]
         means = States(np.zeros((1, self.variables)), (self.chances == 1)[None])
         parts = means, draws.part(slice(SOLVES)), draws.part(rows), self.points.part(slice(SOLVES))[:2]
-        return States(*map(np.vstack, zip(*parts, strict=True)))
+        normals, down = zip(*parts, strict=True)
+        return States(np.vstack(normals), np.vstack(down))
 
 
 def for_chance(search: Search, chances: Floats, time: float) -> Design:
@@ -109,7 +110,7 @@ def for_chance(search: Search, chances: Floats, time: float) -> Design:
         draws = mixture.draw(search.random, DRAWS)
         sample, log_weights = Sample(search, draws.down, aim.conditions(draws)), mixture.log_weights(draws)
         if (falls := sample.judged(search.sizes[group]) < 0).any():
-            search.show("log10_chance", (log_sum(log_weights[falls]) - math.log(DRAWS)) / math.log(10))
+            search.show("log10_chance", float(log_sum(log_weights[falls]) - math.log(DRAWS)) / math.log(10))
         loss = partial(_log_chance, log_weights=sample.tensor(log_weights), width=float(width))
         batches = search.random.integers(DRAWS, size=(STEPS, 2 * BATCH))
         descent.improve(sample, batches, loss, float(rate if aim.variables else 2 * rate))

@@ -131,7 +131,7 @@ class Descent:
         for rows in torch.from_numpy(batches).to(self.device):
             with torch.enable_grad():
                 value = loss(sample.log_safety(self._sizes()[self._group], rows), rows)
-                self._step(*torch.autograd.grad(value, self.logs), rate)
+                self._step(torch.autograd.grad(value, self.logs)[0], rate)
             losses.append(value.detach())
         if self.search.driver.observer.records:
             for each in torch.stack(losses).cpu().tolist():

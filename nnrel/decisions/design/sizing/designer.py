@@ -76,4 +76,5 @@ def size_truss(driver: Driver, obj: Truss, options: DesignOptions) -> Proposal:
         volume=design.volume,
         exhaustive=found.exhaustive,
         notes=found.notes,
+        breach=allowance.breach,
     )

@@ -43,10 +43,10 @@ def for_worst_loss(search: Search) -> Design:
         ids = few([search.truss.ids[element] for element in fatal])
         note = f"No sizes were found that leave any strength after every single loss. These are fatal: {ids}."
         return Design(search.allowance.start(), proven, (note,))
-    notes = ["The single losses were judged at the means."] if search.truss.values.names else []
-    if limit is not None and not proven:
-        notes.append(f"No sizes within the limits leave more than {limit.merit:.6g} after the worst loss.")
-    return Design(sizes, proven, tuple(notes))
+    if limit is None or proven:
+        return Design(sizes, proven)
+    note = f"No sizes within the limits leave more than {limit.merit:.6g} after the worst loss."
+    return Design(sizes, False, (note,))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
