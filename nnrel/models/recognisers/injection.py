@@ -4,7 +4,7 @@ Small networks run many copies at once. Large ones run one at a time, each from 
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import compress
 from typing import cast
 
@@ -15,6 +15,7 @@ from torch import Tensor
 from nnrel.core.arrays import Bools
 from nnrel.core.losses import Loss
 from nnrel.models.devices import MEGABYTE, is_out_of_memory
+from nnrel.models.recognisers.chain import Chain, Start
 from nnrel.models.recognisers.ensemble import running
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.network import Weights
@@ -48,7 +49,7 @@ class Injection:
         is_heavy = self.ensemble.products * len(self.task.test) > HEAVY and self.alive.is_cpu
         alone = is_heavy and not (scattered and self.losses is None)
         if self.task.chain is not None and not alone:
-            return self._chained()
+            return self._chained(self.task.chain)
         return self._batched(scattered) if self.task.runs_batched and not alone else self._alone(intact)
 
     def _own(self, some: slice, every: bool = False) -> Weights:
@@ -71,19 +72,41 @@ class Injection:
 
     def _spared(self, some: slice) -> set[str]:
         """The layers in which none of these copies has a faulty neuron."""
-        return set(compress(self.network.layers, self._is_whole[some].all(0)))
+        return set(compress(self.network.layers, self._is_whole[some].all(0).tolist()))
+
+    def _chain_size(self, chain: Chain) -> int:
+        """The copies that take the chain in one call."""
+        patterns = len(self.task.test)
+        if not self.alive.is_cpu:
+            return self.ensemble.group(patterns, self.alive.device)
+        outputs = len(self.weights[chain.links[-1].weight])
+        return max(CHAIN_BYTES // (4 * patterns * outputs + self.ensemble.weight_bytes), 1)
 
     @torch.no_grad()
-    def _chained(self) -> Iterator[Tensor]:
-        chain, test, device = self.task.chain, self.task.test, self.alive.device
-        assert chain is not None
-        x, shared = test.inputs.reshape(len(test), -1).T.contiguous(), cast(dict[int, Tensor], {})
-        size = self.ensemble.group(len(test), device)
-        if self.alive.is_cpu:
-            size = max(CHAIN_BYTES // (4 * len(test) * chain.width + self.ensemble.weight_bytes), 1)
-        for some in self._groups(size):
-            outputs = chain.outputs(self.weights | self._own(some), self.alive[some], x, shared)
+    def _chained(self, chain: Chain) -> Iterator[Tensor]:
+        x = self.task.test.inputs.reshape(len(self.task.test), -1).T.contiguous()
+        start = cache(partial(chain.start, self.weights, x))
+        if chain.layers and self.alive.is_cpu and len(self.alive):
+            yield self._each_state_once(chain, start(()))
+            return
+        for some in self._groups(self._chain_size(chain)):
+            own = self._own(some)
+            outputs = chain.outputs(self.weights | own, self.alive[some], start(tuple(own)))
             yield self.task.scorer.kept(outputs)
+
+    def _each_state_once(self, chain: Chain, start: Start) -> Tensor:
+        """A state that the last test met, or that another copy is in, is not computed again."""
+        states, size, last = chain.states(self.alive, start), self._chain_size(chain), self.task.last_test
+        known = {state: last[state] for state in states if state in last}
+        copies = {state: copy for copy, state in enumerate(states) if state not in known}
+        new = sorted(copies)
+        for some in (new[first : first + size] for first in range(0, len(new), size)):
+            alive = self.alive[np.array([copies[state] for state in some])]
+            kept = self.task.scorer.kept(chain.outputs(self.weights, alive, start))
+            known.update(zip(some, kept.numpy(), strict=True))
+        kept = torch.from_numpy(np.stack([known[state] for state in states]))
+        self.task.last_test = dict(zip(states, kept.numpy().copy(), strict=True))  # A metric may change it.
+        return kept
 
     def _together(self, some: slice, size: int, sparing: bool) -> Tensor:
         """Layers without a fault stay off the copies' axis, so that the first are computed only once."""

@@ -22,6 +22,8 @@ WORTH = 1.0
 """The passes that a later start must save, before outputs are kept for it."""
 AFTER = " output"
 """Added to a module's name, it says that only its output is struck, by a hook."""
+VECTOR = 8
+"""The channels that fill a vector of the processor."""
 _FACTS = ("__get__", "size", "dim", "numel", "is_floating_point", "__len__")
 
 
@@ -36,6 +38,13 @@ def _versions(tensors: Iterable[Tensor]) -> list[int]:
 
 def _digest(outputs: Tensor) -> float:
     return float(outputs.cpu().double().nan_to_num(0, 0, 0).sum())
+
+
+def _pooled(forward: Callable[[Tensor], Tensor], input: Tensor) -> Tensor:
+    """A CPU finds the same maxima many times as fast where the channels lie side by side in memory."""
+    if not input.is_cpu or input.dim() != 4 or input.shape[1] < VECTOR or not input.is_contiguous():
+        return forward(input)
+    return forward(input.contiguous(memory_format=torch.channels_last)).contiguous()
 
 
 @dataclass
@@ -59,7 +68,7 @@ class _Timeline:
     proven: set[int] = field(default_factory=set)
 
 
-class _Uses(TorchFunctionMode):
+class Uses(TorchFunctionMode):
     """Tells of each weight that an operation takes, whichever module it belongs to."""
 
     def __init__(self, network: nn.Module, meet: Callable[[str], None]) -> None:
@@ -89,6 +98,8 @@ class Replay:
         self._keeping: dict[int, Any] | None = None
         self._handler: Callable[..., Any] | None = None
         for name, part in network.named_modules():
+            if type(part) is nn.MaxPool2d and not part.return_indices:
+                part.forward = partial(_pooled, part.forward)  # type: ignore[method-assign]
             if name:
                 part.forward = partial(self._call, name, part.forward)
 
@@ -117,7 +128,7 @@ class Replay:
             seen.append((call, _tensors(output), _versions(_tensors(output))))
             return output
 
-        with _Uses(self.network, meet):
+        with Uses(self.network, meet):
             line.digest = _digest(self._handled(watch, intact))
         for call, tensors, versions in seen:
             call.is_overwritten = versions != _versions(tensors)

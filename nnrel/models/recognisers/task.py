@@ -1,10 +1,11 @@
 """A network with all that it is trained and judged on."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -54,12 +55,14 @@ class Task:
     trains_batched: bool = True
     training_error: str = ""
     """What went wrong when a training step was tried."""
+    last_test: dict[Hashable, np.ndarray] = field(default_factory=dict, init=False)
+    """`Scorer.kept` for each state of damage in the last test that took the `chain`."""
     _replays: dict[torch.device, Replay] = field(default_factory=dict, init=False)
     _moved: dict[torch.device, Self] = field(default_factory=dict, init=False)
     _watched: dict[int, Sample] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_moved": {}, "_watched": {}, "_replays": {}}
+        return vars(self) | {"_moved": {}, "_watched": {}, "_replays": {}, "last_test": {}}
 
     def on(self, device: torch.device) -> Self:
         """The task with its patterns on a device. They are moved there once, for all batches."""
@@ -183,7 +186,10 @@ class Task:
         return None
 
     def try_batching(self) -> None:
-        """Find out what `vmap` takes here, on two damaged copies. A large network gains nothing from it."""
+        """Find out what `vmap` takes here, on two damaged copies. A large network gains nothing from it.
+
+        In half precision it rounds so differently that answers would change where there is no fault.
+        """
         ensemble, device = self.ensemble, self.test.labels.device
         alive = (torch.rand(2, ensemble.neurons, generator=generator_for(0)) > 0.2).float().to(device)
         is_small = ensemble.weight_bytes < memory_budget(CPU) // 16 and ensemble.chunk >= WATCHED
@@ -199,7 +205,8 @@ class Task:
             assert rows is not None and self.train is not None
             return replace(self, trains_batched=batched).gradient(rows, alive, self.train[:3])[1]
 
-        self.runs_batched = is_small and ensemble.can_batch(run)
+        is_half = any(w.is_floating_point() and w.element_size() < 4 for w in ensemble.network.parameters())
+        self.runs_batched = is_small and not is_half and ensemble.can_batch(run)
         if is_small and self.obstacle() is None:
             try:
                 self.trains_batched = ensemble.can_batch(train) and self.runs_batched
