@@ -1,10 +1,11 @@
 """Which layers of a user's module are damaged."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import torch
@@ -15,7 +16,7 @@ from nnrel.core.errors import InputError, few, suggest, warn
 from nnrel.models.recognisers.ensemble import clone
 from nnrel.models.recognisers.heads import Attention, attention_in
 from nnrel.models.recognisers.lesions import Lesioned, caller, is_dense, neurons_of, runners, scores_in
-from nnrel.models.recognisers.samples import Inputs, Sample, mapped
+from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, mapped
 from nnrel.models.recognisers.silence import Silence
 
 ALL = "all"
@@ -55,24 +56,40 @@ def _order_of_running(module: nn.Module, inputs: Inputs, spread: bool) -> list[s
     return ran
 
 
+def _felt(output: Callable[[Tensor], Tensor], count: int) -> Tensor:
+    """Which of so many factors surely bear on the output: one gradient spares a pass for each of them."""
+    with torch.enable_grad(), suppress(Exception):  # The user's code may have no gradient.
+        factors = torch.ones(count, dtype=torch.float32, requires_grad=True)
+        found = output(factors)
+        direction = torch.randn(found.shape, generator=generator_for(0)).to(found)
+        return torch.autograd.grad(found, factors, direction)[0].abs() > 0
+    return torch.zeros(count, dtype=torch.bool)
+
+
 @torch.no_grad()
 def _aside(module: nn.Module, names: list[str], inputs: Inputs, spread: bool) -> list[str]:
     """Those layers from which no path leads to the output, such as a second head: NaN does not get there."""
     module = clone(module, share_weights=True)
-    runner = runners(module)
+    runner, names = runners(module), list(dict.fromkeys(names))
 
-    def spoil(layer: nn.Module, given: tuple, output: Any) -> Any:
-        return (output[0] * torch.nan, *output[1:]) if isinstance(output, tuple) else output * torch.nan
+    def scale(factor: Tensor | float, layer: nn.Module, given: tuple, output: Any) -> Any:
+        return (output[0] * factor, *output[1:]) if isinstance(output, tuple) else output * factor
 
-    def output() -> Tensor:
-        with Silence():
+    def output(factors: Iterable[tuple[str, Tensor | float]]) -> Tensor:
+        with Silence(), ExitStack() as hooks:
+            for name, factor in factors:
+                layer = runner[module.get_submodule(name)]
+                hooks.enter_context(layer.register_forward_hook(partial(scale, factor)))
             return scores_in(caller(module, spread)(mapped(torch.clone, inputs)))
 
-    intact, found = output(), []
-    for name in dict.fromkeys(names):
-        # The user's code may refuse NaN, and then the layer matters.
-        with runner[module.get_submodule(name)].register_forward_hook(spoil), suppress(Exception):
-            found += [name] if torch.equal(output(), intact) else []
+    if not names:
+        return []
+    felt = _felt(lambda factors: output(zip(names, factors, strict=True)), len(names))
+    doubtful, found = list(compress(names, ~felt)), []
+    intact = output([]) if doubtful else torch.zeros(0)
+    for name in doubtful:
+        with suppress(Exception):  # The user's code may refuse NaN, and then the layer matters.
+            found += [name] if torch.equal(output([(name, torch.nan)]), intact) else []
     return found
 
 
@@ -214,7 +231,9 @@ def largest_outputs(network: Lesioned, sample: Sample, chunk: int) -> dict[str, 
 def require_effect(network: Lesioned, test: Sample) -> None:
     """Refuse a layer whose death changes no output. Two patterns nearly always show that it does."""
     network, sizes = clone(network, share_weights=True), torch.tensor(list(network.layers.values()))
-    owner, doubtful = torch.repeat_interleave(sizes), dict(enumerate(network.layers))
+    owner = torch.repeat_interleave(sizes)
+    felt = _felt(lambda alive: network(mapped(torch.clone, test[:2].inputs), alive[owner]), len(sizes))
+    doubtful = dict(compress(enumerate(network.layers), ~felt))
 
     def output(sample: Sample, dead_layer: int) -> Tensor:
         return network(mapped(torch.clone, sample.inputs), (owner != dead_layer).float())
