@@ -134,10 +134,13 @@ def _answer(result: Json, label: str) -> str:
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     label, listed = performance_of(objects[0])[0], len(result["outages"])
-    notes = [
-        f"The table is not complete: of {result['elements']:,} elements, it holds those whose loss the "
-        "network's gradient shows as costliest. Another may cost more. --trials sets how many are measured."
-    ] * (not result["complete"])
+    screened = (
+        f" The table is not complete: of {result['elements']:,} elements, it holds those whose loss the "
+        "network's gradient shows as costliest."
+    ) * (not result["complete"])
+    notes = ["An element that is not listed may cost more. --trials sets how many are measured."] * bool(
+        screened
+    )
     if result["tried"] > listed:
         notes.append(
             f"outages.csv has all {result['tried']:,} states, and the limits of the worst {listed:,}."
@@ -145,7 +148,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     ranking = partial(_draw_ranking, result=result, label=label)
     return Page(
         title=f"Outages of {result['name']}{at_load(result['load'])} ({result['evaluator']})",
-        answer=_answer(result, label) + performance_agreement(result["check"]),
+        answer=_answer(result, label) + screened + performance_agreement(result["check"]),
         tables=[_table(result), *performance_check_table({result["name"]: result["check"]})],
         charts=[
             Chart(
