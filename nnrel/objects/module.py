@@ -62,7 +62,10 @@ class TorchObject(NeuralObject):
         return "cpu" if held is None else str(held.ensemble.home)
 
     def damaged(self, ids: str | Iterable[str] = ()) -> "nn.Module":
-        """A copy of the module, in evaluation mode and in its number format, with these elements failed."""
+        """A copy of the module, in evaluation mode and in its number format, with these elements failed.
+
+        It needs nothing of nnrel, unless no weights can stand for its faulty neurons, as before a sigmoid.
+        """
         return resolve_name(DAMAGER)(self, self.positions([ids] if isinstance(ids, str) else ids))
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
+from torch.utils.hooks import RemovableHandle
 
 from nnrel.models.recognisers.network import passed_on
 from nnrel.models.recognisers.samples import Inputs
@@ -95,20 +96,28 @@ class Lesioned(nn.Module):
         self._runners = dict(
             projections or {name: names[runner[module.get_submodule(name)]] for name in layers}
         )
+        self._hooks: list[RemovableHandle] = []
+        hold = self._hooks.append
         for name, layer in zip(layers, map(module.get_submodule, self._runners.values()), strict=True):
             if projections:
-                layer.register_forward_pre_hook(partial(self._silence_heads, name))
+                hold(layer.register_forward_pre_hook(partial(self._silence_heads, name)))
                 continue
             if isinstance(layer, nn.RNNBase):
-                layer.register_forward_pre_hook(partial(self._silence_state, name), with_kwargs=True)
-            layer.register_forward_hook(partial(self._fail_output, name), prepend=True)
-        self._has_heads = bool(projections)
+                hold(layer.register_forward_pre_hook(partial(self._silence_state, name), with_kwargs=True))
+            hold(layer.register_forward_hook(partial(self._fail_output, name), prepend=True))
+        self.has_heads = bool(projections)
         self._has_attention = any(isinstance(layer, nn.MultiheadAttention) for layer in names)
         for layer in names:
             if layers and _wakes(layer):
-                layer.register_forward_hook(self._silence_again, prepend=True)
+                hold(layer.register_forward_hook(self._silence_again, prepend=True))
             if isinstance(layer, nn.RNNBase):  # cuDNN has no gradient in evaluation mode.
                 layer.train().dropout = 0.0
+
+    def released(self) -> nn.Module:
+        """The module, without the hooks that make its neurons fail."""
+        for hook in self._hooks:
+            hook.remove()
+        return self.module
 
     def runner(self, layer: str) -> str:
         """The submodule in whose call the layer's faults take effect."""
@@ -116,7 +125,7 @@ class Lesioned(nn.Module):
 
     def strikes_only_output(self, layer: str) -> bool:
         """Whether the `runner` itself computes what it did when it was intact."""
-        return not self._has_heads and not isinstance(self.module.get_submodule(layer), nn.RNNBase)
+        return not self.has_heads and not isinstance(self.module.get_submodule(layer), nn.RNNBase)
 
     @contextmanager
     def sparing(self, layers: Collection[str]) -> Iterator[None]:

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -148,8 +149,9 @@ def _scorer(loss: Any, metric: Any, home: torch.device) -> Scorer:
 
 def _fault(fault: Any, stuck_at: float | None) -> tuple[Fault, dict[str, Any]]:
     """The fault, and the keys by which the object knows it."""
+    if stuck_at is not None and not (isinstance(stuck_at, Real) and math.isfinite(stuck_at)):
+        raise InputError(f"stuck_at cannot be {stuck_at!r}", "Give a finite number.")
     if isinstance(fault, str):
-        require("stuck_at", stuck_at, -math.inf)
         return named_fault(fault_name(fault), stuck_at), {"fault": fault_name(fault), "stuck_at": stuck_at}
     kind = fault if isinstance(fault, type) else type(fault)
     remedy = (
@@ -299,6 +301,9 @@ def from_torch(
     scorer = _scorer(loss, metric, home)
     require("learning_rate", learning_rate, 1e-12)
     dtype = next((w.dtype for w in module.parameters() if w.is_floating_point()), torch.float32)
+    if abs(record["stuck_at"] or 0) > (top := torch.finfo(dtype).max):
+        cause = f"stuck_at={record['stuck_at']:g} is too large for the module's type, {dtype}"
+        raise InputError(cause, f"Give at most {top:g} in magnitude.")
     parts = (("test", test), ("train", train))
     data = {key: read_data(part, key, dtype) for key, part in parts if part is not None}
     if number_format is not None or isinstance(fault, BitFault):

@@ -54,6 +54,7 @@ def by_hand(fault, number_format, ids):
     if fault.endswith("neuron"):
         level = module[0](TRAIN[0]).max() if fault == "stuck-neuron" else 0
         struck = torch.tensor([index for _, index in faulty], dtype=torch.long)
+        module[0].weight[struck], module[0].bias[struck] = 0, level
         module[0].register_forward_hook(lambda *call: call[2].index_fill(1, struck, level))
         return module
     largest = {name: weight.abs().max() for name, weight in module.named_parameters()}
