@@ -72,7 +72,7 @@ class Injection:
 
     def _spared(self, some: slice) -> set[str]:
         """The layers in which none of these copies has a faulty neuron."""
-        return set(compress(self.network.layers, self._is_whole[some].all(0).tolist()))
+        return set(compress(self.network.layers, np.atleast_1d(self._is_whole[some].all(0))))
 
     def _chain_size(self, chain: Chain) -> int:
         """The copies that take the chain in one call."""

@@ -66,8 +66,8 @@ def test_pooling_in_another_layout_gives_the_same(monkeypatch):
 
 def test_in_half_precision_only_faults_change_answers():
     torch.manual_seed(0)
-    module = centred(nn.Linear(4, 16), nn.Sigmoid(), nn.Linear(16, 3)).bfloat16()
-    model = model_of(from_torch(module, test=X, fault="bit-flip"), copies=2)
+    module = nn.Sequential(nn.Linear(4, 16), nn.ReLU(), nn.Linear(16, 50)).bfloat16()
+    model = model_of(from_torch(module, test=torch.randn(4000, 4), fault="bit-flip"), copies=2)
     assert model.accuracy().tolist() == [1, 1]
 
 
