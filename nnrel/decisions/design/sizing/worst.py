@@ -19,7 +19,7 @@ from nnrel.evaluators import Evaluator
 from nnrel.rules import rule_for
 
 FEWEST_ROUNDS, MOST_ROUNDS = 12, 80
-SECONDS = 10
+SECONDS = 20
 """About what the rule may take for all rounds of single losses. It is reckoned from sizes alone."""
 
 MOST_ATTACKS = 10
