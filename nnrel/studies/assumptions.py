@@ -10,9 +10,10 @@ from nnrel.objects import TechnicalObject
 def assumptions(not_monotone: str, objects: Sequence[TechnicalObject], driver: Driver) -> list[str]:
     notes = []
     if driver.not_monotone and not_monotone:
+        verb, which = ("is", "it") if len(driver.not_monotone) == 1 else ("are", "them")
         notes.append(
-            f"{few(list(map(repr, driver.not_monotone)))} is not monotone: one more failure can make it "
-            f"operable again. A trial ends at its first failure all the same. {not_monotone}"
+            f"{few(list(map(repr, driver.not_monotone)))} {verb} not monotone: one more failure can make "
+            f"{which} operable again. A trial ends at its first failure all the same. {not_monotone}"
         )
     notes.extend(dict.fromkeys(note for obj in objects for note in obj.declaration.caveats))
     if driver.stride > 1:

@@ -25,7 +25,7 @@ def _seconds_per_solve(grid: nnrel.Network, count: int) -> float:
         [element.failure_probability for element in grid.elements],
     )
     programme = Programme(equations.matrix, equations.loads, grid.title)
-    states = np.random.default_rng(0).random((count, len(q))) < q
+    states = np.random.default_rng(0).random((count, len(q))) < np.array(q, float)
     bounds = list(zip(*equations.bounds(states, np.ones(count)), strict=True))
     began = time.process_time()
     for lower, upper in bounds:

@@ -1,5 +1,6 @@
 """The proof of a design, its result and its run folder, whatever the search proposed."""
 
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -88,6 +89,7 @@ def test_a_recogniser_is_held_to_the_threshold_of_the_given_one(monkeypatch):
     assert result.threshold == pytest.approx(0.9 * 0.8)
     assert "threshold 0.72" in result.rejected.reason and result.object is given
     assert (result.module(x).argmax(1) == y).float().mean() == pytest.approx(0.8)
+    assert b"nnrel" not in pickle.dumps(result.module)
 
 
 def test_too_few_trials_show_no_gain(proposing):

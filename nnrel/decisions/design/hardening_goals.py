@@ -71,8 +71,9 @@ class Goal:
         size = self.damage.size
         if self.name == "reliability":
             generator = np.random.default_rng(self.damage.seed)
-            counts = np.full(STATES, self._expected)
-            counts = counts if len(self.rates) > 1 else generator.binomial(size, self.rates[0], STATES) * 1.0
+            counts: Floats = np.full(STATES, self._expected)
+            if len(self.rates) == 1:
+                counts = generator.binomial(size, self.rates[0], STATES).astype(float)
             found = _outcomes(evaluator, self.losses(counts, generator))
             reach = min(2 * self._expected + 4 * math.sqrt(self._expected) + 1, MOST_LOST * size)
             return Standing((float(found.operable.mean()), float(found.performance.mean())), reach)
