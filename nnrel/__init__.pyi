@@ -36,7 +36,6 @@ from nnrel.decisions.performance.outages import outages as outages
 from nnrel.decisions.reliability import reliability as reliability
 from nnrel.decisions.reliability.assessment import CutSet as CutSet
 from nnrel.decisions.reliability.assessment import Reliability as Reliability
-from nnrel.decisions.reliability.judging import StateCheck as StateCheck
 from nnrel.decisions.repair.planning import RepairResult as RepairResult
 from nnrel.decisions.repair.planning import ScoredPlan as ScoredPlan
 from nnrel.decisions.repair.planning import repair as repair
@@ -45,6 +44,7 @@ from nnrel.decisions.stabilise import Stabilisation as Stabilisation
 from nnrel.decisions.stabilise import Step as Step
 from nnrel.decisions.stabilise import stabilise as stabilise
 from nnrel.driver.check import Check as Check
+from nnrel.driver.check import StateCheck as StateCheck
 from nnrel.driver.recovery import Recovery as Recovery
 from nnrel.driver.run import RunResult as RunResult
 from nnrel.files import from_networkx as from_networkx

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nnrel.core.errors import warn
-from nnrel.core.estimate import wilson
+from nnrel.core.estimate import Estimate, wilson
 from nnrel.driver.trials import Trials
 from nnrel.evaluators import Evaluator
 from nnrel.indices.estimates import power_of_steps
@@ -35,6 +35,24 @@ class Check:
 def sampled_power(run: Trials | None) -> float | None:
     """The power index by the rule, for trials that were checked."""
     return None if run is None or run.physical is None else float(power_of_steps(run.physical, run.left))
+
+
+@dataclass(frozen=True)
+class StateCheck:
+    """The network beside the rule, on the `trials` states that both judged.
+
+    `earlier` counts those in which only the network fails, and `later` those in which only the object does.
+    `failure_probability` is the rule's, from the draws of the neural estimate, and so is `performance`.
+    """
+
+    agreement: float
+    agreement_low: float
+    agreement_high: float
+    trials: int
+    earlier: int
+    later: int
+    failure_probability: Estimate
+    performance: Estimate | None = None
 
 
 def advice_for(evaluator: Evaluator, remedy: str = "Raise --training-budget") -> str:

@@ -102,7 +102,7 @@ def test_a_stride_brackets_the_failure_step_and_locating_finds_it(stride):
     orders = np.argsort(np.random.default_rng(0).random((200, 24)))
     right, sampling = rule.failure_steps(orders, start), Sampling(stride=stride)
     steps, located = (
-        step_through(RuleBatch(rule), orders, start, SILENT, stride, locate).steps for locate in (0, 1)
+        step_through(RuleBatch(rule, 24), orders, start, SILENT, stride, locate).steps for locate in (0, 1)
     )
     assert (located == right).all()
     assert np.abs(steps - right).max() <= sampling.doubt

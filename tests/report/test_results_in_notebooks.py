@@ -30,6 +30,9 @@ def inspections(folder):
 MAKERS = {
     "run": lambda _: nnrel.run("bridge", evaluator="sampled", trials=32),
     "compare": lambda _: nnrel.compare(["bridge", "shared-supply"], evaluator="exact"),
+    "performance": lambda _: nnrel.performance(["bridge", "capacities"], trials=16),
+    "outages": lambda _: nnrel.outages("bar-25"),
+    "design": lambda _: nnrel.design("bridge", evaluator="exact"),
     "importance": lambda _: nnrel.importance("shared-supply", reliability=0.9, evaluator="exact"),
     "reliability": lambda _: nnrel.reliability("bridge", failure_probability=0.01),
     "stabilise": lambda _: nnrel.stabilise("parallel-12", step=1, evaluator="exact"),

@@ -11,9 +11,9 @@ from nnrel.core.estimate import Estimate, wilson
 from nnrel.counting.chances import log_sum
 from nnrel.decisions.collapse.draws import BLOCK, Weighed, Weighing, by_evaluator
 from nnrel.decisions.collapse.elastic import ElasticAim
-from nnrel.decisions.collapse.findings import DrawCheck, Mode
+from nnrel.decisions.collapse.findings import Mode
 from nnrel.decisions.collapse.problem import Problem
-from nnrel.driver.check import POOR_AGREEMENT
+from nnrel.driver.check import POOR_AGREEMENT, StateCheck, advice_for
 from nnrel.driver.driver import Driver
 from nnrel.rare_events.normal_mixture import NormalMixture, States
 
@@ -37,7 +37,7 @@ MOST_MODES = 20
 class Chance(NamedTuple):
     failure: Estimate
     draws: int
-    check: DrawCheck | None = None
+    check: StateCheck | None = None
 
 
 class Estimator:
@@ -117,18 +117,16 @@ def _wanted(failure: Estimate, spent: int, precision: float) -> int:
     return spent if excess <= 1 else math.ceil(spent * min(1.03 * excess**2, 4))
 
 
-def _check(problem: Problem, whole: Weighed, neural: Estimate, by_rule: Estimate) -> DrawCheck | None:
+def _check(problem: Problem, whole: Weighed, neural: Estimate, by_rule: Estimate) -> StateCheck | None:
     checked, earlier, later = whole.counts.tolist()
     if not checked:
         return None
     agreement, gap = 1 - (earlier + later) / checked, abs(float(neural) - float(by_rule))
     if agreement < POOR_AGREEMENT or gap > neural.half_width:
-        advice = "Raise --training-budget, or use --evaluator sampled."
-        if problem.evaluator.settings.retrain == "never":
-            advice = "Without retraining the model measures another thing: an object that cannot adapt."
+        advice = advice_for(problem.evaluator)
         warn(
             f"neural and sampled differ on {earlier + later:,} of {checked:,} draws of "
             f"{problem.truss.title!r}, which moves its chance of failure by {gap:.2g}. {advice}"
         )
     low, high = map(float, wilson(agreement, checked))
-    return DrawCheck(agreement, low, high, checked, earlier, later, by_rule)
+    return StateCheck(agreement, low, high, checked, earlier, later, by_rule)

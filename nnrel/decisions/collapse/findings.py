@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from nnrel.core.arrays import Floats
 from nnrel.core.estimate import Estimate
+from nnrel.driver.check import StateCheck
 
 ONCE_FOR_A_LIFE = (
     "Loads, like all random values, are drawn once for a life. So the law of a load must be that of "
@@ -36,23 +37,6 @@ class Fragility:
     high: Floats
 
 
-@dataclass(frozen=True)
-class DrawCheck:
-    """The network beside the rule, on the `trials` draws that both judged.
-
-    `earlier` counts those in which only the network fails, and `later` those in which only the truss does.
-    `failure_probability` is the rule's, from the draws of the neural estimate.
-    """
-
-    agreement: float
-    agreement_low: float
-    agreement_high: float
-    trials: int
-    earlier: int
-    later: int
-    failure_probability: Estimate
-
-
 @dataclass(frozen=True, eq=False)
 class Collapse:
     """The chance of failure from `trials` draws. `chances` are the elements' own chances of being down."""
@@ -61,7 +45,7 @@ class Collapse:
     trials: int
     evaluator: str
     method: str
-    check: DrawCheck | None
+    check: StateCheck | None
     modes: list[Mode]
     influence: dict[str, float]
     fragility: Fragility | None

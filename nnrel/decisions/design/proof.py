@@ -21,8 +21,7 @@ from nnrel.decisions.performance.evaluation import TOLERANCE, PerformanceCheck
 from nnrel.decisions.performance.outages import OutagesOptions, list_outages
 from nnrel.decisions.performance.states import SCREENED
 from nnrel.decisions.reliability import ReliabilityOptions, reliability
-from nnrel.decisions.reliability.judging import StateCheck
-from nnrel.driver.check import Check
+from nnrel.driver.check import Check, StateCheck
 from nnrel.driver.command import Command
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import run_with_sampling

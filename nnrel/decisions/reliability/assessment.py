@@ -19,9 +19,9 @@ from nnrel.counting.exact_chance import probabilities
 from nnrel.decisions.collapse.findings import Fragility, Mode
 from nnrel.decisions.reliability.consequences import Consequences
 from nnrel.decisions.reliability.frequency import frequency_of
-from nnrel.decisions.reliability.judging import StateCheck
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.decisions.reliability.solving import Solver
+from nnrel.driver.check import StateCheck
 from nnrel.driver.driver import Driver
 from nnrel.objects import TechnicalObject
 from nnrel.rare_events.cuts import CutSets

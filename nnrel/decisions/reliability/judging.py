@@ -17,7 +17,7 @@ from nnrel.core.losses import as_losses
 from nnrel.core.observer import Observer
 from nnrel.counting.chances import Chances, log_sum
 from nnrel.damage.draws import drawn_conditions
-from nnrel.driver.check import POOR_AGREEMENT, advice_for
+from nnrel.driver.check import POOR_AGREEMENT, StateCheck, advice_for
 from nnrel.driver.dispatch import LONG_RUN_SECONDS, duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
@@ -134,24 +134,6 @@ class _Shrinking:
         cuts, verdicts = shrink(fails, self.orders[trials], self.lengths[trials], self.most)
         observer.advance(len(trials))
         return Shrunk(cuts=cuts, verdicts=verdicts)
-
-
-@dataclass(frozen=True)
-class StateCheck:
-    """The network beside the rule, on the `trials` states that both judged.
-
-    `earlier` counts those in which only the network fails, and `later` those in which only the object does.
-    `failure_probability` is the rule's, from the draws of the neural estimate, and so is `performance`.
-    """
-
-    agreement: float
-    agreement_low: float
-    agreement_high: float
-    trials: int
-    earlier: int
-    later: int
-    failure_probability: Estimate
-    performance: Estimate | None = None
 
 
 def _effort(evaluator: Evaluator) -> int:

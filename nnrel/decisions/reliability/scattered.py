@@ -1,6 +1,7 @@
 """The result for a truss whose strengths and loads scatter: modes of collapse in place of cut sets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from nnrel.counting.chances import Chances
 from nnrel.decisions.reliability.assessment import Reliability, complement
 from nnrel.decisions.reliability.consequences import Expected, plain_performance
 from nnrel.decisions.reliability.frequency import RANDOM_VALUES, Frequency
-from nnrel.decisions.reliability.judging import Circumstances, DrivenJudge, StateCheck
+from nnrel.decisions.reliability.judging import Circumstances, DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.driver.driver import Driver
 from nnrel.objects import TechnicalObject
@@ -64,7 +65,7 @@ def assess_scattered(
         shed=expected.shed,
         **Frequency.undefined(RANDOM_VALUES).fields(),
         failed=[truss.ids[element] for element in failed],
-        check=StateCheck(**vars(found.check), performance=expected.physical) if found.check else None,
+        check=replace(found.check, performance=expected.physical) if found.check else None,
         modes=found.modes,
         influence=found.influence,
         fragility=found.fragility,

@@ -347,8 +347,8 @@ class EquilibriumModel(MorphologicalModel):
         >>> import nnrel
         >>> model = EquilibriumModel(nnrel.load("bar-25"))
         >>> model.kill("6")
-        >>> model.mechanisms().factor.round(4)
-        array([1.0509])
+        >>> model.mechanisms().factor.round(4).tolist()
+        [1.0509]
         """
         if not self._balance.proves:
             cause = f"only a plastic truss has collapse mechanisms, and {self.obj.title!r} is not one"
