@@ -20,7 +20,7 @@ from nnrel.rules.truss.overloads import rise, sequences
 from nnrel.rules.truss.statics import rule_of
 from nnrel.rules.truss.system import ElasticState, TrussSystem, name_nodes
 
-LONG_WORK = 2_000_000
+MOST_RESERVE_WORK = 2_000_000
 """Members squared times load cases. Beyond it, trying each loss is announced."""
 
 ROUNDING = 1e-11
@@ -202,7 +202,7 @@ def _verdicts(system: TrussSystem) -> dict[str, Any]:
     else:
         id = truss.member_ids[int(np.isnan(capacities).argmax())]
         warn(f"no verdict, utilisation or load factors: member {id!r} has no `strength`")
-    if rule and system.members**2 * len(system.cases) > LONG_WORK:
+    if rule and system.members**2 * len(system.cases) > MOST_RESERVE_WORK:
         solves = f"{len(losses):,} members under {len(system.cases)} load case(s)"
         logging.getLogger(__name__).info(f"Trying the loss of each of {solves}.")
 

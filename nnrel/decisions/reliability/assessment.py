@@ -38,6 +38,8 @@ QUICK_TRIALS = 200
 LARGEST_COUNT = 10**300
 """Readers of JSON hold numbers as floats, so the counts end before a size that has more."""
 
+NOT_KNOWN = Estimate.undefined("it was not worked out")
+
 
 @dataclass(frozen=True)
 class CutSet:
@@ -74,17 +76,17 @@ class Reliability(StudyResult):
     element_failure_probability: float | None
     failure_probability: Estimate
     reliability: Estimate
-    beta: Estimate
-    performance: Estimate
-    shed: Estimate
-    frequency: Estimate
-    mean_down_time: Estimate
-    failed: list[str]
     cut_sets: list[CutSet] = field(default_factory=list)
     certain_cut_sets: int = 0
     cut_set_counts: list[int] = field(default_factory=list)
     cut_set_total: int | None = None
     check: StateCheck | None = None
+    beta: Estimate = NOT_KNOWN
+    performance: Estimate = NOT_KNOWN
+    shed: Estimate = NOT_KNOWN
+    frequency: Estimate = NOT_KNOWN
+    mean_down_time: Estimate = NOT_KNOWN
+    failed: list[str] = field(default_factory=list)
     modes: list[Mode] | None = None
     influence: dict[str, float] | None = None
     fragility: Fragility | None = None
