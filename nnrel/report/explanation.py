@@ -1,5 +1,6 @@
 """What lets a report be read without the manual: the object, the assumptions, the method and the terms."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,10 @@ class Section(NamedTuple):
 
 
 def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + "." * (not text.endswith("."))
+    """A file's name or a key that starts the text keeps its case, since the user may have to type it."""
+    if not re.match(r"(mttf|mttr)\b|\S+\.\w|.* gives traits to ", text):
+        text = text[:1].upper() + text[1:]
+    return text + "." * (not text.endswith("."))
 
 
 def _read(obj: TechnicalObject) -> list[str]:

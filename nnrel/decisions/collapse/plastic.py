@@ -90,7 +90,8 @@ class PlasticAim:
         problem, known = self.problem, len(self._pairs)
         if len(states.down):
             task = task_name("modes", *states, problem.time, problem.truss.load)
-            label, lessons = f"{len(self.modes):,} mode(s) learnt", range(-(-len(states.down) // LESSON))
+            label = f"Seeking modes of failure, {len(self.modes):,} found so far"
+            lessons = range(-(-len(states.down) // LESSON))
             found = self.driver.map(
                 label, _Solving(states, problem.time), problem.evaluator, lessons, task=task
             )

@@ -86,6 +86,8 @@ def _draw(figure: "Figure", lives: Sequence[Json], keys: Sequence[str]) -> None:
             label = None if place else "sampled, same lives"
             axes.plot(life["time"], life[f"sampled_{key}"], "x", color="black", markersize=3, label=label)
         axes.set(xlabel="time", ylabel=LABELS[key])
+        if key == "entropy" and not any(any(life["entropy_high"]) for life in lives):
+            axes.set_ylim(-0.05, 1)  # A flat line at 0 would get an axis of negative bits.
         if key == "degree":
             _mark_degrees(axes, max(max(life["degree"]) for life in lives))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
@@ -197,7 +199,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
 
 
 TERMS = {
-    "Reliability": "The chance that the object is still operable at that time, in the unit of its life laws.",
+    "Reliability": "The chance that the object is still operable at that time. Time is in the unit of its "
+    "life laws or rates of corrosion.",
     "Index": "The power index of what is left: about the share of its surviving elements that the object "
     "can still lose, and 0 once it has stopped. The mean index is its average over the times shown.",
     "Entropy": "How unlike the elements' wear is, in bits. Wear is age over life, sorted into bands.",

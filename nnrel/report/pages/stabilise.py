@@ -78,7 +78,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer=f"{answer} The loop stopped because {result['stopped']}.{agreement(check)}",
         tables=[Table("steps", "After each failure", columns, rows), *check_table({result["name"]: check})],
         charts=[Chart("stabilise", caption, partial(_draw, result=result), (7.5, 5.4))],
-        notes=[f"Tolerance: an index may be up to {result['tolerance']:.2g} under the target."],
+        notes=[f"Tolerance: an index may be up to {result['tolerance']:.2g} under the target."]
+        * bool(result["tolerance"]),
         series=series | {"stabilise/nominal_load": [result["nominal_load"]] * (len(steps) + 1)},
         metrics={"result/target": result["target"], "result/failures_held": len(held)} | check_metrics(check),
     )

@@ -57,7 +57,7 @@ class TrussWords(Words):
         )
         if self.obj.has_permanent_loads:
             said += " Permanent loads are not scaled, and where they alone are not carried it is 0."
-        return "limit load / load", said
+        return "ratio of limit load to load", said
 
     def assumed(self) -> list[str]:
         truss = self.obj
