@@ -187,11 +187,13 @@ def _notes(result: Json, given: TechnicalObject, design: TechnicalObject) -> lis
             share = 100 * volume / cast("Truss", given).volume
             notes.append(f"The volume is {volume:.6g}, which is {share:.4g} % of the given one.")
         sure = result["exhaustive"]
-        notes.append("No design within the limits is better." if sure else "A better design may exist.")
+        notes.append(
+            "No design within the limits is better by this goal." if sure else "A better design may exist."
+        )
         if design.declaration.holds_code:
             notes.append("The result's `module` is the design, and runs without nnrel.")
         else:
-            notes.append("A run folder holds the design as design.yaml, which every command takes.")
+            notes.append("In a run folder, the design is design.yaml, which every command takes.")
     if result["threshold"] is not None:
         notes.append(f"Before and after, the network is held to the threshold {result['threshold']:.4g}.")
     return notes + unusual_damage(result)
@@ -250,7 +252,8 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
         **POWER,
         "Worst loss": "The least performance after the loss of any one element. "
         + performance_of(objects[0])[1],
-        "Reliability": "A lower chance of failure, with each element down by its own probability.",
+        "Chance of failure": "The probability that the object is not operable, from its elements' "
+        "probabilities and its random values.",
         "Gain": "By how much the design is better. For the chance of failure, it is by how much that falls.",
     }
     agreement = AGREEMENT.get(result["goal"], "trials that stop at the same failure under both.")
