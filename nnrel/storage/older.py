@@ -31,6 +31,9 @@ READ_ANEW = {
 }
 """The keys of a network that an older version may have read otherwise from the same file."""
 
+WITHOUT_STRIDE = 100
+"""Version 0.2 tested a recogniser with no more elements after every failure."""
+
 
 def completed(record: Json, study: "Study") -> Json:
     """The record of a begun study in today's terms. Before version 0.3, `ageing` alone named that order."""
@@ -80,17 +83,23 @@ def _has_ties(ageing: Ageing, trials: int) -> bool:
     return any((np.diff(np.sort(ageing.lives(part)), prepend=0) == 0).any() for part in parts)
 
 
-def _set_aside_tied_trials(study: "Study", stored: Path, aside: Path) -> None:
-    """Version 0.1 got tied lives, and lives of 0 or less, wrong. Its trials of such lives are run again."""
-    aged = study.command == "forecast" or study.particular.get("ageing")
-    if not aged or aside.exists() or not stored.is_dir():
-        return
-    if any(_has_ties(Ageing(obj, study.settings.seed), study.settings.trial_count) for obj in study.objects):
-        stored.rename(aside)
-        warn(
-            "some lives end together or at time 0, which nnrel 0.1.0 got wrong. "
-            f"Its trials were moved to {aside}, and are run again"
-        )
+def _outdated(study: "Study", version: str | None) -> str | None:
+    """Why the trials that this version stored cannot stand beside today's, if they cannot."""
+    settings, aged = study.settings, study.command == "forecast" or study.particular.get("ageing")
+    if version == "0.1.0" and aged:
+        ageings = (Ageing(obj, settings.seed) for obj in study.objects)
+        if any(_has_ties(ageing, settings.trial_count) for ageing in ageings):
+            return "some lives end together or at time 0, which nnrel 0.1.0 got wrong"
+    sizes = [len(obj.elements) for obj in study.objects if obj.is_recogniser]
+    if version != "0.2.0" or not sizes:
+        return None
+    if study.command == "importance":
+        return "nnrel 0.2.0 took a recogniser to be monotone"
+    if study.command == "compare" and len(sizes) > 1 and settings.threshold is None:
+        return "nnrel 0.2.0 held each recogniser to a threshold of its own"
+    if study.command in ("run", "compare") and settings.stride is None and max(sizes) > WITHOUT_STRIDE:
+        return "nnrel 0.2.0 did not refine a stride that is too coarse"
+    return None
 
 
 def _keep_models(folder: Path) -> None:
@@ -114,10 +123,13 @@ def _unmatched(command: str, checkpoints: Path) -> list[Path]:
 
 def make_ready(study: "Study", folder: Path, record: Json) -> None:
     """Keep what going on would spoil, and say what becomes of the trials of another version."""
-    made_by, checkpoints, aside = record.get("nnrel"), folder / "checkpoints", folder / "checkpoints-0.1"
+    made_by, checkpoints = record.get("nnrel"), folder / "checkpoints"
+    aside = folder / ("checkpoints-0.1" if made_by == "0.1.0" else "checkpoints-0.2")
     if made_by == "0.1.0":
         _keep_models(folder)
-        _set_aside_tied_trials(study, checkpoints, aside)
+    if checkpoints.is_dir() and not aside.exists() and (reason := _outdated(study, made_by)):
+        checkpoints.rename(aside)
+        warn(f"{reason}. Its trials were moved to {aside}, and are run again")
     if unmatched := _unmatched(study.command, checkpoints):
         warn(
             f"{len(unmatched):,} checkpoint(s) of nnrel {made_by} do not say which step of the search they "

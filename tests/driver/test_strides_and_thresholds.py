@@ -1,5 +1,6 @@
 """What a run of a recogniser may claim between its tests, and what `compare` holds recognisers to."""
 
+import pytest
 import torch
 from torch import nn
 
@@ -50,3 +51,13 @@ def test_compare_holds_all_recognisers_to_one_threshold():
     assert own[0] != own[1]
     assert [found.threshold] * 2 == [variant.threshold for variant in found.variants] == [min(own)] * 2
     assert f"held to the threshold {min(own):.4g}" in repr(found)
+
+
+def test_the_coarse_trials_of_release_0_2_are_not_mixed_with_refined_ones(tmp_path, no_figures):
+    obj, settings, record = fragile(600), stopped_by(3, 600), tmp_path / "study.json"
+    nnrel.run(obj, stride=6, out=tmp_path, **settings)
+    begun = record.read_text().replace('"stride": 6', '"stride": null')
+    record.write_text(begun.replace(nnrel.__version__, "0.2.0"))
+    with pytest.warns(nnrel.NnrelWarning, match="moved to .*checkpoints-0.2"):
+        resumed = nnrel.run(obj, out=tmp_path, resume=True, **settings)
+    assert resumed.failure_steps.tolist() == [3] * 4
