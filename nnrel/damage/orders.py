@@ -1,5 +1,6 @@
 """Random numbers for trials. Those of trial i depend on the seed, the stream and i, and on nothing else."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -38,3 +39,10 @@ def permutations(seed: int, stream: int, trials: Ints, size: int) -> Ints:
 def random_orders(size: int, seed: int, trials: Ints) -> Ints:
     """Uniformly random orders. Every study with this seed meets the same ones."""
     return permutations(seed, Stream.DAMAGE, trials, size)
+
+
+def failure_counts(size: int, seed: int, trials: Ints, rates: Sequence[float]) -> Ints:
+    """`[trial, rate]`: how many of `size` elements fail. A trial's count grows with the rate."""
+    from scipy.stats import binom
+
+    return binom.ppf(uniforms(seed, Stream.RATE, trials, 1), size, rates).astype(np.int64)

@@ -1,5 +1,6 @@
 """Finished batches on disk, so that a study can go on after a kill."""
 
+import hashlib
 import io
 import re
 import zipfile
@@ -33,6 +34,11 @@ def _compare_training(stored: str, evaluator: Evaluator | None) -> None:
             f"and this device uses the {evaluator.training} one. Near the limit load their verdicts can "
             "differ. For one method throughout, resume with the --device that began the run, or begin anew"
         )
+
+
+def task_named(kind: str, question: bytes) -> str:
+    """A task that is named by what it asks cannot take the answers to another question on a resume."""
+    return f"{kind}-{hashlib.blake2b(question, digest_size=10).hexdigest()}"
 
 
 class Checkpoints:

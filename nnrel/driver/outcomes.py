@@ -12,7 +12,7 @@ from nnrel.core.losses import Loss
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.verdicts import Outcomes
 from nnrel.damage import DamageStrategy
-from nnrel.damage.orders import Stream, uniforms
+from nnrel.damage.orders import failure_counts
 from nnrel.driver.records import Record
 from nnrel.evaluators import Batch, Evaluator
 from nnrel.evaluators.sampled import RuleBatch
@@ -110,12 +110,10 @@ class AtRates:
     rates: Sequence[float]
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
-        from scipy.stats import binom
-
         damage, conditions = self.damage, self.damage.conditions(trials)
-        counts = binom.ppf(uniforms(damage.seed, Stream.RATE, trials, 1), damage.left, self.rates)
+        counts = failure_counts(damage.left, damage.seed, trials, self.rates)
         check, points, by_rule = checking_batch(evaluator, conditions), [], []
-        for n in counts.astype(np.int64).T:
+        for n in counts.T:
             losses = damage.first(trials, n)
             points.append(evaluator.start(trials, observer, conditions).outcomes(losses, 1))
             by_rule += [check.outcomes(losses, 1)] if check else []

@@ -1,10 +1,11 @@
 """Curves by counting."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 from nnrel.core.errors import InputError
 from nnrel.counting import Counter, counter_for
-from nnrel.counting.tiers import TierCounter, is_uniform
+from nnrel.counting.tiers import TierCounter, Tiers, is_uniform
 from nnrel.damage import DamageStrategy
 from nnrel.evaluators.sampled import Sampled
 
@@ -18,14 +19,17 @@ class Exact(Sampled):
     def _uniform(self) -> Counter:
         return counter_for(self.obj, self.rule)
 
-    def counts(self, damage: DamageStrategy) -> bool:
+    def _tiers(self, damage: DamageStrategy) -> Sequence[Tiers] | None:
         if self.obj.scatter is not None and self.obj.scatter.names:
             cause = f"{self.obj.title!r} has random values, which exact cannot count"
             raise InputError(cause, "Use --evaluator sampled or neural.")
-        return damage.tiers() is not None
+        return damage.tiers()
+
+    def counts(self, damage: DamageStrategy) -> bool:
+        return self._tiers(damage) is not None
 
     def counter(self, damage: DamageStrategy) -> Counter | None:
-        if (tiers := damage.tiers() if self.counts(damage) else None) is None:
+        if (tiers := self._tiers(damage)) is None:
             return None
         return (
             self._uniform

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Self
 
-import numpy as np
-
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
@@ -37,13 +35,7 @@ class RuleBatch(Batch):
         return Outcomes(performance, self.rule.meets(performance))
 
     def outcomes_along(self, orders: Ints, counts: Ints) -> Outcomes:
-        alike = (
-            self.rule.select(np.arange(1)) is self.rule
-            and (orders == orders[0]).all()
-            and (counts == counts[0]).all()
-        )
-        performance = self.rule.performance_along(*((orders[:1], counts[:1]) if alike else (orders, counts)))
-        performance = np.broadcast_to(performance, counts.shape)
+        performance = self.rule.performance_along(orders, counts)
         return Outcomes(performance, self.rule.meets(performance))
 
     def select(self, rows: Ints) -> Self:

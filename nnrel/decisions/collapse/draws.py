@@ -1,6 +1,5 @@
 """Weighted draws and their verdicts, as work for the driver, and the estimate that they give."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Estimate, wilson
 from nnrel.core.observer import SILENT, Observer
 from nnrel.decisions.collapse.problem import Problem, generator
+from nnrel.driver.checkpoints import task_named
 from nnrel.driver.records import SUMMED, Record
 from nnrel.evaluators import Evaluator
 from nnrel.rare_events.normal_mixture import NormalMixture, States
@@ -34,9 +34,7 @@ CONDEMNED = 1 - 1e-5
 
 
 def task_name(kind: str, *parts: np.ndarray | float) -> str:
-    """A task is named by what it asks, so that a resumed run cannot take the answers to another question."""
-    content = b"".join(np.asarray(part, np.float32).tobytes() for part in parts)
-    return f"{kind}-{hashlib.blake2b(content, digest_size=10).hexdigest()}"
+    return task_named(kind, b"".join(np.asarray(part, np.float32).tobytes() for part in parts))
 
 
 def safety(problem: Problem, modes: "FailureModes", states: States) -> Floats:

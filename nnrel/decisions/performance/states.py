@@ -12,7 +12,7 @@ from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError
 from nnrel.core.losses import Loss, taken
 from nnrel.core.observer import Observer
-from nnrel.damage.orders import Stream, uniforms
+from nnrel.damage.orders import failure_counts
 from nnrel.damage.sparse import RandomPrefix
 from nnrel.driver.outcomes import Fared, checking_batch, fared
 from nnrel.evaluators import Evaluator
@@ -99,10 +99,8 @@ class PartOfGroup:
     seed: int
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
-        from scipy.stats import binom
-
         size = len(self.group)
-        counts = binom.ppf(uniforms(self.seed, Stream.RATE, trials, 1)[:, 0], size, self.rate).astype(int)
+        counts = failure_counts(size, self.seed, trials, [self.rate])[:, 0]
         places = (
             RandomPrefix(size, self.seed, *each).whole()
             for each in zip(trials.tolist(), counts.tolist(), strict=True)

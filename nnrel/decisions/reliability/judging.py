@@ -1,6 +1,5 @@
 """Verdicts on states of damage, from any evaluator and through the driver, and their check."""
 
-import hashlib
 import logging
 import math
 import time
@@ -18,6 +17,7 @@ from nnrel.core.observer import Observer
 from nnrel.counting.chances import Chances, log_sum
 from nnrel.damage.draws import drawn_conditions
 from nnrel.driver.check import POOR_AGREEMENT, StateCheck, advice_for
+from nnrel.driver.checkpoints import task_named
 from nnrel.driver.dispatch import LONG_RUN_SECONDS, duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
@@ -154,9 +154,8 @@ def _allowance(evaluator: Evaluator, trials: int) -> int:
     return max(VERDICTS_PER_TRIAL * trials, quick, 2 * evaluator.size + 4 * LEAST_EFFORT)
 
 
-def _named(*arrays: np.ndarray) -> str:
-    """A task is named by what it asks, so that a resumed run cannot take the answers to another question."""
-    return hashlib.blake2b(b"".join(array.tobytes() for array in arrays), digest_size=10).hexdigest()
+def _task(kind: str, *arrays: np.ndarray) -> str:
+    return task_named(kind, b"".join(array.tobytes() for array in arrays))
 
 
 class DrivenJudge(DamageJudge):
@@ -205,12 +204,12 @@ class DrivenJudge(DamageJudge):
     def performance(self, evaluator: Evaluator, states: Bools, models: Ints) -> Performed:
         """By this evaluator, which may have another model than the one that gives the verdicts."""
         work = _Performing(np.packbits(states, axis=1), models, self.given)
-        task = f"performance-{_named(work.packed, models)}"
+        task = _task("performance", work.packed, models)
         return self.driver.map("what is left", work, evaluator, range(len(states)), task=task)
 
     def _fails(self, states: Bools, models: Ints) -> Bools:
         work, began = _Judging(np.packbits(states, axis=1), models, self.given), time.perf_counter()
-        task = f"states-{_named(work.packed, models)}"
+        task = _task("states", work.packed, models)
         found = self.driver.map(self._label(states), work, self.evaluator, range(len(states)), task=task)
         self._timed(len(states), time.perf_counter() - began)
         if found.physical is not None:
@@ -220,7 +219,7 @@ class DrivenJudge(DamageJudge):
         return found.fails
 
     def _shrink(self, orders: Ints, lengths: Ints, most: int) -> tuple[Bools, Ints]:
-        work, task = _Shrinking(orders, lengths, most, self.given), f"cuts-{_named(orders, lengths)}"
+        work, task = _Shrinking(orders, lengths, most, self.given), _task("cuts", orders, lengths)
         found = self.driver.map(self._label(orders), work, self.evaluator, range(len(orders)), task=task)
         return found.cuts, found.verdicts
 

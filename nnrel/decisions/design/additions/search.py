@@ -1,6 +1,5 @@
 """The designer of networks and gates: every choice where they are few, and otherwise adding and swapping."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -15,6 +14,7 @@ from nnrel.decisions.design.additions.scoring import SECONDS, Scorer, scorers_fo
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.decisions.design.proof import Part, quietly
 from nnrel.decisions.design.proposal import Change, Proposal
+from nnrel.driver.checkpoints import task_named
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
 from nnrel.evaluators import Evaluator
@@ -84,8 +84,7 @@ class Search:
     def score(self, choices: Iterable[Choice], label: str = "Adding and swapping") -> None:
         if not (fresh := [choice for choice in dict.fromkeys(choices) if choice not in self.values]):
             return
-        question = repr((type(self.scorer).__name__, fresh)).encode()
-        task = f"choices-{hashlib.blake2b(question, digest_size=10).hexdigest()}"
+        task = task_named("choices", repr((type(self.scorer).__name__, fresh)).encode())
         work, trials = _Scoring(self.scorer, fresh), range(len(fresh))
         found = self.driver.map(label, work, self.pace, trials, task=task)
         self.values.update(zip(fresh, found.values.tolist(), strict=True))
