@@ -272,6 +272,35 @@ class TechnicalObject(Spec):
         """Its random values, or None if it has none. Everything else about the object is at their means."""
         return None
 
+    # The next six answer nnrel's own layers. They are no part of the reference, which lists docstrings.
+
+    @property
+    def has_random_values(self) -> bool:
+        # An object that only corrodes has a `scatter` too, in which nothing is drawn.
+        return self.scatter is not None and bool(self.scatter.names)
+
+    @property
+    def corrodes(self) -> bool:
+        # Whether its conditions change with its age.
+        return False
+
+    @property
+    def common_severity(self) -> Life | None:
+        # The law of a factor that is drawn once for the object, and divides the lives of all its elements.
+        return None
+
+    def element_ends(self) -> Mapping[str, tuple[str, str]]:
+        # The start and the end of each link or member that can fail, by its id.
+        return {}
+
+    def why_no_element(self, id: str) -> str:
+        # For the id of a part that cannot fail, the reason and the remedy as sentences.
+        return ""
+
+    def data_in_use(self, positions: bool, probabilities: bool) -> Mapping[str, Any]:
+        # `to_dict`, less what no trial depends on. The flags say what else the study uses.
+        return self.to_dict()
+
     def why_no_model(self) -> str:
         """For an object that has no neural model, the reason as a clause about it."""
         return "is only a rule, with no structure for a neural model to follow"

@@ -200,6 +200,10 @@ class Machine(LogicObject):
         """The top assembly."""
         return self._unfolded[0]
 
+    @property
+    def common_severity(self) -> Life | None:
+        return self.severity
+
     def _members(self) -> Iterable[tuple[str, Traits]]:
         return self._unfolded[1]
 

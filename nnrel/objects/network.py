@@ -33,6 +33,10 @@ def _few(terminals: Mapping[str, Any], word: str) -> str:
     return f"{word}{'s' * (len(terminals) > 1)} {', '.join(terminals)}"
 
 
+def _without(data: Mapping[str, Any], keys: set[str]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if key not in keys}
+
+
 class RandomLoad:
     """The `Scatter` of a network, in which only the load is random. A draw under 0 counts as 0."""
 
@@ -286,6 +290,34 @@ class Network(TechnicalObject):
         yield from ((name, self.nodes.get(name, bare)) for name in self.failing_nodes)
         yield from ((generator.id, generator) for generator in self.failing_generators)
 
+    def element_ends(self) -> Mapping[str, tuple[str, str]]:
+        if self.failing == "nodes":
+            return {}
+        return {id: (link.start, link.end) for id, link in zip(self.link_ids, self.links, strict=True)}
+
+    def why_no_element(self, id: str) -> str:
+        if id in self.link_ids:
+            return "That is a link, and only nodes fail. Give --failing both."
+        if id in self.node_names and self.failing == "links" and not id.isdigit():
+            return "That is a node, and only links fail. Give --failing both."
+        if id in self.node_names and self.failing != "links":
+            return "That is a source or a sink, which fails only with --terminals-fail."
+        if id in (generator.id for generator in self.generators):
+            return "That generator never fails. In a MATPOWER case, give --generators-fail."
+        return ""
+
+    def data_in_use(self, positions: bool, probabilities: bool) -> Mapping[str, Any]:
+        unused = set() if positions else {"position", "coordinates"}
+        if self.flow == "transport":
+            unused |= {"reactance", "phase_shift", "controlled", "base_power"}
+        data = _without(self.to_dict(), unused)
+        if not probabilities:
+            unused |= {"failure_probability", "reliability"}
+        nodes = data.pop("nodes", {})
+        data["links"] = [_without(link, unused) for link in data["links"]]
+        data["nodes"] = [(name, _without(nodes.get(name, {}), unused)) for name in self.node_names]
+        return data
+
     def one_way(self, link: Link) -> bool:
         return self.directed if link.directed is None else link.directed
 
@@ -310,7 +342,7 @@ class Network(TechnicalObject):
 
     def midpoints(self) -> Floats:
         """On the globe they are unit vectors, whose distances rank as those along great circles do."""
-        ends = [(link.start, link.end) for link in self.links] if self.failing != "nodes" else []
+        ends = list(self.element_ends().values())
         ends += [(name, name) for name in self.failing_nodes]
         ends += [(generator.node, generator.node) for generator in self.failing_generators]
         known = {name: node.position for name, node in self.nodes.items() if node.position is not None}
@@ -334,12 +366,7 @@ class Network(TechnicalObject):
         links = f"{count:,} links, {one_way:,} of them one-way"
         if one_way in (0, count):
             links = f"{count:,} {'one-way' if one_way else 'two-way'} link(s)"
-        linked = (
-            {name for link in self.links for name in (link.start, link.end)}
-            if self.nodes
-            else self.node_names
-        )
-        alone = f" ({count:,} with no link)" if (count := len(self.node_names) - len(linked)) else ""
+        alone = f" ({count:,} with no link)" if (count := len(self.node_names) - len(self._linked())) else ""
         generators = f", {len(self.failing_generators):,} generator(s)" if self.generators else ""
         parts = (
             f"{len(self.node_names):,} nodes{alone}, {links}{generators}",

@@ -119,6 +119,12 @@ class Truss(TechnicalObject):
             ids.append(id)
         return tuple(ids)
 
+    def element_ends(self) -> Mapping[str, tuple[str, str]]:
+        return {id: (member.start, member.end) for id, member in self._members()}
+
+    def why_no_element(self, id: str) -> str:
+        return "That member never fails." if id in self.member_ids else ""
+
     @cached_property
     def points(self) -> Mapping[str, tuple[float, ...]]:
         """Where the nodes are taken to be: as typed, or as `snap` has put them."""
@@ -167,6 +173,10 @@ class Truss(TechnicalObject):
         varies = self.criterion != "rigid" and (self.values.names or self.values.corrodes)
         return self.values if varies else None
 
+    @property
+    def corrodes(self) -> bool:
+        return self.criterion != "rigid" and self.values.corrodes
+
     @cached_property
     def is_drawn(self) -> bool:
         """Whether it stands for one trial. If so, falling under its permanent loads is no mistake."""
@@ -178,7 +188,7 @@ class Truss(TechnicalObject):
         drawn.__dict__["is_drawn"] = True
         return drawn
 
-    def _unserved(self) -> str:
+    def why_no_model(self) -> str:
         if self.criterion == "brittle":
             return "has brittle members, whose sequence of breaks the neural model cannot follow"
         if self.criterion == "elastic" and self.deflection_limits:
@@ -191,10 +201,7 @@ class Truss(TechnicalObject):
 
     @property
     def has_model(self) -> bool:
-        return not self._unserved()
-
-    def why_no_model(self) -> str:
-        return self._unserved()
+        return not self.why_no_model()
 
     def midpoints(self) -> Floats:
         middles = np.array(list(self.points.values()))[self.ends()].mean(axis=1)
