@@ -49,6 +49,17 @@ class NnrelWarning(UserWarning):
     """The result stands, but its reader should know something about it."""
 
 
+@contextmanager
+def placed(file: str | PathLike[str] | None = None, line: int | None = None) -> Iterator[None]:
+    """An `InputError` from this block is in this file and on this line, unless it names a file itself."""
+    try:
+        yield
+    except InputError as error:
+        if not error.file:
+            error.file, error.line = file, line or error.line
+        raise
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
