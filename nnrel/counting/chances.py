@@ -161,7 +161,7 @@ def chances_of(
                 p[:, positions] = distribution.sf(times)[:, None]
         return Chances(q, p, weights)
 
-    if (severity := getattr(obj, "severity", None)) is None or not laws or not time:
+    if (severity := obj.common_severity) is None or not laws or not time:
         return aged(np.array([time or 0.0]), np.ones(1))
 
     from scipy.special import ndtr

@@ -42,9 +42,9 @@ class Failures:
 class Tally:
     """The log weights of the draws that count, among `draws`, and the models that judged them."""
 
-    def __init__(self, logs: Floats | None = None, draws: int = 0) -> None:
+    def __init__(self, logs: Floats | None = None, draws: int = 0, models: Ints | None = None) -> None:
         self.logs, self.draws = np.zeros(0) if logs is None else logs, draws
-        self.models = np.zeros(len(self.logs), int)
+        self.models = np.zeros(len(self.logs), int) if models is None else models
 
     def add(self, logs: Floats, draws: int, models: Ints) -> None:
         self.logs, self.models = np.append(self.logs, logs), np.append(self.models, models)

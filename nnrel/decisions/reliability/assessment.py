@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,11 +15,10 @@ from nnrel.core.result import StudyResult
 from nnrel.core.settings import Settings
 from nnrel.counting.base import TooLarge
 from nnrel.counting.chances import TINY, Chances
-from nnrel.counting.exact_chance import probabilities
 from nnrel.decisions.collapse.findings import Fragility, Mode
 from nnrel.decisions.reliability.consequences import Consequences
 from nnrel.decisions.reliability.frequency import frequency_of
-from nnrel.decisions.reliability.options import Probabilities
+from nnrel.decisions.reliability.options import Probabilities, ReliabilityOptions
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.check import StateCheck
 from nnrel.driver.driver import Driver
@@ -110,7 +109,7 @@ def assumptions(solver: Solver) -> list[str]:
         notes.append(AT_THE_MEANS)
     if solver.chances.dependent:
         notes.append("All parts share the machine's severity, so their failures are not independent.")
-    elif getattr(obj, "severity", None):
+    elif obj.common_severity:
         notes.append("The machine's severity acts only on life laws at a time, so it plays no part here.")
     return notes
 
@@ -125,7 +124,7 @@ def _can_fail(solver: Solver) -> bool:
     return bool(np.isfinite(solver.sampler.search.log_chances()).any()) and not sure.any()
 
 
-def unless_too_small(solver: Solver, found: Estimate) -> Estimate:
+def _unless_too_small(solver: Solver, found: Estimate) -> Estimate:
     """A chance that underflows has lost its digits, and a 0 would mean that the object cannot fail."""
     if found.high is None or found.high > TINY or (found.value or 0) >= sys.float_info.min:
         return found
@@ -137,34 +136,58 @@ def unless_too_small(solver: Solver, found: Estimate) -> Estimate:
 
 
 def exact_failure(solver: Solver) -> tuple[Estimate, Estimate]:
-    """The chances of failing and of working, from the solver's diagram or its limits."""
-    if solver.diagram:
-        failing, working = map(Estimate.exact, probabilities(solver.diagram, solver.chances))
-    else:
-        assert solver.limits
-        failing, working = solver.limits
-    return unless_too_small(solver, failing), working
+    """The chances of failing and of working, from a solver that has counted them."""
+    assert solver.exact
+    failing, working = solver.exact
+    return _unless_too_small(solver, failing), working
+
+
+def warn_if_short(found: Estimate, draws: int, precision: float, where: str = "", remedy: str = "") -> None:
+    """Warn of an estimate that is only a bound, or is wider than `precision` times its value."""
+    if not draws:
+        return
+    if found.note:
+        warn(f"the chance of failure{where} is only known to be at most {found.high:.3g}: {found.note}")
+    elif 2 * found.half_width > precision * float(found):
+        reached = f"{2 * found.half_width / float(found):.2g}" if found.value else "no failure"
+        warn(
+            f"the precision {precision:g} was not reached{where}: {draws:,} draws gave {reached}. "
+            f"Raise --trials{remedy}"
+        )
 
 
 def sampled_failure(solver: Solver, precision: float, most: int | None) -> tuple[Estimate, int]:
     """The sampler's estimate and its number of draws, with a warning if it falls short."""
     found, draws = solver.sampler.estimate(precision, most, solver.judge.witness)
-    if draws and (bound := unless_too_small(solver, found)) is not found:
+    if draws and (bound := _unless_too_small(solver, found)) is not found:
         return bound, draws
-    if draws and found.note:
-        warn(f"the chance of failure is only known to be at most {found.high:.3g}: {found.note}")
-    elif draws and 2 * found.half_width > precision * float(found):
-        spread = solver.judge.heterogeneous and solver.judge.models > 1
-        reached = f"{2 * found.half_width / float(found):.2g}" if found.value else "no failure"
-        warn(
-            f"the precision {precision:g} was not reached: {draws:,} draws gave {reached}. "
-            f"Raise --trials{', or --models if the models differ' if spread else ''}"
-        )
+    spread = solver.judge.heterogeneous and solver.judge.models > 1
+    warn_if_short(found, draws, precision, remedy=", or --models if the models differ" if spread else "")
     return found, draws
 
 
-def complement(chance: Estimate) -> Estimate:
+def _complement(chance: Estimate) -> Estimate:
     return Estimate(1 - float(chance), 1 - (chance.high or 0.0), 1 - (chance.low or 0.0))
+
+
+def common_fields(
+    driver: Driver,
+    obj: TechnicalObject,
+    failed: Sequence[int],
+    failing: Estimate,
+    working: Estimate | None = None,
+) -> dict[str, Any]:
+    """The fields of `Reliability` that every method fills alike."""
+    return {
+        "name": obj.title,
+        "load": obj.nominal_load,
+        "seed": driver.settings.seed,
+        "failure_probability": failing,
+        "reliability": working or _complement(failing),
+        "beta": reliability_index(failing, working),
+        "failed": [obj.ids[element] for element in failed],
+        "subjects": (obj,),
+    }
 
 
 def _from_diagram(diagram: "Diagram", chances: Chances, count: int) -> Findings:
@@ -188,40 +211,31 @@ def _findings(solver: Solver, count: int) -> Findings:
         with suppress(TooLarge):
             return _from_diagram(solver.diagram, solver.chances, count)
     search = solver.sampler.search
-    return search.gather(count) if solver.name == "exact" else search.findings(count)
+    return search.gather(count) if solver.exact else search.findings(count)
 
 
 def assess(
-    driver: Driver,
-    obj: TechnicalObject,
-    given: Probabilities,
-    precision: float,
-    cut_sets: int,
-    failed: Sequence[int] = (),
+    driver: Driver, obj: TechnicalObject, given: ReliabilityOptions, failed: Sequence[int]
 ) -> Reliability:
     solver, draws = Solver(driver, obj, given, failed, **({"stride": 1} if obj.is_recogniser else {})), 0
     solver.solve()
-    if solver.diagram or solver.limits:
+    if solver.exact:
         failing, working = exact_failure(solver)
     else:
-        failing, draws = sampled_failure(solver, precision, driver.settings.trials)
-        working = complement(failing)
-    found, q = _findings(solver, cut_sets), np.delete(solver.chances.mean, list(failed))
+        failing, draws = sampled_failure(solver, float(given.precision), driver.settings.trials)
+        working = _complement(failing)
+    found, q = _findings(solver, given.cut_sets), np.delete(solver.chances.mean, list(failed))
     check, consequences = solver.judge.check(failing, solver.chances), Consequences(solver, failing, working)
     expected = consequences.expected()
     chances = solver.chances.of_cuts(found.likeliest).tolist()
     return Reliability(
-        name=obj.title,
-        load=obj.nominal_load,
+        **common_fields(driver, obj, failed, failing, working),
         evaluator=solver.name,
         method=solver.method,
         fallback=solver.fallback,
         trials=draws or None,
-        seed=driver.settings.seed,
         time=given.time_for(obj),
         element_failure_probability=float(q[0]) if (q == q[0]).all() else None,
-        failure_probability=failing,
-        reliability=working,
         cut_sets=[
             CutSet([obj.ids[element] for element in cut], chance)
             for cut, chance in zip(found.likeliest, chances, strict=True)
@@ -230,13 +244,10 @@ def assess(
         cut_set_counts=found.counts,
         cut_set_total=found.total,
         check=check and replace(check, performance=expected.physical),
-        beta=reliability_index(failing, working),
         performance=expected.performance,
         shed=expected.shed,
-        **frequency_of(consequences).fields(),
-        failed=[obj.ids[element] for element in failed],
+        **frequency_of(consequences)._asdict(),
         assumptions=assumptions(solver),
-        subjects=(obj,),
     )
 
 
@@ -255,7 +266,7 @@ def chance_of_failure(obj: TechnicalObject, seed: int, failed: Sequence[int] = (
             return None
         solver = Solver(driver, obj, given, failed)
         solver.solve()
-        if solver.diagram or solver.limits:
+        if solver.exact:
             return exact_failure(solver)[0]
         draws = int(np.clip(2 * solver.judge.effort, QUICK_TRIALS, 100_000))
         return solver.sampler.estimate(USUAL_PRECISION, draws)[0]

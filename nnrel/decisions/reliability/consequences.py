@@ -53,7 +53,7 @@ class Consequences:
     def __init__(self, solver: Solver, failing: Estimate, working: Estimate) -> None:
         self.solver, self.judge, self.failing, self.working = solver, solver.judge, failing, working
         self.generator = np.random.default_rng([solver.evaluator.settings.seed, 1])
-        self.exact = solver.name == "exact"
+        self.exact = solver.exact is not None
         shed = solver.obj.shed(np.zeros(1))
         self.load = None if shed is None else float(shed[0])
 

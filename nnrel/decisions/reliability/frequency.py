@@ -1,7 +1,7 @@
 """How often an object whose elements are repaired fails, and for how long it then stays down."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,6 @@ class Frequency(NamedTuple):
     @classmethod
     def undefined(cls, reason: str) -> "Frequency":
         return cls(Estimate.undefined(reason), Estimate.undefined(reason))
-
-    def fields(self) -> dict[str, Any]:
-        return self._asdict()
 
 
 def _obstacle(solver: Solver) -> str | None:

@@ -1,28 +1,23 @@
-"""Where the elements' probabilities come from."""
+"""The options of `reliability`, and where the elements' probabilities come from."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
 from nnrel.core.errors import InputError
 from nnrel.core.numerals import Figure, number
+from nnrel.core.settings import require
 from nnrel.counting.chances import Chances, chances_of
-from nnrel.driver.command import Study, StudyOptions
+from nnrel.driver.command import FailedOptions, Study, StudyOptions
 from nnrel.objects import TechnicalObject
 from nnrel.objects.probability import checked, with_complement
-
-if TYPE_CHECKING:
-    from nnrel.objects.truss import Truss
+from nnrel.rare_events.sampler import USUAL_PRECISION
 
 
 def _clash(first: str, second: str) -> InputError:
     return InputError(f"{first} and {second} each set the elements' probabilities", "Give one of them.")
-
-
-def _corrodes(obj: TechnicalObject) -> bool:
-    return obj.kind == "truss" and obj.scatter is not None and cast("Truss", obj).values.corrodes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +60,7 @@ class Probabilities(StudyOptions):
         return None if self.reliability is None else with_complement(self.reliability)[::-1]
 
     def time_for(self, obj: TechnicalObject) -> float | None:
-        if self.common and not _corrodes(obj):
+        if self.common and not obj.corrodes:
             if self.time is not None:
                 raise _clash("failure-probability" if self.reliability is None else "reliability", "time")
             return None
@@ -88,6 +83,43 @@ class Probabilities(StudyOptions):
         q, p = (np.full(len(obj.elements), each) for each in self.common)
         q[list(failed)], p[list(failed)] = 0, 1
         return Chances.independent(q, p)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReliabilityOptions(Probabilities, FailedOptions):
+    """The chance that the object fails, and its `cut_sets` likeliest minimal cut sets.
+
+    Each element has its own probability, unless `failure_probability` or `reliability` sets them all, or
+    `time` takes them from the life laws. The result is exact where that is quick. Otherwise states are drawn
+    until the 95 % interval is no wider than `precision` times the value, or `trials` of them are spent.
+    It also gives β, the expected performance and shed load, and with `mttf` and `mttr` the frequency of
+    failure and the mean down time. `precision` governs only the chance.
+
+    >>> import nnrel
+    >>> found = nnrel.reliability("bridge", failure_probability=1e-9)
+    >>> str(found.failure_probability), found.cut_set_counts
+    ('2e-18', [0, 2, 2])
+
+    Parameters
+    ----------
+    precision
+        The whole width of a sampled 95 % interval, as a share of the chance. Default: 0.04. --trials sets
+        the most draws, and bounds the search for cut sets.
+    cut_sets
+        How many minimal cut sets to list. Default: 20.
+    fragility
+        Loads at which to give the chance of failure too, as in 0.8,1,1.2. For a truss with random values.
+    """
+
+    precision: Figure = USUAL_PRECISION
+    cut_sets: int = 20
+    fragility: str | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "precision", number(self.precision, "precision", positive=True))
+        require("precision", self.precision, 1e-4, 2)
+        require("cut_sets", self.cut_sets, 0, 100_000, whole=True)
 
 
 def at_given_time(study: Study) -> Study:

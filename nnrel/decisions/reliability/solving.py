@@ -45,9 +45,10 @@ def _repaired(obj: TechnicalObject) -> bool:
 
 
 class Solver:
-    """After `solve`, either `diagram` or `limits` holds the exact answer, or the `sampler` is to find one.
+    """After `solve`, `exact` holds the chances of failing and of working, or the `sampler` is to find them.
 
-    `method` says which way was taken, and `fallback` why the default is not exact.
+    Most exact methods leave a `diagram` too. `method` says which way was taken, and `fallback` why the
+    default is not exact.
     """
 
     def __init__(
@@ -69,7 +70,7 @@ class Solver:
         self.judge = DrivenJudge(driver, self.evaluator, Circumstances(failed, given.time_for(obj) or 0.0))
         self.sampler = Sampler(self.judge, self.chances, driver.settings.seed)
         self.diagram: Diagram | None = None
-        self.limits: tuple[Estimate, Estimate] | None = None
+        self.exact: tuple[Estimate, Estimate] | None = None
         self.method = "importance sampling"
         self.fallback: str | None = None
         self._refusal: InputError | None = None
@@ -77,7 +78,7 @@ class Solver:
     @property
     def name(self) -> str:
         """The evaluator that the result comes from."""
-        return "exact" if self.diagram or self.limits else self.evaluator.name
+        return "exact" if self.exact else self.evaluator.name
 
     @property
     def with_failed(self) -> tuple[Floats, Floats]:
@@ -133,24 +134,26 @@ class Solver:
         self.diagram = self._tried(
             "decision diagram" if logic else "frontier sweep", partial(structural, insists)
         )
-        if not self.diagram and size <= MOST_ELEMENTS and 2**size <= quick:
+        for_frequency = insists and _repaired(self.obj)
+        if not self.diagram and size <= MOST_ELEMENTS and (2**size <= quick or for_frequency):
             self.diagram = self._tried("enumeration", enumerated)
-        if not self.diagram and insists and size <= MOST_ELEMENTS and _repaired(self.obj):
-            self.diagram = self._tried("enumeration", enumerated)  # It gives the frequency too.
         if not (self.diagram or needs_diagram or self.chances.dependent):
             attempt = partial(self._bounded, budget, OVERRUN if insists else 1)
-            self.limits = self._tried("enumeration of the likely damage", attempt)
-        if not (self.diagram or self.limits) and (insists or needs_diagram):
+            self.exact = self._tried("enumeration of the likely damage", attempt)
+        if not (self.diagram or self.exact) and (insists or needs_diagram):
             if insists and not logic:
                 self.diagram = self._tried("frontier sweep", partial(structural, True, last_resort=True))
             self.diagram = self.diagram or self._tried("enumeration", enumerated)
-        if (diagram := self.diagram) and self.chances.dependent:
-            self.chances = self.given.chances(
-                self.obj, lambda each: exact_chance.probabilities(diagram, each)[0], self.failed
-            )
+        if diagram := self.diagram:
+            if self.chances.dependent:
+                self.chances = self.given.chances(
+                    self.obj, lambda each: exact_chance.probabilities(diagram, each)[0], self.failed
+                )
+            failing, working = exact_chance.probabilities(diagram, self.chances)
+            self.exact = Estimate.exact(failing), Estimate.exact(working)
 
     def solve(self, needs_diagram: bool = False) -> None:
-        """Try the exact methods from the cheapest on. Limits alone will not do if it `needs_diagram`."""
+        """Try the exact methods from the cheapest on. The chances alone will not do if it `needs_diagram`."""
         rule = self.evaluator.rule
         if rule is None or self.asked not in ("auto", "exact"):
             return
@@ -159,8 +162,8 @@ class Solver:
         elif needs_diagram:
             self._refusal = too_large("it has random values, which each trial must draw")
         else:
-            self.limits = self._tried("convolution", self._over_random_load)
-        if self.diagram or self.limits or self._refusal is None:
+            self.exact = self._tried("convolution", self._over_random_load)
+        if self.exact or self._refusal is None:
             return
         if self.asked == "exact":
             raise self._refusal
