@@ -30,7 +30,7 @@ class Ageing(DamageStrategy):
 
     def __init__(self, obj: TechnicalObject, seed: int) -> None:
         super().__init__(obj, seed)
-        self.severity: Life | None = getattr(obj, "severity", None)
+        self.severity = obj.common_severity
         self.laws: dict[Life, list[int]] = defaultdict(list)
         if missing := [element.id for element in obj.elements if element.life is None]:
             named = ", ".join(map(repr, missing[:5])) + (" and others" if len(missing) > 5 else "")

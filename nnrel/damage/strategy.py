@@ -84,7 +84,7 @@ class DamageStrategy(ABC):
         """What each trial has lost after its count of further failures, with those that had failed before."""
         return [order[:n] for order, n in zip(self(trials)[0], counts + len(self.failed), strict=True)]
 
-    def aimed(self, target: Target, whole: bool) -> Self:
+    def aimed(self, target: Target, whole: bool = False) -> Self:
         """The damage, once it has seen how the object fares. Its `whole` order matters, or only its start."""
         return self
 

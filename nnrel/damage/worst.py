@@ -108,7 +108,7 @@ class WorstDamage(RandomDamage):
         "the true worst from above."
     )
 
-    def aimed(self, target: Target, whole: bool) -> Self:
+    def aimed(self, target: Target, whole: bool = False) -> Self:
         everything = np.arange(self.size) if target.suspects is None else target.suspects
         candidates = everything[~np.isin(everything, self.failed)]
         search, sure = _Search(target, self.failed, candidates), None

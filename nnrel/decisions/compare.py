@@ -93,7 +93,7 @@ def _runs(
 ) -> tuple[dict[str, RunResult], dict[str, Sampling]]:
     """Recognisers that were given no threshold all take the lowest of their default ones."""
     names = [f"variant-{place}" for place in range(1, len(objects) + 1)]
-    damages = [(damage_to(driver, obj, options.strategy), options.failed_in(obj)) for obj in objects]
+    damages = [damage_to(driver, obj, options.strategy).after(options.failed_in(obj)) for obj in objects]
     evaluators = [driver.evaluator(obj, name) for obj, name in zip(objects, names, strict=True)]
     own = list(map(threshold_of, evaluators))
     if len(thresholds := {each for each in own if each is not None}) > 1:
@@ -104,8 +104,7 @@ def _runs(
                 evaluators[at] = driver.evaluator(objects[at], names[at], threshold=min(thresholds))
     runs, samplings = {}, {}
     for label, name, evaluator, damage in zip(labels, names, evaluators, damages, strict=True):
-        aimed = driver.damage(evaluator, *damage)
-        runs[label], samplings[label] = run_with_sampling(driver, evaluator, aimed, name=name)
+        runs[label], samplings[label] = run_with_sampling(driver, evaluator, damage, name=name)
     driver.stride = max(run.stride for run in runs.values())
     return runs, samplings
 

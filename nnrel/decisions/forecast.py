@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,13 @@ from nnrel.core.result import StudyResult
 from nnrel.core.settings import numbers, require
 from nnrel.decisions.collapse.findings import ONCE_FOR_A_LIFE
 from nnrel.decisions.compare import warn_if_loads_differ
-from nnrel.decisions.lifetimes import Lifetimes, Lives, Service, Wearing
+from nnrel.decisions.lifetimes import Lifetimes, Service, Wearing, lifetimes
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.command import FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.evaluators import Evaluator
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.objects.truss import Truss
 
 COMMON = 0.5
 """Where this share of the trials has failed, aimed draws add nothing to them."""
@@ -194,10 +194,6 @@ def _beta(failing: Floats) -> dict[str, Any]:
     return _series("beta", 0.0 - ndtri(failing[[0, 2, 1]]))
 
 
-def _is_aimed(obj: TechnicalObject) -> bool:
-    return isinstance(obj, Truss) and obj.scatter is not None and bool(obj.scatter.names)
-
-
 def _service_life(
     driver: Driver, label: str, evaluator: Evaluator, work: Wearing, run: Lifetimes, design: float | None
 ) -> ServiceLife:
@@ -238,7 +234,8 @@ def _service_life(
         ends = run.physical_life is not None and np.isfinite(run.physical_life).all()
         mean_life = sampling.mean(life, (0, np.inf), run.physical_life if ends else None)
     by_rule = None if physical_left is None else physical_left.mean(axis=1)
-    check, aimed = check_of(evaluator, [run]), _is_aimed(evaluator.obj)
+    check = check_of(evaluator, [run])
+    aimed = evaluator.obj.declaration.has_reserve and evaluator.obj.has_random_values
     if check and service.corroding and physical_left is not None:  # Its steps count no failures.
         power = Estimate.of_mean(physical_left[:, 0], (0, 1))
         check = replace(check, power=float(power), power_low=power.low, power_high=power.high)
@@ -267,22 +264,20 @@ def forecast_objects(
 ) -> Forecast:
     settings, several = driver.settings, len(objects) > 1
     services = [Service(obj, settings.seed, options.failed_in(obj)) for obj in objects]
-    for service in (service for service in services if len(service.failed) == len(service.obj.elements)):
-        raise InputError(f"every element of {service.obj.title!r} has failed already", "Name fewer.")
     warn_if_loads_differ(labels, objects)
     evaluators = [
         driver.evaluator(service.obj, f"variant-{place}" if several else "intact").after(service.failed)
         for place, service in enumerate(services, 1)
     ]
     runs = [
-        driver.map(label, Lives(service), evaluator)
+        driver.map(label, partial(lifetimes, service), evaluator)
         for label, service, evaluator in zip(labels, services, evaluators, strict=True)
     ]
     time, lives = _times(options, runs), []
     for label, service, evaluator, run in zip(labels, services, evaluators, runs, strict=True):
         later = run.life if run.physical_life is None else np.maximum(run.life, run.physical_life)
         work = Wearing(service, time, options.band_ends(), later)
-        driver.announce(evaluator, settings.trial_count * min(len(time), evaluator.size) // 4, again=True)
+        driver.announce(settings.trial_count * min(len(time), evaluator.size) // 4, again=True)
         lives.append(_service_life(driver, label, evaluator, work, run, options.design_probability))
     return Forecast(
         evaluators[0].name,
@@ -290,7 +285,7 @@ def forecast_objects(
         settings.seed,
         options.design_probability,
         lives,
-        assumptions=[ONCE_FOR_A_LIFE] * any(bool(obj.scatter and obj.scatter.names) for obj in objects),
+        assumptions=[ONCE_FOR_A_LIFE] * any(obj.has_random_values for obj in objects),
         subjects=tuple(objects),
     )
 

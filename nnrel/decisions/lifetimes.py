@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Service:
 
     def __init__(self, obj: TechnicalObject, seed: int, failed: Sequence[int]) -> None:
         self.obj, self.seed, self.failed = obj, seed, list(failed)
-        self.corroding = obj if isinstance(obj, Truss) and obj.scatter and obj.values.corrodes else None
+        self.corroding = cast(Truss, obj) if obj.corrodes else None
         self._ageless = [place for place, element in enumerate(obj.elements) if element.life is None]
         self._chances = np.array([obj.elements[place].failure_probability or 0.0 for place in self._ageless])
         if self.corroding and self._ageless:  # These lives only serve as random numbers.
@@ -82,66 +82,59 @@ class Wear(Record):
     shares: np.ndarray  # [trial, time, band]
 
 
-@dataclass(frozen=True, eq=False)
-class Lives:
-    gives = Lifetimes
-    service: Service
+def lifetimes(service: Service, evaluator: Evaluator, trials: Ints, observer: Observer) -> Lifetimes:
+    lives = service.lives(trials)
+    if service.corroding:
+        return _corroded(service, service.corroding, evaluator, trials, lives)
+    orders, start = in_order_of(lives, service.seed, trials), np.full(len(trials), len(service.failed))
+    conditions = service.conditions(trials)
+    steps = failure_steps(evaluator, trials, orders, start, observer, locate=True, conditions=conditions)
+    moments = np.pad(np.sort(lives).clip(min=0), ((0, 0), (1, 1)))
+    moments[:, -1], rows = np.inf, np.arange(len(trials))
+    return Lifetimes(
+        **steps.arrays(),
+        life=moments[rows, start + steps.steps],
+        last=moments[:, -2],
+        physical_life=None if steps.physical is None else moments[rows, start + steps.physical],
+    )
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Lifetimes:
-        service, lives = self.service, self.service.lives(trials)
-        if service.corroding:
-            found = self._corroded(evaluator, service.corroding, trials, lives)
-            observer.advance(len(trials))
-            return found
-        orders, start = in_order_of(lives, service.seed, trials), np.full(len(trials), len(service.failed))
-        conditions = service.conditions(trials)
-        steps = failure_steps(evaluator, trials, orders, start, observer, locate=True, conditions=conditions)
-        moments = np.pad(np.sort(lives).clip(min=0), ((0, 0), (1, 1)))
-        moments[:, -1], rows = np.inf, np.arange(len(trials))
-        return Lifetimes(
-            **steps.arrays(),
-            life=moments[rows, start + steps.steps],
-            last=moments[:, -2],
-            physical_life=None if steps.physical is None else moments[rows, start + steps.physical],
-        )
 
-    def _corroded(self, evaluator: Evaluator, truss: Truss, trials: Ints, lives: Floats) -> Lifetimes:
-        """Bisection in time. Half the moments come before a usual member is gone, by corrosion or by age."""
-        rates, ageing = truss.values.quantity("section_loss")[0], {e.life for e in truss.elements if e.life}
-        medians = [float(life.distribution().median()) for life in ageing]
-        usual = min(1 / float(rates.max()), *medians, np.inf)
+def _corroded(service: Service, truss: Truss, evaluator: Evaluator, trials: Ints, lives: Floats) -> Lifetimes:
+    """Bisection in time. Half the moments come before a usual member is gone, by corrosion or by age."""
+    rates, ageing = truss.values.quantity("section_loss")[0], {e.life for e in truss.elements if e.life}
+    medians = [float(life.distribution().median()) for life in ageing]
+    usual = min(1 / float(rates.max()), *medians, np.inf)
 
-        def time_of(moments: Ints) -> Floats:
-            return np.where(moments < MOMENTS, usual * moments / np.maximum(MOMENTS - moments, 1), np.inf)
+    def time_of(moments: Ints) -> Floats:
+        return np.where(moments < MOMENTS, usual * moments / np.maximum(MOMENTS - moments, 1), np.inf)
 
-        def ends(operable: Callable[[Ints, Any, Bools], Bools]) -> Ints:
-            def holds(rows: Ints, moments: Ints) -> Bools:
-                time = time_of(moments)
-                conditions = self.service.conditions(trials[rows], time)
-                return operable(trials[rows], conditions, lives[rows] <= time[:, None])
+    def ends(operable: Callable[[Ints, Any, Bools], Bools]) -> Ints:
+        def holds(rows: Ints, moments: Ints) -> Bools:
+            time = time_of(moments)
+            conditions = service.conditions(trials[rows], time)
+            return operable(trials[rows], conditions, lives[rows] <= time[:, None])
 
-            new = holds(np.arange(len(trials)), np.zeros(len(trials), np.int64))
-            return bisect(holds, new.astype(np.int64), MOMENTS * new)
+        new = holds(np.arange(len(trials)), np.zeros(len(trials), np.int64))
+        return bisect(holds, new.astype(np.int64), MOMENTS * new)
 
-        steps = ends(lambda own, conditions, down: evaluator.start(own, SILENT, conditions).operable(down, 1))
-        physical = None
-        if rule := evaluator.checker:
-            physical = ends(lambda _, conditions, down: rule_under(truss, rule, conditions).operable(down))
-            physical = np.where(abs(physical - steps) > 1, physical, steps)  # Rounding can part neighbours.
-        return Lifetimes(
-            steps=steps,
-            left=np.full(len(trials), MOMENTS),
-            fatal=np.full(len(trials), -1),
-            physical=physical,
-            life=time_of(steps),
-            last=np.full(len(trials), usual),
-            physical_life=None if physical is None else time_of(physical),
-        )
+    steps = ends(lambda own, conditions, down: evaluator.start(own, conditions).operable(down, 1))
+    physical = None
+    if rule := evaluator.checker:
+        physical = ends(lambda _, conditions, down: rule_under(truss, rule, conditions).operable(down))
+        physical = np.where(abs(physical - steps) > 1, physical, steps)  # Rounding can part neighbours.
+    return Lifetimes(
+        steps=steps,
+        left=np.full(len(trials), MOMENTS),
+        fatal=np.full(len(trials), -1),
+        physical=physical,
+        life=time_of(steps),
+        last=np.full(len(trials), usual),
+        physical_life=None if physical is None else time_of(physical),
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Wearing:
-    gives = Wear
     service: Service
     time: Floats
     bands: tuple[float, ...]

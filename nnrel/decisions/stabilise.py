@@ -16,13 +16,15 @@ from nnrel.core.settings import listed, numbers, require
 from nnrel.damage import RandomDamage
 from nnrel.damage.ageing import Ageing, in_order_of
 from nnrel.damage.orders import Stream, permutations
-from nnrel.driver.check import Check, check_of, sampled_power
+from nnrel.driver.check import Check, check_of
 from nnrel.driver.command import StudyOptions, study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.driver.precision import with_fine_stride
 from nnrel.driver.run import damage_to
 from nnrel.driver.trials import Trials
 from nnrel.evaluators import Evaluator
+from nnrel.indices.estimates import power_of_steps
+from nnrel.indices.formulas import power
 from nnrel.objects import TechnicalObject
 
 MOST_RUNGS = 10_000
@@ -138,10 +140,8 @@ def _history(
 ) -> tuple[list[int], list[float] | None]:
     """The elements that fail, and with ageing the times when they do."""
     if options.ageing:
-        lives = Ageing(obj, seed).lives(np.arange(1), Stream.HISTORY)[0]
-        return in_order_of(lives[None], seed, np.arange(1), Stream.HISTORY)[0].tolist(), np.sort(
-            lives
-        ).tolist()
+        lives = Ageing(obj, seed).lives(np.arange(1), Stream.HISTORY)
+        return in_order_of(lives, seed, np.arange(1), Stream.HISTORY)[0].tolist(), sorted(lives[0].tolist())
     if options.damage is None:
         return permutations(seed, Stream.HISTORY, np.arange(1), len(obj.elements))[0].tolist(), None
     order = obj.positions(listed(options.damage, obj.ids))
@@ -211,9 +211,11 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         label = f"{failures} failed, load {ladder[rung]:g}"
         task = f"failed-{failures}-rung-{rung}{refined}" if failures or refined else None
         damage = _AtShareOfLoad(obj, driver.settings.seed, ladder[rung] / nominal).after(order[:failures])
-        estimate, found = driver.power(label, evaluator(rung), damage, task)
-        runs.extend([found] if found else [])
-        return estimate, sampled_power(found)
+        if counter := evaluator(rung).counter(damage):
+            return Estimate.exact(power(counter.curve(damage.failed))), None
+        runs.append(run := driver.trials(label, evaluator(rung).after(damage.failed), damage, task=task))
+        by_rule = None if run.physical is None else float(power_of_steps(run.physical, run.left))
+        return power_of_steps(run.steps, run.left, evaluator(rung).sampling, run.physical), by_rule
 
     target = index(0, 0)[0]
     if not float(target):
@@ -233,9 +235,9 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
             return False
         return value >= max(float(target) - tolerance - 1e-9, 1e-12)
 
-    if runs:  # some two indices for each failure, and the loop seldom lasts past twice a trial's length
-        length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
-        driver.announce(first, 2 * length * driver.settings.trial_count, again=True)
+    # Each failure takes some two indices, and the loop seldom lasts past twice a trial's length.
+    length = min(len(order), math.ceil(2 * float(target) * len(obj.elements)))
+    driver.announce(2 * length * driver.settings.trial_count, again=True)
     steps, rung = [], 0
     stopped = "every element has failed" if options.damage is None else "the given damage is used up"
     for failures, element in enumerate(order, 1):

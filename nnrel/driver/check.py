@@ -32,11 +32,6 @@ class Check:
     later: int
 
 
-def sampled_power(run: Trials | None) -> float | None:
-    """The power index by the rule, for trials that were checked."""
-    return None if run is None or run.physical is None else float(power_of_steps(run.physical, run.left))
-
-
 @dataclass(frozen=True)
 class StateCheck:
     """The network beside the rule, on the `trials` states that both judged.
@@ -60,6 +55,29 @@ def advice_for(evaluator: Evaluator, remedy: str = "Raise --training-budget") ->
     if evaluator.settings.retrain == "never":
         return "Without retraining the model measures another thing: an object that cannot adapt."
     return f"{remedy}, or use --evaluator sampled."
+
+
+def state_check(
+    evaluator: Evaluator,
+    neural: Estimate,
+    by_rule: Estimate,
+    trials: int,
+    earlier: int,
+    later: int,
+    noun: str,
+    least_gap: float = 0.0,
+) -> StateCheck:
+    """Warns where the network and the rule differ in what matters to the chance of failure."""
+    agreement = 1 - (earlier + later) / trials
+    gap = least_gap if by_rule.value is None else max(abs(float(neural) - by_rule.value), least_gap)
+    if agreement < POOR_AGREEMENT or gap > neural.half_width:
+        name, advice = evaluator.obj.title, advice_for(evaluator)
+        warn(
+            f"neural and sampled differ on {earlier + later:,} of {trials:,} {noun} of {name!r}, "
+            f"which moves its chance of failure by {gap:.2g}. {advice}"
+        )
+    low, high = map(float, wilson(agreement, trials))
+    return StateCheck(agreement, low, high, trials, earlier, later, by_rule)
 
 
 def check_of(evaluator: Evaluator, runs: Sequence[Trials], warns: bool = True) -> Check | None:

@@ -79,8 +79,11 @@ class FailedOptions(StudyOptions):
     failed: Names | None = None
 
     def failed_in(self, obj: TechnicalObject) -> list[int]:
-        """Their positions."""
-        return [] if self.failed is None else obj.positions_in(self.failed)
+        """Their positions. Some element must be left."""
+        failed = [] if self.failed is None else obj.positions_in(self.failed)
+        if len(failed) == len(obj.elements):
+            raise InputError(f"every element of {obj.title!r} has failed already", "Name fewer.")
+        return failed
 
 
 class Study(NamedTuple):

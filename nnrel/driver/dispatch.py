@@ -5,6 +5,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from functools import partial
 
 from nnrel.core.errors import warn
 from nnrel.core.hardware import Placement
@@ -27,9 +28,9 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def announce_seconds(seconds: float, advice: str = "") -> None:
+def announce_seconds(seconds: float) -> None:
     if seconds > LONG_RUN_SECONDS:
-        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.{advice}")
+        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.")
 
 
 class Dispatcher:
@@ -52,7 +53,7 @@ class Dispatcher:
             self._introduced.add(placement)
             logging.getLogger(__name__).info(str(placement))
 
-    def announce(self, evaluator: Evaluator, trials: int, again: bool = False) -> None:
+    def announce(self, trials: int, again: bool = False) -> None:
         """Expect this many more trials. If they prove long, say once how long, or with `again` once more."""
         self._expected = trials if again else max(self._expected, trials)
         self._announced &= not again
@@ -75,12 +76,13 @@ class Dispatcher:
         return usual_workers() if evaluator.on_cpu and not evaluator.obj.declaration.holds_code else 1
 
     def run(
-        self, work: Work[Given], evaluator: Evaluator, gaps: list[range]
+        self, work: Work[Given], evaluator: Evaluator, gaps: list[range], runs: int
     ) -> Iterator[tuple[range, Given]]:
         """The trials in `gaps`, batch by batch as they finish."""
-        given, left, runs = self.settings, sum(map(len, gaps)), getattr(work, "runs", 1)
-        paces = self._paces[type(work), evaluator.name, evaluator.size]
-        self.announce(evaluator, left * runs)
+        given, left = self.settings, sum(map(len, gaps))
+        kind = work.func if isinstance(work, partial) else type(work).__name__
+        paces = self._paces[kind, evaluator.name, evaluator.size]
+        self.announce(left * runs)
         while left and not (given.workers or given.scheduler):
             if len(paces) > 1:  # the first batch may have waited for the compiler
                 self._foresee(evaluator, paces[-1])
@@ -94,7 +96,7 @@ class Dispatcher:
             gaps, left = [gap for gap in (gaps[0][len(batch) :], *gaps[1:]) if gap], left - len(batch)
             yield batch, record
         if left:
-            yield from self._spread(work, evaluator, gaps, paces)
+            yield from self._spread(work, evaluator, gaps, runs, paces)
 
     def _timed(self, paces: list[float], seconds: float, runs: int) -> None:
         self._foreseen += seconds if paces else 0
@@ -113,7 +115,7 @@ class Dispatcher:
         return min(evaluator.batch_size(), math.ceil(left / 16) if pilot else left)
 
     def _spread(
-        self, work: Work[Given], evaluator: Evaluator, gaps: list[range], paces: list[float]
+        self, work: Work[Given], evaluator: Evaluator, gaps: list[range], runs: int, paces: list[float]
     ) -> Iterator[tuple[range, Given]]:
         remote = self._remote = self._remote or self._start(evaluator)
         workers = remote.workers
@@ -121,7 +123,7 @@ class Dispatcher:
         size = self.settings.batch or math.ceil(each / math.ceil(each / evaluator.batch_size()))
         batches = [gap[first : first + size] for gap in gaps for first in range(0, len(gap), size)]
         for batch, done in remote.run(work, evaluator, batches):
-            self._timed(paces, done.seconds, len(batch) * getattr(work, "runs", 1))
+            self._timed(paces, done.seconds, len(batch) * runs)
             if len(paces) > workers:  # each worker's first batch may have waited for the compiler
                 self._foresee(evaluator, paces[-1], workers)
             self.observer.advance(len(batch))

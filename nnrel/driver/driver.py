@@ -1,23 +1,22 @@
 """The driver: it runs each task's trials in batches, or recalls them."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nnrel.core.errors import InputError, warn
-from nnrel.core.estimate import Estimate
+from nnrel.core.errors import warn
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
 from nnrel.damage import DamageStrategy
 from nnrel.driver.checkpoints import AnyRecord, Checkpoints
 from nnrel.driver.dispatch import Dispatcher
 from nnrel.driver.outcomes import Aiming
-from nnrel.driver.trials import FailureSteps, Trials
+from nnrel.driver.trials import Trials, trials_under
 from nnrel.driver.work import Work
 from nnrel.evaluators import Evaluator, evaluator_for
-from nnrel.indices.estimates import power_of_steps
-from nnrel.indices.formulas import power
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule
 
@@ -60,7 +59,7 @@ class Driver:
             if rule is not None and not evaluator.stands():
                 load = "" if obj.nominal_load is None else f" of {obj.nominal_load:g}"
                 found = f"{obj.title!r} cannot carry its load{load} even when intact, so P(0) = 0"
-                if obj.scatter is not None and obj.scatter.names:
+                if obj.has_random_values:
                     found = f"{obj.title!r} cannot carry its load{load} at the means, even when intact"
                 warn(f"{found}. {rule.shortfall()}".strip())
             self._checkpoints.save_models(name, evaluator)
@@ -70,8 +69,6 @@ class Driver:
         self, evaluator: Evaluator, damage: DamageStrategy, failed: Sequence[int] = (), whole: bool = False
     ) -> DamageStrategy:
         """The damage, ready for this evaluator's trials. The `whole` order matters if they go on."""
-        if len(failed) == evaluator.size:
-            raise InputError(f"every element of {evaluator.obj.title!r} has failed already", "Name fewer.")
         return damage.after(failed).aimed(Aiming(evaluator), whole)
 
     @property
@@ -95,24 +92,26 @@ class Driver:
         *,
         task: str | None = None,
         watch: Callable[[range, AnyRecord], None] | None = None,
+        runs: int = 1,
     ) -> AnyRecord:
         """The records that `work` gives for each batch, joined in the order of the trials.
 
         `task` names the checkpoints in place of the task's number. `watch` sees each batch as it finishes.
+        Work that takes each trial through several `runs` says so, for the estimate of its time.
         """
         trials = range(self.settings.trial_count) if trials is None else trials
-        task = task or self._next_task()
-        done = self._checkpoints.load(task, trials, work.gives, evaluator)
+        task, kind = task or self._next_task(), inspect.signature(work).return_annotation
+        done = self._checkpoints.load(task, trials, kind, evaluator)
         for batch, record in done.items() if watch else ():
             watch(batch, record)  # type: ignore[misc]
         if gaps := _gaps(trials, list(done)):
             self.observer.begin(label, sum(map(len, gaps)))
-            for batch, record in self._dispatcher.run(work, evaluator, gaps):
+            for batch, record in self._dispatcher.run(work, evaluator, gaps, runs):
                 self._checkpoints.save(task, batch, record, evaluator.training)
                 done[batch] = record
                 if watch:
                     watch(batch, record)
-        return work.gives.joined([done[batch] for batch in sorted(done, key=lambda batch: batch.start)])
+        return kind.joined([done[batch] for batch in sorted(done, key=lambda batch: batch.start)])
 
     def trials(
         self,
@@ -124,16 +123,7 @@ class Driver:
         task: str | None = None,
     ) -> Trials:
         """The step at which each trial fails under this damage."""
-        return self.map(label, FailureSteps(damage), evaluator, trials, task=task, watch=watch)
-
-    def power(
-        self, label: str, evaluator: Evaluator, damage: DamageStrategy, task: str | None = None
-    ) -> tuple[Estimate, Trials | None]:
-        """The power index under this damage, and the trials behind it, if any."""
-        if counter := evaluator.counter(damage):
-            return Estimate.exact(power(counter.curve(damage.failed))), None
-        found = self.trials(label, evaluator.after(damage.failed), damage, task=task)
-        return power_of_steps(found.steps, found.left, evaluator.sampling, found.physical), found
+        return self.map(label, partial(trials_under, damage), evaluator, trials, task=task, watch=watch)
 
     def close(self) -> None:
         self.observer.close()

@@ -68,7 +68,7 @@ class Live:
         evaluator, stride = self.evaluator, int(steps[0]) // MOST_TESTS + 1
         trials = np.arange(min(RETRACED, evaluator.settings.trial_count, evaluator.batch_size()))
         orders, start = self.damage(trials)
-        batch = evaluator.start(trials, SILENT, self.damage.conditions(trials))
+        batch = evaluator.start(trials, self.damage.conditions(trials))
         course = step_through(batch, orders, start, SILENT, stride)
         assert course.verdicts is not None
         verdicts = on_the_way(course.verdicts, course.steps + stride)

@@ -1,15 +1,14 @@
 """Trials that measure how much is left, and so go on past failure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.core.conditions import Conditions
-from nnrel.core.losses import Loss
-from nnrel.core.observer import SILENT, Observer
+from nnrel.core.losses import Loss, as_mask
+from nnrel.core.observer import Observer
 from nnrel.core.verdicts import Outcomes
 from nnrel.damage import DamageStrategy
 from nnrel.damage.orders import failure_counts
@@ -17,7 +16,7 @@ from nnrel.driver.records import Record
 from nnrel.evaluators import Batch, Evaluator
 from nnrel.evaluators.sampled import RuleBatch
 from nnrel.indices.sampling import Sampling
-from nnrel.rules import rule_under
+from nnrel.rules import Rule
 
 AIMING_SECONDS = 10
 """The rough cost of one stage in the search for the worst order."""
@@ -52,73 +51,46 @@ def mean_of(found: Fared, sampling: Sampling, certain: Bools) -> tuple[Floats, F
     return mean, np.maximum(low, least), np.minimum(high, most)
 
 
-def side_by_side(points: Sequence[Outcomes]) -> Outcomes:
-    return Outcomes(*(np.column_stack(each) for each in zip(*points, strict=True) if each[0] is not None))
+def fared(batch: Batch, checker: Rule | None, losses: Sequence[Loss], size: int) -> Fared:
+    """How the batch fares after these losses among its `size` elements, beside the rule that checks it."""
+    found = batch.outcomes(losses, 1)
+    return Fared(**found._asdict(), physical=checker.performance(as_mask(losses, size)) if checker else None)
 
 
-def checking_batch(evaluator: Evaluator, conditions: Conditions | None = None) -> Batch | None:
-    """The object's own rule as a batch, where it is to be shown beside the evaluator."""
-    if evaluator.checker is None:
-        return None
-    return RuleBatch(rule_under(evaluator.obj, evaluator.checker, conditions), evaluator.size)
-
-
-def fared(found: Outcomes, by_rule: Outcomes | None) -> Fared:
-    return Fared(**found._asdict(), physical=None if by_rule is None else by_rule.performance)
-
-
-@dataclass(frozen=True, eq=False)
-class AtCounts:
+def at_counts(
+    damage: DamageStrategy, counts: Ints, evaluator: Evaluator, trials: Ints, observer: Observer
+) -> Fared:
     """Each trial is tested after each of these counts of failures, which rise."""
-
-    gives = Fared
-    damage: DamageStrategy
-    counts: Ints
-
-    def _along(self, batch: Batch, trials: Ints, observer: Observer) -> Outcomes:
-        damage, counts, orders = self.damage, np.tile(self.counts, (len(trials), 1)), None
-        if not damage.obj.is_sparse:
-            orders, start = damage(trials)
-            if (whole := batch.outcomes_along(orders, counts + start[:, None])) is not None:
-                observer.advance(len(trials))
-                return whole
-        points = []
-        for draw, n in enumerate(counts.T, 1):
-            losses = (
-                damage.first(trials, n) if orders is None else list(orders[:, : n[0] + len(damage.failed)])
-            )
-            points.append(batch.outcomes(losses, draw))
-            observer.advance(len(trials) / len(self.counts))
-        return side_by_side(points)
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
-        conditions = self.damage.conditions(trials)
-        found = self._along(evaluator.start(trials, observer, conditions), trials, observer)
-        check = checking_batch(evaluator, conditions)
-        return fared(found, self._along(check, trials, SILENT) if check else None)
+    conditions, orders = damage.conditions(trials), None if damage.obj.is_sparse else damage(trials)[0]
+    down = np.tile(counts + len(damage.failed), (len(trials), 1))
+    if orders is not None and not evaluator.neural:
+        rule = evaluator.trial_rule(conditions)
+        performance = rule.performance_along(orders, down)
+        return Fared(performance=performance, operable=rule.meets(performance))
+    batch, points = evaluator.start(trials, conditions), []
+    for draw, n in enumerate(down.T, 1):
+        losses = damage.first(trials, n - len(damage.failed)) if orders is None else list(orders[:, : n[0]])
+        points.append(Fared(**batch.outcomes(losses, draw)._asdict()))
+        observer.advance(len(trials) / len(counts))
+    if orders is not None and (checker := evaluator.checker_under(conditions)):
+        return replace(Fared.side_by_side(points), physical=checker.performance_along(orders, down))
+    return Fared.side_by_side(points)
 
 
-@dataclass(frozen=True, eq=False)
-class AtRates:
+def at_rates(
+    damage: DamageStrategy, rates: Sequence[float], evaluator: Evaluator, trials: Ints, observer: Observer
+) -> Fared:
     """Each element fails with each of these probabilities. Every rate meets an intact object.
 
     A trial loses the start of its random order, of a binomial length that grows with the rate.
     """
-
-    gives = Fared
-    damage: DamageStrategy
-    rates: Sequence[float]
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
-        damage, conditions = self.damage, self.damage.conditions(trials)
-        counts = failure_counts(damage.left, damage.seed, trials, self.rates)
-        check, points, by_rule = checking_batch(evaluator, conditions), [], []
-        for n in counts.T:
-            losses = damage.first(trials, n)
-            points.append(evaluator.start(trials, observer, conditions).outcomes(losses, 1))
-            by_rule += [check.outcomes(losses, 1)] if check else []
-            observer.advance(len(trials) / len(self.rates))
-        return fared(side_by_side(points), side_by_side(by_rule) if check else None)
+    conditions = damage.conditions(trials)
+    checker, points = evaluator.checker_under(conditions), []
+    for n in failure_counts(damage.left, damage.seed, trials, rates).T:
+        losses = damage.first(trials, n)
+        points.append(fared(evaluator.start(trials, conditions), checker, losses, damage.size))
+        observer.advance(len(trials) / len(rates))
+    return Fared.side_by_side(points)
 
 
 class Aiming:
@@ -144,8 +116,13 @@ class Aiming:
 
     def outcomes(self, losses: Sequence[Loss]) -> Outcomes:
         evaluator, parts = self.evaluator, []
+        by_rule = evaluator.checker and RuleBatch(evaluator.checker, evaluator.size)
         step = evaluator.batch_size() if self.rule is None else (1 << 22) // evaluator.size + 1
         for part in (losses[first : first + step] for first in range(0, len(losses), step)):
-            batch = checking_batch(evaluator) or evaluator.start(np.zeros(len(part), np.int64), SILENT)
+            batch = by_rule or evaluator.start(np.zeros(len(part), np.int64))
             parts.append(batch.outcomes(part, 1)[:2])
         return Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def AtRates(damage: DamageStrategy, rates: Sequence[float]) -> "partial[Fared]":
+    return partial(at_rates, damage, rates)

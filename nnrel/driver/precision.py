@@ -1,7 +1,7 @@
 """A run's trials: as many as were asked for, or as many as a precision needs."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Sample:
 
     def extend(self, count: int) -> None:
         further = range(len(self.found.steps), count)
-        self.driver.announce(self.evaluator, len(further), again=True)
+        self.driver.announce(len(further), again=True)
         self.found = Trials.joined([self.found, self._run("further trials", further)])
 
     def width(self) -> float:
@@ -64,27 +64,19 @@ class Sample:
         return math.ceil(sampling.models * spread / ((width / 4) ** 2 / 2))
 
 
-@dataclass(frozen=True)
-class _FirstTests:
+def _first_tests(damage: DamageStrategy, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
     """Trials that are cut short once they have passed `FEWEST_TESTS`."""
-
-    gives = Trials
-    damage: DamageStrategy
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
-        (orders, start), stride = self.damage(trials), evaluator.sampling.stride
-        course = step_through(
-            evaluator.start(trials, observer), orders, start, observer, stride, most=FEWEST_TESTS
-        )
-        return Trials(steps=course.steps - start, left=evaluator.size - start, fatal=np.full(len(trials), -1))
+    (orders, start), stride = damage(trials), evaluator.sampling.stride
+    course = step_through(evaluator.start(trials), orders, start, observer, stride, most=FEWEST_TESTS)
+    return Trials(steps=course.steps - start, left=evaluator.size - start, fatal=np.full(len(trials), -1))
 
 
 def with_fine_stride(driver: Driver, evaluator: Evaluator, damage: DamageStrategy, name: str) -> Evaluator:
     """The default stride suits an object that survives many failures. For another, a few trials refine it."""
     while (stride := evaluator.sampling.stride) > 1 and driver.settings.stride is None:
         trials = range(min(PILOT_TRIALS, driver.settings.trial_count))
-        task = f"stride-{stride}-{name}"
-        steps = driver.map("choosing the stride", _FirstTests(damage), evaluator, trials, task=task).steps
+        work, task = partial(_first_tests, damage), f"stride-{stride}-{name}"
+        steps = driver.map("choosing the stride", work, evaluator, trials, task=task).steps
         if (usual := float(np.median(steps))) > FEWEST_TESTS * stride:
             break
         evaluator = evaluator.with_stride(int(np.clip(usual // (2 * FEWEST_TESTS), 1, stride // 2)))

@@ -29,3 +29,9 @@ class Record:
             if present := [value for part in parts if (value := getattr(part, field.name)) is not None]:
                 arrays[field.name] = sum(present) if field.metadata == SUMMED else np.concatenate(present)
         return cls(**arrays)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Self]) -> Self:
+        """Records of the same trials, with a column for each."""
+        names = parts[0].arrays()
+        return cls(**{name: np.column_stack([getattr(part, name) for part in parts]) for name in names})

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from nnrel.damage.strategy import WorstCut
 from nnrel.driver import sparse
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.driver import Driver
+from nnrel.driver.outcomes import Aiming
 from nnrel.driver.precision import Sample, until_precise, with_fine_stride
 from nnrel.driver.recovery import Recovery
 from nnrel.driver.trials import Trials
@@ -100,7 +102,7 @@ def _sampled(sample: Sample) -> dict[str, Any]:
 
 
 def _sparse(driver: Driver, evaluator: Evaluator, damage: DamageStrategy) -> dict[str, Any]:
-    found = driver.map(evaluator.obj.title, sparse.SparseSteps(damage), evaluator)
+    found = driver.map(evaluator.obj.title, partial(sparse.brackets, damage), evaluator)
     return {
         "trials": len(found.steps),
         "indices": sparse.indices_of(found, damage.left, evaluator.sampling),
@@ -125,7 +127,8 @@ def run_with_sampling(
     precision: float | None = None,
     name: str = "intact",
 ) -> tuple[RunResult, Sampling]:
-    """The run, and what an interval over its trials must allow for. `damage` comes from `Driver.damage`."""
+    """The run, and what an interval over its trials must allow for."""
+    damage = damage.aimed(Aiming(evaluator))
     obj, counter = evaluator.obj, evaluator.counter(damage) if can_count(evaluator, damage) else None
     if counter:
         fields = _counted(counter, damage)
@@ -157,7 +160,7 @@ def damage_to(driver: Driver, obj: TechnicalObject, order: str, failed: Sequence
     damage = damage_for(obj, driver.settings.seed, order)
     if driver.settings.evaluator == "exact" and obj.has_rule and type(damage) is RandomDamage:
         require_countable(obj, rule_for(obj), len({*damage.head, *failed}))
-    return damage
+    return damage.after(failed)
 
 
 def run_object(
@@ -171,7 +174,6 @@ def run_object(
     if precision and obj.is_sparse:
         raise InputError("--precision does not serve a network with faults in its weights", "Give --trials.")
     damage = damage_to(driver, obj, order, failed)
-    evaluator = driver.evaluator(obj)
-    result, _ = run_with_sampling(driver, evaluator, driver.damage(evaluator, damage, failed), precision)
+    result, _ = run_with_sampling(driver, driver.evaluator(obj), damage, precision)
     driver.stride = result.stride
     return result

@@ -49,25 +49,17 @@ class Brackets(Record):
         return (self.stopped - self.passed) // 2
 
 
-@dataclass(frozen=True)
-class SparseSteps:
-    gives = Brackets
-    damage: DamageStrategy
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Brackets:
-        batch, running, size = evaluator.start(trials, observer), np.arange(len(trials)), self.damage.left
-        passed, stopped = np.full(len(trials), -1), np.full(len(trials), size + 1)
-        for draw, n in enumerate(counts_tested(size, evaluator.settings.stride), 1):
-            holds = batch.outcomes(
-                self.damage.first(trials[running], np.full(len(running), n)), draw
-            ).operable
-            passed[running[holds]], stopped[running[~holds]], running = n, n, running[holds]
-            observer.advance(int((~holds).sum()))
-            if not len(running):
-                break
-            batch = batch if holds.all() else batch.select(np.flatnonzero(holds))
-        observer.advance(len(running))
-        return Brackets(passed=passed, stopped=stopped)
+def brackets(damage: DamageStrategy, evaluator: Evaluator, trials: Ints, observer: Observer) -> Brackets:
+    batch, running = evaluator.start(trials), np.arange(len(trials))
+    passed, stopped = np.full(len(trials), -1), np.full(len(trials), damage.left + 1)
+    for draw, n in enumerate(counts_tested(damage.left, evaluator.settings.stride), 1):
+        holds = batch.outcomes(damage.first(trials[running], np.full(len(running), n)), draw).operable
+        passed[running[holds]], stopped[running[~holds]], running = n, n, running[holds]
+        observer.advance(int((~holds).sum()))
+        if not len(running):
+            break
+        batch = batch if holds.all() else batch.select(np.flatnonzero(holds))
+    return Brackets(passed=passed, stopped=stopped)
 
 
 def curve_of(found: Brackets, size: int, stride: int | None, sampling: Sampling) -> Curve:

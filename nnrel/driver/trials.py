@@ -1,6 +1,7 @@
 """The statistical driver's loop: one more element fails each step, until the trial is not operable."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -95,14 +96,12 @@ def failure_steps(
 
     With a stride, `fatal` means something only if we `locate` the failures.
     """
-    batch = evaluator.start(trials, observer, conditions)
+    batch = evaluator.start(trials, conditions)
     size, stride = evaluator.size, evaluator.sampling.stride
     if readjust:
         batch.retrain(ranks(orders) < start[:, None], readjust)
     answers: list[Ints] | None = [] if trials[0] == 0 else None
-    if stride == 1 and (course := batch.follow(orders, start)) is not None:
-        observer.advance(len(trials))
-    else:
+    if stride > 1 or (course := batch.follow(orders, start)) is None:
         course = step_through(batch, orders, start, observer, stride, locate, answers)
 
     def fatal(steps: Ints) -> Ints:
@@ -130,16 +129,13 @@ def failure_steps(
     )
 
 
-@dataclass(frozen=True)
-class FailureSteps:
-    """`failure_steps` for the given damage, as work that can be sent to another process."""
+def trials_under(
+    damage: DamageStrategy, evaluator: Evaluator, trials: Ints, observer: Observer, locate: bool = False
+) -> Trials:
+    """`failure_steps` in the orders and under the conditions that this damage gives."""
+    (orders, start), conditions = damage(trials), damage.conditions(trials)
+    return failure_steps(evaluator, trials, orders, start, observer, locate=locate, conditions=conditions)
 
-    gives = Trials
-    damage: DamageStrategy
-    locate: bool = False
 
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
-        (orders, start), conditions = self.damage(trials), self.damage.conditions(trials)
-        return failure_steps(
-            evaluator, trials, orders, start, observer, locate=self.locate, conditions=conditions
-        )
+def FailureSteps(damage: DamageStrategy, locate: bool = False) -> "partial[Trials]":
+    return partial(trials_under, damage, locate=locate)

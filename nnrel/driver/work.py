@@ -4,7 +4,8 @@ import gc
 import logging
 import time
 import warnings
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,16 +23,12 @@ _most_trials: WeakKeyDictionary[Evaluator, int] = WeakKeyDictionary()
 """For an evaluator that has run out of memory in this process, the trials that it may hold at once."""
 
 
-class Work(Protocol[Given]):
-    """It is pickled for workers. What it gives for a trial must not depend on the rest of the batch.
+Work = Callable[[Evaluator, Ints, Observer], Given]
+"""Gives the record of a batch of trials. What it gives for a trial must not depend on the rest of the batch.
 
-    Work that takes each trial through several runs says how many in an attribute `runs`.
-    """
-
-    @property
-    def gives(self) -> type[Given]: ...
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Given: ...
+It is pickled for workers, so it is usually a `partial` of a function. Its return annotation names the record
+that its checkpoints are read into. It need tell the observer only of progress within a batch.
+"""
 
 
 class Done(NamedTuple, Generic[Given]):
@@ -61,6 +58,7 @@ def within_memory(work: Work[Given], evaluator: Evaluator, trials: range, observ
         part, count = left[: _most_trials.get(evaluator)], _Count()
         try:
             parts.append(work(evaluator, np.arange(part.start, part.stop), Observers([observer, count])))
+            observer.advance(len(part) - count.done)
             left = left[len(part) :]
             continue
         except Exception as error:
@@ -74,7 +72,7 @@ def within_memory(work: Work[Given], evaluator: Evaluator, trials: range, observ
         observer.advance(-count.done)
         half = _most_trials[evaluator] = (len(part) + 1) // 2
         logging.getLogger(__name__).info(f"Memory ran out, so the batch is halved to {half:,} trial(s).")
-    return parts[0] if len(parts) == 1 else work.gives.joined(parts)
+    return parts[0] if len(parts) == 1 else parts[0].joined(parts)
 
 
 def on_worker(job: tuple[Work[Given], Evaluator], trials: range) -> Done[Given]:

@@ -10,7 +10,7 @@ from nnrel.core.settings import Settings
 from nnrel.evaluators.base import Batch, Evaluator
 from nnrel.objects import TechnicalObject
 
-__all__ = ["Batch", "Evaluator", "evaluator_for", "with_evaluator"]
+__all__ = ["Batch", "Evaluator", "evaluator_for", "rule_first", "with_evaluator"]
 
 EVALUATORS = {  # by name, so that only a neural run imports torch
     "neural": "nnrel.evaluators.neural:Neural",
@@ -30,6 +30,13 @@ def with_evaluator(settings: Settings, objects: Sequence[TechnicalObject]) -> Se
             )
             return replace(settings, evaluator="sampled")
     return replace(settings, evaluator="neural")
+
+
+def rule_first(settings: Settings, obj: TechnicalObject) -> str:
+    """The evaluator's name, for a study in which `auto` means the object's own rule, where it has one."""
+    if settings.evaluator != "auto":
+        return settings.evaluator
+    return "sampled" if obj.has_rule else "neural"
 
 
 def evaluator_for(obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> Evaluator:

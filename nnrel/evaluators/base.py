@@ -52,10 +52,6 @@ class Batch(ABC):
     def outcomes(self, losses: Sequence[Loss], draw: int) -> Outcomes:
         """Bring each trial to the loss of these elements, and say how much it can still do."""
 
-    def outcomes_along(self, orders: Ints, counts: Ints) -> Outcomes | None:
-        """Whole curves, as in `Rule.performance_along`, where that is quicker than a count at a time."""
-        return None
-
     @abstractmethod
     def select(self, rows: Ints) -> Self:
         """An independent batch of the given trials, as they are now."""
@@ -101,7 +97,7 @@ class Evaluator(ABC):
         self.size = len(obj.elements)
 
     @abstractmethod
-    def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+    def start(self, trials: Ints, *given: Observer | Conditions | None) -> Batch:
         """The trials with these numbers, intact, and each under its own `conditions` if there are any."""
 
     def counts(self, damage: "DamageStrategy") -> bool:
@@ -139,6 +135,10 @@ class Evaluator(ABC):
     def checker(self) -> Rule | None:
         """The object's own rule, where verdicts are to be shown beside it."""
         return self.rule if self.neural else None
+
+    def checker_under(self, conditions: Conditions | None) -> Rule | None:
+        """The `checker`, for trials that each have conditions of their own."""
+        return self.checker and rule_under(self.obj, self.checker, conditions)
 
     def trial_rule(self, conditions: Conditions | None) -> Rule:
         """The object's own rule for a batch of trials. A small, costly one solves each state once."""

@@ -20,7 +20,7 @@ class Exact(Sampled):
         return counter_for(self.obj, self.rule)
 
     def _tiers(self, damage: DamageStrategy) -> Sequence[Tiers] | None:
-        if self.obj.scatter is not None and self.obj.scatter.names:
+        if self.obj.has_random_values:
             cause = f"{self.obj.title!r} has random values, which exact cannot count"
             raise InputError(cause, "Use --evaluator sampled or neural.")
         return damage.tiers()

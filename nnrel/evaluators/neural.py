@@ -107,7 +107,7 @@ class Neural(Evaluator):
     def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> None:
         if not obj.has_model:
             cause = f"{obj.title!r} {obj.why_no_model()}"
-            others = "sampled" if obj.scatter and obj.scatter.names else "sampled or exact"
+            others = "sampled" if obj.has_random_values else "sampled or exact"
             raise InputError(cause, f"Use the evaluator {others}.")
         if settings.threshold_share and not obj.is_recogniser:  # its intact score is 1
             settings = replace(settings, threshold=settings.threshold_share)
@@ -192,7 +192,8 @@ class Neural(Evaluator):
         return torch.cat(accuracies)
 
     @full_precision()
-    def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+    def start(self, trials: Ints, *given: Observer | Conditions | None) -> Batch:
+        conditions = given[-1] if given and isinstance(given[-1], Conditions) else None
         if conditions is not None and self.intact.takes_conditions:
             return self._under(trials, conditions)
         if conditions is not None:

@@ -34,10 +34,6 @@ class RuleBatch(Batch):
         performance = self.rule.performance(as_mask(losses, self.size))
         return Outcomes(performance, self.rule.meets(performance))
 
-    def outcomes_along(self, orders: Ints, counts: Ints) -> Outcomes:
-        performance = self.rule.performance_along(orders, counts)
-        return Outcomes(performance, self.rule.meets(performance))
-
     def select(self, rows: Ints) -> Self:
         return type(self)(self.rule.select(rows), self.size)
 
@@ -58,7 +54,8 @@ class Sampled(Evaluator):
             )
         super().__init__(obj, settings, observer)
 
-    def start(self, trials: Ints, observer: Observer, conditions: Conditions | None = None) -> Batch:
+    def start(self, trials: Ints, *given: Observer | Conditions | None) -> Batch:
+        conditions = given[-1] if given and isinstance(given[-1], Conditions) else None
         return RuleBatch(self.trial_rule(conditions), self.size)
 
     def batch_size(self) -> int:

@@ -10,7 +10,7 @@ from nnrel.core.errors import InputError, warn
 from nnrel.core.result import Json, plain
 from nnrel.driver.command import Study
 from nnrel.files.loading import load
-from nnrel.objects import Network, TechnicalObject
+from nnrel.objects import TechnicalObject
 from nnrel.storage import older
 from nnrel.storage.folder import FORMAT, RunFolder, object_files, read_record, write_record
 
@@ -21,28 +21,9 @@ RULE_ERROR = "rule-error.txt"
 """Holds the error with which a user's rule stopped the run. The rule may then be mended before a resume."""
 
 
-def _essence(obj: TechnicalObject, study: Study) -> Json:
-    """An object's data, less what no trial depends on."""
-    data = dict(obj.to_dict())
-    if isinstance(obj, Network):
-        unused = set() if study.particular.get("order") == "nearby" else {"position", "coordinates"}
-        if obj.flow == "transport":
-            unused |= {"reactance", "phase_shift", "controlled", "base_power"}
-        if not study.options.uses_probabilities:
-            unused |= {"failure_probability", "reliability"}
-        data = _without(data, unused - {"failure_probability", "reliability"})
-        nodes = {name: _without(node, unused) for name, node in data.pop("nodes", {}).items()}
-        data["links"] = [_without(link, unused) for link in data["links"]]
-        data["nodes"] = [(name, nodes.get(name, {})) for name in obj.node_names]
-    return data
-
-
-def _without(data: Json, keys: set[str]) -> Json:
-    return {key: value for key, value in data.items() if key not in keys}
-
-
 def _differing(old: TechnicalObject, new: TechnicalObject, study: Study) -> list[str]:
-    was, now = _essence(old, study), _essence(new, study)
+    positions, probabilities = study.particular.get("order") == "nearby", study.options.uses_probabilities
+    was, now = old.data_in_use(positions, probabilities), new.data_in_use(positions, probabilities)
     return [key for key in {**was, **now} if was.get(key) != now.get(key)]
 
 

@@ -130,15 +130,15 @@ def test_without_a_gain_the_folder_holds_the_given_object(cli):
 @pytest.mark.parametrize("goal", ["index", "reliability"])
 def test_a_killed_search_resumes_and_tries_no_choice_twice(monkeypatch, tmp_path, goal):
     options = {"goal": goal, "budget": 2, "evaluator": "sampled", "failure_probability": 0.01, "trials": 500}
-    whole, tried, score = nnrel.design("bridge", **options), [], search._Scoring.__call__
+    whole, tried, score = nnrel.design("bridge", **options), [], search._scored
 
-    def counting(self, evaluator, trials, observer):
+    def counting(scorer, choices, evaluator, trials, observer) -> search.Scored:
         if len(tried) == 8 and not resumed:
             raise KeyboardInterrupt
-        tried.extend(self.choices[trial] for trial in trials)
-        return score(self, evaluator, trials, observer)
+        tried.extend(choices[trial] for trial in trials)
+        return score(scorer, choices, evaluator, trials, observer)
 
-    monkeypatch.setattr(search._Scoring, "__call__", counting)
+    monkeypatch.setattr(search, "_scored", counting)
     resumed = False
     with pytest.raises(KeyboardInterrupt):
         nnrel.design("bridge", **options, batch=4, out=tmp_path / "a")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import nnrel
-from nnrel.core.observer import SILENT
 from nnrel.core.settings import Settings
 from nnrel.damage import RandomDamage
 from nnrel.decisions.repair.histories import Histories
@@ -59,7 +58,7 @@ def test_a_trial_keeps_its_draw_through_its_repairs(obj, evaluator):
 def test_with_little_retraining_a_trial_still_starts_from_its_own_values(obj):
     damage, intact = RandomDamage(obj, 0), np.zeros((len(TRIALS), len(obj.ids)), bool)
     evaluator = Neural(obj, Settings(training_budget=0))
-    holds = evaluator.start(TRIALS, SILENT, damage.conditions(TRIALS)).operable(intact, 1)
+    holds = evaluator.start(TRIALS, damage.conditions(TRIALS)).operable(intact, 1)
     assert holds.tolist() == (steps_of_separate_objects(obj, *damage(TRIALS)) > 0).tolist()
 
 

@@ -1,7 +1,6 @@
 """Batches that run out of memory, and estimates of time."""
 
 import logging
-from dataclasses import dataclass
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +15,7 @@ from nnrel.damage import RandomDamage
 from nnrel.driver import dispatch
 from nnrel.driver.driver import Driver
 from nnrel.driver.pool import worker_environments
-from nnrel.driver.trials import FailureSteps
+from nnrel.driver.trials import Trials, trials_under
 from nnrel.evaluators.sampled import Sampled
 from nnrel.models.devices import memory_budget
 
@@ -32,19 +31,18 @@ def mapped(most, observer=None, **settings):
     """The bridge's failure steps, by work that runs out of memory at the end of over `most` trials."""
     sizes = []
 
-    @dataclass(frozen=True)
-    class Greedy(FailureSteps):
-        def __call__(self, evaluator, trials, observer):
-            found = super().__call__(evaluator, trials, observer)
-            sizes.append(len(trials))
-            if len(trials) > most:
-                raise MemoryError
-            return found
+    def greedy(evaluator, trials, observer) -> Trials:
+        found = trials_under(RandomDamage(evaluator.obj, 0), evaluator, trials, observer)
+        observer.advance(len(trials) / 2)
+        sizes.append(len(trials))
+        if len(trials) > most:
+            raise MemoryError
+        return found
 
     obj = nnrel.load("bridge")
     driver = Driver(Settings(evaluator="sampled", trials=40, **settings), observer or Observer())
     try:
-        return driver.map("", Greedy(RandomDamage(obj, 0)), driver.evaluator(obj)).steps.tolist(), sizes
+        return driver.map("", greedy, driver.evaluator(obj)).steps.tolist(), sizes
     finally:
         driver.close()
 

@@ -154,7 +154,7 @@ class Proof:
             part = self._part("index", name, changes | {"evaluator": settings.evaluator})
             evaluator = part.evaluator(obj)
             self.threshold = threshold_of(evaluator)
-            found.append(run_with_sampling(part, evaluator, part.damage(evaluator, damage), name=name))
+            found.append(run_with_sampling(part, evaluator, damage, name=name))
         (before, of_before), (after, of_after) = found[0], found[-1]
         self.stride = max(before.stride, after.stride)
         self.notes += [*before.assumptions, *after.assumptions]

@@ -1,11 +1,13 @@
 """The counts of failures at which a large object is tested."""
 
+from functools import partial
+
 import numpy as np
 
 from nnrel.core.arrays import Ints
 from nnrel.damage import DamageStrategy
 from nnrel.driver.driver import Driver
-from nnrel.driver.outcomes import AtCounts
+from nnrel.driver.outcomes import at_counts
 from nnrel.evaluators import Evaluator
 
 COUNTS = 100
@@ -26,7 +28,8 @@ def _reach(driver: Driver, evaluator: Evaluator, damage: DamageStrategy, trials:
     count, stopped = 4, 0
     while count < damage.left and stopped < 2:
         count = min(4 * count, damage.left)
-        found = driver.map(f"trying {count:,} faults", AtCounts(damage, np.array([count])), evaluator, trials)
+        work = partial(at_counts, damage, np.array([count]))
+        found = driver.map(f"trying {count:,} faults", work, evaluator, trials)
         stopped = 0 if found.operable.any() else stopped + 1
     return count
 
@@ -43,10 +46,8 @@ def counts_for(driver: Driver, evaluator: Evaluator, damage: DamageStrategy, pla
     coarse = np.unique(
         np.concatenate([np.linspace(0, last, 17), np.geomspace(1, last, 16)]).round().astype(np.int64)
     )
-    mean = driver.map("placing the counts", AtCounts(damage, coarse), evaluator, trials).performance.mean(
-        axis=0
-    )
-    moved = np.append(0, np.abs(np.diff(mean)).cumsum())
+    found = driver.map("placing the counts", partial(at_counts, damage, coarse), evaluator, trials)
+    moved = np.append(0, np.abs(np.diff(found.performance.mean(axis=0))).cumsum())
     along = EVENLY * coarse / last + (1 - EVENLY) * (moved / moved[-1] if moved[-1] else coarse / last)
     for wanted in range(COUNTS, 4 * COUNTS):  # Where the curve falls at every count, several land on one.
         counts = np.unique(np.interp(np.linspace(0, 1, wanted + 1), along, coarse).round().astype(np.int64))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -23,7 +24,7 @@ from nnrel.decisions.performance.evaluation import (
 )
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
-from nnrel.driver.outcomes import AtCounts, AtRates, Fared, mean_of
+from nnrel.driver.outcomes import Aiming, Fared, at_counts, at_rates, mean_of
 from nnrel.driver.run import can_count, damage_to
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
@@ -164,16 +165,14 @@ def _area(evaluator: Evaluator, damage: DamageStrategy, found: Fared, n: Ints) -
 def _sampled(
     driver: Driver, evaluator: Evaluator, damage: DamageStrategy, rates: list[float] | None
 ) -> dict[str, Any]:
-    evaluator, n = evaluator.after(damage.failed).with_stride(1), None
+    evaluator, n = evaluator.after(damage.failed), None
     if rates:
-        found, certain = (
-            driver.map(evaluator.obj.title, AtRates(damage, rates), evaluator),
-            np.isin(rates, (0, 1)),
-        )
+        found = driver.map(evaluator.obj.title, partial(at_rates, damage, rates), evaluator)
+        certain = np.isin(rates, (0, 1))
     else:
         trials = 1 if _alike(evaluator, damage) else driver.settings.trial_count
         n = counts_for(driver, evaluator, damage, trials)
-        found = driver.map(evaluator.obj.title, AtCounts(damage, n), evaluator, range(trials))
+        found = driver.map(evaluator.obj.title, partial(at_counts, damage, n), evaluator, range(trials))
         certain = (n <= damage.foreknown) | (n == damage.left)
     mean, low, high = mean_of(found, evaluator.sampling, certain & (evaluator.obj.scatter is None))
     scatter_low, scatter_high = np.quantile(found.performance, SCATTER, axis=0, method="inverted_cdf")
@@ -197,17 +196,13 @@ def _sampled(
 def measure_curves(
     driver: Driver, labels: Sequence[str], objects: Sequence[TechnicalObject], options: PerformanceOptions
 ) -> Performance:
-    failures = [options.failed_in(obj) for obj in objects]
-    damages = [
-        (damage_to(driver, obj, options.strategy, failed), failed)
-        for obj, failed in zip(objects, failures, strict=True)
-    ]
+    damages = [damage_to(driver, obj, options.strategy, options.failed_in(obj)) for obj in objects]
     rates, curves = cast(list[float] | None, options.rates), []
     for place, (label, obj, given) in enumerate(zip(labels, objects, damages, strict=True), 1):
         name = f"variant-{place}" if len(objects) > 1 else "intact"
-        evaluator = measuring_evaluator(driver, obj, name, stride=None)
+        evaluator = measuring_evaluator(driver, obj, name)
         warn_if_loads_vanish(evaluator)
-        damage = driver.damage(evaluator, *given, whole=True)
+        damage = given.aimed(Aiming(evaluator), whole=True)
         if can_count(evaluator, damage):
             fields = _counted(evaluator, damage, rates)
         else:
@@ -223,7 +218,6 @@ def measure_curves(
                 **fields,
             )
         )
-    driver.stride = 1  # The curves say at which counts they were tested.
     return Performance(curves[0].evaluator, curves[0].trials, options.seed, curves, subjects=tuple(objects))
 
 

@@ -10,7 +10,7 @@ from nnrel.core.estimate import wilson
 from nnrel.driver.check import POOR_AGREEMENT, advice_for
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Fared
-from nnrel.evaluators import Evaluator
+from nnrel.evaluators import Evaluator, rule_first
 from nnrel.objects import TechnicalObject
 
 TOLERANCE = 1e-3
@@ -38,18 +38,17 @@ def measuring_evaluator(
     driver: Driver, obj: TechnicalObject, name: str = "intact", **changes: Any
 ) -> Evaluator:
     """By default the object's own rule. The pattern model says only yes or no, so it serves only gates."""
-    settings = driver.settings
-    chosen = settings.evaluator if settings.evaluator != "auto" else "sampled" if obj.has_rule else "neural"
+    chosen = rule_first(driver.settings, obj)
     if chosen == "neural" and "equilibrium" in obj.declaration.models:
-        if settings.model == "pattern":
+        if driver.settings.model == "pattern":
             cause = f"the pattern model says whether {obj.title!r} works, and not how much it can still do"
             raise InputError(cause, "Leave out --model.")
         changes["model"] = "equilibrium"
-    return driver.evaluator(obj, name, evaluator=chosen, **changes)
+    return driver.evaluator(obj, name, evaluator=chosen, stride=1, **changes)  # A study names its counts.
 
 
 def warn_if_loads_vanish(evaluator: Evaluator) -> None:
-    if (obj := evaluator.obj).kind != "truss" or obj.scatter is None:
+    if not (obj := evaluator.obj).declaration.has_reserve or obj.scatter is None:
         return
     from nnrel.decisions.collapse.problem import Problem  # It brings in SciPy.
 

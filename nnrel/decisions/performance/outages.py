@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,17 @@ import numpy as np
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, warn
 from nnrel.core.losses import Loss, as_mask, chunks
-from nnrel.core.observer import SILENT
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import Names, require
 from nnrel.decisions.performance.evaluation import PerformanceCheck, check_of, measuring_evaluator
-from nnrel.decisions.performance.states import EachState, PartOfGroup, States, by_depth, require_few
+from nnrel.decisions.performance.states import (
+    States,
+    by_depth,
+    each_state,
+    measured,
+    part_of_group,
+    require_few,
+)
 from nnrel.driver.command import Study, StudyOptions, study_of_one
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Fared, mean_of
@@ -150,17 +157,15 @@ def _given_states(obj: TechnicalObject, options: OutagesOptions) -> States | Non
 
 def _at_rate(driver: Driver, evaluator: Evaluator, states: States, rate: float) -> tuple[Fared, Floats]:
     """The mean of each group's trials, and its limits."""
-    trials, seed = range(driver.settings.trials or DRAWS), driver.settings.seed
+    trials = range(driver.settings.trials or DRAWS)
     each = [
-        driver.map(str(name), PartOfGroup(group, rate, seed), evaluator, trials).arrays()
+        driver.map(str(name), partial(part_of_group, group, rate), evaluator, trials)
         for name, group in zip(states.names or (), states.losses, strict=True)
     ]
-    drawn = {key: np.column_stack([group[key] for group in each]) for key in each[0]}
-    means: dict[str, Any] = {
-        key: values.all(axis=0) if values.dtype == bool else values.mean(axis=0)
-        for key, values in drawn.items()
-    }
-    return Fared(**means), np.array(mean_of(Fared(**drawn), INDEPENDENT, np.zeros(len(each), bool))[1:])
+    drawn = Fared.side_by_side(each)
+    means = {key: values.mean(axis=0) for key, values in drawn.arrays().items()}
+    limits = np.array(mean_of(drawn, INDEPENDENT, np.zeros(len(each), bool))[1:])
+    return Fared.of_arrays(means | {"operable": drawn.operable.all(axis=0)}), limits
 
 
 def _ids(obj: TechnicalObject, loss: Loss, name: str | None) -> list[str]:
@@ -198,12 +203,13 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
     states, depth, limits = _given_states(obj, options), options.depth or 1, None
     if states is None and not obj.is_recogniser:
         require_few(obj, len(obj.elements), depth)
-    evaluator = measuring_evaluator(driver, obj, models=1, trials=1, stride=None).with_stride(1)
+    evaluator = measuring_evaluator(driver, obj, models=1, trials=1)
     states = states or by_depth(evaluator, depth, options.trials)
-    whole = EachState([np.zeros(0, np.int64)])(evaluator, np.arange(1), SILENT)
+    whole = measured(evaluator, [np.zeros(0, np.int64)])
     intact, method = float(whole.performance[0]), evaluator.name
     if options.rate is None:
-        found = driver.map(obj.title, EachState(states.losses), evaluator, range(len(states.losses)))
+        work = partial(each_state, states.losses)
+        found = driver.map(obj.title, work, evaluator, range(len(states.losses)))
     else:
         found, limits = _at_rate(driver, evaluator, states, options.rate)
         if method == "exact":
@@ -223,7 +229,6 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
         Outage(shed=row.pop("shed", None), limit=each.words or None, **row)
         for row, each in zip(fields, weak, strict=True)
     ]
-    driver.stride = 1
     return Outages(
         name=obj.title,
         elements=evaluator.size,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import chain, combinations
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from nnrel.core.losses import Loss, taken
 from nnrel.core.observer import Observer
 from nnrel.damage.orders import failure_counts
 from nnrel.damage.sparse import RandomPrefix
-from nnrel.driver.outcomes import Fared, checking_batch, fared
+from nnrel.driver.outcomes import Fared, fared
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 
@@ -72,37 +71,18 @@ def by_depth(evaluator: Evaluator, depth: int, most: int | None) -> States:
     )
 
 
-def _measured(evaluator: Evaluator, losses: Sequence[Loss], observer: Observer) -> Fared:
+def measured(evaluator: Evaluator, losses: Sequence[Loss]) -> Fared:
     """Each state meets the first intact model, so that its outcome depends on no other state."""
-    found = evaluator.start(np.zeros(len(losses), np.int64), observer).outcomes(losses, 1)
-    check = checking_batch(evaluator)
-    observer.advance(len(losses))
-    return fared(found, check.outcomes(losses, 1) if check else None)
+    return fared(evaluator.start(np.zeros(len(losses), np.int64)), evaluator.checker, losses, evaluator.size)
 
 
-@dataclass(frozen=True, eq=False)
-class EachState:
-    gives = Fared
-    losses: Sequence[Loss]
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
-        return _measured(evaluator, [self.losses[trial] for trial in trials.tolist()], observer)
+def each_state(losses: Sequence[Loss], evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
+    return measured(evaluator, [losses[trial] for trial in trials.tolist()])
 
 
-@dataclass(frozen=True, eq=False)
-class PartOfGroup:
+def part_of_group(group: Loss, rate: float, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
     """In each trial, each element of the group fails with the probability `rate`."""
-
-    gives = Fared
-    group: Loss
-    rate: float
-    seed: int
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Fared:
-        size = len(self.group)
-        counts = failure_counts(size, self.seed, trials, [self.rate])[:, 0]
-        places = (
-            RandomPrefix(size, self.seed, *each).whole()
-            for each in zip(trials.tolist(), counts.tolist(), strict=True)
-        )
-        return _measured(evaluator, [taken(self.group, each) for each in places], observer)
+    size, seed = len(group), evaluator.settings.seed
+    counts = failure_counts(size, seed, trials, [rate])[:, 0].tolist()
+    prefixes = (RandomPrefix(size, seed, *each) for each in zip(trials.tolist(), counts, strict=True))
+    return measured(evaluator, [taken(group, prefix.whole()) for prefix in prefixes])

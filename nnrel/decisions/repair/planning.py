@@ -10,7 +10,7 @@ from nnrel.core.errors import InputError
 from nnrel.core.estimate import Estimate
 from nnrel.core.orders import ranks
 from nnrel.core.result import StudyResult
-from nnrel.decisions.importance import fatal_chances, fatal_shares
+from nnrel.decisions.importance.orders import fatal_chances, fatal_shares
 from nnrel.decisions.repair.costs import Costs, affordable_repairs, element_prices
 from nnrel.decisions.repair.exact import exact_prices, exact_scorer
 from nnrel.decisions.repair.histories import Histories

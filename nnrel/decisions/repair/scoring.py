@@ -73,34 +73,24 @@ def _stretches_per_task(evaluator: Evaluator, stretches: int) -> int:
     return 1 if evaluator.neural else max(int(SECONDS_PER_TASK / seconds_per_stretch(evaluator)), 1)
 
 
-@dataclass(frozen=True, eq=False)
-class _Stretches:
+def _stretches(
+    histories: Histories, beginnings: Sequence[Plan], evaluator: Evaluator, trials: Ints, observer: Observer
+) -> Trials:
     """For each trial, and in a column for each beginning of a plan, the further failures that stop it."""
-
-    gives = Trials
-    histories: Histories
-    beginnings: Sequence[Plan]
-
-    @property
-    def runs(self) -> int:
-        return len(self.beginnings)
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trials:
-        runs, options = [], self.histories.options
-        conditions = self.histories.damage.conditions(trials)  # a trial keeps its draw through its repairs
-        for plan in self.beginnings:
-            orders, start, _ = self.histories.after(plan, trials)
-            readjust = plan[-1].depth if plan and options.kind == "retrain" else 0
-            watcher = observer if len(self.beginnings) == 1 else SILENT
-            locate = not plan and options.choose == "critical"
-            run = failure_steps(evaluator, trials, orders, start, watcher, readjust, locate, conditions)
-            runs.append(run.arrays())
-            if watcher is SILENT:
-                observer.advance(len(trials) / len(self.beginnings))
-        keys = runs[0].keys() & {"steps", "physical", "left", "fatal"}
-        return Trials.of_arrays(
-            {key: np.column_stack([run[key] for run in runs]).astype(np.int32) for key in keys}
-        )
+    runs, options = [], histories.options
+    conditions = histories.damage.conditions(trials)  # a trial keeps its draw through its repairs
+    watcher = observer if len(beginnings) == 1 else SILENT
+    for plan in beginnings:
+        orders, start, _ = histories.after(plan, trials)
+        readjust = plan[-1].depth if plan and options.kind == "retrain" else 0
+        locate = not plan and options.choose == "critical"
+        run = failure_steps(evaluator, trials, orders, start, watcher, readjust, locate, conditions)
+        runs.append(run.arrays())
+        if watcher is SILENT:
+            observer.advance(len(trials) / len(beginnings))
+    keys = runs[0].keys() & {"steps", "physical", "left", "fatal"}
+    columns = {key: np.column_stack([run[key] for run in runs]).astype(np.int32) for key in keys}
+    return Trials.of_arrays(columns)
 
 
 class TrialScorer(Scorer):
@@ -119,17 +109,17 @@ class TrialScorer(Scorer):
         beginnings = dict.fromkeys(plan[:done] for plan in plans for done in range(len(plan) + 1))
         if not (new := [plan for plan in beginnings if plan not in self.runs]):
             return
-        self.driver.announce(self.evaluator, len(new) * len(self.trials), again=len(new) > 8)
+        self.driver.announce(len(new) * len(self.trials), again=len(new) > 8)
         size = _stretches_per_task(self.evaluator, len(new))
         for first in range(0, len(new), size):
             some = new[first : first + size]
             label = "no repair" if new == [()] else f"plan {first + len(some):,} of {len(new):,}"
             name = str([[[int(value) for value in repair] for repair in plan] for plan in some])
             task = f"{self.tasks}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
-            work = _Stretches(self.histories, some)
-            found = self.driver.map(label, work, self.evaluator, self.trials, task=task).arrays()
+            work = partial(_stretches, self.histories, some)
+            found = self.driver.map(label, work, self.evaluator, self.trials, task=task, runs=len(some))
             for column, plan in enumerate(some):
-                self.runs[plan] = Trials.of_arrays({key: array[:, column] for key, array in found.items()})
+                self.runs[plan] = Trials(**{key: array[:, column] for key, array in found.arrays().items()})
 
     def _lasting(self, plan: Plan, by_rule: bool) -> Iterator[tuple[Ints, int]]:
         """For each stretch the trials' failure steps in it, and its length."""

@@ -168,7 +168,7 @@ class WorstOrderIndex(SampledIndex):
         self.exact = self.given.scatter is None and cut is not None and cut.smallest
 
     def _aimed(self, obj: TechnicalObject) -> DamageStrategy:
-        return damage_for(obj, self.seed, "worst").aimed(Aiming(Sampled(obj, Settings(), SILENT)), False)
+        return damage_for(obj, self.seed, "worst").aimed(Aiming(Sampled(obj, Settings(), SILENT)))
 
     def _orders(self, obj: TechnicalObject) -> Ints:
         return self._shared_orders(obj)
@@ -285,7 +285,7 @@ class CountedChance(Scorer):
         return value, value
 
     def _seconds(self) -> float:
-        severe = getattr(self.given, "severity", None) and self.options.time_for(self.given)
+        severe = self.given.common_severity and self.options.time_for(self.given)
         return (2e-3 + _seconds_to_count(self.rule, self.size)) * (50 if severe else 1)
 
     def blame(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -37,19 +38,13 @@ class Scored(Record):
     guides: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class _Scoring:
+def _scored(
+    scorer: Scorer, choices: Sequence[Choice], evaluator: Evaluator, trials: Ints, observer: Observer
+) -> Scored:
     """The driver's work, in which a trial is one of the choices. The proof gives what warnings there are."""
-
-    gives = Scored
-    scorer: Scorer
-    choices: Sequence[Choice]
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Scored:
-        scores, _ = quietly(lambda: [self.scorer(self.choices[trial]) for trial in trials.tolist()])
-        observer.advance(len(trials))
-        values, guides = np.array(scores).T
-        return Scored(values=values, guides=guides)
+    scores, _ = quietly(lambda: [scorer(choices[trial]) for trial in trials.tolist()])
+    values, guides = np.array(scores).T
+    return Scored(values=values, guides=guides)
 
 
 class _Paced(Sampled):
@@ -85,7 +80,7 @@ class Search:
         if not (fresh := [choice for choice in dict.fromkeys(choices) if choice not in self.values]):
             return
         task = task_named("choices", repr((type(self.scorer).__name__, fresh)).encode())
-        work, trials = _Scoring(self.scorer, fresh), range(len(fresh))
+        work, trials = partial(_scored, self.scorer, fresh), range(len(fresh))
         found = self.driver.map(label, work, self.pace, trials, task=task)
         self.values.update(zip(fresh, found.values.tolist(), strict=True))
         self.guides.update(zip(fresh, found.guides.tolist(), strict=True))
