@@ -6,17 +6,19 @@ mean 1, and the form is the cv.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, suggest
+from nnrel.objects.spec import AnyCase, Name, Number, Positive, Spec
 
 LARGEST = 1e100
 """The bound on a law's scale and on its inverse, which keeps squares of lives finite."""
 
 ERLANG_STAGES = 5
+SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": "normal"}
 _QUOTED = ("mean", "median", "survival")
 
 
@@ -87,6 +89,42 @@ LAWS = {
     "gamma": _GAMMA,
     "erlang": _GAMMA._replace(scatters=("cv", "shape"), fixed_form=ERLANG_STAGES),
 }
+
+
+class QuotedLaw(Spec):
+    """The keys that a life and a random value share. Each adds those of the laws that are not in `LAWS`."""
+
+    law: Annotated[Name, AnyCase]
+    mean: Number | None = None
+    median: Number | None = None
+    survival: Number | None = None
+    at: Positive | None = None
+    scale: Positive | None = None
+    rate: Positive | None = None
+    mu: Number | None = None
+    cv: Positive | None = None
+    sd: Positive | None = None
+    shape: Positive | None = None
+    sigma: Positive | None = None
+    location: Number | None = None
+
+    @property
+    def family(self) -> str:
+        """The law's name in its usual spelling."""
+        return SPELLINGS.get(self.law, self.law)
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The keys that were given, less `law`."""
+        return {key: value for key, value in vars(self).items() if value is not None and key != "law"}
+
+    def __str__(self) -> str:
+        figures = self.figures
+        numbers = figures.get("parameters", {}) if self.family == "scipy" else figures
+        return f"{figures.get('name', self.family)}({', '.join(f'{k} {v:.6g}' for k, v in numbers.items())})"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self}>"
 
 
 def _either(keys: Sequence[str]) -> str:
@@ -180,10 +218,14 @@ def solve(name: str, given: Mapping[str, float]) -> tuple[float, float]:
     return form, scale
 
 
-def frozen(name: str, given: Mapping[str, float]) -> Any:
-    """A named law as a frozen scipy distribution."""
+def frozen(name: str, given: Mapping[str, Any]) -> Any:
+    """A named law, one of scipy's or a table, as a frozen scipy distribution."""
     from scipy import stats
 
+    if name == "scipy":
+        return _named(given.get("name"), given.get("parameters", {}))
+    if name == "table":
+        return _tabulated(given.get("times", ()), given.get("survivals", ()))
     (form, scale), location = solve(name, given), given.get("location", 0.0)
     if name == "normal":
         return stats.norm(scale, form * scale)
@@ -249,7 +291,7 @@ def quantile(name: str, given: Mapping[str, float], survival: float) -> float:
         return math.inf
 
 
-def named(name: str | None, parameters: Mapping[str, float]) -> Any:
+def _named(name: str | None, parameters: Mapping[str, float]) -> Any:
     """The frozen distribution that `scipy.stats` has under this name."""
     from scipy import stats
 
@@ -275,7 +317,7 @@ def _parameter_names(family: Any) -> list[str]:
     return [*shapes, "loc", *(["scale"] if hasattr(family, "pdf") else [])]
 
 
-def tabulated(times: Sequence[float], survivals: Sequence[float]) -> Any:
+def _tabulated(times: Sequence[float], survivals: Sequence[float]) -> Any:
     """The distribution whose survival runs in straight lines through the given points."""
     from scipy import stats
 

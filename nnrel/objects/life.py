@@ -4,7 +4,7 @@ import math
 import pickle
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
@@ -13,12 +13,23 @@ from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, suggest, warn
 from nnrel.objects import laws
 from nnrel.objects.keys import LifeKeys, show_keys
-from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec, input_errors
+from nnrel.objects.spec import Name, NonNegative, Number, Positive, input_errors
 
-_SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": "normal"}
 _OTHER_LAWS = {"scipy": ("name", "parameters"), "table": ("times", "survivals")}
+_NAMES = (*laws.LAWS, *_OTHER_LAWS)
 _LARGEST_USUAL_MU = 15.0
 """A median of 3 million time units."""
+
+
+def _keys_and_usage(law: str) -> tuple[tuple[str, ...], str]:
+    """The keys that a law takes, and a sentence that asks for them."""
+    family = laws.SPELLINGS.get(law, law)
+    if family in laws.LAWS:
+        return laws.LAWS[family].keys, laws.usage(family)
+    if family not in _OTHER_LAWS:
+        raise InputError(f"unknown life law {law!r}", suggest(law, _NAMES), path=("law",))
+    first, second = keys = _OTHER_LAWS[family]
+    return keys, f"Give `{first}` and `{second}`."
 
 
 def _unknown_key(error: InputError, fields: Mapping[str, Any]) -> InputError:
@@ -26,23 +37,16 @@ def _unknown_key(error: InputError, fields: Mapping[str, Any]) -> InputError:
     law = next(
         (str(value).strip().lower() for key, value in fields.items() if key.strip().lower() == "law"), ""
     )
-    family, names = _SPELLINGS.get(law, law), [*laws.LAWS, *_OTHER_LAWS]
     if not law:
-        return InputError(error.cause, f"Name the `law`: {', '.join(names)}.", path=error.path)
-    if family not in names:
-        return InputError(f"unknown life law {law!r}", suggest(law, names), path=("law",))
-    if family in _OTHER_LAWS:
-        keys: tuple[str, ...] = _OTHER_LAWS[family]
-        usage = f"Give `{keys[0]}` and `{keys[1]}`."
-    else:
-        keys, usage = laws.LAWS[family].keys, laws.usage(family)
+        return InputError(error.cause, f"Name the `law`: {', '.join(_NAMES)}.", path=error.path)
+    keys, usage = _keys_and_usage(law)
     key = str(error.path[-1]).strip().lower()
     near = suggest("mean" if key in ("mtbf", "mttf") else key, keys)
     remedy = f"{near} {usage}" if near.startswith("Did you") else usage
-    return InputError(f"{error.cause} for the {family} law", remedy, path=error.path)
+    return InputError(f"{error.cause} for the {laws.SPELLINGS.get(law, law)} law", remedy, path=error.path)
 
 
-class Life(Spec):
+class Life(laws.QuotedLaw):
     """The distribution of an element's life.
 
     A law takes one key for its size (`mean`, `median`, `survival` with `at`, or its own `scale`, `rate`
@@ -54,18 +58,8 @@ class Life(Spec):
     0.8
     """
 
-    law: Annotated[Name, AnyCase]
     mean: Positive | None = None
     median: Positive | None = None
-    survival: Number | None = None
-    at: Positive | None = None
-    scale: Positive | None = None
-    rate: Positive | None = None
-    mu: Number | None = None
-    cv: Positive | None = None
-    sd: Positive | None = None
-    shape: Positive | None = None
-    sigma: Positive | None = None
     location: NonNegative | None = None
     name: Name | None = None
     parameters: dict[Name, Number] | None = None
@@ -102,16 +96,6 @@ class Life(Spec):
         with input_errors():
             return cls.model_validate(law)
 
-    @property
-    def family(self) -> str:
-        """The law's name in its usual spelling."""
-        return _SPELLINGS.get(self.law, self.law)
-
-    @property
-    def figures(self) -> dict[str, Any]:
-        """The keys that were given, less `law`."""
-        return {key: value for key, value in vars(self).items() if value is not None and key != "law"}
-
     def _check(self) -> None:
         if self.family in laws.LAWS:
             laws.check_keys(self.family, self.figures)
@@ -120,13 +104,9 @@ class Life(Spec):
             if self.family == "normal":
                 self._check_sign()
             return
-        if self.family not in _OTHER_LAWS:
-            remedy = suggest(self.law, [*laws.LAWS, *_OTHER_LAWS])
-            raise InputError(f"unknown life law {self.law!r}", remedy, path=("law",))
-        keys = _OTHER_LAWS[self.family]
+        keys, usage = _keys_and_usage(self.law)
         for key in self.figures.keys() - set(keys):
-            remedy = f"Give `{keys[0]}` and `{keys[1]}`."
-            raise InputError(f"the law {self.law} has no {key!r}", remedy, path=(key,))
+            raise InputError(f"the law {self.law} has no {key!r}", usage, path=(key,))
         self._check_sign()
 
     def _check_lognormal(self) -> None:
@@ -148,13 +128,7 @@ class Life(Spec):
 
     def distribution(self) -> Any:
         """The law as a frozen scipy distribution. A normal one reaches below zero: see `sample`."""
-        if self._original is not None:
-            return self._original
-        if self.family == "scipy":
-            return laws.named(self.name, self.parameters or {})
-        if self.family == "table":
-            return laws.tabulated(self.times or (), self.survivals or ())
-        return laws.frozen(self.family, self.figures)
+        return laws.frozen(self.family, self.figures) if self._original is None else self._original
 
     def sample(self, generator: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         """Independent lives. A negative draw becomes 0: the element has failed from the start."""
@@ -188,13 +162,7 @@ class Life(Spec):
         return state | {"__pydantic_private__": {"_original": None}}
 
     def __str__(self) -> str:
-        if self.family == "table":
-            return f"table({len(self.times or ())} points)"
-        numbers = (self.parameters or {}) if self.family == "scipy" else self.figures
-        return f"{self.name or self.family}({', '.join(f'{k} {v:.6g}' for k, v in numbers.items())})"
-
-    def __repr__(self) -> str:
-        return f"<Life {self}>"
+        return f"table({len(self.times or ())} points)" if self.family == "table" else super().__str__()
 
 
 show_keys(Life, LifeKeys)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,9 +11,8 @@ from pydantic import Field, model_validator
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, suggest
 from nnrel.objects import laws
-from nnrel.objects.spec import AnyCase, Name, NonNegative, Number, Positive, Spec, input_errors
+from nnrel.objects.spec import Name, NonNegative, Number, Spec, input_errors
 
-_SPELLINGS = {"log-normal": "lognormal", "log normal": "lognormal", "gaussian": "normal"}
 _KEY_SETS: dict[str, tuple[tuple[str, ...], ...]] = {
     "gumbel": (("mean", "cv"), ("mean", "sd"), ("location", "scale")),
     "uniform": (("low", "high"), ("mean", "cv"), ("mean", "sd")),
@@ -27,7 +26,7 @@ _FARTHEST = 37.0
 """Beyond this many standard deviations, the normal tail is too small for a float."""
 
 
-class RandomLaw(Spec):
+class RandomLaw(laws.QuotedLaw):
     """The distribution of a value that scatters.
 
     The life laws keep their keys, and a `normal` one may have any mean. `gumbel`, the law of maxima, takes
@@ -39,19 +38,6 @@ class RandomLaw(Spec):
     array([3.])
     """
 
-    law: Annotated[Name, AnyCase]
-    mean: Number | None = None
-    median: Number | None = None
-    survival: Number | None = None
-    at: Positive | None = None
-    scale: Positive | None = None
-    rate: Positive | None = None
-    mu: Number | None = None
-    cv: Positive | None = None
-    sd: Positive | None = None
-    shape: Positive | None = None
-    sigma: Positive | None = None
-    location: Number | None = None
     low: Number | None = None
     high: Number | None = None
     values: tuple[Number, ...] | None = Field(default=None, repr=False, min_length=1)
@@ -105,11 +91,6 @@ class RandomLaw(Spec):
             raise InputError(cause, "Swap them, or write a value that does not scatter as a number.")
 
     @property
-    def family(self) -> str:
-        """The law's name in its usual spelling."""
-        return _SPELLINGS.get(self.law, self.law)
-
-    @property
     def figures(self) -> dict[str, Any]:
         """The keys that fix the distribution."""
         keys = (key for key in type(self).model_fields if key not in ("law", "correlation"))
@@ -138,20 +119,13 @@ class RandomLaw(Spec):
     def _form_and_scale(self) -> tuple[float, float]:
         return laws.solve(self.family, self.figures)
 
-    def _distribution(self) -> Any:
-        if self.family == "scipy":
-            return laws.named(self.name, self.parameters or {})
-        if self.family == "table":
-            return laws.tabulated(self.times or (), self.survivals or ())
-        return laws.frozen(self.family, self.figures)
-
     @cached_property
     def expected(self) -> float:
         """The law's mean, whichever keys gave it."""
         if self.values is not None:
             return math.fsum(self.values) / len(self.values)
         if self.family in ("scipy", "table"):
-            return float(self._distribution().mean())
+            return float(laws.frozen(self.family, self.figures).mean())
         if self.family in ("normal", "gumbel", "uniform"):
             shift, spread = self._shift_and_spread
             mean = shift + spread * {"normal": 0, "gumbel": np.euler_gamma, "uniform": 0.5}[self.family]
@@ -166,7 +140,7 @@ class RandomLaw(Spec):
             return sum(value <= limit for value in self.values) / len(self.values)
         if self.family not in ("normal", "gumbel", "uniform"):
             never = self.family in laws.LAWS and limit <= (self.location or 0)
-            return 0.0 if never else float(self._distribution().cdf(limit))
+            return 0.0 if never else float(laws.frozen(self.family, self.figures).cdf(limit))
         shift, spread = self._shift_and_spread
         x = (limit - shift) / spread
         if self.family == "normal":
@@ -186,13 +160,13 @@ class RandomLaw(Spec):
         scores = np.clip(scores, -_FARTHEST, _FARTHEST)
         if self.values is not None:
             ranks = (special.ndtr(scores) * len(self.values)).astype(np.int64)
-            return np.asarray(self._sorted)[np.minimum(ranks, len(self.values) - 1)]
+            return self._sorted[np.minimum(ranks, len(self.values) - 1)]
         if self.family in ("gumbel", "uniform"):
             shift, spread = self._shift_and_spread
             x = -np.log(-special.log_ndtr(scores)) if self.family == "gumbel" else special.ndtr(scores)
             return shift + spread * x
         if self.family in ("scipy", "table"):
-            distribution = self._distribution()
+            distribution = laws.frozen(self.family, self.figures)
             return _by_nearer_tail(scores, distribution.ppf, distribution.isf)
         form, scale = self._form_and_scale
         if self.family in ("weibull", "exponential"):
@@ -221,11 +195,7 @@ class RandomLaw(Spec):
     def __str__(self) -> str:
         if self.family in ("samples", "table"):
             return f"{self.family}({len(self.values or self.times or ()):,} values)"
-        numbers = (self.parameters or {}) if self.family == "scipy" else self.figures
-        return f"{self.name or self.family}({', '.join(f'{k} {v:.6g}' for k, v in numbers.items())})"
-
-    def __repr__(self) -> str:
-        return f"<RandomLaw {self}>"
+        return super().__str__()
 
 
 def _by_nearer_tail(
