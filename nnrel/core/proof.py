@@ -1,4 +1,4 @@
-"""What training leaves behind for the check. Models write it, and `physics.proofs` verifies it."""
+"""What training leaves behind for the check. Models write it, and `rules.truss.proofs` verifies it."""
 
 from typing import NamedTuple
 

@@ -1,12 +1,12 @@
 """Settings of a study. The Python API takes them as keywords and the command line as flags."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin
 
-from nnrel.core.errors import InputError, suggest
+from nnrel.core.errors import InputError, KeyPath, suggest
 from nnrel.core.numerals import is_percentage, number, words
 
 MOST_MODELS = 1024
@@ -50,9 +50,9 @@ def require(name: str, value: Any, low: float, high: float = math.inf, *, whole:
         raise InputError(f"{name} cannot be {value!r}", f"Give a {'whole ' if whole else ''}number {span}.")
 
 
-def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+def require_choice(name: str, value: Any, choices: Collection[str], path: KeyPath = ()) -> None:
     if value not in choices:
-        raise InputError(f"unknown {name} {value!r}", suggest(str(value), choices))
+        raise InputError(f"unknown {name} {value!r}", suggest(str(value), choices), path=path)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, Unpack
 
@@ -11,18 +11,21 @@ from pydantic import Field, model_validator
 
 from nnrel.core.arrays import Floats
 from nnrel.core.conditions import Scatter
-from nnrel.core.errors import InputError, suggest
+from nnrel.core.errors import InputError, KeyPath, suggest
 from nnrel.core.losses import Loss
 from nnrel.core.result import presented
 from nnrel.core.settings import listed
 from nnrel.objects.keys import AnyKeys, show_keys
 from nnrel.objects.kind import Kind
 from nnrel.objects.life import Life
-from nnrel.objects.probability import FailureProbability, Reliability, check_one_given, with_complement
+from nnrel.objects.probability import FailureProbability, Reliability, failing_and_working
 from nnrel.objects.spec import Name, NonNegative, Positive, Spec, input_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from nnrel.objects.network_parts import Link
+    from nnrel.objects.truss_parts import Member
 
 
 class Traits(Spec):
@@ -63,17 +66,10 @@ class Element(NamedTuple):
     mttr: float | None = None
 
 
-def _probabilities(holder: "Traits | TechnicalObject") -> tuple[float, float] | None:
-    """The chances of failing and of working, if the holder gives one of them."""
-    if holder.failure_probability is not None:
-        return with_complement(holder.failure_probability)
-    if holder.reliability is not None:
-        return with_complement(holder.reliability)[::-1]
-    return None
-
-
 def _check_probability(holder: "Traits | TechnicalObject") -> None:
-    check_one_given(holder.failure_probability, holder.reliability)
+    if holder.failure_probability is not None and holder.reliability is not None:
+        cause = "both `reliability` and `failure_probability` are given"
+        raise InputError(cause, "Keep one: each is 1 minus the other.")
     if holder.mttr is not None and (holder.failure_probability, holder.reliability) != (None, None):
         cause = "`mttr` stands beside a probability, but with `mttf` it gives the probability itself"
         raise InputError(cause, "Give `mttf` and `mttr`, or the probability.", path=("mttr",))
@@ -93,7 +89,7 @@ def _element(id: str, type: str | None, holders: Iterable["Traits | TechnicalObj
         life = life if holder.life is None else holder.life
         cost = cost if holder.cost is None else holder.cost
         mttr = mttr if holder.mttr is None else holder.mttr
-        if given := _probabilities(holder):
+        if given := failing_and_working(holder.failure_probability, holder.reliability):
             chances, mttr = given, None
     if mttr is not None:
         if mttf is None:
@@ -101,6 +97,28 @@ def _element(id: str, type: str | None, holders: Iterable["Traits | TechnicalObj
         chances = mttr / (mttf + mttr), mttf / (mttf + mttr)
     fails, works = chances or (None, None)
     return Element(id, type, life, cost, fails, works, mttf, mttr)
+
+
+def claim_id(id: str, taken: set[str], what: str, path: KeyPath = ()) -> None:
+    """Add an id to those that are taken, or refuse it if it is among them."""
+    if id in taken:
+        raise InputError(f"the id {id!r} is repeated", f"Give each {what} its own id.", path=path)
+    taken.add(id)
+
+
+def ids_by_ends(parts: Sequence["Link | Member"]) -> tuple[str, ...]:
+    """Each part's own id, or else `from-to`, with `#2`, `#3`, ... where that is taken."""
+    taken = {part.id for part in parts}
+    count: dict[str, int] = {}
+    ids = []
+    for part in parts:
+        id, stem = part.id, f"{part.start}-{part.end}"
+        while id is None or (part.id is None and id in taken):
+            count[stem] = count.get(stem, 0) + 1
+            id = stem if count[stem] == 1 else f"{stem}#{count[stem]}"
+        taken.add(id)
+        ids.append(id)
+    return tuple(ids)
 
 
 class TechnicalObject(Spec):
@@ -155,9 +173,7 @@ class TechnicalObject(Spec):
             raise InputError("the object has no element that can fail", "Add at least one.")
         seen: set[str] = set()
         for id in self.ids:
-            if id in seen:
-                raise InputError(f"the id {id!r} is repeated", "Give each element its own id.")
-            seen.add(id)
+            claim_id(id, seen, "element")
         for id in (id for id in self.element_traits if id not in seen):
             raise InputError(f"unknown element {id!r}", suggest(id, self.ids), path=("elements", id))
         used = sorted({element.type for element in self.elements if element.type})

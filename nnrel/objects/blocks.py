@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, Unpack, cast
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from nnrel.core.errors import InputError, KeyPath, few, suggest, warn
+from nnrel.core.errors import InputError, KeyPath, few, warn
+from nnrel.core.settings import require_choice
 from nnrel.objects.base import Traits
 from nnrel.objects.keys import BlocksKeys
 from nnrel.objects.logic import Gate, LogicObject
@@ -110,8 +111,8 @@ class Blocks(LogicObject):
         return cast(Self, self._source(time)).with_origin(self.origin)
 
     def _check(self) -> None:
-        for id in self.evaluated_at.keys() - self._reached[0].keys():
-            raise InputError(f"unknown element {id!r}", suggest(id, self.ids), path=("evaluated_at", id))
+        for id in self.evaluated_at:
+            require_choice("element", id, self._reached[0], ("evaluated_at", id))
         for id, time in self.evaluated_at.items():
             if self.mission_time not in (None, time):
                 raise InputError(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Unpack
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from nnrel.core.errors import InputError, KeyPath, suggest
-from nnrel.objects.base import Traits
+from nnrel.objects.base import Traits, claim_id
 from nnrel.objects.keys import MachineKeys
 from nnrel.objects.life import Life
 from nnrel.objects.logic import Gate, LogicObject
@@ -150,9 +150,7 @@ class Machine(LogicObject):
     def _check(self) -> None:
         names = set(self.ids)
         for assembly in list(self.assembly.assemblies())[1:]:
-            if assembly.id in names:
-                raise InputError(f"the id {assembly.id!r} is repeated", "Give each part its own id.")
-            names.add(assembly.id)
+            claim_id(assembly.id, names, "part")
         for id, traits in self.element_traits.items():
             if traits.type:
                 remedy = "Set it under `parts`, where the schemes see it."
@@ -168,11 +166,9 @@ class Machine(LogicObject):
 
         def unfold(part: Part, id: str, prefix: str, path: KeyPath) -> Assembly | int:
             if part.parts is None and part.schemes is None:
-                if id in seen:
-                    raise InputError(f"the id {id!r} is repeated", "Give each part its own id.", path=path)
+                claim_id(id, seen, "part", path)
                 if len(leaves) >= 100 * MOST_COPIES:
                     raise InputError("the machine has over a million parts", "Lower the counts.", path=path)
-                seen.add(id)
                 leaves.append((id, part))
                 return len(leaves) - 1
             if part.life or part.cost is not None or part.has_probability:

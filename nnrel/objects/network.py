@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
@@ -12,7 +12,8 @@ from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_seria
 from nnrel.core.arrays import Floats
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, few, suggest, warn
-from nnrel.objects.base import TechnicalObject, Traits
+from nnrel.core.settings import require_choice
+from nnrel.objects.base import TechnicalObject, Traits, claim_id, ids_by_ends
 from nnrel.objects.keys import AnyKeys, NetworkKeys
 from nnrel.objects.kind import Kind
 from nnrel.objects.network_parts import Generator, Link, Node, Nodes, Terminals, TypedLink
@@ -102,11 +103,8 @@ class Network(TechnicalObject):
     def _check(self) -> None:
         seen: set[str] = set()
         for place, link in enumerate(self.links):
-            if link.id in seen:
-                path = ("links", place, "id")
-                raise InputError(f"the id {link.id!r} is repeated", "Give each link its own id.", path=path)
             if link.id is not None:
-                seen.add(link.id)
+                claim_id(link.id, seen, "link", ("links", place, "id"))
             if link.reverse_capacity and self.one_way(link):
                 cause, path = "a one-way link carries nothing back", ("links", place, "reverse_capacity")
                 raise InputError(cause, "Give it `directed: false`, or leave this key out.", path=path)
@@ -115,14 +113,11 @@ class Network(TechnicalObject):
             self._check_dc()
         self._leave_out_loops()
         self._check_nodes()
-        self._add_generators()
-        known = set(self.node_names)
+        known = dict.fromkeys(self.node_names)
+        self._add_generators(known)
         for key, terminals in (("sources", self.sources), ("sinks", self.sinks)):
             for name in terminals:
-                if name not in known:
-                    raise InputError(
-                        f"unknown node {name!r}", suggest(name, self.node_names), path=(key, name)
-                    )
+                require_choice("node", name, known, (key, name))
         self._check_demands()
         self._check_failing()
 
@@ -183,22 +178,16 @@ class Network(TechnicalObject):
                 "Write inf for no limit, or leave out a link that is open."
             )
 
-    def _add_generators(self) -> None:
+    def _add_generators(self, known: Collection[str]) -> None:
         listed, supplies = self.listed_sources, defaultdict[str, float](float)
         if not listed and not self.generators:
             if "sources" in self.model_fields_set:
                 raise InputError("this is empty", "List at least one.", path=("sources",))
             raise InputError("the key 'sources' is missing", "Add it.")
-        known = set(self.node_names)
         taken = {*self.link_ids} if self.generators and self.failing != "nodes" else set()
         for place, generator in enumerate(self.generators):
-            if generator.node not in known:
-                remedy, path = suggest(generator.node, self.node_names), ("generators", place, "node")
-                raise InputError(f"unknown node {generator.node!r}", remedy, path=path)
-            if generator.id in taken:
-                cause, path = f"the id {generator.id!r} is repeated", ("generators", place, "id")
-                raise InputError(cause, "Give each generator its own id.", path=path)
-            taken.add(generator.id)
+            require_choice("node", generator.node, known, ("generators", place, "node"))
+            claim_id(generator.id, taken, "generator", ("generators", place, "id"))
             supplies[generator.node] += generator.supply
         stated = {name: amount for name in supplies if (amount := listed.get(name)) is not None}
         if unused := [name for name, amount in stated.items() if not math.isclose(amount, supplies[name])]:
@@ -260,17 +249,7 @@ class Network(TechnicalObject):
 
     @cached_property
     def link_ids(self) -> tuple[str, ...]:
-        taken = {link.id for link in self.links}
-        count: dict[str, int] = {}
-        ids = []
-        for link in self.links:
-            id, stem = link.id, f"{link.start}-{link.end}"
-            while id is None or (link.id is None and id in taken):
-                count[stem] = count.get(stem, 0) + 1
-                id = stem if count[stem] == 1 else f"{stem}#{count[stem]}"
-            taken.add(id)
-            ids.append(id)
-        return tuple(ids)
+        return ids_by_ends(self.links)
 
     @cached_property
     def failing_nodes(self) -> tuple[str, ...]:

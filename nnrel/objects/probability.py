@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from nnrel.core.errors import InputError
 from nnrel.core.numerals import Figure, probability
 
 
@@ -20,10 +19,13 @@ def with_complement(figure: Figure) -> tuple[float, float]:
     return probability(figure, "a probability")
 
 
-def check_one_given(failure_probability: object, reliability: object) -> None:
-    if failure_probability is not None and reliability is not None:
-        cause = "both `reliability` and `failure_probability` are given"
-        raise InputError(cause, "Keep one: each is 1 minus the other.")
+def failing_and_working(
+    failure_probability: Figure | None, reliability: Figure | None
+) -> tuple[float, float] | None:
+    """Both chances, if either is given."""
+    if failure_probability is not None:
+        return with_complement(failure_probability)
+    return None if reliability is None else with_complement(reliability)[::-1]
 
 
 def checked(name: str, value: Any) -> Figure:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError
-from nnrel.objects.base import TechnicalObject
+from nnrel.objects.base import TechnicalObject, ids_by_ends
 from nnrel.objects.keys import AnyKeys, TrussKeys
 from nnrel.objects.kind import Kind
 from nnrel.objects.random_values import RandomNonNegative, RandomNumber, Variables
@@ -109,15 +109,7 @@ class Truss(TechnicalObject):
     @cached_property
     def member_ids(self) -> tuple[str, ...]:
         """The ids of all members, those that never fail included."""
-        taken, ids = {member.id for member in self.members}, []
-        for member in self.members:
-            id, count = member.id or f"{member.start}-{member.end}", 1
-            while member.id is None and id in taken:
-                count += 1
-                id = f"{member.start}-{member.end}#{count}"
-            taken.add(id)
-            ids.append(id)
-        return tuple(ids)
+        return ids_by_ends(self.members)
 
     def element_ends(self) -> Mapping[str, tuple[str, str]]:
         return {id: (member.start, member.end) for id, member in self._members()}

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from nnrel.core.errors import InputError, KeyPath, suggest, warn
+from nnrel.core.settings import require_choice
+from nnrel.objects.base import claim_id
 from nnrel.objects.random_values import check_value
 from nnrel.objects.spec import Spec
 from nnrel.objects.truss_parts import Bar, Material, Member
@@ -33,11 +35,6 @@ def check_truss(truss: "Truss") -> None:
     _check_loads(truss)
 
 
-def _require_node(truss: "Truss", name: str, path: KeyPath) -> None:
-    if name not in truss.nodes:
-        raise InputError(f"unknown node {name!r}", suggest(name, truss.nodes), path=path)
-
-
 def _check_coordinates(truss: "Truss") -> None:
     usual = Counter(map(len, truss.nodes.values())).most_common(1)[0][0]
     for name, point in truss.nodes.items():
@@ -54,7 +51,7 @@ def _check_supports(truss: "Truss") -> None:
         example = f"supports: {{{next(iter(truss.nodes))}: {truss.axes}}}"
         raise InputError("the truss has no supports", f"Hold some nodes, as in `{example}`.")
     for name, held in truss.supports.items():
-        _require_node(truss, name, ("supports", name))
+        require_choice("node", name, truss.nodes, ("supports", name))
         if "z" in held and "z" not in truss.axes:
             raise InputError("a plane truss has no z axis", "Hold x, y or xy.", path=("supports", name))
     if all(truss.supports.get(name) == truss.axes for name in truss.nodes):
@@ -67,11 +64,9 @@ def _check_members(truss: "Truss") -> None:
     seen: set[str] = set()
     for place, (id, member) in enumerate(zip(truss.member_ids, truss.members, strict=True)):
         path = ("members", place)
-        if id in seen:
-            raise InputError(f"the id {id!r} is repeated", "Give each member its own id.", path=path)
-        seen.add(id)
-        _require_node(truss, member.start, (*path, "from"))
-        _require_node(truss, member.end, (*path, "to"))
+        claim_id(id, seen, "member", path)
+        require_choice("node", member.start, truss.nodes, (*path, "from"))
+        require_choice("node", member.end, truss.nodes, (*path, "to"))
         length = math.dist(truss.nodes[member.start], truss.nodes[member.end])
         if length <= COINCIDENT * size:
             cause = f"member {id!r} has zero length: {member.start!r} and {member.end!r} are one point"
@@ -140,7 +135,7 @@ def _check_deflection_limits(truss: "Truss") -> None:
         cause = "a deflection limit cannot hold under the plastic criterion, which finds no displacements"
         raise InputError(cause, "Set `criterion` to `elastic` or `brittle`.", path=("deflection_limits",))
     for name, limits in truss.deflection_limits.items():
-        _require_node(truss, name, path := ("deflection_limits", name))
+        require_choice("node", name, truss.nodes, path := ("deflection_limits", name))
         for axis in limits:
             if axis not in truss.axes:
                 raise InputError("a plane truss has no z axis", "Limit x or y.", path=path)
@@ -180,7 +175,7 @@ def _check_forces(truss: "Truss", forces: Mapping[str, tuple[float, ...]], path:
     """Returns whether any of them acts on a free axis."""
     acting = False
     for name, force in forces.items():
-        _require_node(truss, name, (*path, name))
+        require_choice("node", name, truss.nodes, (*path, name))
         if len(force) != len(truss.axes):
             cause = f"the force has {len(force)} component(s) in a {len(truss.axes)}-D truss"
             raise InputError(cause, f"Write [{', '.join(truss.axes)}].", path=(*path, name))
