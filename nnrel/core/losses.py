@@ -23,6 +23,8 @@ class LongLoss(Protocol):
 Loss = Ints | LongLoss
 """The positions of one trial's failed elements, each once, in any order."""
 
+NO_LOSS: Ints = np.zeros(0, np.int64)
+
 
 @dataclass(frozen=True)
 class Spans:
@@ -43,10 +45,15 @@ def chunks(loss: Loss) -> Iterator[Ints]:
     return iter([loss]) if isinstance(loss, np.ndarray) else loss.chunks()
 
 
+def as_positions(loss: Loss) -> Ints:
+    """The whole loss as one array."""
+    return np.concatenate([NO_LOSS, *chunks(loss)])
+
+
 def taken(loss: Loss, places: Ints) -> Ints:
     """The elements at these places of a loss."""
     if not isinstance(loss, Spans):
-        return np.concatenate(list(chunks(loss)))[places]
+        return as_positions(loss)[places]
     start, step, length = np.array([(span.start, span.step, len(span)) for span in loss.ranges]).T
     span = np.searchsorted(length.cumsum(), places, side="right")
     return start[span] + step[span] * (places - (length.cumsum() - length)[span])
