@@ -10,7 +10,7 @@ from nnrel.core.arrays import Floats
 from nnrel.core.conditions import Conditions
 from nnrel.objects.random_values import RandomValues, Sign, Use, Value
 from nnrel.objects.resistance import IMPERFECTIONS, Resistance
-from nnrel.objects.truss_parts import Member
+from nnrel.objects.truss_parts import Material, Member
 
 if TYPE_CHECKING:
     from nnrel.objects.truss import Truss
@@ -25,6 +25,8 @@ SIGNS: dict[str, Sign] = {
     "section_loss": "non-negative",
 }
 """What may scatter from member to member."""
+
+_OF_MATERIAL = frozenset(Material.model_fields)
 
 VANISHING = 1e-9
 """An object cannot hold a capacity or an area of 0. This share of the usual one stands in for it."""
@@ -54,7 +56,7 @@ def _value(truss: "Truss", id: str, member: Member, key: str) -> Value:
         return 0.0
     if key == "compression_capacity" and member.tension_only:
         return 0.0
-    own = getattr(member, key) if key in Member.model_fields else material_value(truss, member, key)
+    own = material_value(truss, member, key) if key in _OF_MATERIAL else getattr(member, key)
     return math.nan if own is None else own
 
 
