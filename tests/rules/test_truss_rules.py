@@ -10,7 +10,7 @@ import nnrel
 from nnrel import NnrelWarning, Truss
 from nnrel.rules import rule_for
 from nnrel.rules.truss import plastic, redistribution, statics
-from nnrel.rules.truss.system import TrussSystem
+from nnrel.rules.truss.system import SOFT, TrussSystem
 
 
 def damage(truss, count, share):
@@ -166,3 +166,15 @@ def test_elastic_updates_give_the_verdicts_of_full_solves(seed, load, dense, mon
     for rank, first, step in zip(ranks, start, steps, strict=True):
         failed, truth = rank < np.arange(first, step + 1)[:, None], [True] * (step - first) + [False]
         assert [rule._solved(row) for row in failed] == rule.operable(failed).tolist() == truth
+
+
+def test_a_truss_is_well_braced_if_its_least_singular_value_is_not_soft():
+    trusses = [random_truss(seed, "rigid") for seed in range(2)]
+    trusses += [
+        truss.replace(nodes={name: (share * x, *rest) for name, (x, *rest) in truss.nodes.items()})
+        for truss in trusses
+        for share in (0.1, 0.03, 0.01, 0.001)
+    ]
+    braced = [bool(np.linalg.svd(equilibrium_matrix(truss)[0])[1].min() > SOFT) for truss in trusses]
+    assert [TrussSystem(truss).well_braced for truss in trusses] == braced
+    assert set(braced) == {True, False}

@@ -237,7 +237,6 @@ def _analysis(system: TrussSystem) -> TrussAnalysis:
     stiffness = _stiffness(system, indeterminacy)
     forces, displacements = map(_tidy, _elastic(system, stiffness))
     utilisation = system.utilisation(forces)
-    on_supports = system.support_permanent + truss.load * system.support_loads
     volume = float(truss.values.areas()[0] @ truss.values.lengths)
     return TrussAnalysis(
         name=truss.title,
@@ -250,7 +249,7 @@ def _analysis(system: TrussSystem) -> TrussAnalysis:
         forces=_by_member(truss, forces),
         utilisation=_by_member(truss, utilisation),
         displacements=_by_node(system, displacements, system.free, undetermined=moving),
-        reactions=_by_node(system, _tidy(forces @ system.at_supports.T - on_supports), ~system.free),
+        reactions=_by_node(system, _tidy(system.reactions(forces)), ~system.free),
         volume=volume if np.isfinite(volume) else None,
         weight=float(truss.values.weights().sum()) or None,
         subjects=(truss,),

@@ -12,8 +12,8 @@ from nnrel.rules.programme import Programme
 from nnrel.rules.rule import SLACK, Rule, Weakness
 from nnrel.rules.truss import proofs
 from nnrel.rules.truss.base import MOST_RESERVE, TrussRule
-from nnrel.rules.truss.linear import LARGEST_BATCHED, linear
-from nnrel.rules.truss.system import Trials, TrussSystem, name_nodes
+from nnrel.rules.truss.linear import linear
+from nnrel.rules.truss.system import LARGEST_BATCHED, Trials, TrussSystem, name_nodes
 from nnrel.rules.wording import at_most, lighter, named
 
 WORTH_SCREENING = 8

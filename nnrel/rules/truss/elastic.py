@@ -8,10 +8,17 @@ from nnrel.core.orders import ranks
 from nnrel.rules.rule import SLACK, Rule, Weakness
 from nnrel.rules.truss.base import TrussRule
 from nnrel.rules.truss.collapse import limit_factors
-from nnrel.rules.truss.linear import LARGEST_BATCHED, linear
+from nnrel.rules.truss.linear import linear
 from nnrel.rules.truss.overloads import NO_EQUILIBRIUM, allowed, checked, loose, rise, sequences
 from nnrel.rules.truss.redistribution import Damaged, Redistribution
-from nnrel.rules.truss.system import ElasticState, Trials, TrussSystem, name_nodes, stiffness_weights
+from nnrel.rules.truss.system import (
+    LARGEST_BATCHED,
+    ElasticState,
+    Trials,
+    TrussSystem,
+    name_nodes,
+    stiffness_weights,
+)
 from nnrel.rules.wording import at_most, lighter, named
 
 

@@ -4,10 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.rules.truss.system import ElasticState, TrussSystem, is_shared
-
-LARGEST_BATCHED = 130
-"""With more free axes than this, a sparse solve for each trial beats a batch of dense ones."""
+from nnrel.rules.truss.system import LARGEST_BATCHED, ElasticState, TrussSystem, is_shared
 
 WORTH_SHARING = 24
 """So many trials with one stiffness matrix share a sparse factorisation."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import warn
-from nnrel.rules.truss.system import SINGULAR, TrussSystem, name_nodes
+from nnrel.rules.truss.system import SINGULAR, SOFT, TrussSystem, name_nodes
 
 NEAR = 2e-3
 """A near-mechanism becomes a true one if nodes shift by this share of their members' length."""
@@ -26,17 +26,16 @@ def _softest_movements(system: TrussSystem) -> Floats:
         forces = solve(np.vstack([np.zeros((members, count)), movements]))[:members]
         stretches = np.linalg.qr(forces)[0]
     _, sizes, mixes = np.linalg.svd(system.matrix.T @ movements, full_matrices=False)
-    return (mixes @ movements.T)[(sizes > SINGULAR) & (sizes < 10 * NEAR)]
+    return (mixes @ movements.T)[(sizes > SINGULAR) & (sizes < SOFT)]
 
 
 def near_mechanisms(system: TrussSystem) -> dict[str, float]:
     """The node that moves most in each near-mechanism, and the shift that would make it a true one."""
     (start, end), names, found = system.ends.T, list(system.truss.nodes), {}
     lengths = system.truss.values.lengths[:, None]
-    along = (system.points[end] - system.points[start]) / lengths
     for movement in _softest_movements(system):
         moved, stretch = system.by_node(movement), system.matrix.T @ movement
-        turns = (moved[end] - moved[start] - stretch[:, None] * along) / lengths
+        turns = (moved[end] - moved[start] - stretch[:, None] * system.directions) / lengths
         slopes = np.zeros(moved.shape)  # of half the sum of the squared stretches, by each coordinate
         np.add.at(slopes, end, stretch[:, None] * turns)
         np.add.at(slopes, start, -stretch[:, None] * turns)
@@ -79,6 +78,7 @@ def _warn_of_large_displacements(system: TrussSystem) -> None:
 
 def warn_of_nonlinearity(system: TrussSystem) -> None:
     """For the intact truss at the means."""
-    _warn_of_near_mechanisms(system)
+    if not system.well_braced:
+        _warn_of_near_mechanisms(system)
     if system.truss.criterion != "rigid" and np.isfinite(system.stiffness).all():
         _warn_of_large_displacements(system)

@@ -64,12 +64,15 @@ class PlasticRule(CollapseRule):
     def __init__(self, system: TrussSystem) -> None:
         super().__init__(system)
         self.loads = system.demands[system.demands.any(axis=1)]
-        self._cases = [LoadCase(system, loads) for loads in self.loads]
         self._usual = 2.0  # failures that a trial lasts, by the latest ones
         self.seconds_per_verdict = len(self.loads) * (5e-5 + 1e-7 * system.members**1.5)
 
     def seconds_per_order(self, size: int) -> float:
         return self.seconds_per_verdict * (1 + 10 / len(self.loads))
+
+    @cached_property
+    def _cases(self) -> list[LoadCase]:
+        return [LoadCase(self.system, loads) for loads in self.loads]
 
     @cached_property
     def _least_squares(self) -> Redistribution:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from nnrel.core.arrays import Bools, Floats, Ints
@@ -18,11 +19,17 @@ SINGULAR = 1e-8
 
 DAMPING = SINGULAR / 100
 
+SOFT = 2e-2
+"""One that stretches them by less than this share may be close to a mechanism."""
+
 CONTRAST = 1e9
 """A member this much stiffer or softer than the usual one is as good as rigid, or as absent."""
 
 LARGEST_DENSE = 1500
 """The most members for which the states of self-stress are held as a dense matrix."""
+
+LARGEST_BATCHED = 130
+"""With more free axes than this, a sparse solve for each trial beats a batch of dense ones."""
 
 
 class ElasticState(NamedTuple):
@@ -45,6 +52,10 @@ class Trials(NamedTuple):
     def select(self, rows: Ints | Bools | slice) -> "Trials":
         count = len(np.arange(len(self.tension))[rows])
         return Trials(*(_rows(part[:1], count) if is_shared(part) else part[rows] for part in self))
+
+    def repeated(self, count: int) -> "Trials":
+        """With `count` rows in the parts that have a single one."""
+        return Trials(*(_rows(part, count) for part in self))
 
     def demands(self, load: float, permanent: bool) -> Floats:
         """`[trial, demand, free axis]`: each case in full, and then the `permanent` loads alone."""
@@ -71,24 +82,23 @@ class TrussSystem:
     def __init__(self, truss: Truss) -> None:
         self.truss = truss
         number = {name: place for place, name in enumerate(truss.nodes)}
-        self.points, self.ends = np.array(list(truss.points.values())), truss.ends()
+        points, self.ends = np.array(list(truss.points.values())), truss.ends()
         self.free = np.array([[a not in truss.supports.get(name, "") for a in truss.axes] for name in number])
         length, self.stiffness, self.tension, self.compression = np.array(truss.bars).T
         self.cables = self.compression == 0
         self.can_fail = np.array([not member.never_fails for member in truss.members])
 
-        (self.members, _), dimensions = self.ends.shape, len(truss.axes)
-        direction = (self.points[self.ends[:, 1]] - self.points[self.ends[:, 0]]) / length[:, None]
-        values = np.stack([-direction, direction], axis=1)  # [members, ends, axes]
-        rows = self.ends[:, :, None] * dimensions + np.arange(dimensions)
-        columns = np.arange(self.members).repeat(2 * dimensions)
-        whole = sparse.csr_array((values.ravel(), (rows.ravel(), columns)), (self.free.size, self.members))
-        self.at_supports = whole[np.flatnonzero(~self.free)]
-        self.matrix = whole[np.flatnonzero(self.free)].tocsc()
+        self.members, self.freedoms = len(self.ends), int(self.free.sum())
+        self.directions = (points[self.ends[:, 1]] - points[self.ends[:, 0]]) / length[:, None]
+        self._pulls = np.stack([-self.directions, self.directions], axis=1)  # [member, end, axis]
+        self._halves = np.zeros(self._pulls.shape)  # of a unit of weight
+        self._halves[:, :, -1] = -0.5
+        self.matrix = self._on_axes(self._pulls, self.free).tocsc()
+        self.gravity = self._on_axes(self._halves, self.free)  # the load of a unit of each member's weight
         self.matrix.eliminate_zeros()
-        self.freedoms = self.matrix.shape[0]
+        self.gravity.eliminate_zeros()
 
-        written = np.zeros((len(truss.loads) + 1, *self.free.shape))
+        self._written = written = np.zeros((len(truss.loads) + 1, *self.free.shape))
         for case, forces in zip(written, [*truss.loads.values(), truss.permanent], strict=True):
             for name, force in forces.items():
                 case[number[name]] = force
@@ -96,18 +106,11 @@ class TrussSystem:
         shares = [[parts.get(case, 0.0) for case in truss.loads] for parts in truss.cases.values()]
         self.shares = np.array(shares).reshape(len(self.cases), len(truss.loads))  # before the factors
         self.patterns, self.permanent_forces = written[:-1, self.free], written[-1, self.free]
-        halves = (np.full(self.ends.size, -0.5), (rows[:, :, -1].ravel(), columns[::dimensions]))
-        gravity = sparse.csr_array(halves, whole.shape)
-        self.gravity = gravity[np.flatnonzero(self.free)]  # [free axis, member]: the load of a unit of weight
 
-        means, weights = self.under(None), truss.values.weights()[0]
+        self.means = means = self._trials(None)
         self.loads, self.permanent = means.loads[0].copy(), means.permanent[0].copy()
-        self.has_permanent = bool(
-            self.permanent.any() or (self.permanent_forces + self.gravity @ weights).any()
-        )
-        self.support_loads = means.shares[0] @ written[:-1, ~self.free]
-        at_rest = written[-1].ravel() + gravity @ weights
-        self.support_permanent = truss.values.quantity("factor")[0, -1] * at_rest[~self.free.ravel()]
+        at_rest = self.permanent_forces + self.gravity @ truss.values.weights()[0]
+        self.has_permanent = bool(at_rest.any())
         self.demands = means.demands(truss.load, self.has_permanent)[0]
 
         limits = np.full(self.free.shape, np.inf)
@@ -116,18 +119,37 @@ class TrussSystem:
         self.limited = np.flatnonzero(np.isfinite(limits[self.free]))  # the free axes with a deflection limit
         self.deflection_limits = limits[self.free][self.limited]
 
-    def under(self, conditions: Conditions | None, count: int = 1) -> Trials:
-        """The arrays of each trial. Without conditions, `count` trials at the means."""
+    def _on_axes(self, forces: Floats, axes: Bools) -> sparse.csr_array:
+        """From `forces[member, end, axis]` to a matrix with a row for each of the marked `axes`."""
+        rows, kept = (np.cumsum(axes) - 1).reshape(axes.shape)[self.ends], axes[self.ends]
+        return sparse.csr_array((forces[kept], (rows[kept], kept.nonzero()[0])), (axes.sum(), self.members))
+
+    def _trials(self, conditions: Conditions | None) -> Trials:
+        """What does not vary has a single row."""
         values = self.truss.values
         resistance, factors = values.resistance(conditions), values.quantity("factor", conditions)
-        count = count if conditions is None else len(factors)
-        factors = factors[:1] if not values.values.is_random("factor") and count else factors
+        factors = factors if values.values.is_random("factor") else factors[:1]
         shares = factors[:, None, :-1] * self.shares
         loads = np.tensordot(shares, self.patterns, 1)
         at_rest = self.permanent_forces + (self.gravity @ values.weights(conditions).T).T
         permanent = factors[:, -1:] * at_rest if at_rest.any() else at_rest[:1]
-        arrays = resistance.tension, resistance.compression, resistance.stiffness, loads, permanent, shares
-        return Trials(*(_rows(part, count) for part in arrays))
+        return Trials(
+            resistance.tension, resistance.compression, resistance.stiffness, loads, permanent, shares
+        )
+
+    def under(self, conditions: Conditions | None, count: int = 1) -> Trials:
+        """The arrays of each trial. Without conditions, `count` trials at the means."""
+        if conditions is None:
+            return self.means.repeated(count)
+        return self._trials(conditions).repeated(len(self.truss.values.quantity("factor", conditions)))
+
+    def reactions(self, forces: Floats) -> Floats:
+        """`[case, held axis]`, from the members' forces under each case at the truss's load."""
+        held, values = ~self.free, self.truss.values
+        at_rest = self._written[-1, held] + self._on_axes(self._halves, held) @ values.weights()[0]
+        loads = self.means.shares[0] @ self._written[:-1, held]
+        direct = values.quantity("factor")[0, -1] * at_rest + self.truss.load * loads
+        return forces @ self._on_axes(self._pulls, held).T - direct
 
     def working(self, failed: Bools) -> Bools:
         """From `failed[trial, element]` to the members that work, [trial, member]."""
@@ -137,11 +159,12 @@ class TrussSystem:
 
     @cached_property
     def _saddle(self) -> sparse.csc_array:
-        blocks = [
-            [sparse.eye_array(self.members), self.matrix.T],
-            [self.matrix, -sparse.eye_array(self.freedoms)],
-        ]
-        return sparse.block_array(blocks, format="csc")
+        """[[I, matrixᵀ], [matrix, −I]], from its entries, which is far quicker than from blocks."""
+        entries, diagonal = self.matrix.tocoo(), np.arange(self.members + self.freedoms)
+        axes, members = self.members + entries.row, entries.col
+        rows, columns = np.concatenate([diagonal, axes, members]), np.concatenate([diagonal, members, axes])
+        values = np.concatenate([np.where(diagonal < self.members, 1.0, -1.0), entries.data, entries.data])
+        return sparse.csc_array((values, (rows, columns)))
 
     def solver(self, weights: Floats, damping: float) -> Callable[[Floats], Floats]:
         """Solves with [[d·I, Bᵀ], [B, −d·I]], where B = matrix·diag(weights) and d is the damping.
@@ -173,8 +196,19 @@ class TrussSystem:
         return size > 1e-6 * size.max() if size.max() > 1e-4 else np.zeros(self.freedoms, dtype=bool)
 
     @cached_property
+    def well_braced(self) -> bool:
+        """Whether the intact truss surely has no `SOFT` movement. A large one is not tested."""
+        if self.freedoms > LARGEST_BATCHED:
+            return False
+        dense = self.matrix.toarray()
+        _, not_definite = lapack.dpotrf(dense @ dense.T - SOFT**2 * np.eye(self.freedoms))
+        return not not_definite
+
+    @cached_property
     def intact_moving(self) -> Bools:
         """The `moving_axes` of the intact truss."""
+        if self.well_braced:
+            return np.zeros(self.freedoms, bool)
         return self.moving_axes(np.ones(self.members, bool))
 
     def free_nodes(self, working: Bools) -> list[str]:
