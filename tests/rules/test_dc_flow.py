@@ -14,6 +14,7 @@ from nnrel import InputError, Network, NnrelWarning
 from nnrel.core.orders import ranks
 from nnrel.damage.orders import random_orders
 from nnrel.rules import programme, rule_for
+from nnrel.rules.network.power_flow import PowerFlow
 
 
 def lines(*rows, **keys):
@@ -117,12 +118,17 @@ def test_flows_match_pypower(shifts, tmp_path):
     (file := tmp_path / "case.m").write_text(
         "mpc.baseMVA = 80;\n" + "".join(f"mpc.{name} = [\n{rows}\n];\n" for name, rows in tables.items())
     )
-    rule = rule_for(nnrel.load(file, flow="dc", generators_fail=True))
-    ours = rule.dispatch(np.arange(rule.grid.elements) == 7, most=1)
-    assert ours.load == pytest.approx(case["bus"][:, 2].sum())
-    case["gen"][:, 1], case["branch"][7, 10] = ours.supplies, 0
+    grid = rule_for(nnrel.load(file, flow="dc", generators_fail=True)).grid
+    equations = PowerFlow(grid, choose=False)
+    (lower,), (upper,) = equations.bounds(np.arange(grid.elements)[None] == 7, np.ones(1))
+    ours = programme.least_cost(
+        np.zeros(len(lower)), equations.matrix, (equations.loads,) * 2, (lower, upper)
+    )
+    flows, supplies, _ = np.split(ours * equations.unit, np.cumsum([len(grid.start), len(grid.supply)]))
+    assert supplies.sum() == pytest.approx(case["bus"][:, 2].sum())
+    case["gen"][:, 1], case["branch"][7, 10] = supplies, 0
     theirs, _ = pypower.rundcpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
-    assert ours.flows == pytest.approx(theirs["branch"][:, 13], abs=1e-6)
+    assert flows == pytest.approx(theirs["branch"][:, 13], abs=1e-6)
     assert nnrel.run(nnrel.load(file, flow="dc"), evaluator="neural", trials=100).check.agreement == 1
 
 

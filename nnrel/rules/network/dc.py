@@ -41,13 +41,12 @@ WHOLE = 1 - 1e-12
 """A share from this up is the whole load, but for rounding."""
 
 
-class Dispatch(NamedTuple):
-    """The most that a grid can serve in one case, and how. Amounts are in the network's own unit."""
+class Limit(NamedTuple):
+    """The most that an intact grid can serve in one case, in the network's own unit."""
 
     load: float
-    flows: Floats  # [lines], from start to end
-    supplies: Floats
-    binding: Bools  # [lines], those whose capacity holds the load down
+    case: int
+    binding: list[int]  # the lines whose capacity holds the load down
     feasible: bool  # if not, phase shifts overload a line at any load, and the rest means nothing
 
 
@@ -237,28 +236,21 @@ class DCRule(DeliveryRule):
                 return found
         return sure
 
-    def dispatch(self, failed: Bools, case: int = 0, most: float = np.inf) -> Dispatch:
-        """The largest load, up to `most` times the grid's own, that it serves after `failed[element]`."""
-        grid, equations, lines = self.grid, self._serving.equations, len(self.grid.start)
-        programme = Programme(equations.matrix, equations.loads, self.network.title, most)
-        (lower,), (upper,) = equations.bounds(failed[None], np.ones(1), np.inf)
-        factor = programme.limit(lower, equations.in_case(upper, case))
-        flows, supplies, _ = np.split(programme.values() * equations.unit, [lines, lines + len(grid.supply)])
-        binding = np.isin(np.arange(lines), _binding(programme, lines)) & grid.working(failed[None])[0][0]
-        return Dispatch(factor * grid.load, flows, supplies, binding, programme.feasible)
-
-    def _weakest(self) -> tuple[int, Dispatch]:
-        """The case in which the intact grid serves least."""
-        found = [
-            self.dispatch(np.zeros(self.grid.elements, bool), case) for case in range(len(self.grid.demand))
-        ]
-        return min(enumerate(found), key=lambda pair: pair[1].load)
+    def _limit(self) -> Limit:
+        """That of the case in which the intact grid serves least."""
+        grid, equations, limits = self.grid, self._serving.equations, []
+        programme = Programme(equations.matrix, equations.loads, self.network.title, np.inf)
+        (lower,), (upper,) = equations.bounds(np.zeros((1, grid.elements), bool), np.ones(1), np.inf)
+        for case in range(len(grid.demand)):
+            load = grid.load * programme.limit(lower, equations.in_case(upper, case))
+            limits.append(Limit(load, case, _binding(programme, len(grid.start)), programme.feasible))
+        return min(limits, key=lambda limit: limit.load)
 
     def full_load(self) -> float:
         """The total demand, else the most that the intact grid can carry."""
-        return self.network.total_demand or self._weakest()[1].load
+        return self.network.total_demand or self._limit().load
 
-    def _shifted_too_far(self, most: Dispatch) -> str:
+    def _shifted_too_far(self, most: Limit) -> str:
         """A load can be too light, where its flow must offset what a phase shift drives round a loop."""
         shifters = named("link", list(compress(self.network.link_ids, self.grid.shift)))
         said = f"The phase shift in {shifters} drives more round a loop than its lines can carry"
@@ -267,18 +259,18 @@ class DCRule(DeliveryRule):
         return f"{said}, at any load. Check `phase_shift` and `base_power`, or use --flow transport."
 
     def shortfall(self) -> str:
-        network, (case, most) = self.network, self._weakest()
+        network, most = self.network, self._limit()
 
         def most_shed(shedding: Network) -> float:
-            return DCRule(shedding)._weakest()[1].load
+            return DCRule(shedding)._limit().load
 
         if most.load >= network.nominal_load or not most.feasible:
             return self._shifted_too_far(most)
         routed = FlowRule(network).operable(np.zeros((1, self.grid.elements), bool))[0]
         if not routed and transport_limit(network).load <= most.load * (1 + SLACK):
             return transport_shortfall(network, most_shed)
-        sink = f" on the way to {list(network.sinks)[case]!r}" if len(self.grid.demand) > 1 else ""
-        full = named("link", list(compress(network.link_ids, most.binding)))
+        sink = f" on the way to {list(network.sinks)[most.case]!r}" if len(self.grid.demand) > 1 else ""
+        full = named("link", [network.link_ids[line] for line in most.binding])
         said = [carried(network, most.load), f"Flow follows reactance, and fills {full}{sink}."]
         if routed:
             said.append("--flow transport, which lets it take any route, carries the load.")

@@ -12,6 +12,7 @@ from nnrel.rules.network.delivery import DeliveryRule, settled
 from nnrel.rules.network.max_flow import MaxFlow
 from nnrel.rules.network.paths import Paths
 from nnrel.rules.network.shortfall import transport_shortfall
+from nnrel.rules.network.weaknesses import bottleneck
 from nnrel.rules.rule import Weakness
 
 
@@ -101,11 +102,8 @@ class FlowRule(DeliveryRule):
         return settled(shares >= 1, shares)
 
     def weaknesses(self, failed: Bools) -> list[Weakness]:
-        from nnrel.rules.network.weaknesses import Bottlenecks
-
-        bottlenecks = Bottlenecks(self._flows, isinstance(self._method, MaxFlow))
-        states = zip(failed, self.operable(failed), strict=True)
-        return [Weakness() if operable else bottlenecks.of(state) for state, operable in states]
+        states, can_bind = zip(failed, self.operable(failed), strict=True), isinstance(self._method, MaxFlow)
+        return [Weakness() if holds else bottleneck(self._flows, state, can_bind) for state, holds in states]
 
     def smallest_cut(self, failed: Bools) -> Sequence[int] | None:
         from nnrel.rules.network import cuts

@@ -216,7 +216,7 @@ class MaxFlow:
     """
 
     def __init__(self, graph: FlowGraph, demands_follow: bool = False) -> None:
-        self.graph = graph
+        self.graph, self.demands = graph, np.isin(graph.head, graph.targets)
         tail, head, twin = graph.tail, graph.head, graph.twin
         # At a node that fails or has a capacity a link's two directions have different ends, and stay apart.
         two_way = (twin >= 0) & (tail == head[twin]) & (head == tail[twin])
@@ -258,6 +258,10 @@ class MaxFlow:
             capacity = np.where(np.append(failed, False)[self._owner], 0.0, capacity)
         flow, _, via = self._intact(self._with(capacity[None]), target, most)
         return float(flow), via != OUTSIDE
+
+    def reached(self, failed: Bools) -> Bools:
+        """The vertices that working arcs lead to. A search for the source itself meets them all."""
+        return self.maximum(SOURCE, failed)[1]
 
     def first_steps(self, orders: Ints, ratios: Floats | None = None) -> Ints:
         steps, least = np.full(len(orders), orders.shape[1] + 1), np.zeros(len(orders), np.int64)

@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
-from nnrel.core.arrays import Bools, Ints
+from nnrel.core.arrays import Bools
 from nnrel.core.errors import few
 from nnrel.objects.flow_graph import SOURCE, TOLERANCE
 from nnrel.rules.network.max_flow import MaxFlow
@@ -30,40 +28,24 @@ def weakness(
     return Weakness("; ".join(words) or "the demands add up to less than the load", elements)
 
 
-class Bottlenecks:
-    """The sinks that are cut off under transport flow and, if capacities `can_bind`, a least cut."""
+def bottleneck(flows: MaxFlow, failed: Bools, can_bind: bool) -> Weakness:
+    """The sinks that are cut off under transport flow and, if capacities `can_bind`, a least cut.
 
-    def __init__(self, flows: MaxFlow, can_bind: bool) -> None:
-        self.flows, self.graph, self.can_bind = flows, flows.graph, can_bind
-        self.demands = np.isin(self.graph.head, self.graph.targets)
-
-    def _reached(self, working: Bools) -> Bools:
-        graph, reached = self.graph, np.zeros(self.graph.vertices, bool)
-        ends = graph.tail[working], graph.head[working]
-        arcs = sparse.csr_array((np.ones(len(ends[0])), ends), (graph.vertices, graph.vertices))
-        reached[breadth_first_order(arcs, SOURCE, return_predecessors=False)] = True
-        return reached
-
-    def _full(self, failed: Bools, working: Bools, targets: Ints) -> Ints:
-        """The working arcs of a least cut before the target that receives least."""
-        graph = self.graph
-        found = (self.flows.maximum(target, failed, graph.load) for target in targets)
-        flow, inside = min(found, key=lambda pair: pair[0])
-        crossing = inside[graph.tail] & ~inside[graph.head] & working & ~self.demands
-        return np.flatnonzero(crossing & (flow < graph.load * (1 - TOLERANCE)))
-
-    def of(self, failed: Bools) -> Weakness:
-        graph = self.graph
-        reached = self._reached(working := ~np.append(failed, False)[graph.owner])
-        cut_off = [graph.parts[arc][1] for arc in np.flatnonzero(self.demands & ~reached[graph.tail])]
-        targets = graph.targets[reached[graph.targets]]
-        if not self.can_bind or not targets.size:
-            return weakness(cut_off)
-        arcs = self._full(failed, working, targets)
-        full = [arc for arc in arcs if graph.tail[arc] != SOURCE]
-        return weakness(
-            cut_off,
-            full=[graph.parts[arc][1] for arc in full],
-            short=len(arcs) > 0 and not full,
-            elements=[int(graph.owner[arc]) for arc in full if graph.owner[arc] >= 0],
-        )
+    The cut is the one before the target that receives least.
+    """
+    graph, reached = flows.graph, flows.reached(failed)
+    cut_off = [graph.parts[arc][1] for arc in np.flatnonzero(flows.demands & ~reached[graph.tail])]
+    targets = graph.targets[reached[graph.targets]]
+    if not can_bind or not targets.size:
+        return weakness(cut_off)
+    flow, inside = min((flows.maximum(t, failed, graph.load) for t in targets), key=lambda pair: pair[0])
+    working = ~np.append(failed, False)[graph.owner]
+    crossing = inside[graph.tail] & ~inside[graph.head] & working & ~flows.demands
+    arcs = np.flatnonzero(crossing & (flow < graph.load * (1 - TOLERANCE)))
+    full = [arc for arc in arcs if graph.tail[arc] != SOURCE]
+    return weakness(
+        cut_off,
+        full=[graph.parts[arc][1] for arc in full],
+        short=len(arcs) > 0 and not full,
+        elements=[int(graph.owner[arc]) for arc in full if graph.owner[arc] >= 0],
+    )
