@@ -21,9 +21,10 @@ LARGEST_LATTICE = 50_000, 500_000
 """In neurons and synapses. Stored models depend on which trees are lattices, so this cannot change."""
 
 
-def too_large(obj: TechnicalObject, count: int, parts: str, limit: int) -> InputError:
-    cause = f"the pattern model of {obj.title!r} would have {count:,} {parts}, and its limit is {limit:,}"
-    return InputError(cause, "Use --evaluator sampled.")
+def require_size(obj: TechnicalObject, count: int, parts: str, limit: int) -> None:
+    if count > limit:
+        cause = f"the pattern model of {obj.title!r} would have {count:,} {parts}, and its limit is {limit:,}"
+        raise InputError(cause, "Use --evaluator sampled.")
 
 
 def _in_features(graph: FlowGraph) -> FlowGraph | None:
@@ -61,8 +62,7 @@ def circuit(network: Network) -> FlowGraph:
     if not (whole := as_connectivity(graph) or _in_features(graph)):
         raise unsuited(network)
     most = MOST_NEURONS if whole.load == 1 else MOST_LOADED_NEURONS
-    if (count := int(whole.capacity.sum())) > most:
-        raise too_large(network, count, "neurons", most)
+    require_size(network, int(whole.capacity.sum()), "neurons", most)
     return whole
 
 

@@ -6,17 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nnrel.core.arrays import Bools, Floats, Ints
+from nnrel.core.arrays import Bools, Ints
 from nnrel.core.orders import bisect, ranks
 from nnrel.core.verdicts import Course, Verdicts
 from nnrel.models.base import Retraining, TrainingLog
-from nnrel.models.devices import full_precision
 from nnrel.models.pattern.network import HOLD, TEST_PATTERNS, PatternNetwork
 from nnrel.models.pattern.passes import fused
 from nnrel.models.pattern.passes.base import upload
 from nnrel.models.pattern.training import TRIGGER, retrain
-
-BUDGET = 300
 
 
 class PatternModel(PatternNetwork):
@@ -38,16 +35,11 @@ class PatternModel(PatternNetwork):
 
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """Train until the patterns are recognised again, or with `steps`, for as long as the error falls."""
-        return upload(self._retrain(steps, draw, log)[1], self.weight.device)
+        return upload(retrain(self, steps, draw, log)[1], self.weight.device)
 
     def recover(self, draw: int) -> Retraining:
         """Its figures are on the CPU, where training has brought them already."""
-        return Retraining(*map(torch.from_numpy, self._retrain(None, draw, None)))
-
-    @full_precision()
-    def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> tuple[Floats, Floats, Ints]:
-        budget = next(most for most in (steps, self.settings.training_budget, BUDGET) if most is not None)
-        return retrain(self, int(budget), steps is not None, draw, log)
+        return Retraining(*map(torch.from_numpy, retrain(self, None, draw)))
 
     @property
     def leaps(self) -> bool:
@@ -76,7 +68,7 @@ class PatternModel(PatternNetwork):
                 going = upload(np.searchsorted(held, rows), device)
                 model, rank, held = model.select(going), rank[going], rows
             model.failed = rank < upload(failures[:, None].astype(np.int32), device)
-            before, after, steps = model._retrain(None if adapts else 0, len(tests) + 1, None)
+            before, after, steps = retrain(model, None if adapts else 0, len(tests) + 1)
             tests.append(Verdicts(rows, failures, before.astype(float), after.astype(float), steps))
             return model.operable(torch.from_numpy(after)).numpy()
 

@@ -9,9 +9,11 @@ from torch import Tensor
 
 from nnrel.core.arrays import Floats, Ints
 from nnrel.models.base import TrainingLog
+from nnrel.models.devices import full_precision
 from nnrel.models.pattern.network import PatternNetwork
 from nnrel.models.pattern.passes.base import upload
 
+BUDGET = 300
 TRIGGER = 0.8
 ROUND = 10
 
@@ -30,13 +32,17 @@ def fetch(*columns: Tensor) -> np.ndarray:
 
 
 @torch.no_grad()
+@full_precision()
 def retrain(
-    model: PatternNetwork, budget: int, thorough: bool, draw: int, log: TrainingLog | None
+    model: PatternNetwork, most_steps: int | None, draw: int, log: TrainingLog | None = None
 ) -> tuple[Floats, Floats, Ints]:
     """Each copy's accuracy before and after training, on patterns it has not seen, and the steps it took.
 
-    A copy with a silent sink is given up at once.
+    A copy with a silent sink is given up at once. With `most_steps`, the others train for as long as their
+    error falls, even if they recognise the patterns already.
     """
+    budget = int(next(n for n in (most_steps, model.settings.training_budget, BUDGET) if n is not None))
+    thorough = most_steps is not None
     before, heard = fetch(*model.test(draw, 0))
     after, steps = before.copy(), np.zeros(len(before), np.int64)
     rows = np.flatnonzero((heard > 0) & ((before < _enough(model)) | thorough))

@@ -19,7 +19,7 @@ from nnrel.models.pattern.circuit import (
     MOST_SYNAPSES,
     circuit,
     lattice,
-    too_large,
+    require_size,
     unsuited,
 )
 from nnrel.objects import Network, TechnicalObject
@@ -75,8 +75,8 @@ def wire(obj: TechnicalObject) -> Wiring:
 
 
 def wire_network(network: Network) -> Wiring:
-    if (count := _synapses(graph := circuit(network))) > MOST_SYNAPSES:
-        raise too_large(network, count, "synapses", MOST_SYNAPSES)
+    graph = circuit(network)
+    require_size(network, _synapses(graph), "synapses", MOST_SYNAPSES)
     return _wire_arcs(graph)
 
 
@@ -84,12 +84,8 @@ def wire_tree(obj: LogicObject) -> Wiring:
     if (arcs := lattice(obj, tree := obj.tree())) and _synapses(arcs) <= LARGEST_LATTICE[1]:
         return _wire_arcs(arcs)
     wiring = _wire_gates(tree)
-    for count, parts, most in (
-        (len(wiring.owner), "neurons", MOST_NEURONS),
-        (len(wiring.pre), "synapses", MOST_SYNAPSES),
-    ):
-        if count > most:
-            raise too_large(obj, count, parts, most)
+    require_size(obj, len(wiring.owner), "neurons", MOST_NEURONS)
+    require_size(obj, len(wiring.pre), "synapses", MOST_SYNAPSES)
     return wiring
 
 
