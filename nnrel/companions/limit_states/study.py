@@ -156,7 +156,7 @@ def sample_lives(machine: TechnicalObject, trials: int, *, seed: int = 0) -> Flo
     _check_trials(trials, seed, 1)
     for_parts, for_severity = simulation.generators(seed)
     lives = simulation.limit_lives(assembly_of(machine), laws_of(machine), trials, for_parts)
-    severity = getattr(machine, "severity", None)
+    severity = machine.common_severity
     return lives / severity.sample(for_severity, trials) if severity else lives
 
 
@@ -191,7 +191,7 @@ def life(
     require_choice("evaluator", evaluator, ("auto", "exact", "sampled"))
     _check_trials(trials, seed, 2)
     machine = _with_severity(machine, severity_cv)
-    top, laws, severity = assembly_of(machine), laws_of(machine), getattr(machine, "severity", None)
+    top, laws, severity = assembly_of(machine), laws_of(machine), machine.common_severity
     schemes = [str(scheme) for scheme in top.schemes] if isinstance(machine, Machine) else []
     rule = f"the scheme {' or '.join(schemes)}" if schemes else "the failure of the whole"
 

@@ -23,9 +23,6 @@ Rule = Literal["restart", "stop"]
 Scale = str | Iterable[str | float]
 """States from the best to the worst, as a list or as text such as "good,fair,poor"."""
 
-_Fit = tuple[list[Rate], float, Floats, GoodnessOfFit | None]
-"""The rates, −2 log L, the expected numbers of moves, and the test of those."""
-
 MOST_STATES = 20
 FEWEST_CHANGES = 5
 """Fewer visits may all find a change by chance."""
@@ -125,24 +122,10 @@ def _warn_of_changes(before: Ints, after: Ints, is_last: Bools, size: int) -> No
     )
 
 
-def _from_visits(before: Ints, after: Ints, spans: Floats, stayed: Floats, order: list[str]) -> _Fit:
-    likelihood = Likelihood(before, after, spans, len(order))
-    rates, deviance, expected = likelihood.maximise()
-    _warn_of_extremes(rates, order)
-    goodness = goodness_of_fit(before, after, spans, stayed, likelihood.chances(rates), order)
-    if goodness.fits is False:
+def _warn_of_misfit(goodness: GoodnessOfFit | None) -> None:
+    if goodness and goodness.fits is False:
         seen = "; ".join(map(str, goodness.worst))
         warn(f"{goodness.verdict}: {seen}. The rates are rough averages, and their intervals too narrow.")
-    return rates, deviance, expected, goodness
-
-
-def _from_changes(before: Ints, after: Ints, spans: Floats, order: list[str]) -> _Fit:
-    """These rates expect just the moves that were seen, so the counts cannot test them."""
-    rates, deviance = exact_rates(before, after, spans, len(order))
-    _warn_of_extremes(rates, order)
-    expected = np.zeros((len(order), len(order)))
-    np.add.at(expected, (before, after), 1)
-    return rates, deviance, expected, None
 
 
 def fit(
@@ -205,21 +188,27 @@ def fit(
         raise InputError(cause, "Check the ids and times. For single inspections use `nnrel markov life`.")
 
     before, after = state[:-1][used], state[1:][used]
+    observed = np.zeros((len(order), len(order)), dtype=np.int64)
+    np.add.at(observed, (before, after), 1)
     if exact_times:
         for pair in np.flatnonzero(used & (change > 1)):
             cause = f"{names[visit[pair]]!r} goes from state {order[state[pair]]} to {order[state[pair + 1]]}"
             remedy = "Give a row for each state that it entered, or leave out --exact-times."
             raise InputError(f"{cause} at once", remedy, path=(int(visit[pair + 1]),))
-        rates, deviance, expected, goodness = _from_changes(before, after, spans[used], order)
+        rates, deviance = exact_rates(before, after, spans[used], len(order))
+        # These rates expect just the moves that were seen, so the counts cannot test them.
+        expected, goodness = observed.astype(float), None
     else:
         entered = np.maximum.accumulate(
             np.where(np.append(True, ~same | (change != 0)), np.arange(len(state)), 0)
         )
         stayed = (moments - moments[entered])[:-1][used]
         _warn_of_changes(before, after, np.append(~same[1:], True)[used], len(order))
-        rates, deviance, expected, goodness = _from_visits(before, after, spans[used], stayed, order)
-    observed = np.zeros(expected.shape, dtype=np.int64)
-    np.add.at(observed, (before, after), 1)
+        likelihood = Likelihood(before, after, spans[used], len(order))
+        rates, deviance, expected = likelihood.maximise()
+        goodness = goodness_of_fit(before, after, spans[used], stayed, likelihood.chances(rates), order)
+    _warn_of_extremes(rates, order)
+    _warn_of_misfit(goodness)
     return FittedRates(
         rates=[rate.value for rate in rates],
         rate_intervals=[(rate.low, rate.high) for rate in rates],
