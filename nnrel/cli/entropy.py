@@ -30,7 +30,7 @@ def entropy(
     count_column: str | None = None,
     missing: str | None = None,
     reading: Annotated[TableOptions, flags("Reading")] = TableOptions(),
-    output: Annotated[Output, flags("Output")] = Output(),
+    output: Output = Output(),
 ) -> None:
     """Entropy of condition H, in bits, with its partial terms and I = n·H.
 
@@ -91,7 +91,7 @@ def survivability(
     ranges: str | None = None,
     cv: str | None = None,
     reading: Annotated[TableOptions, flags("Reading")] = TableOptions(),
-    output: Annotated[Output, flags("Output")] = Output(),
+    output: Output = Output(),
 ) -> None:
     """The survivability degree and state of an object, or the entropy of the degree over a stock.
 

@@ -1,7 +1,7 @@
 """`nnrel convert` and `nnrel examples`."""
 
-import json as json_module
 import sys
+from json import dumps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,13 +40,12 @@ def convert(
     with collected_warnings() as warnings:
         keys = load_to_edit(file, reading)
     if out is None:
-        in_utf8 = (
-            (sys.stdout.encoding or "utf-8").lower().startswith("utf")
-        )  # Else escapes keep the names whole.
+        # In any other encoding, escapes keep the names whole.
+        in_utf8 = (sys.stdout.encoding or "utf-8").lower().startswith("utf")
         print(object_text(keys, is_json=json, unicode=in_utf8), end="")
         return
     write_fields(keys, out, overwrite)
-    print(json_module.dumps({"file": str(out), "warnings": warnings}) if json else printable(f"Wrote {out}"))
+    print(dumps({"file": str(out), "warnings": warnings}) if json else printable(f"Wrote {out}"))
 
 
 def examples(*names: str, out: Path | None = None, overwrite: bool = False, json: bool = False) -> None:
@@ -80,9 +79,7 @@ def examples(*names: str, out: Path | None = None, overwrite: bool = False, json
     for copy, original in copies.items():
         write_atomically(copy, original.read_bytes())
     written = [str(copy) for copy in copies]
-    print(
-        json_module.dumps({"files": written}) if json else printable("\n".join(f"Wrote {w}" for w in written))
-    )
+    print(dumps({"files": written}) if json else printable("\n".join(f"Wrote {w}" for w in written)))
 
 
 def _list(files: dict[str, Path], as_json: bool) -> None:
@@ -91,7 +88,7 @@ def _list(files: dict[str, Path], as_json: bool) -> None:
         obj = read_object(file.read_text("utf-8"), name, ObjectOptions(), is_json=False, folder=file.parent)
         rows.append({"name": name, "kind": obj.kind, "elements": len(obj.elements), "title": obj.title})
     if as_json:
-        print(json_module.dumps({"examples": rows}))
+        print(dumps({"examples": rows}))
         return
     width = max(map(len, files))
     for row in ({key: key for key in rows[0]}, *rows):

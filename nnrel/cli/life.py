@@ -1,8 +1,8 @@
 """`nnrel life`."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from nnrel.cli.output import Output, finish, flags
+from nnrel.cli.output import Output, finish
 from nnrel.companions.limit_states import study
 from nnrel.core.errors import InputError
 from nnrel.files import load
@@ -18,7 +18,7 @@ def life(
     seed: int = 0,
     severity_cv: str | None = None,
     encoding: str | None = None,
-    output: Annotated[Output, flags("Output")] = Output(),
+    output: Output = Output(),
 ) -> None:
     """Life of a machine to its limit state and to its first failure, and the parts that end it.
 

@@ -16,7 +16,6 @@ from nnrel.files import TableOptions
 app = App(name="markov")
 
 Reading = Annotated[TableOptions, flags("Reading")]
-Storing = Annotated[Output, flags("Output")]
 
 
 @app.command(sort_key=0)
@@ -28,7 +27,7 @@ def states(
     change_at: str | None = None,
     start: str | None = None,
     reading: Reading = TableOptions(),
-    output: Storing = Output(),
+    output: Output = Output(),
 ) -> None:
     """State probabilities for a step or an intensity matrix.
 
@@ -69,7 +68,7 @@ def life(
     time: str | None = None,
     built: str | None = None,
     reading: Reading = TableOptions(),
-    output: Storing = Output(),
+    output: Output = Output(),
 ) -> None:
     """The rate and residual life of an element, from one inspection.
 
@@ -121,7 +120,7 @@ def fit(
     repairs: Rule = "restart",
     exact_times: bool = False,
     reading: Reading = TableOptions(),
-    output: Storing = Output(),
+    output: Output = Output(),
 ) -> None:
     """Maximum-likelihood rates from repeated inspections.
 
@@ -162,7 +161,7 @@ def miner(
     cycles: str,
     to_failure: str,
     reading: Reading = TableOptions(),
-    output: Storing = Output(),
+    output: Output = Output(),
 ) -> None:
     """The Palmgren–Miner sum of fatigue damage.
 

@@ -21,10 +21,11 @@ ARGUMENTS: ContextVar[list[str]] = ContextVar("arguments")
 
 
 def flags(group: str) -> Parameter:
-    """Spreads a dataclass into flags: `Annotated[Output, flags("Output")]`."""
+    """Spreads a dataclass into a group of flags. It decorates the class, or annotates one argument."""
     return Parameter(name="*", group=group)
 
 
+@flags("Output")
 @dataclass(frozen=True, kw_only=True)
 class Output:
     """Where a result goes.

@@ -1,6 +1,6 @@
 """`nnrel report`."""
 
-import json as json_module
+from json import dumps
 from pathlib import Path
 
 from nnrel.storage.folder import rebuild_report
@@ -19,4 +19,4 @@ def report(folder: Path, /, *, pdf: bool = False, json: bool = False) -> None:
         Print one JSON document and nothing else.
     """
     page = rebuild_report(folder, pdf=pdf)
-    print(json_module.dumps({"report": str(page)}) if json else f"Report: {page}")
+    print(dumps({"report": str(page)}) if json else f"Report: {page}")

@@ -22,6 +22,7 @@ from nnrel.studies import distinct
 RUNS = Path("runs")
 
 
+@flags("Output")
 @dataclass(frozen=True, kw_only=True)
 class StudyOutput:
     """Where a study's result goes.
@@ -105,7 +106,7 @@ def __getattr__(name: str) -> Callable[..., None]:
     def typed(
         *objects: str,
         reading: Annotated[ObjectOptions, flags("Reading")] = ObjectOptions(),
-        output: Annotated[StudyOutput, flags("Output")] = StudyOutput(),
+        output: StudyOutput = StudyOutput(),
         **options: Any,
     ) -> None:
         given = {key: value for key, value in options.items() if value is not None}

@@ -1,8 +1,6 @@
 """`nnrel tower`."""
 
-from typing import Annotated
-
-from nnrel.cli.output import Output, finish, flags
+from nnrel.cli.output import Output, finish
 from nnrel.companions import towers
 from nnrel.files import load
 
@@ -17,7 +15,7 @@ def tower(
     strut: str | None = None,
     brace: str | None = None,
     encoding: str | None = None,
-    output: Annotated[Output, flags("Output")] = Output(),
+    output: Output = Output(),
 ) -> None:
     """Reliability of a lattice tower, the inverse problem, and the eight sections compared.
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from nnrel.cli.output import Output, finish, flags, run_folder
 from nnrel.companions import trusses
-from nnrel.core.errors import InputError
+from nnrel.core.errors import placed
 from nnrel.files import ObjectOptions, save_object
 from nnrel.files import load as load_object
 from nnrel.report.progress import progress
@@ -20,7 +20,7 @@ def truss(
     *,
     load: str | None = None,
     reading: Annotated[ObjectOptions, flags("Reading")] = ObjectOptions(),
-    output: Annotated[Output, flags("Output")] = Output(),
+    output: Output = Output(),
 ) -> None:
     """Forces, displacements, limit loads and critical members of a truss.
 
@@ -33,11 +33,8 @@ def truss(
         own.
     """
     obj = load_object(object, **vars(reading))
-    try:
+    with placed(object):
         result = trusses.analyse(obj, load)
-    except InputError as error:
-        error.file = error.file or object
-        raise
     finish(result, output)
 
 
@@ -55,7 +52,7 @@ def tower_truss(
     device: Literal["auto", "cpu", "cuda", "mps"] = "auto",
     encoding: str | None = None,
     design: Annotated[trusses.TowerDesign, flags("Design")] = trusses.TowerDesign(),
-    output: Annotated[Output, flags("Output")] = Output(),
+    output: Output = Output(),
 ) -> None:
     """Build a lattice tower as a real truss, and show its P(n) beside the logic model's.
 
