@@ -101,24 +101,32 @@ def _distinct(states: Ints) -> tuple[Ints, Ints]:
     return states[first], same
 
 
-def flow_moves(graph: FlowGraph, most_cells: int) -> tuple[list[Move], Floats]:
-    """A sweep that ends in the maximum flows `[state, target]`, each at most the load.
+def _decided(states: Ints, step: _Step, cells_left: int) -> Ints:
+    """The states after a step whose arcs work, and then those after it if they can fail and do."""
+    if cells_left < 0 or states.size > MOST_TABLE_CELLS:
+        raise too_large("the sweep over its cuts needs too many states")
+    working = states + step.capacity
+    return _freed(working if step.owner == NEVER_FAILS else np.concatenate([working, states]), step.leaving)
 
-    No state is settled early, so the moves lead to states that are numbered from 0.
+
+def maximum_flows(graph: FlowGraph, q: Floats, p: Floats, cells_left: int) -> tuple[Floats, Floats]:
+    """The maximum flows `[state, target]`, each at most the load, and the chance of each state.
+
+    The elements fail with the chances `q`, and work with `p`.
     """
     unit, steps = _in_whole_units(graph)
-    states, moves, cells = np.zeros((1, *steps[0].capacity.shape), np.int64), [], 0
+    states, chances = np.zeros((1, *steps[0].capacity.shape), np.int64), np.ones(1)
     for step in steps:
-        if (cells := cells + states.size) > most_cells or states.size > MOST_TABLE_CELLS:
-            raise too_large("the sweep over its cuts needs too many states")
-        size, can_fail = len(states), step.owner != NEVER_FAILS
-        states = np.concatenate([states + step.capacity, states]) if can_fail else states + step.capacity
-        states, row = _distinct(np.minimum(_freed(states, step.leaving), round(graph.load / unit)))
-        moves.append(Move(step.owner, row[:size], row[size:] if can_fail else None, len(states)))
-    return moves, states[:, :, 0].astype(float) * unit
+        size, cells_left = len(states), cells_left - states.size
+        states, row = _distinct(np.minimum(_decided(states, step, cells_left), round(graph.load / unit)))
+        after = np.bincount(row[:size], chances, len(states))
+        if step.owner != NEVER_FAILS:
+            after = p[step.owner] * after + q[step.owner] * np.bincount(row[size:], chances, len(states))
+        chances = after.astype(float)
+    return states[:, :, 0].astype(float) * unit, chances
 
 
-def capacity_moves(graph: FlowGraph, most_cells: int) -> Iterator[Move]:
+def capacity_moves(graph: FlowGraph, cells_left: int) -> Iterator[Move]:
     unit, steps = _in_whole_units(graph)
     need = math.ceil(graph.load * (1 - TOLERANCE) / unit)
     # What the steps after each one add to a cut: if all their elements fail, and if all work.
@@ -126,15 +134,12 @@ def capacity_moves(graph: FlowGraph, most_cells: int) -> Iterator[Move]:
     for step in reversed(steps[1:]):
         added = np.stack([step.capacity * (step.owner == NEVER_FAILS), step.capacity])
         rests.append(np.minimum(_freed(rests[-1] + added, step.entering), need))
-    states, cells = np.zeros((1, *steps[0].capacity.shape), np.int64), 0
+    states = np.zeros((1, *steps[0].capacity.shape), np.int64)
     for step, (least, most) in zip(steps, reversed(rests), strict=True):
-        if (cells := cells + states.size) > most_cells or states.size > MOST_TABLE_CELLS:
-            raise too_large("the sweep over its cuts needs too many states")
-        size, can_fail = len(states), step.owner != NEVER_FAILS
-        states = np.concatenate([states + step.capacity, states]) if can_fail else states + step.capacity
-        states = np.minimum(_freed(states, step.leaving), need - least)
+        size, cells_left = len(states), cells_left - states.size
+        states = np.minimum(_decided(states, step, cells_left), need - least)
         works, fails = (states == need - least).all(axis=(1, 2)), (states < need - most).any(axis=(1, 2))
         row, open_ = np.where(works, WORKS, FAILS).astype(np.int32), np.flatnonzero(~works & ~fails)
         states, same = _distinct(states[open_])
         row[open_] = OPEN + same
-        yield Move(step.owner, row[:size], row[size:] if can_fail else None, len(states))
+        yield Move(step.owner, row[:size], None if step.owner == NEVER_FAILS else row[size:], len(states))

@@ -68,9 +68,9 @@ class Chances:
     def _logs(self) -> tuple[Floats, Floats]:
         return log(self.q), log(self.p)
 
-    def with_failed(self, element: int) -> Self:
+    def with_failed(self, *elements: int) -> Self:
         q, p = self.q.copy(), self.p.copy()
-        q[:, element], p[:, element] = 1, 0
+        q[:, list(elements)], p[:, list(elements)] = 1, 0
         return type(self)(q, p, self.weights)
 
     def log_joint(self, states: Bools) -> Floats:

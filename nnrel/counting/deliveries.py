@@ -9,13 +9,11 @@ from scipy.special import ndtr
 
 from nnrel.core.arrays import Floats
 from nnrel.counting.base import too_large
-from nnrel.counting.capacities import flow_moves
+from nnrel.counting.capacities import maximum_flows
 from nnrel.objects.flow_graph import TOLERANCE, flow_graph
 from nnrel.objects.network import Network
 from nnrel.objects.random_laws import RandomLaw
 from nnrel.objects.random_values import resolved
-
-QUICK_CELLS = 3_000_000
 
 MOST_ARCS = 2000
 """Merely to lay out the sweep of a larger network takes seconds."""
@@ -66,85 +64,51 @@ def _against_law(amounts: Floats, law: RandomLaw) -> Shortage:
     return Shortage(fails, works, share, shed)
 
 
-class _Sweep:
-    """The maximum flows of a network up to its load, and how each of them fares."""
+class Deliveries(NamedTuple):
+    """The chances of failing and of working, the mean performance and the mean load shed."""
 
-    def __init__(self, network: Network, against: Callable[[Floats], Shortage], most_cells: int) -> None:
-        graph = flow_graph(network)
-        if len(graph.tail) > MOST_ARCS:
-            raise too_large("the sweep over its cuts has too many links to follow")
-        self.moves, self.flows = flow_moves(graph, most_cells)
-        amounts, place = np.unique(self.flows, return_inverse=True)
-        fails, works, share, shed = (column[place.reshape(self.flows.shape)] for column in against(amounts))
-        self.shortages = np.array(
-            [fails.max(axis=1), works.min(axis=1), share.mean(axis=1), shed.mean(axis=1)]
-        )
-
-    def chances(self, q: Floats, p: Floats) -> Floats:
-        """Of each final state."""
-        chances = np.ones(1)
-        for element, if_works, if_fails, states in self.moves:
-            after = np.bincount(if_works, chances, states)
-            if if_fails is not None:
-                after = p[element] * after + q[element] * np.bincount(if_fails, chances, states)
-            chances = after.astype(float)
-        return chances
+    fails: float
+    works: float
+    performance: float
+    shed: float
 
 
-class Deliveries:
+def deliveries(network: Network, q: Floats, p: Floats, most_cells: int) -> Deliveries:
     """What a network under transport flow delivers, when its elements fail with chances q and work with p.
 
-    It is built once for any chances, and raises `TooLarge` if its sweeps need more than `most_cells`.
+    It raises `TooLarge` if its sweeps need more than `most_cells`.
 
     >>> plants = Network(links=[("s", "t", 1), ("s", "t", 2)], sources=["s"], sinks=["t"], load=2)
-    >>> Deliveries(plants).distribution(np.full(2, 0.5), np.full(2, 0.5))
-    (array([0., 1., 2.]), array([0.25, 0.25, 0.5 ]))
+    >>> deliveries(plants, np.full(2, 0.5), np.full(2, 0.5), 1000)
+    Deliveries(fails=0.5, works=0.5, performance=0.625, shed=0.75)
     """
+    if network.flow == "dc":
+        raise too_large("under DC flow, no sweep gives the load that can be delivered")
 
-    def __init__(self, network: Network, most_cells: int = QUICK_CELLS) -> None:
-        if network.flow == "dc":
-            raise too_large("under DC flow, no sweep gives the load that can be delivered")
-        law = resolved(network.load or network.nominal_load, network.variables)
-        values = np.array([law]) if not isinstance(law, RandomLaw) else np.maximum(law.values or [], 0.0)
-        demands_follow = network.serving == "each" and sum(map(bool, network.sinks.values())) > 1
-        self._parts: list[tuple[float, _Sweep]] = []
-
-        def add(weight: float, most: float, against: Callable[[Floats], Shortage], sweeps: int = 1) -> None:
-            loaded = network if network.scatter is None else network.under({"load": most})
-            self._parts.append((weight, _Sweep(loaded, against, most_cells // sweeps)))
-
-        if demands_follow:
-            loads, counts = np.unique(values, return_counts=True)
-            if not 0 < len(loads) <= MOST_SWEEPS:
-                raise too_large("its demands grow with a load that has too many values")
-            for load, count in zip(loads.tolist(), counts, strict=True):
-                add(count / len(values), load, partial(_against_values, loads=np.array([load])), len(loads))
-        elif isinstance(law, RandomLaw) and law.values is None:
-            most = float(law.from_normal(np.array([FARTHEST]))[0])
-            add(1.0, most * (1 + TOLERANCE), partial(_against_law, law=law))
-        else:
-            add(1.0, float(values.max()), partial(_against_values, loads=values))
-
-    def _means(self, q: Floats, p: Floats) -> Shortage:
-        each = [weight * (sweep.shortages @ sweep.chances(q, p)) for weight, sweep in self._parts]
-        return Shortage(*np.sum(each, axis=0))
-
-    def probabilities(self, q: Floats, p: Floats) -> tuple[float, float]:
-        """The chances of failing and of working."""
-        means = self._means(q, p)
-        return min(float(means.fails), 1.0), min(float(means.works), 1.0)
-
-    def expected(self, q: Floats, p: Floats) -> tuple[float, float]:
-        """The mean performance and the mean load shed."""
-        means = self._means(q, p)
-        return min(float(means.share), 1.0), float(means.shed)
-
-    def distribution(self, q: Floats, p: Floats) -> tuple[Floats, Floats]:
-        """The rising amounts that can be delivered, up to the largest load, and their chances.
-
-        Where each sink is served alone, an amount is the least that any of them can receive.
-        """
-        flows = np.concatenate([sweep.flows.min(axis=1) for _, sweep in self._parts])
-        chances = np.concatenate([weight * sweep.chances(q, p) for weight, sweep in self._parts])
+    def swept(most: float, against: Callable[[Floats], Shortage], sweeps: int = 1) -> Floats:
+        """The mean `Shortage` of the maximum flows up to the load `most`."""
+        graph = flow_graph(network if network.scatter is None else network.under({"load": most}))
+        if len(graph.tail) > MOST_ARCS:
+            raise too_large("the sweep over its cuts has too many links to follow")
+        flows, chances = maximum_flows(graph, q, p, most_cells // sweeps)
         amounts, place = np.unique(flows, return_inverse=True)
-        return amounts, np.bincount(place, chances).astype(float)
+        fails, works, share, shed = (column[place.reshape(flows.shape)] for column in against(amounts))
+        by_state = np.array([fails.max(axis=1), works.min(axis=1), share.mean(axis=1), shed.mean(axis=1)])
+        return by_state @ chances
+
+    law = resolved(network.load or network.nominal_load, network.variables)
+    values = np.array([law]) if not isinstance(law, RandomLaw) else np.maximum(law.values or [], 0.0)
+    demands_follow = network.serving == "each" and sum(map(bool, network.sinks.values())) > 1
+    if demands_follow:
+        loads, counts = np.unique(values, return_counts=True)
+        if not 0 < len(loads) <= MOST_SWEEPS:
+            raise too_large("its demands grow with a load that has too many values")
+        means = np.zeros(4)
+        for load, weight in zip(loads.tolist(), counts / len(values), strict=True):
+            means += weight * swept(load, partial(_against_values, loads=np.array([load])), len(loads))
+    elif isinstance(law, RandomLaw) and law.values is None:
+        most = float(law.from_normal(np.array([FARTHEST]))[0])
+        means = swept(most * (1 + TOLERANCE), partial(_against_law, law=law))
+    else:
+        means = swept(float(values.max()), partial(_against_values, loads=values))
+    return Deliveries(*np.minimum(means, [1, 1, 1, np.inf]).tolist())

@@ -10,13 +10,12 @@ from scipy import stats
 import nnrel
 from nnrel import InputError, Network
 from nnrel.counting.base import TooLarge
-from nnrel.counting.deliveries import Deliveries
+from nnrel.counting.deliveries import deliveries
 from nnrel.rules import rule_for
 
 
 def figures(network, q):
-    found = Deliveries(network)
-    return [*found.probabilities(q, 1 - q), *found.expected(q, 1 - q)]
+    return list(deliveries(network, q, 1 - q, 3_000_000))
 
 
 @pytest.mark.parametrize("loads", [[0.8], [0, 0.3, 0.3, 1.7]])
@@ -62,10 +61,10 @@ def test_the_generators_of_the_reliability_test_system(cases):
 
 def test_what_no_sweep_gives_is_refused(cases):
     with pytest.raises(TooLarge, match="DC flow"):
-        Deliveries(nnrel.load(cases / "performance" / "rts-79.yaml"))
+        figures(grid := nnrel.load(cases / "performance" / "rts-79.yaml"), np.zeros(len(grid.ids)))
     demands = Network(links=[("s", "a"), ("a", "b")], sources=["s"], sinks={"a": 1, "b": 1})
     with pytest.raises(TooLarge, match="demands grow"):
-        Deliveries(demands.replace(load={"law": "lognormal", "mean": 1, "cv": 0.1}))
+        figures(demands.replace(load={"law": "lognormal", "mean": 1, "cv": 0.1}), np.zeros(2))
 
 
 def test_a_random_load_is_data_with_a_mean(tmp_path):

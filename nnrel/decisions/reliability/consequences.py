@@ -136,7 +136,9 @@ class Consequences:
         if rule is not None and not rule.graded and (self.load is None or not self.judge.varied):
             return Expected(self.working, NO_SHED if self.load is None else _scaled(self.failing, self.load))
         if self.exact and solver.deliveries:
-            return Expected(*map(Estimate.exact, solver.deliveries.expected(*solver.with_failed)))
+            return Expected(
+                Estimate.exact(solver.deliveries.performance), Estimate.exact(solver.deliveries.shed)
+            )
         if found := self._enumerated():
             return found
         if self.load is None:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.counting import exact_chance
@@ -80,31 +79,23 @@ class Solver:
         """The evaluator that the result comes from."""
         return "exact" if self.exact else self.evaluator.name
 
-    @property
-    def with_failed(self) -> tuple[Floats, Floats]:
-        """Independent elements' chances of being down and of working, the earlier failures among them."""
-        q, p = self.chances.q[0].copy(), self.chances.p[0].copy()
-        q[list(self.failed)], p[list(self.failed)] = 1, 0
-        return q, p
-
     @cached_property
     def deliveries(self) -> "Deliveries | None":
-        """The distribution of the load that a network can deliver, where that can be counted."""
+        """What a network delivers, where that can be counted."""
         if not isinstance(self.obj, Network) or self.obj.flow != "transport":
             return None
-        from nnrel.counting.deliveries import Deliveries
+        from nnrel.counting.deliveries import deliveries
 
+        chances, insists = self.chances.with_failed(*self.failed), self.asked == "exact" or self.judge.varied
         try:
-            insists = self.asked == "exact" or self.judge.varied
-            return Deliveries(self.obj, MOST_CELLS if insists else QUICK_CELLS)
+            return deliveries(self.obj, chances.q[0], chances.p[0], MOST_CELLS if insists else QUICK_CELLS)
         except TooLarge:
             return None
 
     def _over_random_load(self) -> tuple[Estimate, Estimate]:
         if self.deliveries is None:
             raise too_large("it has random values, and no sweep gives the distribution of what it can carry")
-        failing, working = self.deliveries.probabilities(*self.with_failed)
-        return Estimate.exact(failing), Estimate.exact(working)
+        return Estimate.exact(self.deliveries.fails), Estimate.exact(self.deliveries.works)
 
     def _tried(self, method: str, attempt: Callable[[], Found]) -> Found | None:
         try:
