@@ -29,8 +29,8 @@ class Influence(NamedTuple):
 def exact_influence(diagram: "Diagram", chances: Chances) -> Influence:
     sums = np.zeros((4, chances.size))
     for weight, q, p in zip(chances.weights, chances.q, chances.p, strict=True):
-        birnbaum = diagram.birnbaum(q, p)
-        sums += weight * np.array([birnbaum, q * birnbaum, *diagram.conditional(q, p)[::-1]])
+        failed, working, birnbaum = diagram.conditional(q, p)
+        sums += weight * np.array([birnbaum, q * birnbaum, working, failed])
     return Influence(*(np.tile(row, (3, 1)) for row in sums))
 
 

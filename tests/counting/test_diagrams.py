@@ -60,7 +60,7 @@ def assert_chances(diagram, failing, q):
             given[element][element in down] += math.prod([*factors[:element], b, *factors[element + 1 :]])
     close = {"rel": 1e-10, "abs": 0}
     assert diagram.probabilities(q) == pytest.approx((fails / whole, (whole - fails) / whole), **close)
-    failed, working = diagram.conditional(q)
+    failed, working, _ = diagram.conditional(q)
     assert working == pytest.approx([a / whole for a, _ in given], **close)
     assert failed == pytest.approx([b / whole for _, b in given], **close)
     assert diagram.birnbaum(q) == pytest.approx([(b - a) / whole for a, b in given], **close)

@@ -54,7 +54,6 @@ class Diagram:
     def _hold(self, parts: list[Part], size: int) -> None:
         self.size, self.parts, self._top = size, parts, parts[-1].top
         self._constant = isinstance(top := parts[-1], Decided) and top.nodes.constant
-        self._last: tuple[list[bytes | None], Floats] = ([], np.empty(0))
 
     def _chances(self, q: Floats, p: Floats | None) -> tuple[dict[int, float], dict[int, float]]:
         """The chances of failing and of working, for the elements and the modules."""
@@ -79,32 +78,29 @@ class Diagram:
 
     def _effects(self, q: Floats, p: Floats | None) -> Floats:
         """For each element, the chance of failure while it works, and what its failure adds to that."""
-        key = [None if each is None else np.asarray(each, float).tobytes() for each in (q, p)]
-        if key != self._last[0]:
-            fails, works = self._chances(q, p)
-            effect = {self._top: (0.0, 1.0)}
-            for part in reversed(self.parts):
-                base, slope = effect[part.top]
-                local = part.effects([fails[n] for n in part.inputs], [works[n] for n in part.inputs], False)
-                for node, working, added in zip(part.inputs, *local, strict=True):
-                    effect[node] = (base + slope * working, slope * added)
-            idle = (fails[self._top], 0.0)
-            self._last = key, np.array([effect.get(element, idle) for element in range(self.size)]).T
-        return np.minimum(self._last[1], 1.0)
+        fails, works = self._chances(q, p)
+        effect = {self._top: (0.0, 1.0)}
+        for part in reversed(self.parts):
+            base, slope = effect[part.top]
+            local = part.effects([fails[n] for n in part.inputs], [works[n] for n in part.inputs], False)
+            for node, working, added in zip(part.inputs, *local, strict=True):
+                effect[node] = (base + slope * working, slope * added)
+        idle = (fails[self._top], 0.0)
+        return np.minimum(np.array([effect.get(element, idle) for element in range(self.size)]).T, 1.0)
 
     def birnbaum(self, q: Floats, p: Floats | None = None) -> Floats:
         """For each element, the chance that the tree fails with it and holds without its failure."""
         return self._effects(q, p)[1]
 
-    def conditional(self, q: Floats, p: Floats | None = None) -> tuple[Floats, Floats]:
-        """The tree's chance of failure with each element failed, and with it working."""
+    def conditional(self, q: Floats, p: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """The tree's chance of failure with each element failed, that with it working, and `birnbaum`."""
         working, added = self._effects(q, p)
         failed = np.clip(working + added, 0.0, 1.0)
         for element in np.flatnonzero(failed < 1e-3 * working):  # Its failure helps, and the sum cancels.
             down = np.arange(self.size) == element
             others = 1 - np.asarray(q) if p is None else p
             failed[element] = self.failure_probability(np.where(down, 1, q), np.where(down, 0, others))
-        return failed, working
+        return failed, working, added
 
     def summed_birnbaum(self, common: Floats, weights: Floats) -> Floats:
         """Birnbaum importance at each of these common probabilities, added up with their `weights`."""

@@ -149,10 +149,10 @@ class Decided:
     inputs: Sequence[int]
     nodes: Nodes
 
-    def _below(self, q: Chances, p: Chances, terminal: int) -> Floats:
-        """For each node, the chance of ending at `terminal`."""
+    def _below(self, q: Chances | Floats, p: Chances | Floats, terminal: int) -> Floats:
+        """For each node, and each case if there are several, the chance of ending at `terminal`."""
         nodes = self.nodes
-        chance = np.zeros(len(nodes))
+        chance = np.zeros((len(nodes), *np.shape(q[0])))
         chance[terminal] = 1
         for level, layer in nodes.upwards():
             chance[layer] = q[level] * chance[nodes.high[layer]] + p[level] * chance[nodes.low[layer]]
@@ -166,10 +166,9 @@ class Decided:
         nodes = self.nodes
         if len(nodes) > THIN * len(q):
             return _by_column(self, q, p)
-        (fails, reach), added = np.zeros((2, len(nodes), q.shape[1])), np.zeros_like(q)
-        fails[1] = reach[-1] = 1
-        for level, layer in nodes.upwards():
-            fails[layer] = q[level] * fails[nodes.high[layer]] + p[level] * fails[nodes.low[layer]]
+        fails = self._below(q, p, 1)
+        reach, added = np.zeros_like(fails), np.zeros_like(q)
+        reach[-1] = 1
         for level, layer in enumerate(nodes.layers):
             high, low = nodes.high[layer], nodes.low[layer]
             added[level] = (reach[layer] * (fails[high] - fails[low])).sum(axis=0)
@@ -187,7 +186,7 @@ class Decided:
 
     def failed_states(self, q: Floats, p: Floats, count: int, generator: np.random.Generator) -> Bools:
         """`[state, input]`, drawn on the condition that it fails."""
-        nodes, fails = self.nodes, self._below(q.tolist(), p.tolist(), 1)
+        nodes, fails = self.nodes, self._below(q, p, 1)
         at, states = np.full(count, len(nodes) - 1), np.zeros((count, len(q)), bool)
         for level in range(len(q)):
             asks = nodes.level[at] == level
