@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import cast
 
 from nnrel.core.errors import InputError
-from nnrel.decisions.importance.ranking import Importance, by_orders, rank_elements
+from nnrel.decisions.importance.orders import EVEN
+from nnrel.decisions.importance.ranking import Importance, rank_elements
 from nnrel.decisions.reliability.options import Probabilities, at_given_time
 from nnrel.driver.command import DamageOptions, Study, study_of_one, with_usual_evaluator
 from nnrel.driver.driver import Driver
@@ -38,9 +39,9 @@ class ImportanceOptions(Probabilities, DamageOptions):
 def _prepare(study: Study) -> Study:
     """With probabilities, the solver chooses the evaluator."""
     study, given = at_given_time(study), cast(ImportanceOptions, study.options)
-    if not by_orders(study.objects[0], given):
+    if given.any_for(study.objects[0]):
         return study
-    return with_usual_evaluator(study._replace(particular=study.particular | {"reliability": 0.5}))
+    return with_usual_evaluator(study._replace(particular=study.particular | {"reliability": 1 - EVEN}))
 
 
 def _rank(driver: Driver, obj: TechnicalObject, options: ImportanceOptions) -> Importance:

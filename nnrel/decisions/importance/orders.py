@@ -22,6 +22,9 @@ from nnrel.rare_events.cuts import blocks
 
 FEW_TRIALS = 20
 
+EVEN = 0.5
+"""Each element's chance of being down, where no probability is given."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Survivals(Trials):
@@ -42,10 +45,8 @@ class SurvivedLosses:
     damage: DamageStrategy
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Survivals:
-        found, orders = (
-            FailureSteps(self.damage, locate=True)(evaluator, trials, observer),
-            self.damage(trials)[0],
-        )
+        found = FailureSteps(self.damage, locate=True)(evaluator, trials, observer)
+        orders, _ = self.damage(trials)
         survived = (ranks(orders) < found.steps[:, None] - 1).max(axis=0, keepdims=True)
         return Survivals(**found.arrays(), survived=survived)
 
@@ -81,7 +82,7 @@ def single_points(driver: Driver, evaluator: Evaluator, run: Survivals) -> Ints:
     return suspects[~found.holds]
 
 
-def birnbaum_weights(size: int, q: float, p: float) -> Floats:
+def birnbaum_weights(size: int) -> Floats:
     """N times the chance that n of the other elements are down.
 
     Birnbaum importance is the sum, over n, of this times the chance of being fatal after n others.
@@ -90,14 +91,14 @@ def birnbaum_weights(size: int, q: float, p: float) -> Floats:
 
     n = np.arange(size)
     ways = gammaln(size) - gammaln(n + 1) - gammaln(size - n)
-    return size * np.exp(ways + xlogy(n, q) + xlogy(size - 1 - n, p))
+    return size * np.exp(ways + xlogy(n, EVEN) + xlogy(size - 1 - n, 1 - EVEN))
 
 
-def at_least(size: int, q: float) -> Floats:
+def at_least(size: int) -> Floats:
     """The chance that n or more elements are down, for n from 0 to N + 1."""
     from scipy.special import bdtrc
 
-    return np.concatenate([[1.0], bdtrc(np.arange(size), size, q), [0.0]])
+    return np.concatenate([[1.0], bdtrc(np.arange(size), size, EVEN), [0.0]])
 
 
 def _gains(run: Trials, weights: Floats, physical: bool = False) -> Floats:
@@ -105,10 +106,20 @@ def _gains(run: Trials, weights: Floats, physical: bool = False) -> Floats:
     return np.where(np.asarray(fatal) >= 0, weights[np.clip(np.asarray(steps) - 1, 0, len(weights) - 1)], 0)
 
 
-def effective_trials(run: Trials, weights: Floats) -> float:
+def _effective_trials(run: Trials, weights: Floats) -> float:
     """How many trials of equal weight would say as much about Birnbaum importance."""
     gains = _gains(run, weights)
     return float(gains.sum() ** 2 / max((gains**2).sum(), 1e-300))
+
+
+def warn_if_few(run: Trials, size: int) -> None:
+    effective = _effective_trials(run, birnbaum_weights(size))
+    if effective < FEW_TRIALS and len(set(run.steps.tolist())) > 1:
+        warn(
+            f"Birnbaum importance rests on about {effective:.0f} trial(s), since few end at a number of "
+            "failures that is likely at this reliability. Add trials, or give --failure-probability, "
+            "which is exact or aims its draws at rare failures"
+        )
 
 
 def _worth(run: Trials, weights: Floats, group: Ints, sampling: Sampling) -> Floats:
@@ -144,7 +155,7 @@ def sampled_birnbaum(run: Trials, weights: Floats, group: Ints, sampling: Sampli
     most = np.minimum(np.bincount(group), max(weights.max(), 1))  # A trial ends only once.
     mean, square = (np.bincount(group[run.fatal], gains**power, len(most)) / len(gains) for power in (1, 2))
     # Where no trial ends at a likely number of failures, the weight of a missed one is unknown.
-    told = effective_trials(run, weights) >= FEW_TRIALS
+    told = _effective_trials(run, weights) >= FEW_TRIALS
     typical = (gains**2).sum() / gains.sum() if told else weights.max()
 
     def limit(weight: Floats, side: int) -> Floats:

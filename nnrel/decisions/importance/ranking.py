@@ -1,7 +1,7 @@
 """The elements, ranked by how often they end a history and by what they add to the chance of failure."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -143,23 +143,21 @@ def _under_order(
     return [driver.map(order, FailureSteps(damage, locate=True), evaluator)], None
 
 
-def _from_histories(
-    found: _Histories, evaluator: Evaluator, q: float, p: float, types: Ints
-) -> _Contributions:
+def _from_histories(found: _Histories, evaluator: Evaluator, types: Ints) -> _Contributions:
     size, sampling = evaluator.size, evaluator.sampling
-    weights, reached = orders.birnbaum_weights(size, q, p), orders.at_least(size, q)
-    if found.fatal is not None:
+    weights, reached = orders.birnbaum_weights(size), orders.at_least(size)
+    if run := found.run:
+        orders.warn_if_few(run, size)
+        birnbaum = orders.sampled_birnbaum(run, weights, np.arange(size), sampling)
+        by_type = orders.sampled_birnbaum(run, weights, types, sampling)
+        physical = None if run.physical is None else reached[run.physical]
+        failure = sampling.mean(reached[run.steps], (0, 1), physical)
+    else:
+        assert found.fatal is not None
         birnbaum = exactly(found.fatal @ weights)
-        broken = evaluator.rule and not evaluator.rule.operable(np.zeros((1, size), bool))[0]
-        failure = Estimate.exact(1.0 if broken else min(found.fatal.sum(axis=0) @ reached[1:-1], 1.0))
-        return _Contributions(failure, Influence(birnbaum, q * birnbaum), summed(birnbaum, types))
-    run = cast(Trials, found.run)
-    birnbaum, by_type = (
-        orders.sampled_birnbaum(run, weights, group, sampling) for group in (np.arange(size), types)
-    )
-    physical = None if run.physical is None else reached[run.physical]
-    failure = sampling.mean(reached[run.steps], (0, 1), physical)
-    return _Contributions(failure, Influence(birnbaum, q * birnbaum), by_type)
+        by_type, ends = summed(birnbaum, types), found.fatal.sum(axis=0)
+        failure = Estimate.exact(min(ends @ reached[1:-1], 1.0) if evaluator.stands() else 1.0)
+    return _Contributions(failure, Influence(birnbaum, orders.EVEN * birnbaum), by_type)
 
 
 def _draws_for_each(solver: Solver) -> int:
@@ -192,14 +190,6 @@ def _from_solver(solver: Solver, types: Ints) -> _Contributions:
     return _Contributions(failure, influence, summed(influence.birnbaum, types))
 
 
-def _rests_on_few(run: Trials | None, q: float, p: float, size: int) -> float | None:
-    """The number of trials that tell of Birnbaum importance, if that is too few."""
-    if run is None or len(set(run.steps.tolist())) == 1:
-        return None
-    effective = orders.effective_trials(run, orders.birnbaum_weights(size, q, p))
-    return effective if effective < orders.FEW_TRIALS else None
-
-
 def _columns(figures: dict[str, Floats], place: int) -> dict[str, Any]:
     ends = ("", "_low", "_high")
     return {
@@ -209,30 +199,24 @@ def _columns(figures: dict[str, Floats], place: int) -> dict[str, Any]:
     }
 
 
-def by_orders(obj: TechnicalObject, given: Probabilities) -> bool:
-    """Whether all measures come from damage orders, as they do with no probabilities."""
-    return not given.any_for(obj)
-
-
 def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, order: str) -> Importance:
-    """`order` is the damage behind Barlow-Proschan importance."""
+    """`order` is the damage behind Barlow-Proschan importance.
+
+    With no probabilities there is no solver, and all measures come from damage orders.
+    """
     damage, solver = damage_for(obj, driver.settings.seed, order), None
     if driver.settings.evaluator == "exact" and obj.has_rule:
         require_countable(obj, rule_for(obj))
-    if plain := by_orders(obj, given):
-        evaluator = driver.evaluator(obj)
-    else:
+    if given.any_for(obj):
         solver = Solver(driver, obj, given)
         solver.solve(needs_diagram=True)
-        evaluator = solver.evaluator
+    evaluator = solver.evaluator if solver else driver.evaluator(obj)
     _refuse_the_endless(evaluator, 1 + (5 * _draws_for_each(solver) if solver else 0))
-    size, (q, p) = evaluator.size, given.common or (0.5, 0.5)
-    names = {
-        name: place for place, name in enumerate(dict.fromkeys(element.type for element in obj.elements))
-    }
-    types = np.array([names[element.type] for element in obj.elements])
+    size, names = evaluator.size, dict.fromkeys(element.type for element in obj.elements)
+    places = {name: place for place, name in enumerate(names)}
+    types = np.array([places[element.type] for element in obj.elements])
     notes = assumptions(solver) if solver else [AT_THE_MEANS] * (obj.scatter is not None)
-    if plain and not evaluator.monotone:
+    if not (solver or evaluator.monotone):
         partial = (
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure. --failure-probability counts every state"
@@ -244,27 +228,19 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
     runs, counted = _under_order(driver, evaluator, damage, order)
     found = _histories(driver, evaluator, solver)
     runs += [found.run] if found.run else []  # the first gives the shares
-    if plain and (effective := _rests_on_few(found.run, q, p, size)) is not None:
-        warn(
-            f"Birnbaum importance rests on about {effective:.0f} trial(s), since few end at a number of "
-            "failures that is likely at this reliability. Add trials, or give --failure-probability, "
-            "which is exact or aims its draws at rare failures"
-        )
-    contributions = _from_solver(solver, types) if solver else _from_histories(found, evaluator, q, p, types)
+    contributions = _from_solver(solver, types) if solver else _from_histories(found, evaluator, types)
 
     if runs:
-        shares, type_shares = (
-            orders.sampled_shares(runs[0], group, evaluator.sampling) for group in (np.arange(size), types)
-        )
+        shares = orders.sampled_shares(runs[0], np.arange(size), evaluator.sampling)
+        type_shares = orders.sampled_shares(runs[0], types, evaluator.sampling)
     else:
-        type_shares = summed(
-            shares := exactly(np.asarray(found.shares if counted is None else counted)), types
-        )
+        shares = exactly(np.asarray(found.shares if counted is None else counted))
+        type_shares = summed(shares, types)
     figures = {"barlow_proschan": shares, "birnbaum": contributions.influence.birnbaum}
     figures |= measures(contributions.influence, contributions.failure)
     physical = runs[0].physical_fatal if runs else None
     sampled = [None] * size if physical is None else orders.fatal_shares(physical, size).tolist()
-    own = solver.chances.mean if solver else np.full(size, q)
+    own = solver.chances.mean if solver else np.full(size, orders.EVEN)
     keys = ["birnbaum", "barlow_proschan"] + ["criticality"] * bool(solver and contributions.failure.value)
     elements = [
         ElementImportance(
@@ -275,15 +251,11 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         )
         for i in np.lexsort([-figures[key][0].round(12) for key in keys])
     ]
-    sums, counts = (
-        {"barlow_proschan": type_shares, "birnbaum": contributions.by_type},
-        np.bincount(types).tolist(),
-    )
+    sums, counts = {"barlow_proschan": type_shares, "birnbaum": contributions.by_type}, np.bincount(types)
     by_type = [
-        TypeImportance(name, counts[i], **_columns(sums, i)) for name, i in names.items() if any(names)
+        TypeImportance(name, int(counts[i]), **_columns(sums, i)) for name, i in places.items() if any(places)
     ]
-    if solver:
-        p = float(solver.chances.weights @ solver.chances.p[:, 0])
+    p = float(solver.chances.weights @ solver.chances.p[:, 0]) if solver else 1 - orders.EVEN
     return Importance(
         name=obj.title,
         load=obj.nominal_load,
