@@ -34,6 +34,11 @@ def log_sum(logs: Floats) -> Floats:
         return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
 
 
+def shares_of(logs: Floats) -> Floats:
+    """The numbers with these logarithms, scaled to add up to 1 over the last axis."""
+    return np.exp(logs - log_sum(logs)[..., None])
+
+
 @dataclass(frozen=True, eq=False)
 class Chances:
     """Within each of a few conditions, elements fail independently. Without a severity there is just one.

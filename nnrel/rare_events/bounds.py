@@ -53,7 +53,6 @@ def bounded(
     log_q, rest = log(q), np.append(np.cumsum(log_p[::-1])[::-1], 0)  # that all from here on work
     rarity = rest[:-1] - log_q  # rises; a child with all its own is this much rarer than its parent's state
     single = np.isin(elements, [cut[0] for cut in cuts.cuts if len(cut) == 1]) & judge.monotone
-    refusal = _refusal()
 
     # The open sets: their bits, the log of the chance of just that damage, and the next child of each.
     sets, logs, nexts = np.zeros((0, (size + 7) // 8), np.uint8), np.zeros(0), np.zeros(0, int)
@@ -75,12 +74,12 @@ def bounded(
         if not (counts := np.maximum(np.searchsorted(rarity, logs - floor, "right") - nexts, 0)).any():
             slack = TOLERANCE * (min(failing, working) + untried)
             if not single.all() and _sets_needed(q[~single], slack) > overrun * budget:
-                raise refusal
+                raise _refusal()
             floor = (logs - np.append(rarity, np.inf)[nexts]).max() - 1.5
             counts = np.maximum(np.searchsorted(rarity, logs - floor, "right") - nexts, 0)
         total = len(sets) + counts.sum()
         if judge.verdicts + counts.sum() > limit or total > min(MOST_SETS, MOST_CELLS // size):
-            raise refusal
+            raise _refusal()
         parent = np.repeat(np.arange(len(sets)), counts)
         child = np.arange(len(parent)) - (np.cumsum(counts) - counts - nexts)[parent]
         born, added = sets[parent], elements[child]

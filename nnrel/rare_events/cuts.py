@@ -53,6 +53,9 @@ class CutSets:
         """These sets, with the new ones among `more` after them."""
         return CutSets(self.size, more, self) if more else self
 
+    def part(self, numbers: Ints) -> "CutSets":
+        return CutSets(self.size, [self.cuts[cut] for cut in numbers])
+
     def log_joint(self, chances: Chances) -> Floats:
         """`[set, condition]`: the log of the chance of that condition, with all of the set down."""
         owner = np.repeat(np.arange(len(self)), self.sizes)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.counting.chances import Cut
+from nnrel.counting.chances import Cut, log
 from nnrel.rare_events.cuts import CutSets, blocks
 from nnrel.rare_events.judge import DamageJudge
 
@@ -66,7 +66,7 @@ def of_size(
     """
     elements = np.argsort(-q, kind="stable")
     elements = elements[~np.isin(elements, [cut[0] for cut in known.cuts if len(cut) == 1])]
-    log_q, limit = np.log(np.maximum(q[elements], 1e-300)), judge.verdicts + budget
+    log_q, limit = log(q[elements]), judge.verdicts + budget
     most = min(MOST_BOXES, max(MOST_CELLS // judge.size, 2 * budget))
     if size > len(elements) or log_q[:size].sum() <= floor:
         return Listed([], True, True)

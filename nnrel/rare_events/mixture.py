@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats
-from nnrel.counting.chances import Chances, log, log_sum
+from nnrel.counting.chances import Chances, log, log_sum, shares_of
 from nnrel.rare_events.cuts import CutSets, states_of
 
 PLAIN, FORCED, RAISED = 0, 1, slice(2, None)
@@ -40,7 +40,7 @@ def families(cuts: Bools, q: Floats, count: int) -> tuple[Floats, Floats]:
     raised, shares = (samples[:count] + usual) / 2, np.ones(len(samples[:count]))
     for _ in range(12):
         logs = Chances(raised, 1 - raised, shares).log_joint(samples)
-        due = np.exp(logs - log_sum(logs)[:, None])
+        due = shares_of(logs)
         shares = due.sum(axis=0)
         raised = (due.T @ samples + usual / 2) / (shares[:, None] + 0.5)
     return raised + (1 - raised) * q, shares / shares.sum()

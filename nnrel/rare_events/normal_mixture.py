@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.counting.chances import log, log_sum
+from nnrel.counting.chances import log, log_sum, shares_of
 
 PLAIN_SHARE = 0.03
 """At least this share of the draws is plain, so that no weight is above its inverse."""
@@ -94,7 +94,7 @@ class NormalMixture:
         wide = [math.sqrt(1 + (scale * reach) ** 2 / max(variables, 1)) for scale in (0.7, 1.2, 0)]
         defence = np.array([PLAIN_SHARE, *[WIDE_SHARE / 3] * 3])
         logs = 0.8 * points.log_chances(chances)  # flatter than the chances, which are only estimates
-        shares = np.append(defence, (1 - defence.sum()) * np.exp(logs - log_sum(logs)))
+        shares = np.append(defence, (1 - defence.sum()) * shares_of(logs))
         aimed = np.where(points.down, 1.0, chances)
         return cls(
             np.vstack([np.zeros((4, variables)), points.normals]),
@@ -181,7 +181,7 @@ class NormalMixture:
         if not len(logs) or len(self.shares) == self.fixed:
             return self
         weights, logs = _tempered(-log_sum(logs)), logs[:, self.fixed :]
-        mass = weights[:, None] * np.exp(logs - log_sum(logs)[:, None])  # [state, part]
+        mass = weights[:, None] * shares_of(logs)  # [state, part]
         total, free = mass.sum(axis=0), self.shares[self.fixed :]
         # Among many parts each has few draws, and what they show is mostly noise, unless it is a large rise.
         shown, expected = free.sum() * total / total.sum(), len(weights) * free / free.sum()

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.counting.chances import Cut, log_sum
-from nnrel.rare_events.cuts import CELLS, CutSets, blocks, states_of
+from nnrel.counting.chances import Cut, log_sum, shares_of
+from nnrel.rare_events.cuts import CELLS, blocks, states_of
 from nnrel.rare_events.influence import Influence
 from nnrel.rare_events.means import NONE_SEEN
 from nnrel.rare_events.mixture import FORCED, PLAIN, Mixture, families
@@ -56,21 +56,21 @@ class PairedDraws:
         """For each element, the number of the first cut set of the last round that was run for it."""
         self._deciding: dict[int, Bools] = {}
 
-    def _with_failed(self, element: int, cuts: Ints, logs: Floats) -> Floats:
-        """The log of the chance of these sets through the element, once it is down."""
+    def _through(self, element: int, logs: Floats) -> tuple[Ints, Floats]:
+        """The numbers of the cut sets through the element, and the logs of their chances once it is down."""
+        own = self.search.cuts.through(element)
         if (q := self.sampler.chances.mean[element]) > 0:
-            return logs[cuts] - math.log(q)
-        some = CutSets(self.judge.size, [self.search.cuts.cuts[cut] for cut in cuts])
-        return some.log_chances(self.sampler.chances.with_failed(element))
+            return own, logs[own] - math.log(q)
+        return own, self.search.cuts.part(own).log_chances(self.sampler.chances.with_failed(element))
 
     def _picked(self, cuts: Ints, logs: Floats, count: int) -> list[Cut]:
-        picked = self.generator.choice(cuts, count, p=np.exp(logs - log_sum(logs)))
+        picked = self.generator.choice(cuts, count, p=shares_of(logs))
         return [self.search.cuts.cuts[cut] for cut in picked]
 
     def _mixture(self, element: int, logs: Floats, likeliest: Ints) -> Mixture:
         sampler, cuts = self.sampler, self.search.cuts
-        own, given = cuts.through(element), sampler.chances.with_failed(element)
-        own_logs = self._with_failed(element, own, logs)
+        own, own_logs = self._through(element, logs)
+        given = sampler.chances.with_failed(element)
         chosen = np.union1d(own[np.argsort(-own_logs)[:MOST_OWN_CUTS]], likeliest)
         raised, shares = sampler.raised.copy(), sampler.shares / sampler.shares.sum() / 2
         shares[[PLAIN, FORCED]] += 0.1, 0.4
@@ -85,8 +85,7 @@ class PairedDraws:
             more = np.clip(more, given.mean, np.maximum(given.mean, 0.999))
             raised, shares = np.vstack([raised, more]), np.append(shares, 0.6 * weights)
         raised[:, element] = 1
-        some_cuts = CutSets(cuts.size, [cuts.cuts[cut] for cut in chosen])
-        return Mixture.of(given, some_cuts, raised, shares, favoured=element)
+        return Mixture.of(given, cuts.part(chosen), raised, shares, favoured=element)
 
     def _pairs(self, elements: Ints, draws: int) -> Iterator[_Pairs]:
         judge, cuts, logs = self.judge, self.search.cuts, self.search.log_chances()
@@ -119,7 +118,7 @@ class PairedDraws:
         search.explain(np.vstack(unexplained))
         logs, turns = search.log_chances(), TRIES * int(np.clip(self.draws // 200, 1, 8))
         for element in elements.tolist():
-            own_logs = self._with_failed(element, own := search.cuts.through(element), logs)
+            own, own_logs = self._through(element, logs)
             starts = (
                 self._picked(own, own_logs, turns) if np.isfinite(own_logs).any() else [(element,)] * turns
             )
@@ -127,11 +126,10 @@ class PairedDraws:
         search.probe([head for turn in zip(*heads, strict=True) for head in turn])
 
     def _fresh_share(self, element: int, logs: Floats) -> float:
-        own = self.search.cuts.through(element)
-        own_logs = self._with_failed(element, own, logs)
+        own, own_logs = self._through(element, logs)
         if not np.isfinite(own_logs).any():
             return 0.0
-        return float(np.exp(own_logs - log_sum(own_logs))[own >= self._fresh[element]].sum())
+        return float(shares_of(own_logs)[own >= self._fresh[element]].sum())
 
     def _search(self) -> None:
         """An element may matter only through cut sets that are too unlikely to matter to the object."""
@@ -150,8 +148,7 @@ class PairedDraws:
 
     def _unseen(self, pairs: _Pairs, logs: Floats) -> float:
         """What the draws may have missed in unknown cut sets through the element, going by the new ones."""
-        own = self.search.cuts.through(pairs.element)
-        own_logs = self._with_failed(pairs.element, own, logs)
+        own, own_logs = self._through(pairs.element, logs)
         fresh = (own >= self._fresh[pairs.element]) & np.isfinite(own_logs)
         if self.search.exhausted or not fresh.any():
             return 0.0
@@ -163,8 +160,7 @@ class PairedDraws:
         return float(np.minimum(NONE_SEEN * weights / len(pairs.states), MOST_UNSEEN * total).mean())
 
     def _mean(self, pairs: _Pairs, logs: Floats, counted: Bools, known: float, forced: int) -> Floats:
-        tally = Tally()
-        tally.add(logs[counted], len(logs), pairs.models[counted])
+        tally = Tally(logs[counted], len(logs), pairs.models[counted])
         found = self.sampler.guarded_estimate(tally, pairs.mixture, known, forced)
         return np.array([found.value, found.low, found.high])
 
@@ -185,17 +181,14 @@ class PairedDraws:
     def _figures(self, pairs: _Pairs, cut_logs: Floats) -> Floats:
         """`[figure, 3]`, in the order of `Influence`."""
         judge, cuts, chances, element = self.judge, self.search.cuts, self.sampler.chances, pairs.element
-        logs, own, given = (
-            pairs.mixture.log_weights(pairs.states),
-            cuts.through(element),
-            pairs.mixture.chances,
-        )
+        logs, given = pairs.mixture.log_weights(pairs.states), pairs.mixture.chances
+        own = cuts.through(element)
         others = float(np.delete(np.exp(cut_logs), own).sum())
         birnbaum, saved, remaining, raised = figures = np.zeros((4, 3))
         remaining[:] = self._mean(pairs, logs, pairs.up, others, 0)
         if judge.monotone and judge.uniform and self.search.exhausted and not len(own):
             return figures
-        through = np.exp(CutSets(chances.size, [cuts.cuts[cut] for cut in own]).log_joint(given)).sum()
+        through = np.exp(cuts.part(own).log_joint(given)).sum()
         through += 0 if judge.monotone else others
         birnbaum[:] = self._added(pairs, logs, through, others)
         birnbaum[2] = min(birnbaum[2] + self._unseen(pairs, cut_logs), 1)
@@ -213,7 +206,7 @@ class PairedDraws:
         if len(deciding):
             logs = 0.8 * pairs.mixture.log_weights(deciding)
             count = int(np.clip(CELLS // self.judge.size**2, 8, 400))
-            rows = self.generator.choice(len(logs), count, p=np.exp(logs - log_sum(logs)))
+            rows = self.generator.choice(len(logs), count, p=shares_of(logs))
             self._deciding[pairs.element] = deciding[rows]
 
     def _counted(self, element: int) -> Floats:

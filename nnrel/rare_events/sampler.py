@@ -13,9 +13,10 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Z95, Estimate
 from nnrel.core.orders import bisect, midway_from_pass
-from nnrel.counting.chances import TINY, Chances, Cut, log_sum
+from nnrel.counting.chances import TINY, Chances, Cut, log_sum, shares_of
 from nnrel.rare_events.cuts import CELLS, CutSets, blocks, states_of
 from nnrel.rare_events.judge import DamageJudge
+from nnrel.rare_events.means import NONE_SEEN
 from nnrel.rare_events.mixture import FORCED, PLAIN, RAISED, Mixture, families, ladder
 from nnrel.rare_events.search import TRIES, Search
 from nnrel.rare_events.tally import FEW_FAILURES, Failures, Tally
@@ -108,7 +109,7 @@ class Sampler:
         logs, cuts = self.search.log_chances(), self.search.cuts
         if len(cuts) > MANY_CUTS and np.isfinite(logs).any():
             count = min(3000, CELLS // cuts.size)
-            picked = self.generator.choice(len(logs), count, p=np.exp(logs - log_sum(logs)))
+            picked = self.generator.choice(len(logs), count, p=shares_of(logs))
             some = states_of([cuts.cuts[cut] for cut in picked], cuts.size)
             self.families = families(some, self.chances.mean, min(len(cuts) // 8, 96))
 
@@ -170,9 +171,8 @@ class Sampler:
             self.least_draws = self._draws_to_see(mixture, fresh, pilot.log_mean, precision)
             searched, affordable = judge.verdicts - began, judge.effort / 3 * (round > FITTING_ROUNDS)
             if tuned:
-                steady = (steady + 1) * (
-                    pilot.effective > pilot.draws / 20
-                )  # pilots in a row with no heavy draw
+                # This counts the pilots in a row with no heavy draw.
+                steady = steady + 1 if pilot.effective > pilot.draws / 20 else 0
                 needed = (2 * Z95 / precision) ** 2 * (count / max(pilot.effective, 1) - 1)
                 affordable = max(affordable, min(max(searched, needed), limit))
             self.settled = self.least_draws <= max(240 / precision, affordable)
@@ -203,7 +203,7 @@ class Sampler:
         What the plain part of the mixture has never drawn is not common. And a failure holds a known cut
         set, or has more failed elements than the listing reached.
         """
-        search, limit = self.search, tally.mean + 3.7 / (plain * tally.draws)
+        search, limit = self.search, tally.mean + NONE_SEEN / (plain * tally.draws)
         if self.judge.uniform and not search.fails_intact:
             rest = 0.0 if search.exhausted else self.more_than(search.complete - forced)
             limit = min(limit, known + rest)
@@ -269,7 +269,7 @@ class Sampler:
             tally, mixture, known, settled=self.settled and tally.draws >= self.least_draws
         )
         if mixture.shares[PLAIN] < 1 and not found.note:
-            # The scatter can shortfall the heavy draws of unknown cut sets: see `_draws_to_see`.
+            # The scatter can miss the heavy draws of unknown cut sets: see `_draws_to_see`.
             value, factor = float(found), 1 + precision / 2 * self.least_draws / tally.draws
             low, high = min(found.low or 0, value / factor), max(found.high or 0, min(value * factor, 1))
             found = Estimate(value, low, high)

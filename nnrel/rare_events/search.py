@@ -134,15 +134,12 @@ class Search:
 
     def list_likeliest(self, count: int) -> float:
         """Find every rival of up to `count` of the likeliest. None is missing above the log returned."""
-        judge, limit, floor = (
-            self.judge,
-            self.judge.verdicts + min(self.judge.effort, self.judge.left // 2),
-            np.inf,
-        )
         if self.exhausted:
             return -np.inf
         if self.chances.dependent or not self.cuts:
-            return floor
+            return np.inf
+        judge = self.judge
+        limit = judge.verdicts + min(judge.effort, judge.left // 2)
         floor = float(np.sort(log(self.chances.mean))[::-1][: self.complete + 1].sum())
         for place in sorted({1, min(5, count), count} - {0}):
             logs = np.sort(self.log_chances())[::-1]

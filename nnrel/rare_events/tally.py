@@ -6,7 +6,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Z95, Estimate, student
-from nnrel.counting.chances import TINY, log_sum
+from nnrel.counting.chances import TINY, log_sum, shares_of
 
 FEW_FAILURES = 30
 """With fewer effective failures than this, their scatter says little about the error."""
@@ -33,7 +33,7 @@ class Failures:
     @property
     def shares(self) -> Floats:
         """The weights, scaled to add up to 1."""
-        return np.exp(self.logs - log_sum(self.logs))
+        return shares_of(self.logs)
 
     def states(self, rows: Ints) -> Bools:
         return np.unpackbits(self._packed[rows], axis=1, count=self.size).view(bool)
@@ -67,7 +67,7 @@ class Tally:
         """Half the interval's width, as a share of the mean."""
         spread = Z95 * math.sqrt(max(1 / self.effective - 1 / self.draws, 1 / self.draws**2))
         if (models := min(models, self.draws)) > 1:
-            means = np.bincount(self.models % models, np.exp(self.logs - log_sum(self.logs)), models) * models
+            means = np.bincount(self.models % models, shares_of(self.logs), models) * models
             spread = max(spread, float(student(models - 1) * means.std(ddof=1)) / math.sqrt(models))
         return spread
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats
-from nnrel.counting.chances import log_sum
+from nnrel.counting.chances import log_sum, shares_of
 from nnrel.rare_events.cuts import CELLS
 from nnrel.rare_events.mixture import families
 from nnrel.rare_events.tally import Failures, Tally
@@ -25,7 +25,7 @@ class Tuning:
         """Failures with no known cut set. A few are far heavier than the rest, so weights are flattened."""
         if len(states):
             flat = Tally(logs := FLATTENING * logs, len(logs))
-            self._unexplained += flat.effective * np.exp(logs - log_sum(logs)) @ states
+            self._unexplained += flat.effective * shares_of(logs) @ states
             self._seen += flat.effective
 
     def add(self, states: Bools, pilot: Tally) -> None:

@@ -165,11 +165,8 @@ class DrivenJudge(DamageJudge):
         monotone, sampling = evaluator.monotone and not evaluator.neural, evaluator.sampling
         super().__init__(evaluator.size, monotone, _effort(evaluator), sampling.models)
         self.driver, self.evaluator, self.heterogeneous = driver, evaluator, not sampling.follows_rule
-        self.given, self.varied, self.recovers = (
-            given,
-            evaluator.obj.scatter is not None,
-            not evaluator.monotone,
-        )
+        self.given, self.varied = given, evaluator.obj.scatter is not None
+        self.recovers = not evaluator.monotone
         if evaluator.settings.trials and evaluator.name != "exact":
             self.allowance = _allowance(evaluator, evaluator.settings.trials)
         self._ahead: tuple[int, str] | None = None  # the work that is still to be announced, and its end
