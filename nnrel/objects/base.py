@@ -45,8 +45,10 @@ class Traits(Spec):
         return self
 
     @property
-    def has_probability(self) -> bool:
-        return self.failure_probability is not None or self.reliability is not None
+    def has_figures(self) -> bool:
+        """Whether it gives any trait but a type."""
+        figures = (self.life, self.cost, self.failure_probability, self.reliability, self.mttf, self.mttr)
+        return any(figure is not None for figure in figures)
 
 
 class Element(NamedTuple):

@@ -171,7 +171,7 @@ class Machine(LogicObject):
                     raise InputError("the machine has over a million parts", "Lower the counts.", path=path)
                 leaves.append((id, part))
                 return len(leaves) - 1
-            if part.life or part.cost is not None or part.has_probability:
+            if part.has_figures:
                 cause = f"the assembly {id!r} has a life, a cost or a probability"
                 raise InputError(cause, "Move it to its parts.", path=path)
             return assemble(part, id, prefix, path)

@@ -214,7 +214,7 @@ class Network(TechnicalObject):
         """Data on a node that no link reaches is most likely under a misspelt name."""
         linked = self._linked() if self.nodes else {}
         for name, node in self.nodes.items():
-            if name not in linked and (node.capacity < math.inf or node.life or node.cost is not None):
+            if name not in linked and (node.capacity < math.inf or node.has_figures):
                 warn(f"the node {name!r} is described, but no link ends at it. {suggest(name, linked)}")
                 break
 

@@ -60,3 +60,13 @@ def test_a_bad_probability_is_refused_on_an_element_and_on_an_object(keys, messa
         Network(links=[{"from": "s", "to": "t"} | keys], sources="s", sinks="t")
     with pytest.raises(InputError, match=message):
         Blocks(structure="a", **keys)
+
+
+@pytest.mark.parametrize(
+    "traits", [{"mttf": 5}, {"mttr": 1}, {"cost": 0}, {"reliability": 0.9}, {"failure_probability": 0}]
+)
+def test_no_trait_is_lost_in_silence_where_it_reaches_no_element(traits):
+    with pytest.raises(InputError, match="the assembly 'drive' has a life, a cost or a probability"):
+        nnrel.Machine(schemes=[[1]], parts=[{"id": "drive", "schemes": [[1]], "parts": ["a", "b"], **traits}])
+    with pytest.warns(nnrel.NnrelWarning, match="'pumpp' is described, but no link ends at it"):
+        nnrel.Network(links=[("s", "pump"), ("pump", "t")], sources="s", sinks="t", nodes={"pumpp": traits})
