@@ -41,6 +41,7 @@ class FlowGraph:
     load: float
     elements: int
     parts: tuple[Part, ...] = ()  # what each arc stands for
+    outlets: tuple[int, ...] = ()  # the vertex by which flow leaves each of the network's `node_names`
 
 
 def supplies(network: Network) -> Iterator[tuple[str, float, int]]:
@@ -96,9 +97,11 @@ def flow_graph(network: Network) -> FlowGraph:
     targets = vertices + np.arange(len(network.sinks) if apart else 1)
 
     tail, head, capacities, owners, twin = (np.array(column) for column in zip(*arcs, strict=True))
-    size = len(network.elements)
+    size, outlets = len(network.elements), tuple(outlet.values())
     vertices += len(targets)
-    return FlowGraph(vertices, tail, head, capacities, owners, twin, targets, load, size, tuple(parts))
+    return FlowGraph(
+        vertices, tail, head, capacities, owners, twin, targets, load, size, tuple(parts), outlets
+    )
 
 
 def as_connectivity(graph: FlowGraph) -> FlowGraph | None:
