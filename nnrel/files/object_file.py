@@ -74,14 +74,14 @@ def _apply(
     if options.mission_time is not None:
         data[typed.get("mission_time", "mission_time")] = options.mission_time
     if options.criterion is not None:
-        if str(data.get(typed.get("kind", ""))).strip().lower() != "truss":
+        if str(data.get(typed.get("kind", "kind"))).strip().lower() != "truss":
             raise InputError("--criterion is for trusses, and this object is none", "Leave the option out.")
         data[typed.get("criterion", "criterion")] = options.criterion
     if folder is not None and "patterns" in typed:
         from nnrel.files.patterns import beside
 
         data[typed["patterns"]] = beside(data[typed["patterns"]], folder)
-    name = data.get(typed.get("trained", ""))
+    name = data.get(typed.get("trained", "trained"))
     if folder is not None and isinstance(name, str) and name.strip() not in ("", "~", "null"):
         data[typed["trained"]] = str((folder / Path(name.strip()).expanduser()).resolve())
 
@@ -138,7 +138,7 @@ def _check_format(version: Any) -> None:
 
 
 def _override(data: dict[str, Any], typed: dict[str, str], changes: dict[str, Any]) -> None:
-    kind = str(data.get(typed.get("kind", ""), "network")).strip().lower()
+    kind = str(data.get(typed.get("kind", "kind"), "network")).strip().lower()
     if kind != "network":
         cause = f"{_flag(next(iter(changes)))} is for networks, and this object is of kind {kind}"
         raise InputError(cause, "Leave the option out.")
@@ -146,7 +146,7 @@ def _override(data: dict[str, Any], typed: dict[str, str], changes: dict[str, An
     moved = any(replaced[key] != list(changes[key]) for key in ("sources", "sinks") if key in replaced)
     if moved and "name" in typed:  # A name often tells the file's own terminals.
         data[typed["name"]] = f"{data[typed['name']]} (other terminals)"
-    if "directed" in changes and isinstance(links := data.get(typed.get("links", "")), list):
+    if "directed" in changes and isinstance(links := data.get(typed.get("links", "links")), list):
         dropped = ("directed", "reverse_capacity") if changes["directed"] else ("directed",)
         data[typed["links"]] = [
             {key: link[key] for key in link if key.lower() not in dropped} if isinstance(link, dict) else link

@@ -237,3 +237,9 @@ def test_any_value_in_any_place_loads_or_is_refused_in_words(name, tmp_path):
             assert error.file and error.cause and error.remedy
             refused += 1
     assert refused > 20
+
+
+@pytest.mark.parametrize(("value", "options"), [("x", {}), ("[]", {"direction": "one-way"})])
+def test_an_empty_key_is_refused_as_unknown(read, value, options):
+    with pytest.raises(InputError, match="unknown key ''"):
+        read("empty.yaml", f'kind: network\n"": {value}\n', **options)
