@@ -2,30 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from nnrel.core.errors import InputError, suggest
-from nnrel.objects import Network, TechnicalObject
-from nnrel.objects.truss import Truss
-
-
-def _why_no_element(obj: TechnicalObject, id: str) -> str:
-    """For a part that the object has, but that cannot fail."""
-    if isinstance(obj, Network):
-        if id in obj.link_ids:
-            return "That is a link, and only nodes fail. Give --failing both."
-        if id in obj.node_names and obj.failing == "links" and not id.isdigit():
-            return "That is a node, and only links fail. Give --failing both."
-        if id in obj.node_names and obj.failing != "links":
-            return "That is a source or a sink, which fails only with --terminals-fail."
-        if id in (generator.id for generator in obj.generators):
-            return "That generator never fails. In a MATPOWER case, give --generators-fail."
-    if isinstance(obj, Truss) and id in obj.member_ids:
-        return "That member never fails."
-    return ""
+from nnrel.objects import TechnicalObject
 
 
 class ElementNames:
@@ -52,15 +33,9 @@ class ElementNames:
 
     @cached_property
     def _joining(self) -> dict[tuple[str, str], list[str]]:
-        obj, joining = self.obj, defaultdict(list)
-        parts: Iterable[tuple[str, Any]] = ()
-        if isinstance(obj, Network):
-            parts = zip(obj.link_ids, obj.links, strict=True)
-        elif isinstance(obj, Truss):
-            parts = zip(obj.member_ids, obj.members, strict=True)
-        for id, part in parts:
-            if id in self._index:
-                joining[part.start, part.end].append(id)
+        joining = defaultdict(list)
+        for id, ends in self.obj.element_ends().items():
+            joining[ends].append(id)
         return dict(joining)
 
     def between(self, start: str, end: str) -> list[str]:
@@ -75,7 +50,7 @@ class ElementNames:
                 obj.positions([id])
             except InputError as error:
                 return error.remedy
-        if reason := _why_no_element(obj, id):
+        if reason := obj.why_no_element(id):
             return reason
         for dash in re.finditer(r" *[-–—] *", id):
             if ids := self.between(id[: dash.start()], id[dash.end() :]):
