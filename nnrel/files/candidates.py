@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nnrel.core.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, placed, suggest, warn
 from nnrel.files.attributes import word
 from nnrel.files.cells import is_number
 from nnrel.files.edge_list import end_columns, graph_of_table, named_ends
@@ -71,18 +71,15 @@ def _warn_of_numbers(held: TableColumns, costs: dict[int, float]) -> None:
 
 
 def _link(edge: Edge, network: Network, usual: dict[str, Any]) -> Link:
-    for name in (name for name in edge[:2] if name not in network.node_names):
-        raise InputError(f"unknown node {name!r}", suggest(name, network.node_names), line=edge.line)
-    if edge.start == edge.end:
-        raise InputError("the link ends where it starts", "Join two different nodes.", line=edge.line)
-    if network.flow == "dc" and "reactance" not in edge.keys:
-        cause = f"the candidate from {edge.start} to {edge.end} has no reactance, which DC flow needs"
-        raise InputError(cause, "Give it one, in a column called `reactance`.", line=edge.line)
-    try:
-        with input_errors():
-            return Link.model_validate({"from": edge.start, "to": edge.end} | usual | edge.keys)
-    except InputError as error:
-        raise InputError(error.cause, error.remedy, line=edge.line, path=error.path) from None
+    with placed(line=edge.line), input_errors():
+        for name in (name for name in edge[:2] if name not in network.node_names):
+            raise InputError(f"unknown node {name!r}", suggest(name, network.node_names))
+        if edge.start == edge.end:
+            raise InputError("the link ends where it starts", "Join two different nodes.")
+        if network.flow == "dc" and "reactance" not in edge.keys:
+            cause = f"the candidate from {edge.start} to {edge.end} has no reactance, which DC flow needs"
+            raise InputError(cause, "Give it one, in a column called `reactance`.")
+        return Link.model_validate({"from": edge.start, "to": edge.end} | usual | edge.keys)
 
 
 def _links(table: TextTable, network: Network) -> list[CandidateRow]:
@@ -147,7 +144,7 @@ def read_candidates(file: str | PathLike[str], obj: TechnicalObject) -> list[Can
         return is_link or names.find(cells[0]) is not None
 
     table = table_with_costs(path, _options(path, names), _is_cost, is_data)
-    try:
+    with placed(path):
         if isinstance(obj, Network):
             holding = sum(not nodes.isdisjoint(column) for column in zip(*table.rows, strict=True))
             of_elements = all(names.find(row[0]) is not None for row in table.rows) and holding < 2
@@ -155,6 +152,3 @@ def read_candidates(file: str | PathLike[str], obj: TechnicalObject) -> list[Can
             if named_ends(table.header) or not of_elements:
                 return _links(table, obj)
         return _elements(table, names)
-    except InputError as error:
-        error.file = error.file or path
-        raise

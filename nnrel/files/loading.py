@@ -12,7 +12,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from nnrel.core.errors import InputError, collected_warnings, require_known, suggest, warn
+from nnrel.core.errors import InputError, collected_warnings, placed, require_known, suggest, warn
 from nnrel.core.signatures import spelt_out
 from nnrel.files.options import ObjectKeywords, ObjectOptions
 from nnrel.files.origin import tell, tell_origin
@@ -124,15 +124,12 @@ def _format(path: Path, data: bytes) -> str:
 
 
 @contextmanager
-def _about(file: str | PathLike[str]) -> Iterator[None]:
-    """Errors name the file. Reading makes no cycles, and looking for them would take a third of its time."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading makes no cycles, and looking for them would take a third of its time."""
     collecting = gc.isenabled()
     gc.disable()
     try:
         yield
-    except InputError as error:
-        error.file = error.file or file
-        raise
     finally:
         if collecting:
             gc.enable()
@@ -220,7 +217,7 @@ def load(file: str | PathLike[str], **options: Unpack[ObjectKeywords]) -> Techni
     given: dict[str, Any] = dict(options)
     require_known("option", given, ObjectOptions)
     chosen = ObjectOptions(**given)
-    with _about(path), collected_warnings() as warnings:
+    with placed(path), _without_garbage_collection(), collected_warnings() as warnings:
         earlier = len(warnings)
         read, source, notes, _ = reading = _read(path, chosen)
         obj = read if isinstance(read, TechnicalObject) else read.network(read.fields(path.stem, chosen))
@@ -237,7 +234,7 @@ def is_imported(obj: TechnicalObject) -> bool:
 def load_to_edit(file: str | PathLike[str], options: ObjectOptions) -> Mapping[str, Any]:
     """The keys of an object file for any input. A graph's terminals stay empty if nothing gives them."""
     path = locate(file)
-    with _about(path):
+    with placed(path), _without_garbage_collection():
         read, source, notes, _ = reading = _read(path, options)
         if isinstance(read, TechnicalObject):
             return tell_origin(_with_traits(read, reading, options), source, notes, ()).to_dict()

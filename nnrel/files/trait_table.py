@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nnrel.core.errors import InputError, few, suggest, warn
+from nnrel.core.errors import InputError, few, placed, suggest, warn
 from nnrel.files.attributes import word
 from nnrel.files.cells import is_amount
 from nnrel.files.documents import parse_yaml
@@ -103,10 +103,8 @@ def _lives(held: TableColumns) -> list[Keys | None]:
     for name in held.called(_LAWS):
         held.used.add(name)
         for life, cell, line in zip(lives, held.values(name), held.table.lines, strict=True):
-            try:
+            with placed(line=line):
                 life |= _law(cell) if cell else {}
-            except InputError as error:
-                raise InputError(error.cause, error.remedy, line=line) from None
     for key in _FIGURES:
         bare = (key,) if any(lives) or key in ("shape", "scale") else ()
         for name in held.called((*bare, f"life {key}", f"life.{key}", *_OTHER_FIGURES.get(key, ())))[:1]:
@@ -285,11 +283,8 @@ def with_traits(obj: TechnicalObject, file: Path, options: TableOptions) -> tupl
     if obj.is_sparse:
         cause = f"{obj.title!r} has too many elements to take traits one by one"
         raise InputError(cause, "Leave out --traits.", file=file)
-    try:
+    with placed(file):
         rows = _Rows(obj, table_with_costs(file, options), notes)
         changed = _with_rows(obj, rows)
-    except InputError as error:
-        error.file = error.file or file
-        raise
     count = sum(element.id in rows.elements or element.type in rows.types for element in changed.elements)
     return changed, [f"{file} gives traits to {count:,} of {len(obj.elements):,} element(s)", *notes]

@@ -25,7 +25,7 @@ from nnrel.companions.markov.numerics.fatigue import Damage, miner
 from nnrel.companions.markov.numerics.fitting import FittedRates, Rule, Scale, fit
 from nnrel.companions.markov.numerics.matrices import Matrix, checked_matrix
 from nnrel.core.arrays import Floats
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, placed
 from nnrel.files import TableOptions, cells
 from nnrel.files.layout import NO_DATA
 from nnrel.files.rows import Row
@@ -73,11 +73,8 @@ def as_matrix(given: MatrixLike, kind: str | None = None, options: TableOptions 
     if typed or not isinstance(given, str | PathLike):
         return checked_matrix(given, kind)
     values, names = _from_file(Path(given), options or TableOptions())
-    try:
+    with placed(given):
         return checked_matrix(values, kind, names)
-    except InputError as error:
-        error.file = given
-        raise
 
 
 def states(
@@ -151,11 +148,10 @@ def life_table(
         columns.drop(findings == 1, "the reliability is 1")
     elements = []
     for row in np.flatnonzero(columns.kept):
-        try:
-            seen, measured = (None, findings[row]) if reliability else (findings[row], None)
-            found, line = assess(float(ages[row]), seen, measured, curve), columns.table.lines[row]
-        except InputError as error:
-            raise columns.error(row, error.cause, error.remedy) from None
+        line = columns.table.lines[row]
+        seen, measured = (None, findings[row]) if reliability else (findings[row], None)
+        with placed(columns.table.file, line):
+            found = assess(float(ages[row]), seen, measured, curve)
         elements.append(Inspected(**vars(found), id=ids[row] or f"line {line}", line=line))
     elements.sort(key=lambda element: element.residual_life)
     return InspectedLives(curve, elements, columns.left_out())

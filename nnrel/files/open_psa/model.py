@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from nnrel.core.errors import InputError, suggest
+from nnrel.core.errors import InputError, placed, suggest
 from nnrel.files.xml_tree import parse_xml
 from nnrel.objects.blocks import contains_itself
 
@@ -85,11 +85,8 @@ class Model:
         return word in ("true", "1")
 
     def add(self, text: str, file: Path) -> None:
-        try:
+        with placed(file):
             root, lines = parse_xml(text)
-        except InputError as error:
-            error.file = file
-            raise
         self._files.append((file, lines))
         for element in root.iter():
             element.tag = _SPELLINGS.get(element.tag, element.tag)
