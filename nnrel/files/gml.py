@@ -87,7 +87,7 @@ def _vertex(held: dict[str, Any], from_yed: bool) -> Vertex:
     drawn = {axis: at for axis, at in _part(held, "graphics").items() if axis in ("x", "y")}
     node = vertex(drawn | {key: value for key, value in held.items() if isinstance(value, str)})
     if from_yed and drawn and (position := node.keys.get("position")):  # On a screen, y runs downwards.
-        return node._replace(keys={"position": (position[0], 0 - position[1])})
+        node.keys["position"] = (position[0], 0 - position[1])
     return node
 
 

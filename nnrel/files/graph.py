@@ -21,11 +21,12 @@ DRAWING_NAMES = ("r", "g", "b", "z", "size", "color", "colour", "shape_type", "g
 """Attributes in which Gephi and yEd keep a node's look."""
 
 
-class Vertex(NamedTuple):
+@dataclass(slots=True)
+class Vertex:
     """A node's label, its keys in the object file, and whether its position is longitude and latitude."""
 
     label: str = ""
-    keys: Mapping[str, Any] = {}
+    keys: dict[str, Any] = field(default_factory=dict)
     geographic: bool = False
 
 
@@ -136,7 +137,8 @@ class Graph:
     def take_reference_system(self, crs: Any) -> None:
         """OSMnx gives longitude and latitude as x and y, and says so in the graph's attribute `crs`."""
         if re.search(r"epsg:4326|longlat|crs84", str(crs), re.IGNORECASE):
-            self.nodes = {id: node._replace(geographic=True) for id, node in self.nodes.items()}
+            for node in self.nodes.values():
+                node.geographic = True
 
     def _coordinates(self) -> dict[str, str]:
         placed = [node for node in self.nodes.values() if "position" in node.keys]

@@ -1,7 +1,7 @@
 """From a file's columns or attributes to the keys of links and nodes. What is not used is named."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from nnrel.core.errors import InputError, few, warn
@@ -9,7 +9,7 @@ from nnrel.core.numerals import readings
 from nnrel.files.attributes import Attributes, word
 from nnrel.files.cells import is_number
 from nnrel.files.directions import take_directions
-from nnrel.files.graph import Graph
+from nnrel.files.graph import Edge, Graph, Vertex
 from nnrel.files.mean_times import mean_times
 from nnrel.files.options import ObjectOptions
 from nnrel.files.service import leave_out_of_service
@@ -50,6 +50,8 @@ _BESIDE_PROBABILITY = (
 )
 _PERCENT = re.compile(r"%|per ?cent(age)?|pct", re.IGNORECASE)
 
+Parts = Collection[Edge | Vertex]
+
 
 def take_attributes(
     graph: Graph, links: Attributes, options: ObjectOptions, nodes: Attributes | None = None
@@ -66,11 +68,11 @@ def take_attributes(
     _take_reactances(graph, links, options)
     if limit := nodes.chosen(None, ("capacity",)):
         nodes.used.add(limit)
-        _set_nodes(graph, "capacity", nodes.amounts(limit))
+        _give(graph.nodes.values(), "capacity", nodes.amounts(limit))
         graph.notes.append(f"node capacities are from {limit!r}")
     _take_probabilities(graph, links, nodes, options)
-    _take_mean_times(graph, links, [edge.keys for edge in graph.edges], _set_links)
-    if _take_mean_times(graph, nodes, [node.keys for node in graph.nodes.values()], _set_nodes):
+    _take_mean_times(graph.edges, links, graph.notes)
+    if _take_mean_times(graph.nodes.values(), nodes, graph.notes):
         _warn_if_only_links_fail("mean times have", options)
     for name in links.called(_CIRCUIT_NAMES):
         if set(links.words(name)) - {"", "0", "1", "false"}:
@@ -84,21 +86,15 @@ def take_attributes(
     graph.notes += links.unused_note("link") + nodes.unused_note("node")
 
 
-def _set_links(graph: Graph, key: str, values: Sequence[Any]) -> None:
-    for edge, value in zip(graph.edges, values, strict=True):
+def _give(parts: Parts, key: str, values: Sequence[Any]) -> None:
+    for part, value in zip(parts, values, strict=True):
         if value is not None:
-            edge.keys[key] = value
-
-
-def _set_nodes(graph: Graph, key: str, values: Sequence[Any]) -> None:
-    for (id, node), value in zip(graph.nodes.items(), values, strict=True):
-        if value is not None:
-            graph.nodes[id] = node._replace(keys={**node.keys, key: value})
+            part.keys[key] = value
 
 
 def _take_capacities(graph: Graph, links: Attributes, name: str) -> None:
     links.used.add(name)
-    _set_links(graph, "capacity", links.amounts(name))
+    _give(graph.edges, "capacity", links.amounts(name))
     graph.notes.append(f"capacities are from {name!r}")
     if lacking := [edge for edge in graph.edges if "capacity" not in edge.keys]:
         first = lacking[0].place
@@ -134,7 +130,7 @@ def _take_reactances(graph: Graph, links: Attributes, options: ObjectOptions) ->
     if not needed and not all(is_number(str(value)) for value in links.glance(name) if value is not None):
         return
     try:
-        _set_links(graph, "reactance", links.amounts(name))
+        _give(graph.edges, "reactance", links.amounts(name))
     except InputError:
         if needed:
             raise
@@ -194,10 +190,10 @@ def _take_probabilities(graph: Graph, links: Attributes, nodes: Attributes, opti
     for option in asked.values():
         if option and not nodes.has(option):
             links.chosen(option, ())  # Refuses a name that neither has.
-    for holder, held, give in (("link", links, _set_links), ("node", nodes, _set_nodes)):
+    for holder, held, parts in (("link", links, graph.edges), ("node", nodes, graph.nodes.values())):
         for key, name in probability_names(held, asked).items():
             held.used.add(name)
-            give(graph, key, probabilities(held, name))
+            _give(parts, key, probabilities(held, name))
             graph.notes.append(f"each {holder}'s {key.replace('_', ' ')} is from {name!r}")
             if holder == "node":
                 _warn_if_only_links_fail(f"{name!r} has", options)
@@ -208,23 +204,18 @@ def _warn_if_only_links_fail(subject: str, options: ObjectOptions) -> None:
         warn(f"only links fail, so the nodes' {subject} no effect. Give --failing both or nodes.")
 
 
-def _take_mean_times(
-    graph: Graph,
-    held: Attributes,
-    rows: Sequence[Mapping[str, Any]],
-    give: Callable[[Graph, str, Sequence[Any]], None],
-) -> bool:
+def _take_mean_times(parts: Parts, held: Attributes, notes: list[str]) -> bool:
     """Exports often list a probability beside the mean times that it came from, and it then stays."""
-    times = mean_times(held, graph.notes)
+    times = mean_times(held, notes)
     if "mttr" in times:
-        lives = times.get("mttf", [None] * len(rows))
-        for place, (keys, mttf) in enumerate(zip(rows, lives, strict=True)):
-            has_chance = not _PROBABILITY_NAMES.keys().isdisjoint(keys)
+        lives = times.get("mttf", [None] * len(parts))
+        for place, (part, mttf) in enumerate(zip(parts, lives, strict=True)):
+            has_chance = not _PROBABILITY_NAMES.keys().isdisjoint(part.keys)
             if times["mttr"][place] is not None and (has_chance or mttf is None):
                 times["mttr"][place] = None
                 warn(_BESIDE_PROBABILITY if has_chance else "an `mttr` with no `mttf` was not used")
     for key, values in times.items():
-        give(graph, key, values)
+        _give(parts, key, values)
     return bool(times)
 
 
