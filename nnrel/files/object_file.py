@@ -17,7 +17,7 @@ _FLAGS = {"sources": "--source", "sinks": "--sink", "directed": "--direction"}
 
 
 def read_object(
-    text: str, name: str, options: ObjectOptions, *, is_json: bool, folder: Path | None = None
+    text: str, name: str, options: ObjectOptions, *, is_json: bool, folder: Path
 ) -> TechnicalObject:
     """The object that a document in `folder` describes. It is called `name` unless it has its own."""
     data = parse_json(text) if is_json else parse_yaml(text)
@@ -30,14 +30,14 @@ def read_object(
         raise InputError(cause, "Start from an example: `nnrel examples` lists them.")
     typed = {key.lower(): key for key in data}
     if "kind" not in typed:
-        _refuse_other_documents(data, folder or Path())
+        _refuse_other_documents(data, folder)
     if data.get(typed.get("name")) is None:
         data[typed.get("name", "name")] = name
     changes = options.network_keys()
     try:
         _check_format(data.pop(typed.get("format"), None))
         _apply(data, typed, changes, options, folder)
-        if folder is not None and has_samples(text):
+        if re.search(r"law\W+samples", text, re.IGNORECASE):  # Most documents need no search for these.
             from nnrel.files.samples import fill_samples
 
             fill_samples(data, folder, options)
@@ -54,17 +54,8 @@ def read_object(
     return obj
 
 
-def has_samples(text: str) -> bool:
-    """Whether a document may name a table of samples. Most do not, and need not be searched."""
-    return re.search(r"law\W+samples", text, re.IGNORECASE) is not None
-
-
 def _apply(
-    data: dict[str, Any],
-    typed: dict[str, str],
-    changes: dict[str, Any],
-    options: ObjectOptions,
-    folder: Path | None,
+    data: dict[str, Any], typed: dict[str, str], changes: dict[str, Any], options: ObjectOptions, folder: Path
 ) -> None:
     """Put the options into the document, and look for its pattern file in `folder`."""
     if ALL in changes.get("sinks", ()):
@@ -77,12 +68,12 @@ def _apply(
         if str(data.get(typed.get("kind", "kind"))).strip().lower() != "truss":
             raise InputError("--criterion is for trusses, and this object is none", "Leave the option out.")
         data[typed.get("criterion", "criterion")] = options.criterion
-    if folder is not None and "patterns" in typed:
+    if "patterns" in typed:
         from nnrel.files.patterns import beside
 
         data[typed["patterns"]] = beside(data[typed["patterns"]], folder)
     name = data.get(typed.get("trained", "trained"))
-    if folder is not None and isinstance(name, str) and name.strip() not in ("", "~", "null"):
+    if isinstance(name, str) and name.strip() not in ("", "~", "null"):
         data[typed["trained"]] = str((folder / Path(name.strip()).expanduser()).resolve())
 
 
