@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -64,12 +63,8 @@ class Columns:
 
     def _cleaned(self, name: str, missing: Iterable[str] | None) -> TextTable:
         """The table with this column blank in the dropped rows, which need not hold numbers."""
-        typed, place = self.text(name, missing), self.table.position(name)
-        rows = [
-            [*row[:place], cell if kept else "", *row[place + 1 :]]
-            for row, cell, kept in zip(self.table.rows, typed, self.kept, strict=True)
-        ]
-        return replace(self.table, rows=rows)
+        self.text(name, missing)  # Drops the rows in which it is missing.
+        return self.table.blanked(name, ~self.kept)
 
     def numbers(
         self,

@@ -3,9 +3,9 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 from itertools import islice
@@ -81,6 +81,11 @@ class TextTable:
                 raise InputError(cause, "Mend its formula, or type the value.", file=self.file, line=line)
         return column
 
+    def blanked(self, name: str, chosen: Iterable[bool]) -> "TextTable":
+        """The table with this column blank in the chosen rows."""
+        place, rows = self.position(name), zip(self.rows, chosen, strict=True)
+        return replace(self, rows=[[*r[:place], "", *r[place + 1 :]] if blank else r for r, blank in rows])
+
     def numbers(self, name: str, *, unlimited: bool = False, figures: bool = True) -> Floats:
         """The column's numbers, with NaN for blanks. `unlimited` allows inf, and `figures` 25% and 1/4."""
         column = self.column(name)
@@ -151,10 +156,7 @@ def parse_table(
     With `short_rows`, a row may end before its last blank cells, as one typed by hand often does.
     The caller then reads any row of units too.
     """
-    if data.startswith(b"PK\x03\x04"):
-        (sheet, form), separator = _sheet(data, file, options, recognise), None
-    else:
-        sheet, form, separator = _delimited(data, file, options, recognise)
+    sheet, form, separator = _content(data, file, options, recognise)
     rows = _shown_rows(sheet, file)
     start = _header_place(rows, options, recognise, sheet.merges)
     if start is None:
@@ -194,19 +196,17 @@ def parse_table(
 
 def ragged_rows(file: Path, options: TableOptions, recognise: HeaderScore) -> list[Row]:
     """The rows that show, for a table whose rows may differ in length and that may have no header."""
-    data = read_bytes(file)
-    if data.startswith(b"PK\x03\x04"):
-        sheet = _sheet(data, file, options, recognise)[0]
-    else:
-        sheet = _delimited(data, file, options, recognise)[0]
+    sheet = _content(read_bytes(file), file, options, recognise)[0]
     warn_left_out(file, [(row.line, HIDDEN) for row in sheet.rows if row.line in sheet.hidden_rows])
     return _shown_rows(sheet, file)
 
 
-def _delimited(
+def _content(
     data: bytes, file: Path, options: TableOptions, recognise: HeaderScore
-) -> tuple[Sheet, str, str]:
-    """The rows of a text, a few words on its form, and its separator."""
+) -> tuple[Sheet, str, str | None]:
+    """The rows of a workbook or a text, a few words on its form, and the separator of a text."""
+    if data.startswith(b"PK\x03\x04"):
+        return *_sheet(data, file, options, recognise), None
     content, encoding = decode(data, file, options.encoding)
     lines, separator = content.split("\n"), options.separator
     if declared := re.fullmatch(r'"?sep=(.)"?[,; ]*', lines[0], re.IGNORECASE):

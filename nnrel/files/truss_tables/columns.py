@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -100,9 +99,8 @@ class Sheet:
         if not any(cells):
             return [None] * len(cells)
         name = self.titles[key]
-        place, rows = self.table.position(name), self.table.rows
-        bare = [[*r[:place], "", *r[place + 1 :]] if r[place].startswith("{") else r for r in rows]
-        read = self._placed(lambda: replace(self.table, rows=bare).numbers(name).tolist())
+        bare = self.table.blanked(name, (cell.startswith("{") for cell in cells))
+        read = self._placed(lambda: bare.numbers(name).tolist())
         values = [None if math.isnan(value) else value for value in read]
         for row, cell in enumerate(cells):
             if cell.startswith("{"):
