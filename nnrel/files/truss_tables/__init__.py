@@ -66,21 +66,19 @@ def _sheets(data: bytes, path: Path, options: ObjectOptions) -> dict[str, Sheet]
     return sheets
 
 
-def _scales(sheets: dict[str, Sheet], notes: list[str]) -> dict[str, dict[str, float]]:
-    """For each table, the factor on each of its columns."""
-    columns = {
-        (what, key): (sheet.titles[key], sheet.units[key])
+def _set_scales(sheets: dict[str, Sheet], notes: list[str]) -> None:
+    """The units of all tables together decide whether any column is converted."""
+    titles = {
+        (what, key): title
         for what, sheet in sheets.items()
-        for key in sheet.titles
+        for key, title in sheet.titles.items()
         if key in DIMENSIONS and sheet.has(key)
     }
-    found: dict[str, dict[str, float]] = {what: {} for what in sheets}
-    for (what, key), scale in scales(columns, notes).items():
-        found[what][key] = scale
-    return found
+    for (what, key), scale in scales(titles, notes).items():
+        sheets[what].scales[key] = scale
 
 
-def _points(sheet: Sheet, scale: dict[str, float]) -> tuple[list[str], dict[str, list[float]]]:
+def _points(sheet: Sheet) -> tuple[list[str], dict[str, list[float]]]:
     """The ids of the nodes, and their coordinates on each axis that the table has."""
     ids, seen = sheet.required("id"), set()
     for id, line in zip(ids, sheet.lines, strict=True):
@@ -90,11 +88,11 @@ def _points(sheet: Sheet, scale: dict[str, float]) -> tuple[list[str], dict[str,
     axes = [axis for axis in "xyz" if sheet.has(axis)]
     for axis in axes if len(axes) > 1 else "xy":
         sheet.required(axis)
-    return ids, {axis: _figures(sheet, axis, scale) for axis in axes}
+    return ids, {axis: _figures(sheet, axis) for axis in axes}
 
 
-def _figures(sheet: Sheet, key: str, scale: dict[str, float]) -> list[Any]:
-    values = members.scaled(sheet, key, scale)
+def _figures(sheet: Sheet, key: str) -> list[Any]:
+    values = members.scaled(sheet, key)
     for value, line in zip(values, sheet.lines, strict=True):
         if not isinstance(value, float | None):
             raise sheet.error(f"{sheet.titles[key]!r} cannot hold a law", "Write a number.", line)
@@ -134,14 +132,13 @@ def _cases(sheet: Sheet) -> list[str]:
     return cases
 
 
-def _add_forces(forces: Forces, sheet: Sheet, nodes: list[str], axes: str, scale: dict[str, float]) -> None:
+def _add_forces(forces: Forces, sheet: Sheet, nodes: list[str], axes: str) -> None:
     """Forces at one node in one case add up."""
     cases, repeated = _cases(sheet), []
-    parts = {axis: _figures(sheet, f"f{axis}", scale) for axis in "xyz"}
+    parts = {axis: _figures(sheet, f"f{axis}") for axis in "xyz"}
     for axis, own in parts.items():
-        if (
-            None in own and 0 in own and sheet.what == "loads"
-        ):  # Its writer types a 0 where there is no force.
+        # Where its writer types a 0 for no force, a blank may be a slip.
+        if None in own and 0 in own and sheet.what == "loads":
             warn(
                 f"{sheet.file}, line {sheet.lines[own.index(None)]}: the blank force along {axis} counts as 0"
             )
@@ -163,17 +160,15 @@ def _add_forces(forces: Forces, sheet: Sheet, nodes: list[str], axes: str, scale
         )
 
 
-def _forces(
-    sheets: dict[str, Sheet], ids: list[str], axes: str, scale: dict[str, dict[str, float]]
-) -> Forces:
+def _forces(sheets: dict[str, Sheet], ids: list[str], axes: str) -> Forces:
     forces: Forces = defaultdict(dict)
     _refuse_bending(sheets["nodes"])
-    _add_forces(forces, sheets["nodes"], ids, axes, scale["nodes"])
+    _add_forces(forces, sheets["nodes"], ids, axes)
     if sheet := sheets.get("loads"):
         _refuse_bending(sheet)
         if not any(map(sheet.has, _FORCES)):
             raise sheet.error("the table of loads has no forces", "Call their columns fx, fy and fz.")
-        _add_forces(forces, sheet, _known_nodes(sheet, "node", ids), axes, scale["loads"])
+        _add_forces(forces, sheet, _known_nodes(sheet, "node", ids), axes)
     if len(forces) > 1 and (dead := [case for case in forces if word(case) in _DEAD]):
         warn(
             f"the case {dead[0]!r} acts alone, and the load factor scales it. "
@@ -213,13 +208,13 @@ def read_truss(data: bytes, path: Path, options: ObjectOptions) -> tuple[Truss, 
     if options.network_keys():
         raise InputError("a truss has no sources, sinks or links", "Leave out the options for networks.")
     sheets, notes = _sheets(data, path, options), list[str]()
-    scale = _scales(sheets, notes)
-    ids, points = _points(sheets["nodes"], scale["nodes"])
+    _set_scales(sheets, notes)
+    ids, points = _points(sheets["nodes"])
     typed_axes = "".join(points)
     held = supports.read_supports(sheets["nodes"], ids, typed_axes, notes)
     if sheet := sheets.get("supports"):
         held |= supports.read_supports(sheet, _known_nodes(sheet, "node", ids), typed_axes, notes)
-    forces = _forces(sheets, ids, typed_axes, scale)
+    forces = _forces(sheets, ids, typed_axes)
     axes = _plane(points, forces, notes)
     letters = {
         id: "".join(new for new, old in zip("xyz", axes, strict=False) if old in held[id]) for id in held
@@ -238,9 +233,9 @@ def read_truss(data: bytes, path: Path, options: ObjectOptions) -> tuple[Truss, 
         "supports": {id: own for id, own in letters.items() if own},
         "permanent": loads.pop("permanent", None),
         "loads": loads,
-    } | members.read_members(sheets["members"], scale["members"], notes)
+    } | members.read_members(sheets["members"], notes)
     if sheet := sheets.get("materials"):
-        rows = members.material_rows(sheet, scale["materials"])
+        rows = members.material_rows(sheet)
         keys["materials"] = dict(zip(sheet.required("name"), rows, strict=True))
     for sheet in sheets.values():
         sheet.warn_of_unused()

@@ -41,7 +41,7 @@ def _places(header: Sequence[str], names: Names) -> dict[str, list[int]]:
 
 
 class Sheet:
-    """One table of a truss. `titles` has the column of each key that it gives, and `units` its unit."""
+    """One table of a truss. `titles` has the column of each key that it gives, and `scales` its factor."""
 
     def __init__(self, what: str, data: bytes, file: Path, options: TableOptions, names: Names) -> None:
         self.what, self.file, self.names = what, file, names
@@ -62,7 +62,7 @@ class Sheet:
                 row[place] = ""
         self.held = TableColumns(self.table, ())
         self.held.used |= set(self.titles.values())
-        self.units = {key: split_unit(name)[1] for key, name in self.titles.items()}
+        self.scales: dict[str, float] = {}
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> InputError:
         return InputError(self.where + cause, remedy, file=self.file, line=line)

@@ -23,21 +23,18 @@ _OTHER_NAMES = {
     "length_factor": "k|effectivelengthfactor",
     "unit_weight": "specificweight|weightdensity",
 }
-MATERIAL_NAMES = {
+_PATTERNS = {
     key: key.replace("_", "") + (f" or {_OTHER_NAMES[key]}" if key in _OTHER_NAMES else "")
-    for key in _OF_MATERIAL
+    for key in (*_OWN, *_OF_MATERIAL)
 }
+MATERIAL_NAMES = {key: _PATTERNS[key] for key in _OF_MATERIAL}
 _SECTION = {axis: f"{axis}{axis[1]}?" for axis in ("iy", "iz", "ix")}
 NAMES = {
     "from": rf"{_NODE}?(from|start|begin|начало){_NODE}?(id)?|({_NODE}|n|end)[1ia]|[1i]{_NODE}|source or i",
     "to": rf"{_NODE}?(to|end|конец){_NODE}?(id)?|({_NODE}|n|end)[2jb]|[2j]{_NODE}|target or j",
     "id": "id or (member|element|bar|стержень)(id|no|number|name)? or no|number|#|№ or name|label",
     "type": "type|тип",
-    **{
-        key: key.replace("_", "") + (f" or {_OTHER_NAMES[key]}" if key in _OTHER_NAMES else "")
-        for key in _OWN
-    },
-    **MATERIAL_NAMES,
+    **_PATTERNS,
     **_SECTION,
 }
 _FLAGS = ("tension_only", "never_fails")
@@ -74,9 +71,9 @@ def _flag(sheet: Sheet, key: str) -> list[Any]:
     return [said in {*YES, "x"} or None for said in words]
 
 
-def scaled(sheet: Sheet, key: str, scales: dict[str, float]) -> list[Any]:
+def scaled(sheet: Sheet, key: str) -> list[Any]:
     """The column's numbers, in the units of the truss."""
-    values, scale = sheet.numbers(key), scales.get(key, 1)
+    values, scale = sheet.numbers(key), sheet.scales.get(key, 1)
     if scale == 1:
         return values
 
@@ -94,15 +91,15 @@ def scaled(sheet: Sheet, key: str, scales: dict[str, float]) -> list[Any]:
     return [converted(value, line) for value, line in zip(values, sheet.lines, strict=True)]
 
 
-def _second_moments(sheet: Sheet, scales: dict[str, float]) -> list[Any]:
+def _second_moments(sheet: Sheet) -> list[Any]:
     """A member buckles about its weakest axis. Beside Iy and Iz, Ix is the constant of torsion."""
     keys = [key for key in _SECTION if sheet.has(key)][:2]
-    rows = zip(*(scaled(sheet, key, scales) for key in ("second_moment", *keys)), strict=True)
+    rows = zip(*(scaled(sheet, key) for key in ("second_moment", *keys)), strict=True)
     return [own if own is not None else min(filter(None, axes), default=None) for own, *axes in rows]
 
 
-def material_rows(sheet: Sheet, scales: dict[str, float]) -> list[dict[str, Any]]:
-    columns = {key: scaled(sheet, key, scales) for key in _OF_MATERIAL}
+def material_rows(sheet: Sheet) -> list[dict[str, Any]]:
+    columns = {key: scaled(sheet, key) for key in _OF_MATERIAL}
     return _rows(columns, len(sheet.lines))
 
 
@@ -112,19 +109,19 @@ def _rows(columns: dict[str, list[Any]], count: int) -> list[dict[str, Any]]:
     ]
 
 
-def read_members(sheet: Sheet, scales: dict[str, float], notes: list[str]) -> dict[str, Any]:
+def read_members(sheet: Sheet, notes: list[str]) -> dict[str, Any]:
     """The keys `members` and, where they all share one, `material`."""
     columns: dict[str, list[Any]] = {"id": sheet.texts("id"), "type": sheet.texts("type")}
     columns |= {key: sheet.required(key) for key in ("from", "to")}
     for key in _OWN:
         if key in _FIGURES:
-            columns[key] = scaled(sheet, key, scales)
+            columns[key] = scaled(sheet, key)
         else:
             columns[key] = _flag(sheet, key) if key in _FLAGS else sheet.texts(key)
-    columns["second_moment"] = _second_moments(sheet, scales)
+    columns["second_moment"] = _second_moments(sheet)
     _tell_of_frame(sheet)
     columns |= trait_columns(sheet.held, notes)
-    names, materials = columns.pop("material"), material_rows(sheet, scales)
+    names, materials = columns.pop("material"), material_rows(sheet)
     materials = [own | ({"name": name} if name else {}) for own, name in zip(materials, names, strict=True)]
     if all(own == materials[0] for own in materials):
         return {"material": materials[0] or None, "members": _rows(columns, len(names))}

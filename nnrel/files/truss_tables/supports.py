@@ -54,11 +54,9 @@ def _of_cell(cell: str, axes: str) -> tuple[str, bool] | None:
 
 def _is_held(sheet: Sheet, title: str, cell: str, line: int) -> bool:
     said = word(cell)
-    if (
-        said not in {*YES, *_FREE, *_PINS, *_FIXED, "x", "+", "✓"} or said == "f"
-    ):  # F is fixed, free or false.
-        if said == "f" and "t" in sheet.held.words(title):
-            return False
+    if said == "f" and "t" in sheet.held.words(title):  # With no T beside it, F may be fixed, free or false.
+        return False
+    if said == "f" or said not in {*YES, *_FREE, *_PINS, *_FIXED, "x", "+", "✓"}:
         raise sheet.error(
             f"{title!r} holds {cell!r}", "Write 1 for an axis that is held, and 0 if not.", line
         )

@@ -73,10 +73,11 @@ def split_unit(title: str) -> tuple[str, str]:
     return title, ""
 
 
-def scales(columns: Mapping[Place, tuple[str, str]], notes: list[str]) -> dict[Place, float]:
-    """The factor on each column, from its name and unit. Units that fit together are left as they are."""
+def scales(titles: Mapping[Place, str], notes: list[str]) -> dict[Place, float]:
+    """The factor on each column, from the unit in its title. Units that fit together are left as they are."""
     sizes, bare = {}, []
-    for key, (title, unit) in columns.items():
+    for key, title in titles.items():
+        unit = split_unit(title)[1]
         if not unit or unit == "-":
             bare.append(title)
         elif (found := unit_size(unit)) and found[1] == DIMENSIONS[key[1]]:
@@ -84,7 +85,7 @@ def scales(columns: Mapping[Place, tuple[str, str]], notes: list[str]) -> dict[P
         else:
             cause = f"{unit!r}, in the column {title!r}, is no unit that is known for it"
             raise InputError(cause, "Use units such as m, mm2, kN and MPa, or consistent ones with no names.")
-    named = few([columns[key][0] for key in sizes])
+    named = few([titles[key] for key in sizes])
     for length, force in product(_LENGTHS.values(), _FORCES.values()):
         fitting = (length ** DIMENSIONS[key][0] * force ** DIMENSIONS[key][1] for _, key in sizes)
         if all(map(math.isclose, fitting, sizes.values())):
