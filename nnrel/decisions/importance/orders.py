@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from nnrel.damage import DamageStrategy
 from nnrel.driver.dispatch import announce_seconds
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
-from nnrel.driver.trials import FailureSteps, Trials
+from nnrel.driver.trials import Trials, trials_under
 from nnrel.evaluators import Evaluator
 from nnrel.indices.sampling import Sampling
 from nnrel.rare_events.cuts import blocks
@@ -37,33 +38,21 @@ class States(Record):
     physical: Bools  # by the rule, where there is a check
 
 
-@dataclass(frozen=True)
-class SurvivedLosses:
+def survived_losses(
+    damage: DamageStrategy, evaluator: Evaluator, trials: Ints, observer: Observer
+) -> Survivals:
     """Trials, with the elements whose loss they survive."""
-
-    gives = Survivals
-    damage: DamageStrategy
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Survivals:
-        found = FailureSteps(self.damage, locate=True)(evaluator, trials, observer)
-        orders, _ = self.damage(trials)
-        survived = (ranks(orders) < found.steps[:, None] - 1).max(axis=0, keepdims=True)
-        return Survivals(**found.arrays(), survived=survived)
+    found = trials_under(damage, evaluator, trials, observer, locate=True)
+    orders, _ = damage(trials)
+    survived = (ranks(orders) < found.steps[:, None] - 1).max(axis=0, keepdims=True)
+    return Survivals(**found.arrays(), survived=survived)
 
 
-@dataclass(frozen=True, eq=False)
-class _Lost:
+def _lost_alone(elements: Ints, evaluator: Evaluator, trials: Ints, observer: Observer) -> States:
     """Trial i loses the i-th of the `elements`, and nothing else. Random values are at their means."""
-
-    gives = States
-    elements: Ints
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> States:
-        failed = np.arange(evaluator.size) == self.elements[trials, None]
-        holds = evaluator.start(trials, observer).operable(failed, draw=1)
-        observer.advance(len(trials))
-        checker = evaluator.checker
-        return States(holds=holds, physical=checker.operable(failed) if checker else holds)
+    failed = np.arange(evaluator.size) == elements[trials, None]
+    holds, checker = evaluator.start(trials).operable(failed, draw=1), evaluator.checker
+    return States(holds=holds, physical=checker.operable(failed) if checker else holds)
 
 
 def single_points(driver: Driver, evaluator: Evaluator, run: Survivals) -> Ints:
@@ -75,7 +64,7 @@ def single_points(driver: Driver, evaluator: Evaluator, run: Survivals) -> Ints:
     suspects = np.flatnonzero(~run.survived.max(axis=0) | varied | (not evaluator.monotone))
     if not (len(suspects) and (evaluator.stands() if varied else run.steps.any())):
         return suspects[:0]
-    found = driver.map("single failures", _Lost(suspects), evaluator, range(len(suspects)))
+    found = driver.map("single failures", partial(_lost_alone, suspects), evaluator, range(len(suspects)))
     if len(disputed := suspects[found.holds != found.physical]):
         ids = ", ".join(evaluator.obj.ids[element] for element in disputed[:10])
         warn(f"neural and sampled differ on whether these are single points of failure: {ids}")

@@ -1,6 +1,7 @@
 """The elements, ranked by how often they end a history and by what they add to the chance of failure."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.check import Check, check_of
 from nnrel.driver.dispatch import duration
 from nnrel.driver.driver import Driver
-from nnrel.driver.trials import FailureSteps, Trials
+from nnrel.driver.outcomes import Aiming
+from nnrel.driver.trials import Trials, trials_under
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rare_events.influence import Influence, exact_influence, exact_shares
@@ -124,7 +126,7 @@ def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _
     elif counter := evaluator.counter(damage):
         fatal = orders.fatal_chances(counter)
     else:
-        run = driver.map(evaluator.obj.title, orders.SurvivedLosses(damage), evaluator)
+        run = driver.map(evaluator.obj.title, partial(orders.survived_losses, damage), evaluator)
         return _Histories(orders.single_points(driver, evaluator, run), run)
     return _Histories(np.flatnonzero(fatal[:, 0]), shares=fatal.sum(axis=1), fatal=fatal)
 
@@ -135,12 +137,12 @@ def _under_order(
     """For damage that is not random: its trials, or else each element's exact share of the fatal failures."""
     if order == "random":
         return [], None
-    damage = driver.damage(evaluator, damage)
+    damage = damage.aimed(Aiming(evaluator))
     if counter := evaluator.counter(damage):
         return [], orders.fatal_chances(counter).sum(axis=1)
     if evaluator.name == "exact" and order != "ageing":  # Lives are always drawn, and the result says so.
         warn(f"the order {order!r} cannot be counted exactly, so its trials are sampled")
-    return [driver.map(order, FailureSteps(damage, locate=True), evaluator)], None
+    return [driver.map(order, partial(trials_under, damage, locate=True), evaluator)], None
 
 
 def _from_histories(found: _Histories, evaluator: Evaluator, types: Ints) -> _Contributions:
@@ -217,14 +219,14 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
     types = np.array([places[element.type] for element in obj.elements])
     notes = assumptions(solver) if solver else [AT_THE_MEANS] * (obj.scatter is not None)
     if not (solver or evaluator.monotone):
-        partial = (
+        caveat = (
             f"{obj.title!r} can recover by losing a member, so its Birnbaum importance counts only the "
             "damage that is reached without an earlier failure. --failure-probability counts every state"
         )
         if obj.is_recogniser:  # That is so of every one, and no surprise to warn of.
-            notes.append(f"{partial}.")
+            notes.append(f"{caveat}.")
         else:
-            warn(partial)
+            warn(caveat)
     runs, counted = _under_order(driver, evaluator, damage, order)
     found = _histories(driver, evaluator, solver)
     runs += [found.run] if found.run else []  # the first gives the shares

@@ -11,8 +11,7 @@ from nnrel.objects import TechnicalObject
 
 
 def _assess(driver: Driver, obj: TechnicalObject, options: ReliabilityOptions) -> Reliability:
-    if len(failed := options.failed_in(obj)) == len(obj.elements):
-        raise InputError(f"every element of {obj.title!r} has failed already", "Name fewer.")
+    failed = options.failed_in(obj)
     loads = None if options.fragility is None else numbers("fragility", options.fragility)
     if obj.declaration.has_reserve and obj.scatter is not None:
         from nnrel.decisions.reliability.scattered import assess_scattered  # It brings in SciPy.

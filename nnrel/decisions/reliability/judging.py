@@ -10,13 +10,12 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.conditions import Conditions
-from nnrel.core.errors import warn
-from nnrel.core.estimate import Estimate, wilson
+from nnrel.core.estimate import Estimate
 from nnrel.core.losses import as_losses
 from nnrel.core.observer import Observer
 from nnrel.counting.chances import Chances, log_sum
 from nnrel.damage.draws import drawn_conditions
-from nnrel.driver.check import POOR_AGREEMENT, StateCheck, advice_for
+from nnrel.driver.check import StateCheck, state_check
 from nnrel.driver.checkpoints import task_named
 from nnrel.driver.dispatch import LONG_RUN_SECONDS, duration
 from nnrel.driver.driver import Driver
@@ -25,7 +24,7 @@ from nnrel.evaluators import Batch, Evaluator
 from nnrel.rare_events.judge import LEAST_EFFORT, DamageJudge, effort_for, keys_of, seconds_for, shrink
 from nnrel.rare_events.mixture import Mixture
 from nnrel.rare_events.tally import Tally
-from nnrel.rules import Rule, rule_under
+from nnrel.rules import Rule
 
 OWN_RULE_EFFORT = 2000
 """What a user's rule costs is not known beforehand, and no result may depend on the clock."""
@@ -88,39 +87,26 @@ class _Asking:
     models: Ints
     given: Circumstances
 
-    def start(
-        self, evaluator: Evaluator, trials: Ints, observer: Observer
-    ) -> tuple[Bools, Batch, Rule | None]:
+    def _start(self, evaluator: Evaluator, trials: Ints) -> tuple[Bools, Batch, Rule | None]:
         """The states, their batch, and the rule for a check."""
         states = np.unpackbits(self.packed[trials], axis=1, count=evaluator.size).view(bool)
         conditions = self.given.conditions(evaluator, self.models[trials])
-        checker = evaluator.checker and rule_under(evaluator.obj, evaluator.checker, conditions)
-        return self.given.whole(states), evaluator.start(self.models[trials], observer, conditions), checker
+        checker = evaluator.checker_under(conditions)
+        return self.given.whole(states), evaluator.start(self.models[trials], conditions), checker
 
-
-class _Judging(_Asking):
-    gives = Judged
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Judged:
-        states, batch, checker = self.start(evaluator, trials, observer)
+    def verdicts(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Judged:
+        states, batch, checker = self._start(evaluator, trials)
         fails = ~batch.operable(states, draw=1)
-        observer.advance(len(trials))
         return Judged(fails=fails, physical=~checker.operable(states) if checker else None)
 
-
-class _Performing(_Asking):
-    gives = Performed
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Performed:
-        states, batch, checker = self.start(evaluator, trials, observer)
+    def performance(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Performed:
+        states, batch, checker = self._start(evaluator, trials)
         found = batch.outcomes(as_losses(states), draw=1).performance
-        observer.advance(len(trials))
         return Performed(performance=found, physical=checker.performance(states) if checker else None)
 
 
 @dataclass(frozen=True, eq=False)
 class _Shrinking:
-    gives = Shrunk
     orders: Ints
     lengths: Ints
     most: int
@@ -128,11 +114,9 @@ class _Shrinking:
 
     def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Shrunk:
         def fails(states: Bools) -> Bools:
-            batch = evaluator.start(np.zeros(len(states), int), observer)
-            return ~batch.operable(self.given.whole(states), draw=1)
+            return ~evaluator.start(np.zeros(len(states), int)).operable(self.given.whole(states), draw=1)
 
         cuts, verdicts = shrink(fails, self.orders[trials], self.lengths[trials], self.most)
-        observer.advance(len(trials))
         return Shrunk(cuts=cuts, verdicts=verdicts)
 
 
@@ -200,14 +184,14 @@ class DrivenJudge(DamageJudge):
 
     def performance(self, evaluator: Evaluator, states: Bools, models: Ints) -> Performed:
         """By this evaluator, which may have another model than the one that gives the verdicts."""
-        work = _Performing(np.packbits(states, axis=1), models, self.given)
-        task = _task("performance", work.packed, models)
-        return self.driver.map("what is left", work, evaluator, range(len(states)), task=task)
+        asked = _Asking(np.packbits(states, axis=1), models, self.given)
+        task = _task("performance", asked.packed, models)
+        return self.driver.map("what is left", asked.performance, evaluator, range(len(states)), task=task)
 
     def _fails(self, states: Bools, models: Ints) -> Bools:
-        work, began = _Judging(np.packbits(states, axis=1), models, self.given), time.perf_counter()
-        task = _task("states", work.packed, models)
-        found = self.driver.map(self._label(states), work, self.evaluator, range(len(states)), task=task)
+        asked, began = _Asking(np.packbits(states, axis=1), models, self.given), time.perf_counter()
+        label, task = self._label(states), _task("states", asked.packed, models)
+        found = self.driver.map(label, asked.verdicts, self.evaluator, range(len(states)), task=task)
         self._timed(len(states), time.perf_counter() - began)
         if found.physical is not None:
             self._physical.update(zip(keys_of(states, models), found.physical.tolist(), strict=True))
@@ -231,16 +215,9 @@ class DrivenJudge(DamageJudge):
         if not self._physical:
             return None
         missed, trials = np.vstack(self._missed), len(self._physical)
-        agreement = 1 - (self._earlier + len(missed)) / trials
         by_rule = self._by_rule.estimate() if self._by_rule.draws else Estimate.undefined("nothing was drawn")
         # The draws go where the network fails, so they can pass by a likely state that it alone survives.
         lost = 0.0 if self.varied else float(np.exp(log_sum(chances.log_joint(missed))).sum()) / self.models
-        gap = max(abs(float(neural) - (by_rule.value or 0)) * (by_rule.value is not None), lost)
-        if agreement < POOR_AGREEMENT or gap > neural.half_width:
-            warn(
-                f"neural and sampled differ on {self._earlier + len(missed):,} of {trials:,} states of "
-                f"{self.evaluator.obj.title!r}, which moves its chance of failure by {gap:.2g}. "
-                f"{advice_for(self.evaluator)}"
-            )
-        low, high = map(float, wilson(agreement, trials))
-        return StateCheck(agreement, low, high, trials, self._earlier, len(missed), by_rule)
+        return state_check(
+            self.evaluator, neural, by_rule, trials, self._earlier, len(missed), "states", lost
+        )

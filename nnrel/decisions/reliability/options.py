@@ -12,7 +12,7 @@ from nnrel.core.settings import require
 from nnrel.counting.chances import Chances, chances_of
 from nnrel.driver.command import FailedOptions, Study, StudyOptions
 from nnrel.objects import TechnicalObject
-from nnrel.objects.probability import checked, with_complement
+from nnrel.objects.probability import checked, failing_and_working
 from nnrel.rare_events.sampler import USUAL_PRECISION
 
 
@@ -55,9 +55,7 @@ class Probabilities(StudyOptions):
     @property
     def common(self) -> tuple[float, float] | None:
         """The chances of failing and of working, where all elements are given the same."""
-        if self.failure_probability is not None:
-            return with_complement(self.failure_probability)
-        return None if self.reliability is None else with_complement(self.reliability)[::-1]
+        return failing_and_working(self.failure_probability, self.reliability)
 
     def time_for(self, obj: TechnicalObject) -> float | None:
         if self.common and not obj.corrodes:

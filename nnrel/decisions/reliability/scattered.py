@@ -17,6 +17,7 @@ from nnrel.decisions.reliability.frequency import RANDOM_VALUES, Frequency
 from nnrel.decisions.reliability.judging import Circumstances, DrivenJudge
 from nnrel.decisions.reliability.options import ReliabilityOptions
 from nnrel.driver.driver import Driver
+from nnrel.evaluators import rule_first
 from nnrel.objects import TechnicalObject
 from nnrel.rules import at_load
 
@@ -57,7 +58,7 @@ def assess_scattered(
     settings, time, precision = driver.settings, given.time_for(truss), float(given.precision)
     chances = element_chances(truss, given.common[0] if given.common else None, time)
     chances[list(failed)] = 1
-    name = "sampled" if settings.evaluator == "auto" else settings.evaluator
+    name = rule_first(settings, truss)
     if name == "exact" and (truss.has_random_values or ((chances > 0) & (chances < 1)).any()):
         what = "has random values" if truss.has_random_values else "corrodes and has failure probabilities"
         raise InputError(

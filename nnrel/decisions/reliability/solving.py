@@ -13,6 +13,7 @@ from nnrel.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS
 from nnrel.decisions.reliability.judging import Circumstances, DrivenJudge
 from nnrel.decisions.reliability.options import Probabilities
 from nnrel.driver.driver import Driver
+from nnrel.evaluators import rule_first
 from nnrel.objects import Network, TechnicalObject
 from nnrel.rare_events.bounds import bounded, require_few_sets
 from nnrel.rare_events.judge import JudgedRule, effort_for
@@ -62,10 +63,8 @@ class Solver:
         self.chances = given.chances(obj, failed=failed)
         if self.asked == "exact" and obj.has_rule:
             _refuse_the_hopeless(obj, self.chances)
-        usual = "sampled" if obj.has_rule else "neural"
-        self.evaluator = driver.evaluator(
-            obj, evaluator=usual if self.asked == "auto" else self.asked, **changes
-        ).after(failed)
+        name = rule_first(driver.settings, obj)
+        self.evaluator = driver.evaluator(obj, evaluator=name, **changes).after(failed)
         self.judge = DrivenJudge(driver, self.evaluator, Circumstances(failed, given.time_for(obj) or 0.0))
         self.sampler = Sampler(self.judge, self.chances, driver.settings.seed)
         self.diagram: Diagram | None = None

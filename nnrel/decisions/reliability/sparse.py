@@ -1,6 +1,7 @@
 """The chance of failure of an object with too many elements to hold anything for each: by plain draws."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,20 +13,18 @@ from nnrel.decisions.reliability.consequences import NO_SHED
 from nnrel.decisions.reliability.frequency import Frequency
 from nnrel.decisions.reliability.options import Probabilities, ReliabilityOptions
 from nnrel.driver.driver import Driver
-from nnrel.driver.outcomes import AtRates, mean_of
+from nnrel.driver.outcomes import at_rates, mean_of
 from nnrel.objects import TechnicalObject
-from nnrel.objects.probability import with_complement
+from nnrel.objects.probability import failing_and_working
 from nnrel.rare_events.tally import Tally
 
 
 def _common_probability(obj: TechnicalObject, given: Probabilities) -> float:
     if given.common:
         return given.common[0]
-    if given.time_for(obj) is None and not (obj.types or obj.element_traits):
-        if obj.failure_probability is not None:
-            return with_complement(obj.failure_probability)[0]
-        if obj.reliability is not None:
-            return with_complement(obj.reliability)[1]
+    own = failing_and_working(obj.failure_probability, obj.reliability)
+    if own and given.time_for(obj) is None and not (obj.types or obj.element_traits):
+        return own[0]
     raise InputError(
         f"the {len(obj.elements):,} elements of {obj.title!r} can only be given one common probability",
         "Give --failure-probability, such as the bit error rate.",
@@ -38,8 +37,8 @@ def assess_sparse(
     """Each draw has a binomial number of faults. There are as many draws as trials."""
     q = _common_probability(obj, given)
     evaluator = driver.evaluator(obj)
-    damage = driver.damage(evaluator, RandomDamage(obj, driver.settings.seed), failed)
-    found = driver.map(obj.title, AtRates(damage, [q]), evaluator.after(failed))
+    damage = RandomDamage(obj, driver.settings.seed).after(failed)
+    found = driver.map(obj.title, partial(at_rates, damage, [q]), evaluator.after(failed))
     fails, draws = np.flatnonzero(~found.operable[:, 0]), len(found.operable)
     failing = Tally(np.zeros(len(fails)), draws, fails).estimate(evaluator.sampling.models)
     warn_if_short(failing, draws, float(given.precision))
