@@ -146,7 +146,7 @@ def test_neither_batches_nor_resuming_change_the_result(tmp_path, monkeypatch):
     stored = nnrel.reliability(CASES / "bar-10.yaml", batch=1, out=tmp_path, **keys)
     assert stored.failure_probability.value == pytest.approx(whole.failure_probability.value, rel=1e-12)
     monkeypatch.setattr("nnrel.decisions.collapse.draws.by_evaluator", None)
-    monkeypatch.setattr(plastic._Solving, "_lesson", None)
+    monkeypatch.setattr("nnrel.decisions.collapse.weakest._solved", None)
     resumed = nnrel.reliability(CASES / "bar-10.yaml", batch=1, out=tmp_path, resume=True, **keys)
     assert resumed.failure_probability == stored.failure_probability
     assert (

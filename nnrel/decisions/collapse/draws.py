@@ -1,7 +1,6 @@
 """Weighted draws and their verdicts, as work for the driver, and the estimate that they give."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,13 +8,12 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Estimate, wilson
-from nnrel.core.observer import SILENT, Observer
+from nnrel.core.observer import Observer
 from nnrel.decisions.collapse.problem import Problem, generator
 from nnrel.driver.checkpoints import task_named
 from nnrel.driver.records import SUMMED, Record
 from nnrel.evaluators import Evaluator
 from nnrel.rare_events.normal_mixture import NormalMixture, States
-from nnrel.rules import rule_under
 
 if TYPE_CHECKING:
     from nnrel.models.failure_modes import FailureModes
@@ -50,16 +48,15 @@ def by_evaluator(problem: Problem, states: States) -> Bools:
     evaluator, fails = problem.evaluator, np.zeros(len(states.down), bool)
     size = evaluator.batch_size() if evaluator.neural else BLOCK
     for rows in (np.arange(first, min(first + size, len(fails))) for first in range(0, len(fails), size)):
-        batch = evaluator.start(rows, SILENT, problem.conditions(states.normals[rows]))
+        batch = evaluator.start(rows, problem.conditions(states.normals[rows]))
         fails[rows] = ~batch.operable(states.down[rows], draw=1)
     return fails
 
 
 def by_rule(problem: Problem, states: States) -> Bools:
-    rule = problem.evaluator.rule
-    if rule is None or not len(states.down):
+    if not len(states.down):
         return np.zeros(0, bool)
-    return ~rule_under(problem.truss, rule, problem.conditions(states.normals)).operable(states.down)
+    return ~problem.rule_under(states.normals).operable(states.down)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +121,6 @@ class Weighing:
     modes let stand, and a failure among them counts for the inverse of that share.
     """
 
-    gives = Weighed
     mixture: NormalMixture
     screen: Screen | None
     time: float
@@ -143,8 +139,8 @@ class Weighing:
         return Weighed.joined(blocks)
 
     def _block(self, problem: Problem, modes: "FailureModes | None", block: int) -> Weighed:
-        random, count = generator(problem.evaluator.settings.seed, self.stage, block), BLOCK
-        count = min(count, self.last - block * BLOCK)
+        random = generator(problem.evaluator.settings.seed, self.stage, block)
+        count = min(BLOCK, self.last - block * BLOCK)
         states, condemned, share = self.mixture.draw(random, count), np.zeros(count, bool), np.ones(count)
         if self.screen and modes is not None:
             safeties = safety(problem, modes, states)
@@ -179,8 +175,3 @@ class Weighing:
         screened = (len(screen.modes), len(screen.gaps)) if screen else ()
         asked = load, self.time, self.stage, self.last, math.log(self.scale), *screened
         return task_name("draws", mixture.centres, mixture.chances, mixture.shares, *asked)
-
-
-def as_margins(fails: Callable[[States], Bools], down: Bools) -> Callable[[Floats, Ints], Floats]:
-    """Verdicts in the form of margins, for limit states that each have their row of `down`."""
-    return lambda normals, rows: np.where(fails(States(normals, down[rows])), -1.0, 1.0)

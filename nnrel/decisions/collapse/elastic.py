@@ -1,6 +1,5 @@
 """Where an elastic or brittle truss first overloads a member or deflects too far, and what breaks next."""
 
-from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -8,13 +7,13 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.errors import warn
 from nnrel.counting.chances import log
-from nnrel.decisions.collapse.draws import BLOCK, Screen, Weighing, as_margins, by_rule
+from nnrel.decisions.collapse.draws import BLOCK, Screen, Weighing, by_rule
 from nnrel.decisions.collapse.findings import Mode
 from nnrel.decisions.collapse.problem import Problem, generator
 from nnrel.driver.driver import Driver
-from nnrel.rare_events.design_points import along, centres, design_points, unit
+from nnrel.rare_events.design_points import FARTHEST, along, centres, design_points, unit
 from nnrel.rare_events.normal_mixture import MOST_POINTS, NormalMixture, Points, States
-from nnrel.rules import rule_under
+from nnrel.rules.truss.elastic import RisingRule
 
 ANALYSES = 500_000
 """A step of the search may analyse this many members, summed over its states."""
@@ -48,6 +47,10 @@ class _Sequence(NamedTuple):
     directions: Floats
     reach: Floats
     point: Floats
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.point))
 
     def then(self, limit: int, direction: Floats, reach: float) -> "_Sequence":
         """With one more limit. The nearest point of all the half-spaces is a least-distance problem."""
@@ -87,8 +90,7 @@ class ElasticAim:
         problem = self.problem
 
         def margins(rows: slice) -> Floats:
-            conditions, count = problem.conditions(normals[rows]), len(normals[rows])
-            rule = cast(Any, rule_under(problem.truss, cast(Any, problem.evaluator.rule), conditions))
+            rule, count = cast(RisingRule, problem.rule_under(normals[rows])), len(normals[rows])
             found = rule.margins(np.tile(down, (count, 1))).reshape(count, -1).clip(-1e6, 1e6)
             return found if limits is None else found[np.arange(count), limits[rows]]
 
@@ -145,7 +147,10 @@ class ElasticAim:
     def _to_failure(self, directions: Floats, down: Bools, halvings: int = 6) -> Floats:
         """How far the truss goes in each direction before its rule says that it fails."""
         down = np.broadcast_to(down, (len(directions), down.shape[-1]))
-        margins = as_margins(partial(by_rule, self.problem), down)
+
+        def margins(normals: Floats, rows: Ints) -> Floats:
+            return np.where(by_rule(self.problem, States(normals, down[rows])), -1.0, 1.0)
+
         beta = along(margins, directions, np.arange(len(directions)), halvings)
         return np.where(beta > 0, beta, -1.0)
 
@@ -169,21 +174,16 @@ class ElasticAim:
             beta = self._to_failure(directions, down)
             found = found.joined(self._points(directions, beta, down, [sequence.limits for sequence in beam]))
             least, children = min(least, beta.min()), {}
-            going = [s for s, far in zip(beam, beta, strict=True) if far > np.linalg.norm(s.point) + 0.25]
+            going = [s for s, far in zip(beam, beta, strict=True) if far > s.distance + 0.25]
             self._cut_short |= len(going) > width
             for sequence in going[:width]:
                 lost = down | np.isin(np.flatnonzero(system.can_fail), self._broken(sequence.limits))
-                for step in zip(
-                    *self._nearest(sequence.point, lost, 6, sequence.limits[0] // self._each), strict=True
-                ):
-                    child = sequence.then(*step)
-                    if step[0] not in sequence.limits and np.linalg.norm(child.point) < min(
-                        least + FAR / 2, 37
-                    ):
+                next_limits = self._nearest(sequence.point, lost, 6, sequence.limits[0] // self._each)
+                for limit, direction, reach in zip(*next_limits, strict=True):
+                    child = sequence.then(limit, direction, reach)
+                    if limit not in sequence.limits and child.distance < min(least + FAR / 2, FARTHEST):
                         children[frozenset(child.limits), child.point.round(1).tobytes()] = child
-            beam = sorted(children.values(), key=lambda child: float(np.linalg.norm(child.point)))[
-                : 4 * width
-            ]
+            beam = sorted(children.values(), key=lambda child: child.distance)[: 4 * width]
         return found
 
     def _aimed(self, down: Bools, effort: float, ties: int = 0) -> Points:
@@ -268,9 +268,6 @@ class ElasticAim:
         if len(limits) > 1:
             what = "a sequence of breaks"
         if place >= 2 * system.members:
-            axis = system.limited[(place - 2 * system.members) % len(system.limited)]
-            node, letter = np.argwhere(system.free)[axis]
-            what = (
-                f"deflection of node {list(problem.truss.nodes)[node]!r} along {problem.truss.axes[letter]}"
-            )
+            node, axis = system.axis_name(system.limited[(place - 2 * system.members) % len(system.limited)])
+            what = f"deflection of node {node!r} along {axis}"
         return Mode(elements, beta, lost, f"{what} under {problem.demand_name(demand)}")

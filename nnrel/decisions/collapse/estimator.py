@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import ndtri_exp
 
-from nnrel.core.errors import warn
-from nnrel.core.estimate import Estimate, wilson
+from nnrel.core.estimate import Estimate
 from nnrel.counting.chances import log_sum
 from nnrel.decisions.collapse.draws import BLOCK, Weighed, Weighing, by_evaluator
 from nnrel.decisions.collapse.elastic import ElasticAim
 from nnrel.decisions.collapse.findings import Mode
 from nnrel.decisions.collapse.problem import Problem
-from nnrel.driver.check import POOR_AGREEMENT, StateCheck, advice_for
+from nnrel.driver.check import StateCheck, state_check
 from nnrel.driver.driver import Driver
 from nnrel.rare_events.normal_mixture import NormalMixture, States
 
@@ -83,8 +82,12 @@ class Estimator:
                 aimed, screen = self.aim.proposal()
             if wanted > spent:
                 mixture = aimed.also_at(whole.outliers())
+        checked, earlier, later = whole.counts.tolist()
+        if not checked:
+            return Chance(failure, spent)
         by_rule = whole.estimate(scale, mixture.shares[0], rule=True)
-        return Chance(failure, spent, _check(problem, whole, failure, by_rule))
+        check = state_check(problem.evaluator, failure, by_rule, checked, earlier, later, "draws")
+        return Chance(failure, spent, check)
 
     def modes(self) -> list[Mode]:
         """The likeliest modes of the latest problem. The β of one with losses allows for their chance."""
@@ -115,18 +118,3 @@ def _wanted(failure: Estimate, spent: int, precision: float) -> int:
         return min(4 * spent, HOPELESS)
     excess = 2 * failure.half_width / (precision * failure.value)
     return spent if excess <= 1 else math.ceil(spent * min(1.03 * excess**2, 4))
-
-
-def _check(problem: Problem, whole: Weighed, neural: Estimate, by_rule: Estimate) -> StateCheck | None:
-    checked, earlier, later = whole.counts.tolist()
-    if not checked:
-        return None
-    agreement, gap = 1 - (earlier + later) / checked, abs(float(neural) - float(by_rule))
-    if agreement < POOR_AGREEMENT or gap > neural.half_width:
-        advice = advice_for(problem.evaluator)
-        warn(
-            f"neural and sampled differ on {earlier + later:,} of {checked:,} draws of "
-            f"{problem.truss.title!r}, which moves its chance of failure by {gap:.2g}. {advice}"
-        )
-    low, high = map(float, wilson(agreement, checked))
-    return StateCheck(agreement, low, high, checked, earlier, later, by_rule)

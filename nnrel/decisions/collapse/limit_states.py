@@ -1,14 +1,12 @@
 """Each known mechanism as a limit state: its design point, intact and after the likeliest losses."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 from scipy.special import log_ndtr
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.counting.chances import log, log_sum
 from nnrel.decisions.collapse.problem import Problem
+from nnrel.models.failure_modes import FailureModes
 from nnrel.objects.truss_values import SIGNS
 from nnrel.rare_events.design_points import along, centres, design_points, unit
 from nnrel.rare_events.normal_mixture import Points, States
@@ -31,26 +29,18 @@ NEGLIGIBLE = np.log(1e-4)
 """Damage whose share of the likeliest point's chance has a logarithm under this is passed over."""
 
 
-@dataclass(frozen=True, eq=False)
-class Mechanisms:
-    """A row for each mechanism and a demand that drives it."""
+class LimitStates:
+    """A row for each of the `pairs`: a neuron of the `modes`, and a demand that drives its mechanism."""
 
-    problem: Problem
-    stretch: Floats  # [mode, member]
-    movement: Floats  # [mode, free axis]
-    demand: Ints
-
-    @cached_property
-    def _own(self) -> list[tuple[Ints, Ints]]:
-        """Normals that each drive one member alone, with those members. One step shows all their slopes."""
-        found = (self.problem.truss.values.values.own_columns(key) for key in SIGNS)
-        return [(columns, members) for columns, members in found if len(columns)]
-
-    @cached_property
-    def shared(self) -> Ints:
-        """The other normals."""
-        own = np.concatenate([np.zeros(0, np.int64), *(columns for columns, _ in self._own)])
-        return np.setdiff1d(np.arange(len(self.problem.names)), own)
+    def __init__(self, problem: Problem, modes: FailureModes, pairs: list[tuple[int, int]]) -> None:
+        self.problem = problem
+        neurons, self.demand = np.array(pairs, np.int64).reshape(-1, 2).T
+        self.stretch, self.movement = modes.stretch.numpy()[neurons], modes.movement.numpy()[neurons]
+        # Normals that each drive one member alone, with those members. One step shows all their slopes.
+        found = {key: problem.truss.values.values.own_columns(key) for key in SIGNS}
+        self._own = {key: pair for key, pair in found.items() if len(pair[0])}
+        own = np.concatenate([columns for columns, _ in found.values()])
+        self.shared = np.setdiff1d(np.arange(len(problem.names)), own)  # the other normals
 
     def _terms(self, states: States, modes: Ints) -> Floats:
         """`[state, member + 1]`: the work that each member absorbs, and last that of the loads, negated."""
@@ -77,7 +67,7 @@ class Mechanisms:
             moved[:, columns] += step
             return (self._terms(States(moved, states.down), modes) - terms) / step
 
-        for columns, members in self._own:
+        for columns, members in self._own.values():
             slopes[:, columns] = change(columns)[:, members]
         for column in self.shared:
             slopes[:, column] = change(column).sum(axis=1)
@@ -124,10 +114,9 @@ class Mechanisms:
         Such modes may be as many as the members, and draws about one of them never meet the others. The
         members are tried under the shared values of a few such modes, as of a wind from either side.
         """
-        values, variables = self.problem.truss.values.values, points.normals.shape[1]
+        variables = points.normals.shape[1]
         weaker = np.zeros((self.problem.system.members, variables))
-        for key in SIGNS:
-            columns, members = values.own_columns(key)
+        for key, (columns, members) in self._own.items():
             weaker[members, columns] = 1 if key == "section_loss" else -1
         weaker, found = weaker[weaker.any(axis=1)], [np.zeros((0, variables))]
         own, shared = np.delete(points.normals, self.shared, axis=1), points.normals[:, self.shared]
@@ -139,12 +128,14 @@ class Mechanisms:
             left &= np.linalg.norm(shared - shared[point], axis=1) > LONE
         return np.vstack(found)
 
-    def damaged(self, intact: Points) -> Points:
-        """The likeliest design points with some of a mode's members down. `intact` has a row for each mode.
+    def with_losses(self, intact: Points) -> Points:
+        """The `intact` design point of each mode, and after them the likeliest with some members down.
 
         A beam search ranks the sets of losses by a linear margin, from which a lost member takes its work.
         """
         problem, modes = self.problem, intact.mode
+        if not problem.uncertain.any():
+            return intact
         origin = problem.undamaged(np.zeros(intact.normals.shape))
         margin, slopes = self._slopes(origin, modes)
         secant = (intact.beta > 0.5) & np.isfinite(intact.beta)
@@ -153,7 +144,8 @@ class Mechanisms:
         taken = self._terms(origin, modes)[:, :-1][:, problem.system.can_fail] * problem.uncertain
         best = float(intact.log_chances(problem.chances).max(initial=-np.inf))
         modes, down = _likely_losses(margin / spread, taken / spread[:, None], log(problem.chances), best)
-        return self.points(modes, States(0 * intact.normals[modes], down | problem.always_down))
+        start = States(0 * intact.normals[modes], down | problem.always_down)
+        return intact.joined(self.points(modes, start))
 
 
 def _likely_losses(beta: Floats, taken: Floats, logs: Floats, best: float) -> tuple[Ints, Bools]:
@@ -171,13 +163,8 @@ def _likely_losses(beta: Floats, taken: Floats, logs: Floats, best: float) -> tu
         scores += chance[:, None]
         best, promise = max(best, scores[:, 0].max(initial=-np.inf)), log_sum(scores)
         kept = np.argsort(-promise, kind="stable")[: min(BEAM, (promise > best + NEGLIGIBLE).sum())]
-        modes, chance, beta, last, down = (
-            modes[kept],
-            chance[kept],
-            beta[kept],
-            last[kept],
-            down[parent[kept]],
-        )
+        modes, chance, beta, last = (column[kept] for column in (modes, chance, beta, last))
+        down = down[parent[kept]]
         down[np.arange(len(kept)), last] = True
         found.append((modes, down, scores[kept, 0]))
     modes, down, scores = (np.concatenate(column) for column in zip(*found, strict=True))

@@ -1,25 +1,19 @@
 """The collapse mechanisms of a plastic truss: they are learnt from the evaluator, and steer the draws."""
 
-from dataclasses import dataclass
-from typing import Any, cast
-
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.core.observer import SILENT, Observer
 from nnrel.decisions.collapse.draws import BLOCK, CONDEMNED, Screen, safety, task_name
 from nnrel.decisions.collapse.findings import Mode
-from nnrel.decisions.collapse.limit_states import Mechanisms
+from nnrel.decisions.collapse.limit_states import LimitStates
 from nnrel.decisions.collapse.problem import Problem, generator
+from nnrel.decisions.collapse.weakest import weakest_mechanisms
 from nnrel.driver.driver import Driver
-from nnrel.driver.records import Record
-from nnrel.evaluators import Evaluator
 from nnrel.models.failure_modes import FailureModes
 from nnrel.rare_events.normal_mixture import NormalMixture, Points, States, raised
-from nnrel.rules import rule_for, rule_under
 
-LESSON = 48
-"""So many states are solved together, from a cold start, so that no tie depends on the batch."""
+SOLVES = 48
+"""So many states are solved together."""
 
 MOST_SHARED = 500
 MOST_JUDGES = 2000
@@ -33,37 +27,6 @@ WELL_LEARNT = 0.005
 """Learning stops once the modes overrate the safety by this share of its scatter, on average."""
 
 _LEARNING = 1 << 20
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Lessons(Record):
-    movement: Floats  # [state, free axis]
-    demand: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class _Solving:
-    """The weakest mechanism of each state, by the equilibrium model or by the rule."""
-
-    gives = Lessons
-    states: States
-    time: float
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Lessons:
-        lessons = [self._lesson(evaluator, slice(LESSON * n, LESSON * (n + 1))) for n in trials.tolist()]
-        observer.advance(len(trials))
-        return Lessons.joined(lessons)
-
-    def _lesson(self, evaluator: Evaluator, rows: slice) -> Lessons:
-        (normals, down), truss = self.states.part(rows), cast(Any, evaluator.obj)
-        conditions = truss.values.conditions(normals, self.time)
-        if not evaluator.neural:
-            found = cast(Any, rule_under(truss, rule_for(truss), conditions)).collapses(down)
-            return Lessons(movement=found.movement, demand=found.demand)
-        model = cast(Any, evaluator.start(np.arange(len(down)), SILENT, conditions)).model
-        model.set_losses([np.flatnonzero(row) for row in down])
-        found = model.mechanisms()
-        return Lessons(movement=found.movement, demand=np.where(found.case < 0, len(truss.cases), found.case))
 
 
 class PlasticAim:
@@ -80,10 +43,8 @@ class PlasticAim:
         self._tried_members = False
         self._random = generator(driver.settings.seed, _LEARNING)
 
-    def _mechanisms(self) -> Mechanisms:
-        neurons, demands = np.array(list(self._pairs), np.int64).reshape(-1, 2).T
-        stretch, movement = self.modes.stretch.numpy(), self.modes.movement.numpy()
-        return Mechanisms(self.problem, stretch[neurons], movement[neurons], demands)
+    def _limit_states(self) -> LimitStates:
+        return LimitStates(self.problem, self.modes, list(self._pairs))
 
     def learn(self, states: States) -> None:
         """Solve these states, keep their mechanisms, and find the design points anew."""
@@ -91,9 +52,9 @@ class PlasticAim:
         if len(states.down):
             task = task_name("modes", *states, problem.time, problem.truss.load)
             label = f"Seeking modes of failure, {len(self.modes):,} found so far"
-            lessons = range(-(-len(states.down) // LESSON))
-            found = self.driver.map(
-                label, _Solving(states, problem.time), problem.evaluator, lessons, task=task
+            conditions = problem.conditions(states.normals)
+            found = weakest_mechanisms(
+                self.driver, label, problem.evaluator, states.down, conditions, SOLVES, task
             )
             neurons = self.modes.learn(found.movement @ problem.system.matrix, found.movement)
             pairs = zip(neurons.tolist(), found.demand.tolist(), strict=True)
@@ -101,13 +62,10 @@ class PlasticAim:
             self._add_kin(np.unique(neurons[neurons >= 0]))
         if len(self._pairs) == known == len(self._intact.mode):
             return
-        mechanisms = self._mechanisms()
-        new = np.arange(len(self._intact.mode), len(self._pairs))
+        limit_states, new = self._limit_states(), np.arange(len(self._intact.mode), len(self._pairs))
         start = problem.undamaged(np.zeros((len(new), len(problem.names))))
-        self._intact = self._intact.joined(mechanisms.points(new, start))
-        points = (
-            self._intact.joined(mechanisms.damaged(self._intact)) if problem.uncertain.any() else self._intact
-        )
+        self._intact = self._intact.joined(limit_states.points(new, start))
+        points = limit_states.with_losses(self._intact)
         self.points = points.joined(self._rivals).likeliest(problem.chances, neglected=NEGLECTED)
 
     def _add_kin(self, neurons: Ints) -> None:
@@ -129,16 +87,16 @@ class PlasticAim:
     def _first_states(self) -> States:
         """The means; each shared variable far up and down; wide draws; and each likely loss, with more."""
         problem, random = self.problem, self._random
-        variables, shared = len(problem.names), self._mechanisms().shared[:MOST_SHARED]
+        variables, shared = len(problem.names), self._limit_states().shared[:MOST_SHARED]
         axes = np.zeros((2 * len(shared) + 1, variables))
         axes[np.arange(2 * len(shared)), np.repeat(shared, 2)] = np.tile([-4.5, 4.5], len(shared))
-        count = min(16 + 8 * variables, 3 * LESSON) if variables else 0
+        count = min(16 + 8 * variables, 3 * SOLVES) if variables else 0
         wide = random.standard_normal((count, variables)) * random.uniform(1.5, 3.5, (count, 1))
         states = [problem.undamaged(axes), problem.undamaged(wide)]
         if problem.uncertain.any():
             likeliest = np.argsort(-problem.chances * problem.uncertain, kind="stable")
-            singles = likeliest[: min(problem.uncertain.sum(), 4 * LESSON)]
-            several = (raised(problem.chances, more) for more in (2, 3, 5) for _ in range(LESSON // 2))
+            singles = likeliest[: min(problem.uncertain.sum(), 4 * SOLVES)]
+            several = (raised(problem.chances, more) for more in (2, 3, 5) for _ in range(SOLVES // 2))
             down = [problem.always_down | (np.arange(len(likeliest)) == element) for element in singles]
             down += [random.random(len(chances)) < chances for chances in several]
             states.append(States(random.standard_normal((len(down), variables)), np.array(down)))
@@ -150,22 +108,20 @@ class PlasticAim:
         self._intact = self._rivals = Points.none(len(problem.names), len(problem.chances))
         first = self._first_states()
         self.learn(first.part(slice(None, None, 4)) if self._pairs else first)
-        if not self._tried_members and len(weak := self._mechanisms().weak_members(self.points)):
+        if not self._tried_members and len(weak := self._limit_states().weak_members(self.points)):
             self._tried_members = True
             self.learn(problem.undamaged(weak))
         calm, visited = 0, set[tuple[int, bytes]]()
         for _ in range(min(8 + problem.system.members // 25, 40)):
-            draws = NormalMixture.about(self.points, problem.chances).draw(self._random, 8 * LESSON)
+            draws = NormalMixture.about(self.points, problem.chances).draw(self._random, 8 * SOLVES)
             before = safety(problem, self._judges(), draws)
             standing = np.flatnonzero(before >= CONDEMNED)
-            nearest = standing[np.argsort(before[standing], kind="stable")[: LESSON // 3]]
-            rows = np.union1d(standing[: LESSON // 3], nearest)
-            keys = [
-                (mode, down.tobytes()) for mode, down in zip(self.points.mode, self.points.down, strict=True)
-            ]
-            fresh = [place for place, key in enumerate(keys[: 4 * LESSON]) if key not in visited][
-                : LESSON // 3
-            ]
+            nearest = standing[np.argsort(before[standing], kind="stable")[: SOLVES // 3]]
+            rows = np.union1d(standing[: SOLVES // 3], nearest)
+            keys = list(
+                zip(self.points.mode[: 4 * SOLVES], map(np.ndarray.tobytes, self.points.down), strict=False)
+            )
+            fresh = [place for place, key in enumerate(keys) if key not in visited][: SOLVES // 3]
             visited.update(keys[place] for place in fresh)
             drawn, aimed = draws.part(rows), self.points.part(np.array(fresh, np.int64))
             self.learn(States(np.vstack([drawn.normals, aimed.normals]), np.vstack([drawn.down, aimed.down])))
@@ -178,7 +134,7 @@ class PlasticAim:
             calm = calm + 1 if np.minimum(self._gaps[-1] / scatter, 1).mean() < WELL_LEARNT else 0
             if calm == 2:
                 break
-        self._rivals = self._mechanisms().rivals(self.points, self._random)
+        self._rivals = self._limit_states().rivals(self.points, self._random)
         self.points = self.points.joined(self._rivals).likeliest(problem.chances, neglected=NEGLECTED)
 
     def proposal(self) -> tuple[NormalMixture, Screen | None]:
@@ -198,8 +154,7 @@ class PlasticAim:
         stretch, movement = self.modes.stretch[neuron].numpy(), self.modes.movement[neuron].numpy()
         absorbed = np.abs(stretch) * np.where(stretch > 0, system.tension, system.compression)
         yielding = (np.abs(stretch) > 1e-5) & (absorbed > 0) & system.working(down[None])[0]
-        moved = np.zeros(system.free.shape)
-        moved[system.free] = movement.round(6) + 0.0
+        moved = system.by_node(movement.round(6) + 0.0)
         return Mode(
             [problem.truss.member_ids[member] for member in np.flatnonzero(yielding)],
             beta,

@@ -15,6 +15,7 @@ from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.rare_events.normal_mixture import States
+from nnrel.rules import Rule, rule_under
 from nnrel.rules.truss.system import Trials, TrussSystem
 
 CELLS = 1 << 21
@@ -94,6 +95,9 @@ class Problem:
 
     def conditions(self, normals: Floats) -> Conditions:
         return self.truss.values.conditions(normals, self.time)
+
+    def rule_under(self, normals: Floats) -> Rule:
+        return rule_under(self.truss, cast(Rule, self.evaluator.rule), self.conditions(normals))
 
     def arrays(self, normals: Floats) -> Trials:
         return self.system.under(self.conditions(normals))

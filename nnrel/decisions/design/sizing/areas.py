@@ -9,7 +9,8 @@ from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError
 from nnrel.core.numerals import Figure, is_percentage, number
 from nnrel.objects.random_laws import RandomLaw
-from nnrel.objects.truss import Member, Truss
+from nnrel.objects.truss import Truss
+from nnrel.objects.truss_parts import Member
 
 _FOLLOW_THE_AREA = ("area", "tension_capacity", "compression_capacity")
 _IN_THE_VALUES_UNIT = {"mean", "median", "scale", "sd", "location", "low", "high"}

@@ -11,7 +11,7 @@ from torch.nn.functional import softplus
 from nnrel.core.arrays import Floats
 from nnrel.core.conditions import Conditions
 from nnrel.counting.chances import log_sum
-from nnrel.decisions.collapse.limit_states import Mechanisms
+from nnrel.decisions.collapse.limit_states import LimitStates
 from nnrel.decisions.collapse.problem import Problem
 from nnrel.decisions.design.sizing.descent import BATCH, Descent, Sample
 from nnrel.decisions.design.sizing.search import Design, Search
@@ -62,16 +62,12 @@ class _Aim:
         if not (self.variables and self._normals):
             return
         problem, pairs = Problem(search.evaluator, self.time, self.chances), list(self._normals)
-        neurons, demands = np.array(pairs).T
-        stretch, movement = search.modes.stretch.numpy(), search.modes.movement.numpy()
-        mechanisms = Mechanisms(problem, stretch[neurons], movement[neurons], demands)
+        limit_states = LimitStates(problem, search.modes, pairs)
         start = problem.undamaged(np.array(list(self._normals.values())))
-        points = mechanisms.points(np.arange(len(pairs)), start)
+        points = limit_states.points(np.arange(len(pairs)), start)
         kept = np.argsort(points.beta, kind="stable")[:MOST_FOLLOWED]
         self._normals = {pairs[mode]: points.normals[mode] for mode in kept}
-        if problem.uncertain.any():
-            points = points.joined(mechanisms.damaged(points))
-        self.points = points.likeliest(self.chances, MOST_AIMS)
+        self.points = limit_states.with_losses(points).likeliest(self.chances, MOST_AIMS)
 
     def mixture(self) -> NormalMixture:
         """Its shares are flatter than an estimate would want, since other modes lead once the sizes move."""
@@ -81,13 +77,13 @@ class _Aim:
         defence, aimed = np.full(mixture.fixed, 0.05), mixture.shares[mixture.fixed :] ** 0.4
         return replace(mixture, shares=np.append(defence, (1 - defence.sum()) * aimed / aimed.sum()))
 
-    def lesson(self) -> States:
+    def to_solve(self) -> States:
         """The means, draws, the draws that the modes only just let stand, and the likeliest design points."""
         search, draws = self.search, self.mixture().draw(self.search.random, DRAWS // 2)
         rows = np.arange(SOLVES, 2 * SOLVES)
         if len(search.modes):
             sample = Sample(search, draws.down, self.conditions(draws))
-            safety = sample.judged(search.sizes[search.allowance.group])
+            safety = sample.judged(search.shares)
             distinct = np.unique(safety, return_index=True)[1]
             rows = distinct[safety[distinct] >= 0][:SOLVES]
         means = States(np.zeros((1, self.variables)), (self.chances == 1)[None])
@@ -103,13 +99,13 @@ def for_chance(search: Search, chances: Floats, time: float) -> Design:
     tried, search.most_rounds = [], ROUNDS
     for rate, width in zip(np.geomspace(*RATES, ROUNDS), np.geomspace(*widths, ROUNDS), strict=True):
         search.move_to(descent.sizes)
-        aim.learn(aim.lesson())
+        aim.learn(aim.to_solve())
         if not len(search.modes):
             continue
         mixture = aim.mixture()
         draws = mixture.draw(search.random, DRAWS)
         sample, log_weights = Sample(search, draws.down, aim.conditions(draws)), mixture.log_weights(draws)
-        if (falls := sample.judged(search.sizes[group]) < 0).any():
+        if (falls := sample.judged(search.shares) < 0).any():
             search.show("log10_chance", float(log_sum(log_weights[falls]) - math.log(DRAWS)) / math.log(10))
         loss = partial(_log_chance, log_weights=sample.tensor(log_weights), width=float(width))
         batches = search.random.integers(DRAWS, size=(STEPS, 2 * BATCH))

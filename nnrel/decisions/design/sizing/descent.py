@@ -44,11 +44,7 @@ class Sample:
         unit = float(np.abs(system.demands).max()) or 1.0
         resistance, factors = values.resistance(conditions), values.quantity("factor", conditions)
         factors = factors if values.values.is_random("factor") else factors[:1]
-        movement = search.modes.movement.numpy()
-
-        def here(array: np.ndarray) -> Tensor:
-            return _tensor(array, self.device)
-
+        movement, here = search.modes.movement.numpy(), self.tensor
         self.modes = search.modes.subset(np.arange(len(search.modes))).to(self.device, torch.float32)
         self.working = here(system.working(down))
         self.resistance = Resistance(
@@ -58,9 +54,8 @@ class Sample:
             here(resistance.imperfection),
             here(np.zeros((1, 1))),
         )
-        self.shares = here(
-            search.truss.load * factors[:, None, :-1] * system.shares
-        )  # [state, case, pattern]
+        # The share of each pattern in each case, [state, case, pattern].
+        self.shares = here(search.truss.load * factors[:, None, :-1] * system.shares)
         self.on_permanent, self.weights = here(factors[:, -1:]), here(values.weights(conditions) / unit)
         # The work in each mode: of each pattern, of the permanent forces, and of a unit of a member's weight.
         self.by_pattern = here(system.patterns @ movement.T / unit)
@@ -96,7 +91,7 @@ class Sample:
     def judged(self, shares: Floats) -> Floats:
         """The `log_safety` of every state."""
         parts = torch.arange(self.count, device=self.device).split(2 * BATCH)
-        found = [self.log_safety(_tensor(shares, self.device), rows) for rows in parts]
+        found = [self.log_safety(self.tensor(shares), rows) for rows in parts]
         return torch.cat(found).cpu().numpy().astype(float)
 
     def tensor(self, values: np.ndarray) -> Tensor:

@@ -51,7 +51,7 @@ def for_index(search: Search, damage: DamageStrategy) -> Design:
         trials = first + TRIALS + np.arange(STATES)
         down = ranks(damage(trials)[0]) < random.integers(most + 1, size=(STATES, 1))
         sample = Sample(search, down, damage.conditions(trials))
-        distance = np.abs(sample.judged(search.sizes[search.allowance.group]))
+        distance = np.abs(sample.judged(search.shares))
         nearest = np.argsort(distance, kind="stable")[: max(int((distance < 0.5 + 4 * width).sum()), BATCH)]
         batches = random.choice(nearest, (STEPS, BATCH))
         descent.improve(sample, batches, partial(_fallen, width=float(width)), float(rate))

@@ -10,6 +10,7 @@ import numpy as np
 from nnrel.core.arrays import Bools, Ints
 from nnrel.core.errors import few
 from nnrel.core.observer import Observer
+from nnrel.core.orders import ranks
 from nnrel.damage.worst import WorstDamage
 from nnrel.decisions.design.sizing.maximin import CLOSE, NO_LOAD, Bounds, raise_least
 from nnrel.decisions.design.sizing.search import Design, Search
@@ -55,20 +56,11 @@ class Cut(Record):
     exists: Bools
 
 
-@dataclass(frozen=True)
-class _Attack:
+def _attack(seed: int, evaluator: Evaluator, trials: Ints, observer: Observer) -> Cut:
     """The smallest cut set that the search for the worst order finds."""
-
-    gives = Cut
-    seed: int
-
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Cut:
-        cut = WorstDamage(evaluator.obj, self.seed).aimed(Aiming(evaluator), whole=False).cut
-        ids = cut.elements if cut else None
-        observer.advance(1)
-        return Cut(
-            elements=np.array(evaluator.obj.positions(ids or []), int), exists=np.array([ids is not None])
-        )
+    cut = WorstDamage(evaluator.obj, seed).aimed(Aiming(evaluator)).cut
+    ids = cut.elements if cut else None
+    return Cut(elements=np.array(evaluator.obj.positions(ids or []), int), exists=np.array([ids is not None]))
 
 
 def _costliest(search: Search, bounds: Bounds, count: int, cut: Ints) -> Bools:
@@ -81,7 +73,7 @@ def _costliest(search: Search, bounds: Bounds, count: int, cut: Ints) -> Bools:
         return np.array([np.isin(np.arange(size), lost) for lost in combinations(range(size), count)])
     down = np.isin(np.arange(size), cut[:count])[None]
     if len(modes):
-        sized, stretch = bounds.given.scaled(search.sizes[search.allowance.group]), modes.stretch.numpy()
+        sized, stretch = bounds.given.scaled(search.shares), modes.stretch.numpy()
         absorbed = stretch * np.where(stretch > 0, sized.tension, -sized.compression)
         feared = _highest(absorbed[:, search.system.can_fail], count)
         bounds.add(np.arange(len(modes)), feared)
@@ -95,7 +87,7 @@ def _costliest(search: Search, bounds: Bounds, count: int, cut: Ints) -> Bools:
 
 
 def _highest(values: np.ndarray, count: int) -> Bools:
-    return np.argsort(np.argsort(-values, axis=1, kind="stable"), axis=1) < count
+    return ranks(np.argsort(-values, axis=1, kind="stable")) < count
 
 
 def for_worst_order(search: Search) -> Design:
@@ -107,7 +99,7 @@ def for_worst_order(search: Search) -> Design:
     for attack in range(MOST_ATTACKS):
         search.move_to(sizes)
         label, task = search.label("the worst order"), search.task("attack")
-        cut = search.driver.map(label, _Attack(search.seed), search.evaluator, range(1), task=task)
+        cut = search.driver.map(label, partial(_attack, search.seed), search.evaluator, range(1), task=task)
         if not cut.exists[0]:
             return Design(sizes)
         search.show("smallest_cut", count := len(cut.elements))
