@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,13 +11,10 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.report.page import Cell, Chart, Page, Table
+from nnrel.report.page import Cell, Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, plain_log_axis, shortened
 from nnrel.report.trials import band
 from nnrel.report.truss_drawing import draw_mechanism, draw_truss, figure_size
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MODES_DRAWN = 3
 MOST_BARS = 12
@@ -37,7 +34,7 @@ def _in_words(mode: Json) -> str:
     return f"{mode['limit']}{members}" + (f", with {few(mode['down'])} down" if mode["down"] else "")
 
 
-def draw_mode(figure: "Figure", truss: Truss, mode: Json, failed: Sequence[str] = ()) -> None:
+def draw_mode(figure: Figure, truss: Truss, mode: Json, failed: Sequence[str] = ()) -> None:
     """A mechanism is shown as it moves. Otherwise the members that give way are marked."""
     if not mode["movement"]:
         marked = {*mode["elements"], *mode["down"]}
@@ -48,7 +45,7 @@ def draw_mode(figure: "Figure", truss: Truss, mode: Json, failed: Sequence[str] 
     draw_mechanism(figure, truss, moved, lost=[*mode["down"], *failed])
 
 
-def _draw_influence(figure: "Figure", influence: Json) -> None:
+def _draw_influence(figure: Figure, influence: Json) -> None:
     names, shares = list(influence)[:MOST_BARS], list(influence.values())[:MOST_BARS]
     if len(influence) > MOST_BARS:
         names, shares = [*names, f"{len(influence) - MOST_BARS:,} others"], [*shares, 1 - sum(shares)]

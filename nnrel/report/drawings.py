@@ -1,7 +1,7 @@
 """Any object as a picture, and its neural network beside it."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,8 @@ from nnrel.core.arrays import Floats
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.kind import resolved
-from nnrel.report.page import Chart
+from nnrel.report.page import Chart, Figure
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_SYNAPSES = 6000
 MOST_PAIRED = 20
@@ -45,14 +42,12 @@ def object_charts(obj: TechnicalObject, model: Json | None) -> list[Chart]:
     return [object_chart(obj), alone]
 
 
-def draw_object(
-    figure: "Figure", obj: TechnicalObject, values: Floats | None = None, label: str = ""
-) -> None:
+def draw_object(figure: Figure, obj: TechnicalObject, values: Floats | None = None, label: str = "") -> None:
     """Fill a figure, which may be resized. `values`, one per element, colour the elements."""
     resolved(obj.declaration.drawing)(figure, obj, values, label)
 
 
-def draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None, label: str) -> None:
+def draw_elements(figure: Figure, obj: TechnicalObject, values: Floats | None, label: str) -> None:
     """An object that is only a rule has no structure to show, so its elements stand in rows."""
     count = len(obj.ids)
     across = int(np.ceil(np.sqrt(2 * count))) if count > 8 else count
@@ -78,7 +73,7 @@ def draw_elements(figure: "Figure", obj: TechnicalObject, values: Floats | None,
     axes.set_axis_off()
 
 
-def draw_pair(figure: "Figure", obj: TechnicalObject, diagram: dict[str, list]) -> None:
+def draw_pair(figure: Figure, obj: TechnicalObject, diagram: dict[str, list]) -> None:
     """The object on the left, and its network on the right."""
     # A drawing sizes its own figure, so it is made first and then moved aside.
     draw_object(figure, obj)

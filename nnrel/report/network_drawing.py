@@ -1,6 +1,6 @@
 """A network as a picture. A large one names only its terminals and its critical elements."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,8 @@ from nnrel.core.arrays import Floats
 from nnrel.objects import Network
 from nnrel.report import network_layout
 from nnrel.report.labels import BACKING, Label, place_labels
+from nnrel.report.page import Figure
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_NAMED_NODES = 45
 MOST_NAMED_LINKS = 20
@@ -33,7 +31,7 @@ FLAT = 0.3
 class _Drawing:
     """The elements follow one another as links, nodes and generators, and so do `colours` and `weights`."""
 
-    def __init__(self, figure: "Figure", network: Network) -> None:
+    def __init__(self, figure: Figure, network: Network) -> None:
         self.figure, self.network = figure, network
         self.place = {name: index for index, name in enumerate(network.node_names)}
         self.ends = np.array([(self.place[link.start], self.place[link.end]) for link in network.links])
@@ -167,9 +165,7 @@ class _Drawing:
         place_labels(self.axes, labels, obstacles, 0.8 * self.figure.get_size_inches())
 
 
-def draw_network(
-    figure: "Figure", network: Network, values: ArrayLike | None = None, label: str = ""
-) -> None:
+def draw_network(figure: Figure, network: Network, values: ArrayLike | None = None, label: str = "") -> None:
     """`values`, one per element, colour and widen the elements, and the highest are named.
 
     Values that are all 0 or 1 mark some elements, and `label` says what the mark means.

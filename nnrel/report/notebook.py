@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, TypeVar
 from nnrel.core.errors import InputError, suggest
 from nnrel.core.result import Result
 from nnrel.objects import TechnicalObject
-from nnrel.report.page import Chart, Table, spread
+from nnrel.report.page import Chart, Figure, Table, spread
 from nnrel.report.pages import page_for
 from nnrel.report.style import figure_of, shortened
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 Named = TypeVar("Named", Table, Chart)
@@ -67,7 +66,7 @@ def html(result: Result) -> str:
     )
 
 
-def plot(result: Result, name: str | None) -> "Figure":
+def plot(result: Result, name: str | None) -> Figure:
     return figure_of(_named("chart", name, page_for(result).charts))
 
 
@@ -83,7 +82,7 @@ def frame(result: Result, name: str | None) -> "DataFrame":
     return pd.DataFrame(rows, columns=columns)
 
 
-def plot_object(obj: TechnicalObject) -> "Figure":
+def plot_object(obj: TechnicalObject) -> Figure:
     from nnrel.report.drawings import object_chart
 
     return figure_of(object_chart(obj))

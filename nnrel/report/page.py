@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nnrel.core.estimate import Estimate
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    import matplotlib.figure
+
+Figure: TypeAlias = "matplotlib.figure.Figure"
+"""For annotations. Matplotlib is slow to import, so it is loaded only when a chart is drawn."""
 
 Cell = str | int | float | Estimate | None
 
@@ -29,7 +32,7 @@ class Chart:
 
     name: str
     caption: str
-    draw: "Callable[[Figure], None]"
+    draw: Callable[[Figure], None]
     size: tuple[float, float] = (7.0, 4.2)  # inches
 
 

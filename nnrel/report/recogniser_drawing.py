@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.objects.neural import NeuralObject
+from nnrel.report.page import Figure
 from nnrel.report.style import COLOURS, GREY, are_marks, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_DOTS = 64
 """In a layer. A wider one is drawn as a band."""
@@ -20,7 +18,7 @@ MOST_NAMED = 60
 MOST_MOMENTS = 12
 
 
-def _draw_bars(figure: "Figure", sizes: Mapping[str, float], label: str, what: str) -> None:
+def _draw_bars(figure: Figure, sizes: Mapping[str, float], label: str, what: str) -> None:
     """For elements that are no neurons in rows. Where there are many names, only some are written."""
     rows, names = len(sizes), [shortened(name, 48) for name in sizes]
     figure.set_size_inches(
@@ -34,9 +32,7 @@ def _draw_bars(figure: "Figure", sizes: Mapping[str, float], label: str, what: s
     axes.grid(False, axis="y")
 
 
-def draw_recogniser(
-    figure: "Figure", obj: NeuralObject, values: Floats | None = None, label: str = ""
-) -> None:
+def draw_recogniser(figure: Figure, obj: NeuralObject, values: Floats | None = None, label: str = "") -> None:
     if obj.group_sites:
         shown = map(len, obj.group_sites.values()) if values is None else values
         label = f"{obj.unit}s" if values is None else label
@@ -48,7 +44,7 @@ def draw_recogniser(
         _draw_neurons(figure, obj, values, label)
 
 
-def _draw_neurons(figure: "Figure", obj: NeuralObject, values: Floats | None, label: str) -> None:
+def _draw_neurons(figure: Figure, obj: NeuralObject, values: Floats | None, label: str) -> None:
     """A row for each layer, from the first down. `values`, one per neuron, colour the neurons."""
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
@@ -99,7 +95,7 @@ def _binned(values: Floats, per_bin: int) -> Floats:
     return np.add.reduceat(values, starts) / np.diff([*starts, len(values)])
 
 
-def draw_answers(figure: "Figure", description: Mapping[str, Any], history: Mapping[str, Any]) -> None:
+def draw_answers(figure: Figure, description: Mapping[str, Any], history: Mapping[str, Any]) -> None:
     """Test patterns across, and under each the answers of one trial as its neurons die."""
     patterns, truth = description["patterns"], description["true_classes"]
     names = [shortened(name, 10) for name in description["class_names"]] + ["NaN"]  # no answer is -1

@@ -1,17 +1,13 @@
 """The drop in accuracy after each failure and its recovery, as a figure and as series."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nnrel.core.observer import RECOVERY_SERIES
 from nnrel.core.result import Json
-from nnrel.report.page import Chart
+from nnrel.report.page import Chart, Figure
 from nnrel.report.style import COLOURS, GREY
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 KEYS = ("before", "after", "training_steps")
 
@@ -21,7 +17,7 @@ def _retrained(result: Json) -> bool:
     return any(recovery["training_steps"]) or recovery["before"] != recovery["after"]
 
 
-def _draw(figure: "Figure", result: Json) -> None:
+def _draw(figure: Figure, result: Json) -> None:
     from matplotlib.ticker import MaxNLocator
 
     mean, one, retrained = result["recovery"], result.get("history"), _retrained(result)

@@ -1,6 +1,6 @@
 """The tree of a block diagram, machine or tower. Lengths are in inches, and the figure is sized to fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 from nnrel.objects import Blocks
 from nnrel.objects.logic import LogicObject
 from nnrel.objects.machine import Machine
+from nnrel.report.page import Figure
 from nnrel.report.style import COLOURS, GREY, are_marks, highest
 from nnrel.report.tree_layout import FOLDED, TRANSFER, Layout, layout_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FONT, LINE = 7.5, 0.15
 MOST_OUTLINED = 5000
@@ -37,7 +35,7 @@ def _key(obj: LogicObject, layout: Layout, ranked: bool) -> list[str]:
     return lines
 
 
-def draw_tree(figure: "Figure", obj: LogicObject, values: ArrayLike | None = None, label: str = "") -> None:
+def draw_tree(figure: Figure, obj: LogicObject, values: ArrayLike | None = None, label: str = "") -> None:
     """Fill an empty figure with the object's tree, and resize it to fit.
 
     `values`, one per element in the order of `obj.ids`, colour the elements; `label` names the colour bar.

@@ -1,17 +1,15 @@
 """A truss as a figure: flat for a plane truss, in 3-D for a spatial one."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.objects.truss import Truss
 from nnrel.report.labels import Label, place_labels
+from nnrel.report.page import Figure
 from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LOW = 0.35
 """A truss this low for its length has the colour bar beneath it."""
@@ -37,13 +35,13 @@ def _slope(truss: Truss) -> float:
     return float(span[-1] / max(span[:-1].max(), 1e-3 * span.max()))
 
 
-def draw_whole_truss(figure: "Figure", truss: Truss, values: Floats | None, label: str) -> None:
+def draw_whole_truss(figure: Figure, truss: Truss, values: Floats | None, label: str) -> None:
     figure.set_size_inches(figure_size(truss))
     draw_truss(figure, truss, values, label, named=True)
 
 
 def draw_truss(
-    figure: "Figure",
+    figure: Figure,
     truss: Truss,
     values: Sequence[float | None] | Floats | None = None,
     label: str = "",
@@ -89,7 +87,7 @@ def draw_truss(
         _name_members(figure, axes, segments, {member: truss.member_ids[member] for member in critical})
 
 
-def _axes_for(figure: "Figure", truss: Truss) -> tuple[Any, Floats]:
+def _axes_for(figure: Figure, truss: Truss) -> tuple[Any, Floats]:
     """Axes for the truss, and its nodes as `[node, axis]`."""
     spatial = {"projection": "3d", "computed_zorder": False} if len(truss.axes) == 3 else {}
     return figure.add_subplot(**spatial), np.array(list(truss.nodes.values()))
@@ -111,7 +109,7 @@ def _width(truss: Truss) -> float:
 
 
 def _finish(
-    figure: "Figure", axes: Any, truss: Truss, points: Floats, case: str | None, marked: Sequence[str] = ()
+    figure: Figure, axes: Any, truss: Truss, points: Floats, case: str | None, marked: Sequence[str] = ()
 ) -> None:
     """Supports, loads, the frame about the `points`, and the legend."""
     _mark(axes, truss, list(truss.supports), "support", marker="^", color="black", markersize=8)
@@ -127,7 +125,7 @@ def _name_nodes(axes: Any, truss: Truss) -> None:
         axes.text(*point, f"  {shortened(name, LONGEST_LABEL)}", fontsize=8, va="bottom", zorder=5)
 
 
-def _name_members(figure: "Figure", axes: Any, segments: Floats, names: Mapping[int, str]) -> None:
+def _name_members(figure: Figure, axes: Any, segments: Floats, names: Mapping[int, str]) -> None:
     """A label points off the middle of its member, since crossing members share that."""
     anchors = np.average(segments[list(names)], axis=1, weights=(0.62, 0.38))
     points = np.linspace(segments[:, 0], segments[:, 1], 14).reshape(-1, segments.shape[2])
@@ -143,7 +141,7 @@ def _magnification(points: Floats, moved: Floats) -> float:
 
 
 def draw_mechanism(
-    figure: "Figure", truss: Truss, movement: Floats, case: str | None = None, lost: Collection[str] = ()
+    figure: Figure, truss: Truss, movement: Floats, case: str | None = None, lost: Collection[str] = ()
 ) -> None:
     """The truss before and after a `movement`, given by free axis or as `[node, axis]`.
 
@@ -173,7 +171,7 @@ def draw_mechanism(
         _name_members(figure, axes, segments, {member: truss.member_ids[member] for member in named})
 
 
-def draw_deflection(figure: "Figure", truss: Truss, moved: Floats, case: str) -> None:
+def draw_deflection(figure: Figure, truss: Truss, moved: Floats, case: str) -> None:
     """The truss at rest, and with the displacements `moved[node, axis]` magnified."""
     (axes, points), ends, width = _axes_for(figure, truss), truss.ends(), _width(truss)
     scale = float(f"{_magnification(points, moved):.1g}")
@@ -184,7 +182,7 @@ def draw_deflection(figure: "Figure", truss: Truss, moved: Floats, case: str) ->
     _finish(figure, axes, truss, np.vstack([points, after]), case)
 
 
-def draw_breaks(figure: "Figure", truss: Truss, members: Sequence[str], case: str) -> None:
+def draw_breaks(figure: Figure, truss: Truss, members: Sequence[str], case: str) -> None:
     """The `members` that break under a case, numbered in their order."""
     (axes, points), width = _axes_for(figure, truss), _width(truss)
     segments, broken = points[truss.ends()], [truss.member_ids.index(id) for id in members]
@@ -195,7 +193,7 @@ def draw_breaks(figure: "Figure", truss: Truss, members: Sequence[str], case: st
     _name_members(figure, axes, segments, {member: f"{n}: {truss.member_ids[member]}" for n, member in first})
 
 
-def draw_sizes(figure: "Figure", given: Truss, design: Truss) -> None:
+def draw_sizes(figure: Figure, given: Truss, design: Truss) -> None:
     """Both trusses, with each member as wide as a round bar of its area. Colours show the change."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.collections import LineCollection
@@ -246,7 +244,7 @@ def _projected(axes: Any, points: Floats) -> Floats:
 
 
 def _colour(
-    figure: "Figure", axes: Any, values: Floats, label: str, signed: bool, low: bool
+    figure: Figure, axes: Any, values: Floats, label: str, signed: bool, low: bool
 ) -> tuple[Any, Floats]:
     """Adds the colour bar. Returns each member's colour, and its size as a share of the largest."""
     from matplotlib import colormaps

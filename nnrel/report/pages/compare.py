@@ -3,23 +3,19 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, order_of, unusual_damage, worst_cut
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, short_names, shortened
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import INDICES, band, check_table, counts_of, method, with_limits
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def _draw_curves(figure: "Figure", variants: Sequence[Json]) -> None:
+def _draw_curves(figure: Figure, variants: Sequence[Json]) -> None:
     axes = figure.add_subplot()
     for variant in variants:
         curve = variant["curve"]
@@ -29,7 +25,7 @@ def _draw_curves(figure: "Figure", variants: Sequence[Json]) -> None:
     figure.legend(loc="outside lower center", ncols=2)
 
 
-def _draw_ranking(figure: "Figure", variants: Sequence[Json], index: str) -> None:
+def _draw_ranking(figure: Figure, variants: Sequence[Json], index: str) -> None:
     axes = figure.add_subplot()
     value, low, high = (
         np.array([v["indices"][index][key] for v in variants], float) for key in ("value", "low", "high")

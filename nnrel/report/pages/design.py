@@ -11,15 +11,13 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object, object_chart
 from nnrel.report.methods import PageWords, of_study, unusual_damage
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
 from nnrel.report.trials import at_load, band, counts_of, method, ranged, with_limits
 from nnrel.report.words.objects import counted, listed, performance_of
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from nnrel.objects.truss import Truss
 
 GOALS = {
@@ -110,7 +108,7 @@ def _checks(result: Json) -> list[Table]:
     return [Table("check", "The check against the object's own physics", columns, rows)] if rows else []
 
 
-def _draw_curves(figure: "Figure", curves: dict[str, Json], sizes: Sequence[int]) -> None:
+def _draw_curves(figure: Figure, curves: dict[str, Json], sizes: Sequence[int]) -> None:
     axes = figure.add_subplot()
     shares = [np.array(counts_of(curve)) / size for curve, size in zip(curves.values(), sizes, strict=True)]
     for (name, curve), share, colour in zip(curves.items(), shares, (GREY, COLOURS[0]), strict=False):
@@ -123,7 +121,7 @@ def _draw_curves(figure: "Figure", curves: dict[str, Json], sizes: Sequence[int]
     figure.legend(loc="outside lower center", ncols=2)
 
 
-def _draw_goals(figure: "Figure", scores: dict[str, Json]) -> None:
+def _draw_goals(figure: Figure, scores: dict[str, Json]) -> None:
     for place, (name, score) in enumerate(scores.items(), 1):
         axes = figure.add_subplot(len(scores), 1, place)
         value, low, high = (
@@ -140,7 +138,7 @@ def _draw_goals(figure: "Figure", scores: dict[str, Json]) -> None:
         axes.grid(False)
 
 
-def _draw_layers(figure: "Figure", changes: Sequence[Json]) -> None:
+def _draw_layers(figure: Figure, changes: Sequence[Json]) -> None:
     """A row for each layer that changed: a mark if it is retrained, and the range that its guard passes."""
     rows = {name: row for row, name in enumerate(dict.fromkeys(change["element"] for change in changes))}
     figure.set_size_inches(7, min(1.3 + 0.3 * len(rows), 12))

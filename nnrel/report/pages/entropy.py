@@ -3,22 +3,18 @@
 import textwrap
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import shortened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_BARS = 25
 
 
-def _draw(terms: list[Json], figure: "Figure") -> None:
+def _draw(terms: list[Json], figure: Figure) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     places = range(len(terms))
     left.barh(places, [term["probability"] for term in terms], color="C0")

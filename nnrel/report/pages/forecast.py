@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,10 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.methods import SAME_STEP, PageWords, damage_words, of_study
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
 from nnrel.report.terms import DEGREE, LIVES
 from nnrel.report.trials import agreement, band, check_table, method
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LABELS = {
     "reliability": "reliability",
@@ -55,7 +52,7 @@ def mark_states(axes: Any) -> None:
         axes.text(0.99, beta, f"state {state}", transform=where, ha="right", va="bottom", size=8)
 
 
-def _draw_beta(figure: "Figure", lives: Sequence[Json], designed: bool) -> None:
+def _draw_beta(figure: Figure, lives: Sequence[Json], designed: bool) -> None:
     panels = figure.subplots(1, 1 + designed, squeeze=False)[0]
     for life in lives:
         label = shortened(life["object"])
@@ -74,7 +71,7 @@ def _draw_beta(figure: "Figure", lives: Sequence[Json], designed: bool) -> None:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def _draw(figure: "Figure", lives: Sequence[Json], keys: Sequence[str]) -> None:
+def _draw(figure: Figure, lives: Sequence[Json], keys: Sequence[str]) -> None:
     panels = figure.subplots(2, 2).ravel() if len(keys) == 4 else figure.subplots(1, 3)
     for axes, key in zip(panels, keys, strict=True):
         for life in lives:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +20,10 @@ from nnrel.report.methods import (
     order_of,
     unusual_damage,
 )
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, at_load, check_metrics, check_table, method, ranged
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_BARS = 20
 RATIOS = {
@@ -49,9 +46,7 @@ def _bars(axes: Any, entries: Sequence[Json], key: str, label: str) -> None:
     axes.set_ylim(len(entries) - 0.5, -0.5)
 
 
-def _draw_bars(
-    figure: "Figure", entries: Sequence[Json], names: Sequence[str], labels: dict[str, str]
-) -> None:
+def _draw_bars(figure: Figure, entries: Sequence[Json], names: Sequence[str], labels: dict[str, str]) -> None:
     panels = dict(zip(labels, figure.subplots(1, len(labels), sharey=True), strict=True))
     for key, axes in panels.items():
         _bars(axes, entries, key, labels[key])

@@ -2,19 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.report.methods import PageWords, damage_words, severity
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, shortened
 from nnrel.report.tree_drawing import draw_tree
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 ENDS = {"life": "limit state", "first_failure": "first failure"}
 FIGURES = ("mean", "cv", "at_survival")
@@ -34,7 +30,7 @@ def _rows(lives: Json, condition: str = "") -> list[list[Cell]]:
     ]
 
 
-def _draw_survival(result: Json, figure: "Figure") -> None:
+def _draw_survival(result: Json, figure: Figure) -> None:
     ax, time = figure.subplots(), result["time"]
     for colour, (end, name) in zip(COLOURS, ENDS.items(), strict=False):
         curve = result["curves"][end]
@@ -50,7 +46,7 @@ def _draw_survival(result: Json, figure: "Figure") -> None:
     figure.legend(loc="outside lower center", ncols=2)
 
 
-def _draw_parts(parts: list[Json], figure: "Figure") -> None:
+def _draw_parts(parts: list[Json], figure: Figure) -> None:
     ax = figure.subplots()
     for shift, key in ((-0.2, "ends_life"), (0.2, "fails_first")):
         shares = [estimate(part[key]) for part in parts]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise, takewhile
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nnrel.companions import markov
 from nnrel.companions.markov.fitting import RULES
@@ -13,12 +13,9 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Cell, Chart, Page, Table
+from nnrel.report.page import Cell, Chart, Figure, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
 from nnrel.report.style import COLOURS, shortened
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_MOVES = 24
 
@@ -43,7 +40,7 @@ def _stay(rate: Estimate) -> Cell:
     return Estimate(1 / rate.value, 1 / (rate.high or 1), 1 / rate.low if rate.low else math.inf)
 
 
-def _draw_rates(rates: dict[str, Estimate], figure: "Figure") -> None:
+def _draw_rates(rates: dict[str, Estimate], figure: Figure) -> None:
     ax = figure.subplots()
     # A very wide interval runs off the edge.
     ends = (min(r.high or 0, 4 * r.value) if r.value else r.high for r in rates.values())
@@ -58,14 +55,14 @@ def _draw_rates(rates: dict[str, Estimate], figure: "Figure") -> None:
     ax.set(xlabel="rate, per unit of time", xlim=(0, edge), ylim=(len(rates) - 0.5, -0.5))
 
 
-def _draw_states(rates: list[float], names: list[str], figure: "Figure") -> None:
+def _draw_states(rates: list[float], names: list[str], figure: Figure) -> None:
     curve = markov.states(markov.intensity_matrix(rates), 2 * sum(1 / rate for rate in rates)).curve
     ax = figure.subplots()
     draw_states(ax, curve["time"], curve["probabilities"], names)
     ax.set_xlabel(f"time since state {shortened(names[0], 24)}")
 
 
-def _draw_moves(moves: list[list[Any]], figure: "Figure") -> None:
+def _draw_moves(moves: list[list[Any]], figure: Figure) -> None:
     ax = figure.subplots()
     for side, (label, form) in enumerate((("observed", "{:,.0f}"), ("expected", "{:,.1f}"))):
         places = [place + 0.4 * side - 0.2 for place in range(len(moves))]

@@ -2,23 +2,19 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 MOST_BARS = 25
 
 
-def _draw(elements: list[Json], figure: "Figure") -> None:
+def _draw(elements: list[Json], figure: Figure) -> None:
     ax, places = figure.subplots(), range(len(elements))
     ages, least = [e["age"] for e in elements], [e["residual_life_range"][0] for e in elements]
     more = [e["residual_life"] - sure for e, sure in zip(elements, least, strict=True)]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,15 +10,12 @@ from nnrel.companions.markov.curves import STANDARD_END, THRESHOLDS, reliability
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def _draw(result: Json, figure: "Figure") -> None:
+def _draw(result: Json, figure: Figure) -> None:
     ax, age, times = figure.subplots(), result["age"], result["state_times"]
     end = 1.15 * max(times["5"], age)
     if result["curve"] == "standard":

@@ -2,17 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
@@ -21,7 +17,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     verdict = ", so the element has failed" if result["failed"] else ""
     outlook = f"Failure comes after {repeats:.4g} times this loading." if repeats else "Nothing is damaged."
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         ax = figure.subplots()
         ax.plot(range(len(sums) + 1), [0, *sums], marker="o" if len(sums) < 50 else "", label="damage so far")
         ax.axhline(1, color=COLOURS[1], linestyle="--", label="failure, D = 1")

@@ -1,16 +1,12 @@
 """The page of `nnrel markov states`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.states import draw_states
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
@@ -23,7 +19,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             f"The mean {'number of steps' if clock == 'step' else 'time'} to absorption is {mean:.6g}."
         )
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         ax, sparse = figure.subplots(), len(curve["time"]) <= 40
         draw_states(ax, curve["time"], curve["probabilities"], names, marker="." if sparse else "")
         ax.set_xlabel(clock)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,14 +11,11 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
 from nnrel.report.methods import PageWords, of_study
-from nnrel.report.page import Cell, Chart, Page, Table
+from nnrel.report.page import Cell, Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, shortened
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import at_load, check_metrics, performance_agreement, performance_check_table
 from nnrel.report.words.objects import performance_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_BARS = 24
 COLUMNS = {
@@ -62,7 +58,7 @@ def _table(result: Json) -> Table:
     return Table("outages", "The states, worst first", columns, cells)
 
 
-def _draw_ranking(figure: "Figure", result: Json, label: str) -> None:
+def _draw_ranking(figure: Figure, result: Json, label: str) -> None:
     axes, rows = figure.add_subplot(), result["outages"][:MOST_BARS]
     values, holds = (np.array([row[key] for row in rows]) for key in ("performance", "operable"))
     at = np.arange(len(rows))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,11 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import plain_log_axis, short_names, shortened
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import band, method, performance_agreement, performance_check_table
 from nnrel.report.words.objects import performance_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_BANDS = 4
 """The scatter of more objects would hide their curves."""
@@ -72,7 +69,7 @@ def _horizontal(axes: Any, curves: Sequence[Json], as_share: bool) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _draw(figure: "Figure", curves: Sequence[Json], label: str, reserve: bool) -> None:
+def _draw(figure: Figure, curves: Sequence[Json], label: str, reserve: bool) -> None:
     axes = figure.add_subplot()
     as_share = not curves[0]["rates"] and len({curve["elements"] for curve in curves}) > 1
     for curve, name in zip(curves, short_names([c["object"] for c in curves]), strict=True):

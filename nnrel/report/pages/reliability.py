@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +12,10 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
 from nnrel.report.methods import BY_CHANCE, PageWords, of_study
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
 from nnrel.report.trials import at_load, check_metrics, ranged
 from nnrel.report.words.objects import performance_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_BARS = 20
 
@@ -35,7 +31,7 @@ def _count(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"{count:.4g}"
 
 
-def _draw_cuts(figure: "Figure", cuts: Sequence[Json], total: Estimate) -> None:
+def _draw_cuts(figure: Figure, cuts: Sequence[Json], total: Estimate) -> None:
     axes, rows = figure.subplots(), np.arange(len(cuts))
     chances = np.array([cut["probability"] for cut in cuts])
     ends = [*chances, *filter(None, (total.value, total.high))]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,18 +9,15 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged, survival_axes
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 SHOWN_PLANS = 8
 
 
-def _draw_curves(figure: "Figure", result: Json) -> None:
+def _draw_curves(figure: Figure, result: Json) -> None:
     axes = figure.add_subplot()
     for key, label in (("curve_after", "with the best plan"), ("curve_before", "with no repair")):
         n, *series = result[key].values()
@@ -39,7 +35,7 @@ def _draw_curves(figure: "Figure", result: Json) -> None:
     figure.legend(loc="outside lower center", ncols=2)
 
 
-def _draw_map(figure: "Figure", result: Json) -> None:
+def _draw_map(figure: Figure, result: Json) -> None:
     """Only the moments and depths that were tried get a column or a row."""
     axes, plans = figure.add_subplot(), result["plans"]
     moments, depths = (sorted({plan[key] for plan in plans}) for key in ("moment", "depth"))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
 from nnrel.report.methods import PageWords, already_failed, of_study, unusual_damage, worst_cut
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.recovery import recovery_charts, recovery_series
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import (
@@ -27,11 +26,8 @@ from nnrel.report.trials import (
     with_limits,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def _draw_curve(figure: "Figure", result: Json) -> None:
+def _draw_curve(figure: Figure, result: Json) -> None:
     axes, curve = figure.add_subplot(), result["curve"]
     n = counts_of(curve)
     band(axes, n, with_limits(curve), method(result))

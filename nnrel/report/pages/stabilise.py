@@ -2,20 +2,16 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def _series(result: Json, key: str) -> list[float | None]:
@@ -28,7 +24,7 @@ def _series(result: Json, key: str) -> list[float | None]:
     return [first, *(step[key] for step in result["steps"])]
 
 
-def _draw(figure: "Figure", result: Json) -> None:
+def _draw(figure: Figure, result: Json) -> None:
     from matplotlib.ticker import MaxNLocator
 
     top, bottom = figure.subplots(2, 1, sharex=True)

@@ -3,19 +3,16 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nnrel.companions.entropy import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table, estimate
+from nnrel.report.page import Chart, Figure, Page, Table, estimate
 from nnrel.report.states import left_out_tables, with_interval
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.terms import DEGREE, LIVES
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LEAST_DRAWN = 0.01
 """A lower degree, 0 above all, is drawn here on a logarithmic axis."""
@@ -36,7 +33,7 @@ def _mark_standards(ax: Any, axis: str) -> None:
     plain_log_axis(ax.xaxis if axis == "x" else ax.yaxis)
 
 
-def _draw_entropy(result: Json, figure: "Figure") -> None:
+def _draw_entropy(result: Json, figure: Figure) -> None:
     ax, groups = figure.subplots(), result["groups"]
     ax.set_xscale("log")
     if curve := result["curve"]:
@@ -60,7 +57,7 @@ def _draw_entropy(result: Json, figure: "Figure") -> None:
     figure.legend(loc="outside lower center", ncols=2)
 
 
-def _draw_ages(groups: list[Json], figure: "Figure") -> None:
+def _draw_ages(groups: list[Json], figure: Figure) -> None:
     ax = figure.subplots()
     ax.semilogy(
         [g["age"] for g in groups], [max(g["degree"]["value"], LEAST_DRAWN) for g in groups], marker="o"

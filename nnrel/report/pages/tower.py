@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,9 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.tree_drawing import draw_tree
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 MOST_DRAWN = 200
 
@@ -49,7 +45,7 @@ def _line(section: SectionType) -> dict[str, Any]:
     }
 
 
-def _draw_comparison(result: Json, figure: "Figure") -> None:
+def _draw_comparison(result: Json, figure: Figure) -> None:
     absolute, relative = figure.subplots(1, 2)
     own = result["member_failure_probability"]
     shown = own and 1e-6 <= own <= 0.3
@@ -72,7 +68,7 @@ def _draw_comparison(result: Json, figure: "Figure") -> None:
     figure.legend(*absolute.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def _draw_heights(height: int, figure: "Figure") -> None:
+def _draw_heights(height: int, figure: Figure) -> None:
     axes = figure.subplots(1, len(towers.TARGETS), sharey=True)
     counts = np.unique(np.geomspace(1, max(30, height), 30).round().astype(int))
     for ax, target in zip(axes, towers.TARGETS, strict=True):

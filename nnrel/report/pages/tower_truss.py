@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +10,9 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.methods import ALL_OR_NOTHING, PageWords, damage_words
-from nnrel.report.page import Cell, Chart, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.truss_drawing import draw_truss, figure_size
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MOST_POINTS_ON_A_TERMINAL = 10
 
@@ -35,7 +31,7 @@ def _point(model: Json, n: int) -> Estimate:
     return Estimate(*(model["curve"][key][n] for key in ("p", "low", "high")))
 
 
-def _draw_curves(result: Json, figure: "Figure") -> None:
+def _draw_curves(result: Json, figure: Figure) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axes, n = figure.subplots(), np.arange(_reach(result))
