@@ -70,7 +70,7 @@ def worst_cut(worst: Json | None, name: str = "it") -> list[str]:
 
 
 def severity(objects: Sequence[TechnicalObject]) -> list[str]:
-    severe = any(getattr(obj, "severity", None) for obj in objects)
+    severe = any(obj.common_severity for obj in objects)
     return ["But one severity of service, drawn for each machine, divides all its lives."] * severe
 
 

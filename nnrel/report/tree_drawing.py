@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.objects import Blocks
+from nnrel.objects.kind import resolved
 from nnrel.objects.logic import LogicObject
-from nnrel.objects.machine import Machine
 from nnrel.report.page import Figure
 from nnrel.report.style import COLOURS, GREY, are_marks, highest
 from nnrel.report.tree_layout import FOLDED, TRANSFER, Layout, layout_of
@@ -19,11 +18,7 @@ MOST_CRITICAL, MOST_MARKED = 15, 40
 
 def _key(obj: LogicObject, layout: Layout, ranked: bool) -> list[str]:
     captions = [caption for _, _, caption in layout.captions]
-    lines = ["A gate holds while that many of its branches do."]
-    if isinstance(obj, Machine):
-        lines = ["In brackets: how many spent parts of each type end the assembly's life."]
-    elif isinstance(obj, Blocks) and obj.named:
-        lines[0] += " In a fault tree, “all” is OR and “1 of” is AND."
+    lines = [resolved(obj.declaration.words)(obj).tree_key()]
     if any(caption.startswith(TRANSFER) for caption in captions):
         lines.append(f"{TRANSFER}stands for a shared gate that is drawn elsewhere.")
     if any(caption.endswith(FOLDED) for caption in captions):

@@ -12,7 +12,6 @@ from nnrel.core.errors import few
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.objects.truss import Truss
 from nnrel.report.methods import SAME_STEP, PageWords, damage_words, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
@@ -219,7 +218,7 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     damage = [damage_words("ageing")] * any(
         element.life is not None for obj in objects for element in obj.elements
     )
-    corrodes = any(isinstance(obj, Truss) and obj.values.corrodes for obj in objects)
+    corrodes = any(obj.corrodes for obj in objects)
     damage += [CORROSION] * corrodes
     same = "trials that end at the same time under both." if corrodes else SAME_STEP
     return of_study(result | {"ageing": True}, objects, TERMS | degree | BETA, damage=damage, agreement=same)

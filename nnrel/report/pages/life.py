@@ -5,7 +5,6 @@ from functools import partial
 
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
-from nnrel.objects import TechnicalObject
 from nnrel.objects.logic import LogicObject
 from nnrel.report.methods import PageWords, damage_words, severity
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
@@ -59,9 +58,8 @@ def _draw_parts(parts: list[Json], figure: Figure) -> None:
     figure.legend(loc="outside lower center", ncols=2)
 
 
-def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+def page(result: Json, objects: Sequence[LogicObject]) -> Page:
     (machine,), parts = objects, result["parts"]
-    assert isinstance(machine, LogicObject)
     percent = f"{100 * result['survival']:.10g} % life"
     rows = _rows(result)
     if result["evaluator"] == "exact":
@@ -125,7 +123,7 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+def words(result: Json, objects: Sequence[LogicObject]) -> PageWords:
     method = [
         ("exact", "The survival of the machine is integrated over time."),
         ("sampled", f"{result['trials']:,} machines are simulated, which also gives the shares."),

@@ -10,7 +10,6 @@ import numpy as np
 
 from nnrel.companions import towers
 from nnrel.core.result import Json
-from nnrel.objects import TechnicalObject
 from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
 from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Figure, Page, Table
@@ -114,9 +113,8 @@ def _tables(result: Json, height: int) -> list[Table]:
     ]
 
 
-def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+def page(result: Json, objects: Sequence[Tower]) -> Page:
     (tower,), height = objects, result["sections"][-1]["last"]
-    assert isinstance(tower, Tower)
     stack = tuple(Sections(**section._asdict()) for section in tower.section_types[:MOST_DRAWN])
     drawn = "the tower" if height <= MOST_DRAWN else f"the lowest {MOST_DRAWN} sections"
     whole = _nines(result["reliability"], result["failure_probability"])
@@ -162,5 +160,5 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+def words(result: Json, objects: Sequence[Tower]) -> PageWords:
     return PageWords(TERMS, ["Members fail independently. Every figure is exact."])

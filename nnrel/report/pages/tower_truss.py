@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -46,8 +47,7 @@ def _draw_curves(result: Json, figure: Figure) -> None:
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
-    truss, models = objects[1], result["models"]
-    assert isinstance(truss, Truss)
+    truss, models = cast(Truss, objects[1]), result["models"]
     own = models[-1]
     powers = {model["model"]: estimate(model["indices"]["power"]) for model in models}
     answer = (
@@ -69,7 +69,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         "elastic or brittle one carries every load case. A critical member brings the tower down when "
         "lost alone."
     ]
-    if truss.scatter and truss.scatter.names:
+    if truss.has_random_values:
         notes.append("Each trial draws its own strengths and loads. Critical members are those at the means.")
     for model in (model for model in models if model["check"]):
         check = "{agreement:.1%} [{agreement_low:.1%}, {agreement_high:.1%}]".format(**model["check"])

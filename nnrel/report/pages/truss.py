@@ -8,7 +8,6 @@ import numpy as np
 
 from nnrel.core.errors import few
 from nnrel.core.result import Json
-from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.methods import PageWords
 from nnrel.report.page import Cell, Chart, Page, Table
@@ -49,7 +48,7 @@ def _answer(result: Json, truss: Truss) -> str:
     criterion = result["criterion"]
     at_load = "" if criterion == "rigid" else f" at load {result['load']:g}"
     verdict = "stands" if result["operable"] else "does not stand"
-    means = ", with its random values at their means" * bool(truss.scatter and truss.scatter.names)
+    means = ", with its random values at their means" * truss.has_random_values
     answer = f"The truss {verdict}{at_load} by the {criterion} criterion{means}."
     if result["operable"] is None:
         answer = f"Forces{at_load}. Without strengths there is no verdict."
@@ -216,8 +215,8 @@ def _notes(result: Json, truss: Truss) -> Iterator[str]:
             f"{result['criterion']} criterion."
         )
     if truss.scatter:
-        states = ["with its random values at their means"] * bool(truss.scatter.names)
-        states += ["before any corrosion"] * truss.scatter.corrodes
+        states = ["with its random values at their means"] * truss.has_random_values
+        states += ["before any corrosion"] * truss.corrodes
         yield f"This is the truss {', and '.join(states)}. `nnrel reliability` gives its chance of collapse."
     if result.get("volume") and not result["weight"]:
         yield f"The members' volume is {result['volume']:.6g}. A material's `unit_weight` gives their weight."
@@ -227,9 +226,8 @@ def _notes(result: Json, truss: Truss) -> Iterator[str]:
         yield f"A report draws the first {MOST_CASES_DRAWN} load cases. Its tables hold all."
 
 
-def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+def page(result: Json, objects: Sequence[Truss]) -> Page:
     (truss,) = objects
-    assert isinstance(truss, Truss)
     limit = min(_known(result["limit_load_factor"]).values(), default=None)
     return Page(
         title=f"Truss: {truss.title}",
@@ -257,5 +255,5 @@ TERMS = {
 }
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+def words(result: Json, objects: Sequence[Truss]) -> PageWords:
     return PageWords(TERMS)

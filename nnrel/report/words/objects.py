@@ -39,6 +39,10 @@ class Words:
         """What its rule takes for granted."""
         return []
 
+    def tree_key(self) -> str:
+        """How to read the drawing of its tree, if it has one."""
+        return "A gate holds while that many of its branches do."
+
 
 def _words(obj: TechnicalObject) -> Words:
     return resolved(obj.declaration.words)(obj)
@@ -78,6 +82,9 @@ class BlocksWords(LogicWords):
             "For a fault tree, that is while the top event has not occurred"
         )
 
+    def tree_key(self) -> str:
+        return super().tree_key() + " In a fault tree, “all” is OR and “1 of” is AND." * bool(self.obj.named)
+
 
 class MachineWords(LogicWords):
     def what(self) -> str:
@@ -88,6 +95,9 @@ class MachineWords(LogicWords):
             "it has reached none of its limit-state schemes. A scheme says how many spent parts of each type "
             "end the life of an assembly"
         )
+
+    def tree_key(self) -> str:
+        return "In brackets: how many spent parts of each type end the assembly's life."
 
 
 class TowerWords(Words):
