@@ -12,7 +12,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.page import Cell, Chart, Figure, Page, Table
-from nnrel.report.style import COLOURS, plain_log_axis, shortened
+from nnrel.report.style import COLOURS, name_rows, plain_log_axis
 from nnrel.report.trials import band
 from nnrel.report.truss_drawing import draw_mechanism, draw_truss, figure_size
 
@@ -51,8 +51,7 @@ def _draw_influence(figure: Figure, influence: Json) -> None:
         names, shares = [*names, f"{len(influence) - MOST_BARS:,} others"], [*shares, 1 - sum(shares)]
     axes = figure.subplots()
     axes.barh(range(len(names)), shares, color=COLOURS[0])
-    axes.set_yticks(range(len(names)), [shortened(name, 40) for name in names])
-    axes.set(xlabel="share of the likeliest mode, α²", ylim=(len(names) - 0.5, -0.5))
+    name_rows(axes, names, "share of the likeliest mode, α²")
 
 
 def draw_fragility(axes: Any, fragility: Json) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from nnrel.core.observer import RECOVERY_SERIES
 from nnrel.core.result import Json
 from nnrel.report.page import Chart, Figure
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.style import COLOURS, GREY, whole_ticks
 
 KEYS = ("before", "after", "training_steps")
 
@@ -18,8 +18,6 @@ def _retrained(result: Json) -> bool:
 
 
 def _draw(figure: Figure, result: Json) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     mean, one, retrained = result["recovery"], result.get("history"), _retrained(result)
     grid = figure.subplots(
         1 + retrained,
@@ -61,7 +59,7 @@ def _draw(figure: Figure, result: Json) -> None:
         axes.set(ylim=(-0.03, 1.05))
         axes.set_title(title, size=10)
         grid[-1, column].set_xlabel("failed elements, n")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+        whole_ticks(axes.xaxis, most=6)
     grid[0, 0].set_ylabel("accuracy")
     if retrained:
         grid[1, 0].set_ylabel("training steps")

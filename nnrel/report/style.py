@@ -1,12 +1,13 @@
 """The house style of figures: legible in print and for colour-blind readers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nnrel.core.arrays import Floats
+from nnrel.core.estimate import Estimate
 from nnrel.report.page import Chart
 from nnrel.report.palette import COLOURS as COLOURS
 from nnrel.report.palette import GREY as GREY
@@ -34,6 +35,25 @@ def plain_log_axis(axis: Any) -> None:
 
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def whole_ticks(axis: Any, most: int = 10) -> None:
+    """For an `ax.xaxis` that counts, in at `most` so many steps."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(most, integer=True))
+
+
+def name_rows(axes: Any, names: Sequence[str], label: str, most: int = 40) -> None:
+    """Name the rows 0, 1, 2, ... of a chart of bars or dots from the top down, and `label` their scale."""
+    axes.set_yticks(range(len(names)), [shortened(name, most) for name in names])
+    axes.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
+
+
+def error_bars(estimates: Iterable[Estimate]) -> tuple[Floats, Floats]:
+    """The values, and how far their intervals reach down and up, as matplotlib's `xerr` takes that."""
+    value, low, high = np.array([(each.value, each.low, each.high) for each in estimates], float).T
+    return value, np.maximum([value - low, high - value], 0)
 
 
 def are_marks(values: Floats) -> bool:

@@ -10,33 +10,27 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, order_of, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import COLOURS, short_names, shortened
+from nnrel.report.style import COLOURS, error_bars, name_rows, short_names
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
-from nnrel.report.trials import INDICES, band, check_table, counts_of, method, with_limits
-
-
-def _draw_curves(figure: Figure, variants: Sequence[Json]) -> None:
-    axes = figure.add_subplot()
-    for variant in variants:
-        curve = variant["curve"]
-        share = [n / variant["elements"] for n in counts_of(curve)]
-        band(axes, share, with_limits(curve), shortened(variant["object"]))
-    axes.set(xlabel="share of the elements failed, n / N", ylabel="P(n)", ylim=(-0.03, 1.03))
-    figure.legend(loc="outside lower center", ncols=2)
+from nnrel.report.trials import (
+    INDICES,
+    check_table,
+    curve_runs,
+    curves_table,
+    draw_by_share,
+    method,
+)
 
 
 def _draw_ranking(figure: Figure, variants: Sequence[Json], index: str) -> None:
     axes = figure.add_subplot()
-    value, low, high = (
-        np.array([v["indices"][index][key] for v in variants], float) for key in ("value", "low", "high")
-    )
+    values, errors = error_bars(estimate(variant["indices"][index]) for variant in variants)
     rows = np.arange(len(variants))
-    axes.errorbar(value, rows, xerr=[value - low, high - value], fmt="o", capsize=3, label="neural")
+    axes.errorbar(values, rows, xerr=errors, fmt="o", capsize=3, label="neural")
     if index == "power" and variants[0]["check"]:
         axes.plot([v["check"]["power"] for v in variants], rows + 0.2, "x", color=COLOURS[1], label="sampled")
         figure.legend(loc="outside lower center", ncols=2)
-    axes.set_yticks(rows, [shortened(variant["object"]) for variant in variants])
-    axes.set(xlabel=f"{index} index", ylim=(len(variants) - 0.5, -0.5))
+    name_rows(axes, [variant["object"] for variant in variants], f"{index} index")
 
 
 def _ties(result: Json) -> list[str]:
@@ -93,11 +87,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if index not in ("power", "logistic"):
         notes.append(f"The {index} index describes scatter, not fault tolerance. The lowest ranks first.")
     notes += [note for v in variants for note in worst_cut(v.get("worst"), v["object"])]
-    curves = [
-        [v["object"], n, *point]
-        for v in variants
-        for n, *point in zip(counts_of(v["curve"]), *with_limits(v["curve"]), strict=True)
-    ]
+    curves = {variant["object"]: variant["curve"] for variant in variants}
     return Page(
         title=f"{len(variants)} variants by the {index} index ({method(result)})",
         answer=answer + unused,
@@ -108,13 +98,13 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             ),
             *chances,
             *check_table({variant["object"]: variant["check"] for variant in variants}),
-            Table("curves", "P(n)", ["object", "n", "P", "low", "high"], curves, terminal=False),
+            curves_table(curves),
         ],
         charts=[
             Chart(
                 "curves",
                 "The survival curves, on one scale whatever the number of elements.",
-                partial(_draw_curves, variants=variants),
+                partial(draw_by_share, curves=curves, sizes=[variant["elements"] for variant in variants]),
                 (7, 4.2 + 0.1 * len(variants)),
             ),
             Chart(
@@ -125,29 +115,12 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             ),
         ],
         notes=notes + unusual_damage(result),
-        runs={
-            name: {"curve/P": dict(zip(counts_of(v["curve"]), v["curve"]["p"], strict=True))}
-            for v, name in zip(variants, short_names([v["object"] for v in variants]), strict=True)
-        },
-        series={
-            f"P/{variant['object']}": variant["curve"]["p"]
-            for variant in variants
-            if "n" not in variant["curve"]
-        },
+        runs=curve_runs(dict(zip(short_names(list(curves)), curves.values(), strict=True))),
+        series={f"P/{name}": curve["p"] for name, curve in curves.items() if "n" not in curve},
         metrics={f"{index}/{variant['object']}": variant["indices"][index]["value"] for variant in variants},
     )
 
 
-TERMS = (
-    CURVE
-    | POWER
-    | OTHER_INDICES
-    | {
-        "Told apart": "The 95 % interval of the difference leaves out 0. The number of pairs is not allowed "
-        "for."
-    }
-)
-
-
 def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return of_study(result, objects, TERMS)
+    apart = "The 95 % interval of the difference leaves out 0. The number of pairs is not allowed for."
+    return of_study(result, objects, CURVE | POWER | OTHER_INDICES | {"Told apart": apart})

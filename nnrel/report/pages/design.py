@@ -12,9 +12,17 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object, object_chart
 from nnrel.report.methods import PageWords, of_study, unusual_damage
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import COLOURS, GREY, shortened
+from nnrel.report.style import COLOURS, GREY, error_bars, name_rows, plain_log_axis
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
-from nnrel.report.trials import at_load, band, counts_of, method, ranged, with_limits
+from nnrel.report.trials import (
+    at_load,
+    curve_runs,
+    curves_table,
+    draw_by_share,
+    method,
+    ranged,
+    table_of_check,
+)
 from nnrel.report.words.objects import counted, listed, performance_of
 
 if TYPE_CHECKING:
@@ -105,29 +113,23 @@ def _checks(result: Json) -> list[Table]:
         columns.append(f"{GOALS[result['goal']]} by sampled")
         for row, check in zip(rows, checks.values(), strict=True):
             row.append(ranged(check, "power") if "power" in check else estimate(check["failure_probability"]))
-    return [Table("check", "The check against the object's own physics", columns, rows)] if rows else []
+    return table_of_check(columns, rows)
 
 
 def _draw_curves(figure: Figure, curves: dict[str, Json], sizes: Sequence[int]) -> None:
-    axes = figure.add_subplot()
-    shares = [np.array(counts_of(curve)) / size for curve, size in zip(curves.values(), sizes, strict=True)]
-    for (name, curve), share, colour in zip(curves.items(), shares, (GREY, COLOURS[0]), strict=False):
-        band(axes, share.tolist(), with_limits(curve), name, color=colour)
+    draw_by_share(figure, curves, sizes, (GREY, COLOURS[0]))
     if any("n" in curve for curve in curves.values()):  # Such a network may stop at a millionth of its bits.
+        axes = figure.gca()
         axes.set_xscale("symlog", linthresh=1 / sizes[0])
-        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        plain_log_axis(axes.xaxis)
         axes.set_xlim(left=0)
-    axes.set(xlabel="share of the elements failed, n / N", ylabel="P(n)", ylim=(-0.03, 1.03))
-    figure.legend(loc="outside lower center", ncols=2)
 
 
 def _draw_goals(figure: Figure, scores: dict[str, Json]) -> None:
     for place, (name, score) in enumerate(scores.items(), 1):
         axes = figure.add_subplot(len(scores), 1, place)
-        value, low, high = (
-            np.array([score[side][key] for side in SIDES], float) for key in ("value", "low", "high")
-        )
-        errors = np.maximum([value - low, high - value], 0)
+        value, errors = error_bars(estimate(score[side]) for side in SIDES)
+        high = value + errors[1]
         axes.barh(list(SIDES.values()), value, 0.6, xerr=errors, color=[PALE, COLOURS[0]])
         for row, (number, end) in enumerate(zip(value, high, strict=True)):
             axes.annotate(f"{number:.4g}", (end, row), (6, 0), textcoords="offset points", va="center")
@@ -145,8 +147,9 @@ def _draw_layers(figure: Figure, changes: Sequence[Json]) -> None:
     marks, ranges = figure.subplots(1, 2, sharey=True, width_ratios=(1, 5))
     retrained = [rows[name] for name in _of_kind(changes, "retrained")]
     marks.plot([0] * len(retrained), retrained, "o", color=COLOURS[0])
-    marks.set_yticks(range(len(rows)), [shortened(name) for name in rows], size=min(10, 600 / len(rows)))
-    marks.set(xticks=[], xlabel="retrained", ylabel="layer", ylim=(len(rows) - 0.5, -0.5))
+    name_rows(marks, list(rows), "retrained")
+    marks.tick_params(axis="y", labelsize=min(10, 600 / len(rows)))
+    marks.set(xticks=[], ylabel="layer")
     for guard in (change for change in changes if change["change"] == "guarded"):
         ranges.barh(
             rows[guard["element"]], guard["after"] - guard["before"], 0.5, guard["before"], color=COLOURS[1]
@@ -208,11 +211,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if result["improved"]:
         caption, size = "Each goal before and after. One can improve while another gets worse.", len(scores)
         charts.append(Chart("goals", caption, partial(_draw_goals, scores=scores), (7, 0.2 + 1.1 * size)))
-    points = [
-        [name, n, *point]
-        for name, curve in curves.items()
-        for n, *point in zip(counts_of(curve), *with_limits(curve), strict=True)
-    ]
     return Page(
         title=f"A design for {result['name']}{at_load(result['load'])} ({method(result)})",
         answer=_answer(result),
@@ -220,14 +218,11 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             _goals(result),
             *_changes(result["changes"]),
             *_checks(result),
-            *[Table("curves", "P(n)", ["object", "n", "P", "low", "high"], points, False)] * bool(points),
+            *[curves_table(curves)] * bool(curves),
         ],
         charts=charts,
         notes=_notes(result, objects[0], objects[-1]),
-        runs={
-            name: {"curve/P": dict(zip(counts_of(curve), curve["p"], strict=True))}
-            for name, curve in curves.items()
-        },
+        runs=curve_runs(curves),
         metrics={
             f"{name}/{key}": score[key]["value"]
             for name, score in scores.items()

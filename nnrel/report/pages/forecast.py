@@ -31,14 +31,17 @@ BETA_CAPTION = (
 ENDS = ("", "_low", "_high")
 
 
+def _mark_level(axes: Any, level: float, name: str) -> None:
+    axes.axhline(level, color=GREY, linestyle=":", linewidth=0.9)
+    axes.text(0.99, level, name, transform=axes.get_yaxis_transform(), ha="right", va="bottom", size=8)
+
+
 def _mark_degrees(axes: Any, highest: float) -> None:
     axes.set_yscale("log")
     axes.set_ylim(1, max(1.3 * highest, 130))
     plain_log_axis(axes.yaxis)
     for standard in STANDARD_DEGREES:
-        axes.axhline(standard.degree, color=GREY, linestyle=":", linewidth=0.9)
-        where = axes.get_yaxis_transform()
-        axes.text(0.99, standard.degree, standard.state, transform=where, ha="right", va="bottom", size=8)
+        _mark_level(axes, standard.degree, standard.state)
 
 
 def mark_states(axes: Any) -> None:
@@ -46,24 +49,22 @@ def mark_states(axes: Any) -> None:
     from nnrel.companions.markov.numerics.curves import THRESHOLDS
 
     for state, reliability in THRESHOLDS.items():
-        beta, where = NormalDist().inv_cdf(reliability), axes.get_yaxis_transform()
-        axes.axhline(beta, color=GREY, linestyle=":", linewidth=0.9)
-        axes.text(0.99, beta, f"state {state}", transform=where, ha="right", va="bottom", size=8)
+        _mark_level(axes, NormalDist().inv_cdf(reliability), f"state {state}")
+
+
+def _draw_life(axes: Any, life: Json, key: str, count: int | None = None) -> None:
+    """One figure of one object against time, at the first `count` times."""
+    series = [np.maximum(life[key + end], 0.1) if key == "degree" else life[key + end] for end in ENDS]
+    band(axes, life["time"][:count], series, shortened(life["object"]), marker="")
+    axes.set(xlabel="time", ylabel=LABELS[key])
 
 
 def _draw_beta(figure: Figure, lives: Sequence[Json], designed: bool) -> None:
     panels = figure.subplots(1, 1 + designed, squeeze=False)[0]
-    for life in lives:
-        label = shortened(life["object"])
-        beta = [np.array(life["beta" + end], float) for end in ENDS]
-        shown = slice(None, 1 + max(int((np.array(life["reliability"]) > 0.5).sum()), 1))
-        band(panels[0], life["time"][shown], [part[shown] for part in beta], label, marker="")
-        if designed:
-            degree = [np.maximum(life["degree" + end], 0.1)[shown] for end in ENDS]
-            band(panels[1], life["time"][shown], degree, label, marker="")
-    mark_states(panels[0])
     for axes, key in zip(panels, ("beta", "degree"), strict=False):
-        axes.set(xlabel="time", ylabel=LABELS[key])
+        for life in lives:
+            _draw_life(axes, life, key, 1 + max(sum(chance > 0.5 for chance in life["reliability"]), 1))
+    mark_states(panels[0])
     if designed:
         _mark_degrees(panels[1], 200)
     if len(lives) > 1:
@@ -74,14 +75,10 @@ def _draw(figure: Figure, lives: Sequence[Json], keys: Sequence[str]) -> None:
     panels = figure.subplots(2, 2).ravel() if len(keys) == 4 else figure.subplots(1, 3)
     for axes, key in zip(panels, keys, strict=True):
         for life in lives:
-            series = [np.array(life[key + end]) for end in ENDS]
-            if key == "degree":
-                series = [np.maximum(values, 0.1) for values in series]
-            band(axes, life["time"], series, shortened(life["object"]), marker="")
+            _draw_life(axes, life, key)
         for place, life in enumerate(life for life in lives if life.get(f"sampled_{key}")):
             label = None if place else "sampled, same lives"
             axes.plot(life["time"], life[f"sampled_{key}"], "x", color="black", markersize=3, label=label)
-        axes.set(xlabel="time", ylabel=LABELS[key])
         if key == "entropy" and not any(any(life["entropy_high"]) for life in lives):
             axes.set_ylim(-0.05, 1)  # A flat line at 0 would get an axis of negative bits.
         if key == "degree":

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from nnrel.report.methods import (
     unusual_damage,
 )
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import COLOURS, shortened
+from nnrel.report.style import COLOURS, error_bars, name_rows
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, at_load, check_metrics, check_table, method, ranged
 
@@ -33,29 +32,18 @@ RATIOS = {
 }
 
 
-def _bars(axes: Any, entries: Sequence[Json], key: str, label: str) -> None:
-    value, low, high = (
-        np.array([entry[key + end] for entry in entries], float) for end in ("", "_low", "_high")
-    )
-    errors = {"xerr": np.maximum([value - low, high - value], 0), "ecolor": "#333333"}
-    axes.barh(
-        np.arange(len(entries)), value, 0.65, color=COLOURS[5], **(errors if (low < high).any() else {})
-    )
-    axes.set_xlabel(label)
-    axes.locator_params(axis="x", nbins=4)
-    axes.set_ylim(len(entries) - 0.5, -0.5)
-
-
 def _draw_bars(figure: Figure, entries: Sequence[Json], names: Sequence[str], labels: dict[str, str]) -> None:
-    panels = dict(zip(labels, figure.subplots(1, len(labels), sharey=True), strict=True))
-    for key, axes in panels.items():
-        _bars(axes, entries, key, labels[key])
-    axes, rows = panels["barlow_proschan"], np.arange(len(entries))
-    if entries[0].get("sampled_barlow_proschan") is not None:
-        sampled = [entry["sampled_barlow_proschan"] for entry in entries]
-        axes.plot(sampled, rows, "x", color=COLOURS[1], label="sampled, same damage", zorder=5)
-        figure.legend(loc="outside lower center")
-    axes.set_yticks(rows, [shortened(name, 28) for name in names])
+    rows = range(len(entries))
+    for axes, (key, label) in zip(figure.subplots(1, len(labels), sharey=True), labels.items(), strict=True):
+        values, errors = error_bars(ranged(entry, key) for entry in entries)
+        shown = errors if (errors > 0).any() else None
+        axes.barh(rows, values, 0.65, color=COLOURS[5], xerr=shown, ecolor="#333333")
+        axes.locator_params(axis="x", nbins=4)
+        name_rows(axes, names, label, 28)
+        if key == "barlow_proschan" and entries[0].get("sampled_barlow_proschan") is not None:
+            sampled = [entry["sampled_barlow_proschan"] for entry in entries]
+            axes.plot(sampled, rows, "x", color=COLOURS[1], label="sampled, same damage", zorder=5)
+            figure.legend(loc="outside lower center")
 
 
 def _ratio(element: Json, key: str) -> Cell:

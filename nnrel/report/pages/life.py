@@ -8,8 +8,9 @@ from nnrel.core.result import Json
 from nnrel.objects.logic import LogicObject
 from nnrel.report.methods import PageWords, damage_words, severity
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import COLOURS, GREY, shortened
+from nnrel.report.style import COLOURS, GREY, error_bars, name_rows
 from nnrel.report.tree_drawing import draw_tree
+from nnrel.report.trials import band, with_limits
 
 ENDS = {"life": "limit state", "first_failure": "first failure"}
 FIGURES = ("mean", "cv", "at_survival")
@@ -32,9 +33,8 @@ def _rows(lives: Json, condition: str = "") -> list[list[Cell]]:
 def _draw_survival(result: Json, figure: Figure) -> None:
     ax, time = figure.subplots(), result["time"]
     for colour, (end, name) in zip(COLOURS, ENDS.items(), strict=False):
-        curve = result["curves"][end]
-        ax.plot(time, curve["p"], color=colour, linestyle="-" if end == "life" else "--", label=name)
-        ax.fill_between(time, curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
+        dashes = "-" if end == "life" else "--"
+        band(ax, time, with_limits(result["curves"][end]), name, color=colour, linestyle=dashes, marker="")
         if plain := result["curves"].get(f"{end}_without_severity"):
             ax.plot(time, plain["p"], color=colour, linestyle=":", label=f"{name}, without severity")
         at = result[end]["at_survival"]
@@ -48,12 +48,9 @@ def _draw_survival(result: Json, figure: Figure) -> None:
 def _draw_parts(parts: list[Json], figure: Figure) -> None:
     ax = figure.subplots()
     for shift, key in ((-0.2, "ends_life"), (0.2, "fails_first")):
-        shares = [estimate(part[key]) for part in parts]
-        reach = [[float(s) - (s.low or 0) for s in shares], [(s.high or 0) - float(s) for s in shares]]
-        places = [place + shift for place in range(len(parts))]
-        ax.barh(places, [float(share) for share in shares], 0.38, xerr=reach, label=SHARES[key])
-    ax.set_yticks(range(len(parts)), [shortened(part["id"]) for part in parts])
-    ax.set(xlabel="share of machines", ylim=(len(parts) - 0.4, -0.6))
+        shares, errors = error_bars(estimate(part[key]) for part in parts)
+        ax.barh([row + shift for row in range(len(parts))], shares, 0.38, xerr=errors, label=SHARES[key])
+    name_rows(ax, [part["id"] for part in parts], "share of machines")
     ax.grid(axis="y", visible=False)
     figure.legend(loc="outside lower center", ncols=2)
 

@@ -15,7 +15,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
 from nnrel.report.page import Cell, Chart, Figure, Page, Table
 from nnrel.report.states import draw_states, left_out_tables
-from nnrel.report.style import COLOURS, shortened
+from nnrel.report.style import COLOURS, name_rows, shortened
 
 _MOST_MOVES = 24
 
@@ -51,8 +51,8 @@ def _draw_rates(rates: dict[str, Estimate], figure: Figure) -> None:
             ax.hlines(place, rate.low or 0, min(rate.high, edge), color=COLOURS[0])
             mark = "o" if rate.value < edge else ">"
             ax.plot(min(rate.value, edge), place, mark, color=COLOURS[0], clip_on=False)
-    ax.set_yticks(range(len(rates)), [shortened(name) for name in rates])
-    ax.set(xlabel="rate, per unit of time", xlim=(0, edge), ylim=(len(rates) - 0.5, -0.5))
+    name_rows(ax, list(rates), "rate, per unit of time")
+    ax.set_xlim(0, edge)
 
 
 def _draw_states(rates: list[float], names: list[str], figure: Figure) -> None:
@@ -68,8 +68,8 @@ def _draw_moves(moves: list[list[Any]], figure: Figure) -> None:
         places = [place + 0.4 * side - 0.2 for place in range(len(moves))]
         bars = ax.barh(places, [row[2 + side] for row in moves], 0.4, color=COLOURS[side], label=label)
         ax.bar_label(bars, fmt=form, padding=2, fontsize=8)
-    ax.set_yticks(range(len(moves)), [f"{shortened(row[0], 20)} → {shortened(row[1], 20)}" for row in moves])
-    ax.set(xlabel="intervals between visits", ylim=(len(moves) - 0.5, -0.5))
+    names = [f"{shortened(row[0], 20)} → {shortened(row[1], 20)}" for row in moves]
+    name_rows(ax, names, "intervals between visits", 48)
     ax.margins(x=0.1)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 

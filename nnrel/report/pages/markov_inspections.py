@@ -8,7 +8,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
 from nnrel.report.page import Chart, Figure, Page, Table
 from nnrel.report.states import left_out_tables
-from nnrel.report.style import COLOURS, shortened
+from nnrel.report.style import COLOURS, name_rows, shortened
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
 
 MOST_BARS = 25
@@ -23,8 +23,7 @@ def _draw(elements: list[Json], figure: Figure) -> None:
     if any(more):
         start = [age + sure for age, sure in zip(ages, least, strict=True)]
         ax.barh(places, more, left=start, color=COLOURS[5], label="if the state is just entered")
-    ax.set_yticks(places, [f"{shortened(e['id'], 30)} (state {e['state']})" for e in elements])
-    ax.set(xlabel="age", ylim=(len(elements) - 0.4, -0.6))
+    name_rows(ax, [f"{shortened(e['id'], 30)} (state {e['state']})" for e in elements], "age", 48)
     ax.grid(axis="y", visible=False)
     figure.legend(loc="outside lower center", ncols=3)
 

@@ -12,7 +12,7 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
 from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, Table
-from nnrel.report.style import COLOURS, shortened
+from nnrel.report.style import COLOURS, name_rows
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import at_load, check_metrics, performance_agreement, performance_check_table
 from nnrel.report.words.objects import performance_of
@@ -81,8 +81,7 @@ def _draw_ranking(figure: Figure, result: Json, label: str) -> None:
             label="sampled",
         )
     axes.axvline(result["intact"], color="black", linestyle=":", linewidth=1, label="intact")
-    axes.set_yticks(at, [shortened(_lost(row), 36) for row in rows])
-    axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
+    name_rows(axes, [_lost(row) for row in rows], label, 36)
     figure.legend(loc="outside lower center", ncols=4)
 
 

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import plain_log_axis, short_names, shortened
+from nnrel.report.style import plain_log_axis, short_names, shortened, whole_ticks
 from nnrel.report.terms import SAME_PERFORMANCE
-from nnrel.report.trials import band, method, performance_agreement, performance_check_table
+from nnrel.report.trials import band, method, performance_agreement, performance_check_table, point
 from nnrel.report.words.objects import performance_of
 
 MOST_BANDS = 4
@@ -49,8 +48,6 @@ def _falls_at_once(curve: Json) -> bool:
 
 def _horizontal(axes: Any, curves: Sequence[Json], as_share: bool) -> None:
     """A logarithmic axis serves where the points, or the fall of the curves, span several decades."""
-    from matplotlib.ticker import MaxNLocator
-
     points = np.concatenate([np.divide(_points(c), c["elements"] if as_share else 1) for c in curves])
     positive, by_rate = points[points > 0], bool(curves[0]["rates"])
     label = (
@@ -66,7 +63,7 @@ def _horizontal(axes: Any, curves: Sequence[Json], as_share: bool) -> None:
         axes.set_xlim(left=None if points.min() > 0 else 0)
         plain_log_axis(axes.xaxis)
     elif not (by_rate or as_share):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        whole_ticks(axes.xaxis)
 
 
 def _draw(figure: Figure, curves: Sequence[Json], label: str, reserve: bool) -> None:
@@ -107,21 +104,19 @@ def _draw(figure: Figure, curves: Sequence[Json], label: str, reserve: bool) -> 
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def _at(curve: Json, point: int) -> Estimate:
-    return Estimate(*(curve[key][point] for key in ("mean", "low", "high")))
-
-
 def _answer(curves: Sequence[Json], label: str) -> str:
     first, more = curves[0], f". The table has {len(curves) - 4} more" * (len(curves) > 4)
     if first["rates"]:
-        point = int(np.argmax(first["rates"]))
-        each = "; ".join(f"{_at(c, point)}" + f" for {c['object']}" * (len(curves) > 1) for c in curves[:4])
-        return f"At the failure rate {first['rates'][point]:g}, the mean {label} is {each}{more}."
+        at = int(np.argmax(first["rates"]))
+        each = "; ".join(
+            f"{point(c, at, 'mean')}" + f" for {c['object']}" * (len(curves) > 1) for c in curves[:4]
+        )
+        return f"At the failure rate {first['rates'][at]:g}, the mean {label} is {each}{more}."
     if len(curves) > 1:
         each = "; ".join(f"{estimate(c['area'])} for {c['object']}" for c in curves[:4])
         return f"The area under the mean {label}, over N, is {each}{more}."
     mean = np.array(first["mean"])
-    said = f"The mean {label} starts at {_at(first, 0)}"
+    said = f"The mean {label} starts at {point(first, 0, 'mean')}"
     if mean[0] > 0 and (halved := np.flatnonzero(mean <= mean[0] / 2)).size:
         said += (
             f", and is at most half of that after {first['n'][halved[0]]:,} of {first['elements']:,} failures"
@@ -135,10 +130,10 @@ def _overview(curves: Sequence[Json], label: str, along: str) -> Table:
     for curve in curves:
         count = len(_points(curve))
         wanted = count if curve["rates"] else max(13 // len(curves), 4)
-        for point in np.unique(np.linspace(0, count - 1, wanted).round().astype(int)).tolist():
-            scatter = f"{curve['scatter_low'][point]:.4g} to {curve['scatter_high'][point]:.4g}"
-            operable = round(curve["operable"][point], 4)
-            rows.append([curve["object"], _points(curve)[point], _at(curve, point), scatter, operable])
+        for at in np.unique(np.linspace(0, count - 1, wanted).round().astype(int)).tolist():
+            scatter = f"{curve['scatter_low'][at]:.4g} to {curve['scatter_high'][at]:.4g}"
+            operable = round(curve["operable"][at], 4)
+            rows.append([curve["object"], _points(curve)[at], point(curve, at, "mean"), scatter, operable])
     columns = ["object", along, "mean", "nine trials in ten", "operable"]
     return Table("overview", label[:1].upper() + label[1:], columns, rows)
 
@@ -155,9 +150,9 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     along, one = "rate" if curves[0]["rates"] else "n", curves[0] if len(curves) == 1 else None
     keys = [key for key in FIGURES if any(curve[key] is not None for curve in curves)]
     rows = [
-        [curve["object"], at, *(curve[key] and curve[key][point] for key in keys)]
+        [curve["object"], x, *(curve[key] and curve[key][at] for key in keys)]
         for curve in curves
-        for point, at in enumerate(_points(curve))
+        for at, x in enumerate(_points(curve))
     ]
     areas: list[list[Cell]] = [[c["object"], c["elements"], estimate(c["area"])] for c in curves if c["n"]]
     interval = " with its 95 % interval" * bool(result["trials"])

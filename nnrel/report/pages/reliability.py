@@ -13,8 +13,8 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import draw_object
 from nnrel.report.methods import BY_CHANCE, PageWords, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import COLOURS, GREY, plain_log_axis, shortened
-from nnrel.report.trials import at_load, check_metrics, ranged
+from nnrel.report.style import COLOURS, GREY, name_rows, plain_log_axis
+from nnrel.report.trials import at_load, check_metrics, ranged, table_of_check
 from nnrel.report.words.objects import performance_of
 
 MOST_BARS = 20
@@ -45,10 +45,10 @@ def _draw_cuts(figure: Figure, cuts: Sequence[Json], total: Estimate) -> None:
     axes.axvspan(
         max(total.low or 0, left), max(total.high or 0, left), color=COLOURS[1], alpha=0.16, linewidth=0
     )
-    axes.set(xscale="log", xlabel="probability", xlim=(left, right), ylim=(len(cuts) - 0.5, -0.5))
+    axes.set(xscale="log", xlim=(left, right))
     axes.locator_params(axis="x", numticks=5)
     plain_log_axis(axes.xaxis)
-    axes.set_yticks(rows, [shortened(", ".join(cut["elements"]), 48) for cut in cuts])
+    name_rows(axes, [", ".join(cut["elements"]) for cut in cuts], "probability", 48)
     figure.legend(loc="outside lower center", ncols=2)
 
 
@@ -136,7 +136,7 @@ def _check_table(check: Json | None) -> list[Table]:
     if check.get("performance"):
         columns.append("performance by sampled")
         row.append(estimate(check["performance"]))
-    return [Table("check", "The check against the object's own physics", columns, [row])]
+    return table_of_check(columns, [row])
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:

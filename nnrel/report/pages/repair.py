@@ -12,7 +12,17 @@ from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE
-from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged, survival_axes
+from nnrel.report.trials import (
+    agreement,
+    band,
+    check_metrics,
+    check_table,
+    curves_table,
+    method,
+    ranged,
+    survival_axes,
+    with_limits,
+)
 
 SHOWN_PLANS = 8
 
@@ -20,8 +30,7 @@ SHOWN_PLANS = 8
 def _draw_curves(figure: Figure, result: Json) -> None:
     axes = figure.add_subplot()
     for key, label in (("curve_after", "with the best plan"), ("curve_before", "with no repair")):
-        n, *series = result[key].values()
-        band(axes, n, series, label)
+        band(axes, result[key]["n"], with_limits(result[key]), label)
     if sampled := result["sampled_curve_after"]:
         label = (
             "sampled, same plan" if result["kind"] == "replace" else "sampled: an object that always adapts"
@@ -129,18 +138,14 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         for plan in plans
     ]
     columns = ["moments", "depths", "cost", "total index"]
-    curves = [
-        [name, *point]
-        for name in ("before", "after")
-        for point in zip(*result[f"curve_{name}"].values(), strict=True)
-    ]
+    curves = {name: result[f"curve_{name}"] for name in ("before", "after")}
     several = any(len(plan["repairs"]) > 1 for plan in plans)
     caption = (
         "The best total index for each moment and depth"
         + " of the first repair" * several
         + ". Blank cells were not tried."
     )
-    after = dict(zip(result["curve_after"]["n"], result["curve_after"]["p"], strict=True))
+    after = dict(zip(curves["after"]["n"], curves["after"]["p"], strict=True))  # A repair's n comes twice.
     return Page(
         title=f"Repair plan for {result['name']} ({method(result)})",
         answer=answer,
@@ -148,9 +153,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             Table("best-plans", "The best plans in the search", columns, rows[:SHOWN_PLANS]),
             *check_table({result["name"]: check}),
             Table("plans", "All plans tried", columns, rows, terminal=False),
-            Table(
-                "curves", "P(n) before and after", ["curve", "n", "P", "low", "high"], curves, terminal=False
-            ),
+            curves_table(curves, "P(n) before and after", "curve"),
         ],
         charts=[
             Chart(
@@ -161,7 +164,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             Chart("plans", caption, partial(_draw_map, result=result)),
         ],
         notes=_notes(result),
-        series={"repair/P_before": result["curve_before"]["p"], "repair/P_after": list(after.values())},
+        series={"repair/P_before": curves["before"]["p"], "repair/P_after": list(after.values())},
         main="plans",
         metrics={f"best/{key}": best[key] for key in ("index", "moment", "depth", "cost")}
         | {"best/baseline": result["baseline"]}

@@ -9,7 +9,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Chart, Figure, Page, Table
-from nnrel.report.style import COLOURS, GREY
+from nnrel.report.style import COLOURS, GREY, whole_ticks
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
 
@@ -25,8 +25,6 @@ def _series(result: Json, key: str) -> list[float | None]:
 
 
 def _draw(figure: Figure, result: Json) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     top, bottom = figure.subplots(2, 1, sharex=True)
     n, loads = range(len(result["steps"]) + 1), np.array(_series(result, "load"), float)
     top.plot(n, [result["nominal_load"]] * len(n), "--", color=COLOURS[1], label="nominal load")
@@ -44,7 +42,7 @@ def _draw(figure: Figure, result: Json) -> None:
     bottom.axhline(result["target"], color=GREY, linestyle=":", label="target")
     bottom.set(xlabel="failed elements", ylabel="power index of what is left")
     bottom.set_ylim(bottom=0)
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(bottom.xaxis)
     for axes in (top, bottom):
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import cast
 
-import numpy as np
-
-from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.methods import ALL_OR_NOTHING, PageWords, damage_words
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.terms import CURVE, POWER
+from nnrel.report.trials import band, point, reach, survival_axes, with_limits
 from nnrel.report.truss_drawing import draw_truss, figure_size
 
 MOST_POINTS_ON_A_TERMINAL = 10
@@ -22,27 +20,12 @@ def _name(model: Json) -> str:
     return "logic model" if model["model"] == "logic" else f"{model['model']} truss"
 
 
-def _reach(result: Json) -> int:
-    """How many values of n it takes for every curve to fall to nothing."""
-    last = max(sum(p > 1e-4 for p in model["curve"]["p"]) for model in result["models"])
-    return int(min(max(last, 2) + 1, result["elements"] + 1))
-
-
-def _point(model: Json, n: int) -> Estimate:
-    return Estimate(*(model["curve"][key][n] for key in ("p", "low", "high")))
-
-
-def _draw_curves(result: Json, figure: Figure) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    axes, n = figure.subplots(), np.arange(_reach(result))
+def _draw_curves(result: Json, count: int, figure: Figure) -> None:
+    axes = figure.subplots()
     for model in result["models"]:
-        p, low, high = (model["curve"][key][: len(n)] for key in ("p", "low", "high"))
         label = f"{_name(model)}, K = {model['indices']['power']['value']:.3g}"
-        (line,) = axes.plot(n, p, marker="o" if len(n) <= 30 else "", markersize=4, label=label)
-        axes.fill_between(n, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    axes.set(xlabel=f"failed members n, of {result['elements']}", ylabel="P(n)", ylim=(-0.02, 1.02))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        band(axes, range(count), with_limits(model["curve"]), label)
+    survival_axes(axes, f"failed members n, of {result['elements']}")
     axes.legend(loc="upper right")
 
 
@@ -59,11 +42,12 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         for m in models
     ]
     curves: list[list[Cell]] = [
-        [n, *(_point(model, n) for model in models)] for n in range(result["elements"] + 1)
+        [n, *(point(model["curve"], n) for model in models)] for n in range(result["elements"] + 1)
     ]
     fatal = [set(model["critical_members"]) for model in models]
     critical = [[id, *("yes" if id in ids else "" for ids in fatal)] for id in truss.ids]
-    names, reach = [_name(model) for model in models], _reach(result)
+    names = [_name(model) for model in models]
+    count = min(max(reach(*(model["curve"] for model in models)), 2), result["elements"]) + 1
     notes = [
         "The logic model knows no geometry and no load. A rigid truss has no mechanism; a plastic, "
         "elastic or brittle one carries every load case. A critical member brings the tower down when "
@@ -75,7 +59,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         check = "{agreement:.1%} [{agreement_low:.1%}, {agreement_high:.1%}]".format(**model["check"])
         notes.append(f"The {_name(model)}: neural and sampled agree on {check} of the trials.")
     drawing = partial(draw_truss, truss=truss, case=next(iter(truss.cases), None))
-    shown = [curves[n] for n in sorted({1, *range(0, reach, -(-reach // MOST_POINTS_ON_A_TERMINAL))})]
+    shown = [curves[n] for n in sorted({1, *range(0, count, -(-count // MOST_POINTS_ON_A_TERMINAL))})]
     return Page(
         title=f"Tower as a truss: {result['name']}",
         answer=answer,
@@ -89,7 +73,9 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         charts=[
             Chart(
-                "curves", "P(n) by logic and by geometry, with 95 % intervals.", partial(_draw_curves, result)
+                "curves",
+                "P(n) by logic and by geometry, with 95 % intervals.",
+                partial(_draw_curves, result, count),
             ),
             Chart(
                 "truss",
