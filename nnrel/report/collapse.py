@@ -1,6 +1,7 @@
 """The part of the page of `nnrel reliability` for a truss whose strengths and loads scatter."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from nnrel.objects.truss import Truss
 from nnrel.report.page import Cell, Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, name_rows, plain_log_axis
 from nnrel.report.trials import band
-from nnrel.report.truss_drawing import draw_mechanism, draw_truss, figure_size
+from nnrel.report.truss_drawing import draw_mechanism, draw_truss, truss_chart
 
 MODES_DRAWN = 3
 MOST_BARS = 12
@@ -74,20 +75,19 @@ def _table_of(modes: Sequence[Json]) -> Table:
     return Table("modes", "Modes of failure, the likeliest first", [*lists.values(), "limit", "β"], rows)
 
 
-def parts(result: Json, obj: TechnicalObject) -> Page:
-    """What the page gains: a sentence on the likeliest mode, and tables and charts."""
+def with_modes(page: Page, result: Json, obj: TechnicalObject) -> Page:
+    """The page gains a sentence on the likeliest mode and some tables, and its charts are the modes'."""
     truss, modes, influence = cast(Truss, obj), result["modes"], result["influence"]
-    tables = [_table_of(modes)]
-    charts = [
-        Chart(
-            f"mode_{place}",
-            f"Mode {place}, of β {mode['beta']:.3g}: {_in_words(mode)}.",
-            partial(draw_mode, truss=truss, mode=mode, failed=result.get("failed") or ()),
-            figure_size(truss),
-        )
-        for place, mode in enumerate(modes[:MODES_DRAWN], 1)
-    ] or [Chart("object", "The truss.", partial(draw_truss, truss=truss), figure_size(truss))]
-    answer = f"The likeliest mode found is {_in_words(modes[0])}." if modes else ""
+    tables, failed = [*page.tables, _table_of(modes)], result.get("failed") or ()
+    charts = []
+    for place, mode in enumerate(modes[:MODES_DRAWN], 1):
+        caption = f"Mode {place}, of β {mode['beta']:.3g}: {_in_words(mode)}."
+        charts.append(truss_chart(f"mode_{place}", caption, draw_mode, truss, mode=mode, failed=failed))
+    answer = page.answer
+    if modes:
+        answer += f" The likeliest mode found is {_in_words(modes[0])}."
+    else:
+        charts.append(truss_chart("object", "The truss.", draw_truss, truss))
     if influence:
         name, share = next(iter(influence.items()))
         answer += f" The variable that counts most in it is {name!r}, with {share:.0%}."
@@ -104,4 +104,4 @@ def parts(result: Json, obj: TechnicalObject) -> Page:
         charts.append(
             Chart("fragility", caption, lambda figure: draw_fragility(figure.subplots(), fragility))
         )
-    return Page("", answer, tables, charts, main="modes")
+    return replace(page, answer=answer, tables=tables, charts=charts, main="modes")

@@ -1,5 +1,6 @@
 """Any object as a picture, and its neural network beside it."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.kind import resolved
 from nnrel.report.page import Chart, Figure
-from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
+from nnrel.report.style import COLOURS, GREY, dot_colours, highest, shortened
 
 MOST_SYNAPSES = 6000
 MOST_PAIRED = 20
@@ -22,20 +23,21 @@ def object_chart(obj: TechnicalObject) -> Chart:
     return Chart("object", "The object.", partial(draw_object, obj=obj))
 
 
+def marked_chart(name: str, caption: str, obj: TechnicalObject, ids: Iterable[str], label: str) -> Chart:
+    """The object with some elements marked. `label` says what the mark means."""
+    marked = set(ids)
+    marks = np.array([id in marked for id in obj.ids], float)
+    return Chart(name, caption, partial(draw_object, obj=obj, values=marks, label=label))
+
+
 def object_charts(obj: TechnicalObject, model: Json | None) -> list[Chart]:
     """The object, and the neural `model` that was made of it, if any."""
     if model is None:
         return [object_chart(obj)]
     what, diagram = f"{model['name']} model of the same structure", model["diagram"]
     if len(obj.ids) <= MOST_PAIRED:
-        return [
-            Chart(
-                "object",
-                f"The object, and the {what}.",
-                partial(draw_pair, obj=obj, diagram=diagram),
-                (5.5, 4.6),
-            )
-        ]
+        draw = partial(draw_pair, obj=obj, diagram=diagram)
+        return [Chart("object", f"The object, and the {what}.", draw, (5.5, 4.6))]
     alone = Chart(
         "model", f"The {what}.", lambda figure: _draw_model(figure.add_subplot(), diagram), (7, 4.6)
     )
@@ -54,16 +56,7 @@ def draw_elements(figure: Figure, obj: TechnicalObject, values: Floats | None, l
     down, along = np.divmod(np.arange(count), across)
     figure.set_size_inches(7, float(np.clip(1.2 + 0.55 * (down[-1] + 1), 2, 5)))
     axes = figure.add_subplot()
-    size = min(300, 20_000 / count)
-    if values is not None and are_marks(values):
-        axes.scatter(along, -down, s=size, c="#BBBBBB")
-        axes.scatter(along[values == 1], -down[values == 1], s=size, c=COLOURS[1], label=label)
-        figure.legend(loc="outside lower center")
-    elif values is not None:
-        dots = axes.scatter(along, -down, s=size, c=values, cmap="viridis_r", vmin=min(values.min(), 0))
-        figure.colorbar(dots, label=label, location="bottom", aspect=40, shrink=0.6)
-    else:
-        axes.scatter(along, -down, s=size, c=COLOURS[0])
+    axes.scatter(along, -down, s=min(300, 20_000 / count), c=dot_colours(axes, count, values, label))
     axes.set_title("The elements. A rule shows no structure.", size=9, color=GREY)
     critical = range(count) if count <= 40 else [] if values is None else highest(values, 8)
     for element in critical:

@@ -10,7 +10,7 @@ from nnrel.objects import Network
 from nnrel.report import network_layout
 from nnrel.report.labels import BACKING, Label, place_labels
 from nnrel.report.page import Figure
-from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
+from nnrel.report.style import COLOURS, GREY, PALE, are_marks, colour_scale, highest, mark_colours, shortened
 
 MOST_NAMED_NODES = 45
 MOST_NAMED_LINKS = 20
@@ -19,7 +19,7 @@ MOST_CRITICAL, MOST_MARKED = 10, 24
 MOST_AS_VECTORS = 5000
 SMALL = 60
 """Up to this many links, a drawing keeps the size that it is given."""
-DARK, PALE = "#333333", "#B4B4B4"
+DARK = "#333333"
 RAMP = ("#C8C8C8", "#35B779", "#31688E", "#440154")
 """Viridis, but from grey, so that what does not matter recedes."""
 SHORT = 0.03
@@ -58,17 +58,12 @@ class _Drawing:
         return self.points[[self.place[name] for name in names]].reshape(-1, 2)
 
     def colour(self, values: Floats, label: str) -> None:
-        from matplotlib.cm import ScalarMappable
-        from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
-
-        values = np.nan_to_num(values)
-        top = values.max() if values.max() > 0 else 1
-        self.weights = np.maximum(values / top, 0)
+        values = np.maximum(np.nan_to_num(values), 0)
+        self.weights = values / (values.max() or 1)
         if are_marks(values):
-            self.colours = to_rgba_array([PALE, COLOURS[1]])[values.astype(int)]
-            self.axes.plot([], [], "-", color=COLOURS[1], linewidth=4, solid_capstyle="butt", label=label)
+            self.colours = mark_colours(self.axes, values, label, "-", linewidth=4, solid_capstyle="butt")
             return
-        scale = ScalarMappable(Normalize(0, top), LinearSegmentedColormap.from_list("importance", RAMP))
+        scale = colour_scale(values, RAMP)
         self.figure.colorbar(scale, ax=self.axes, label=label, shrink=0.7, aspect=30, fraction=0.06, pad=0.02)
         self.colours = scale.to_rgba(values)
 

@@ -1,7 +1,7 @@
 """A recogniser as a picture: its layers of neurons, and its answers as damage grows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,26 +9,37 @@ import numpy as np
 from nnrel.core.arrays import Floats
 from nnrel.objects.neural import NeuralObject
 from nnrel.report.page import Figure
-from nnrel.report.style import COLOURS, GREY, are_marks, shortened
+from nnrel.report.style import COLOURS, GREY, dot_colours, shortened
 
 MOST_DOTS = 64
 """In a layer. A wider one is drawn as a band."""
 MOST_BINS = 256
 MOST_NAMED = 60
 MOST_MOMENTS = 12
+FEW_ROWS, TIGHT = 8, 0.19
+"""More rows than that are only so many inches apart."""
+
+
+def _rows(figure: Figure, names: Sequence[str], pitch: float, foot: float = 0) -> Any:
+    """Axes with a row for each name, from the top down. Of many names, only some are written.
+
+    A few rows are `pitch` inches apart, and `foot` is further room under them.
+    """
+    rows, every = len(names), math.ceil(len(names) / MOST_NAMED)
+    height = (pitch if rows <= FEW_ROWS else TIGHT) * min(rows, MOST_NAMED)
+    figure.set_size_inches(6.2 + 0.065 * max(map(len, names)), 1.5 + height + foot)
+    axes = figure.subplots()
+    axes.set_yticks(range(0, rows, every), names[::every], fontsize=10 if rows <= FEW_ROWS else 8)
+    axes.set_ylim(rows - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    return axes
 
 
 def _draw_bars(figure: Figure, sizes: Mapping[str, float], label: str, what: str) -> None:
-    """For elements that are no neurons in rows. Where there are many names, only some are written."""
-    rows, names = len(sizes), [shortened(name, 48) for name in sizes]
-    figure.set_size_inches(
-        6.2 + 0.065 * max(map(len, names)), 1.5 + (0.35 if rows <= 8 else 0.19) * min(rows, MOST_NAMED)
-    )
-    axes, every = figure.subplots(), math.ceil(rows / MOST_NAMED)
-    axes.barh(range(rows), list(sizes.values()), color=COLOURS[0])
-    axes.set_yticks(range(0, rows, every), names[::every], fontsize=10 if rows <= 8 else 8)
-    axes.set(ylim=(rows - 0.4, -0.6), xlabel=label, ylabel=what)
-    axes.tick_params(axis="y", length=0)
+    """For elements that are no neurons in rows."""
+    axes = _rows(figure, [shortened(name, 48) for name in sizes], 0.35)
+    axes.barh(range(len(sizes)), list(sizes.values()), color=COLOURS[0])
+    axes.set(xlabel=label, ylabel=what)
     axes.grid(False, axis="y")
 
 
@@ -46,48 +57,27 @@ def draw_recogniser(figure: Figure, obj: NeuralObject, values: Floats | None = N
 
 def _draw_neurons(figure: Figure, obj: NeuralObject, values: Floats | None, label: str) -> None:
     """A row for each layer, from the first down. `values`, one per neuron, colour the neurons."""
-    from matplotlib import colormaps
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import ListedColormap, Normalize, to_rgba
-
     sizes = obj.layer_sizes
-    widest, rows = max(sizes.values()), len(sizes)
     names = [f"{shortened(name, 48)}  ({size:,})" for name, size in sizes.items()]
-    pitch = 0.45 if rows <= 8 else 0.19
-    width = 6.2 + 0.065 * max(map(len, names))
-    figure.set_size_inches(width, 1.5 + pitch * min(rows, MOST_NAMED) + 0.6 * (values is not None))
-    axes = figure.subplots()
-    layers: list[Any] = [np.zeros(size) for size in sizes.values()]
+    axes, widest = _rows(figure, names, 0.45, 0.6 * (values is not None)), max(sizes.values())
+    per_bin = math.ceil(widest / MOST_BINS)
     if values is not None:
         layers = np.split(np.asarray(values, float), np.cumsum(list(sizes.values()))[:-1])
-    per_bin = math.ceil(widest / MOST_BINS)
-    layers = [_binned(layer, per_bin) for layer in layers]
-    known = np.concatenate(layers)[np.isfinite(np.concatenate(layers))]
-    scale = ScalarMappable(Normalize(known.min(initial=0), known.max(initial=0) or 1), colormaps["viridis_r"])
-    if marks := values is not None and per_bin == 1 and are_marks(known):
-        scale.set_cmap(ListedColormap(["#BBBBBB", COLOURS[1]]))
-    for row, (size, layer) in enumerate(zip(sizes.values(), layers, strict=True)):
-        colours = np.tile(to_rgba(COLOURS[0]), (len(layer), 1)) if values is None else scale.to_rgba(layer)
+        values = np.concatenate([_binned(layer, per_bin) for layer in layers])
+    ends = np.cumsum([math.ceil(size / per_bin) for size in sizes.values()])
+    label += f" (mean of {per_bin} neighbours)" if per_bin > 1 else ""
+    by_layer = np.split(dot_colours(axes, ends[-1], values, label), ends[:-1])
+    for row, (size, colours) in enumerate(zip(sizes.values(), by_layer, strict=True)):
         if widest <= MOST_DOTS:
-            area = min(330 / widest, 50 * pitch, 14) ** 2
+            area = min(330 / widest, 14 if len(sizes) <= FEW_ROWS else 50 * TIGHT) ** 2
             axes.scatter(np.arange(size), np.full(size, row), s=area, c=colours, linewidths=0)
         else:
             place = (-0.5, size - 0.5, row + 0.36, row - 0.36)
             axes.imshow(colours[None], extent=place, aspect="auto", interpolation="nearest")
-    every = math.ceil(rows / MOST_NAMED)
-    axes.set_yticks(range(0, rows, every), names[::every], fontsize=10 if rows <= 8 else 8)
-    axes.set(xlim=(-1, widest), ylim=(rows - 0.4, -0.6), xlabel=obj.unit, ylabel=f"layer ({obj.unit}s)")
+    axes.set(xlim=(-1, widest), xlabel=obj.unit, ylabel=f"layer ({obj.unit}s)")
     axes.locator_params("x", integer=True)
-    axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(False)
-    if marks:
-        axes.plot([], [], "o", color=COLOURS[1], label=label)
-        figure.legend(loc="outside lower center")
-    elif values is not None:
-        binned = f" (mean of {per_bin} neighbours)" if per_bin > 1 else ""
-        shape: dict[str, Any] = {"location": "bottom", "aspect": 40, "shrink": 0.8}
-        figure.colorbar(scale, ax=axes, label=f"{label}{binned}", **shape)
 
 
 def _binned(values: Floats, per_bin: int) -> Floats:

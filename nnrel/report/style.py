@@ -11,6 +11,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.report.page import Chart
 from nnrel.report.palette import COLOURS as COLOURS
 from nnrel.report.palette import GREY as GREY
+from nnrel.report.palette import PALE as PALE
 
 if TYPE_CHECKING:
     from nnrel.report.figure import HouseFigure
@@ -59,6 +60,41 @@ def error_bars(estimates: Iterable[Estimate]) -> tuple[Floats, Floats]:
 def are_marks(values: Floats) -> bool:
     """Values that are all 0 or 1 pick out some elements, and need no scale of colours."""
     return bool(values.any() and np.isin(values, (0, 1)).all())
+
+
+def colour_scale(values: Floats, ramp: Sequence[Any] = ()) -> Any:
+    """A scale from 0 to the farthest values, through the colours of `ramp` or of viridis. NaN is grey."""
+    from matplotlib import colormaps
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+    known = values[np.isfinite(values)]
+    low, high = known.min(initial=0), known.max(initial=0)
+    shades = LinearSegmentedColormap.from_list("ramp", ramp) if ramp else colormaps["viridis_r"]
+    return ScalarMappable(Normalize(low, high if high > low else 1), shades.with_extremes(bad=GREY))
+
+
+def mark_colours(axes: Any, marks: Floats, label: str, symbol: str, **style: Any) -> Floats:
+    """A colour for each element, marked or not. The marked ones stand in the legend as `symbol`."""
+    from matplotlib.colors import to_rgba_array
+
+    axes.plot([], [], symbol, color=COLOURS[1], label=label, **style)
+    return to_rgba_array([PALE, COLOURS[1]])[marks.astype(int)]
+
+
+def dot_colours(axes: Any, count: int, values: Floats | None, label: str) -> Floats:
+    """A colour for each of `count` dots. The key to their `values` goes under the axes."""
+    from matplotlib.colors import to_rgba
+
+    if values is None:
+        return np.tile(to_rgba(COLOURS[0]), (count, 1))
+    if are_marks(values):
+        colours = mark_colours(axes, values, label, "o")
+        axes.figure.legend(loc="outside lower center")
+        return colours
+    scale = colour_scale(values)
+    axes.figure.colorbar(scale, ax=axes, label=label, location="bottom", aspect=40, shrink=0.8)
+    return scale.to_rgba(values)
 
 
 def highest(values: Floats, most: int) -> list[int]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from nnrel.objects.kind import resolved
 from nnrel.objects.logic import LogicObject
 from nnrel.report.page import Figure
-from nnrel.report.style import COLOURS, GREY, are_marks, highest
+from nnrel.report.style import COLOURS, GREY, are_marks, colour_scale, highest
 from nnrel.report.tree_layout import FOLDED, TRANSFER, Layout, layout_of
 
 FONT, LINE = 7.5, 0.15
@@ -36,10 +36,8 @@ def draw_tree(figure: Figure, obj: LogicObject, values: ArrayLike | None = None,
     `values`, one per element in the order of `obj.ids`, colour the elements; `label` names the colour bar.
     Values that are all 0 or 1 mark some elements, and `label` says what the mark means.
     """
-    from matplotlib import colormaps
-    from matplotlib.cm import ScalarMappable
     from matplotlib.collections import LineCollection, PolyCollection
-    from matplotlib.colors import Normalize, to_rgba
+    from matplotlib.colors import to_rgba
 
     numbers = np.zeros(0) if values is None else np.asarray(values, dtype=float)
     marks = are_marks(numbers)
@@ -61,11 +59,8 @@ def draw_tree(figure: Figure, obj: LogicObject, values: ArrayLike | None = None,
         ax.plot(0.07, height - 0.42, "s", color=COLOURS[1], markersize=9)
         ax.text(0.2, height - 0.42, label, va="center", size=FONT + 1)
     elif graded:
-        known = np.ma.masked_invalid(numbers)
-        low, high = float(known.filled(0).min(initial=0)), float(known.filled(0).max(initial=0))
-        palette = colormaps["viridis_r"].with_extremes(bad="#DDDDDD")
-        scale = ScalarMappable(Normalize(low, high if high > low else 1), palette)
-        colours = scale.to_rgba(known)
+        scale = colour_scale(numbers)
+        colours = scale.to_rgba(numbers)
         bar = figure.add_axes((0.3 / width, 0.5 / height, 3.6 / width, 0.12 / height))
         figure.colorbar(scale, cax=bar, orientation="horizontal").set_label(label, fontsize=FONT + 1)
         bar.tick_params(labelsize=FONT)

@@ -1,6 +1,7 @@
 """A truss as a figure: flat for a plane truss, in 3-D for a spatial one."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from nnrel.core.arrays import Floats
 from nnrel.objects.truss import Truss
 from nnrel.report.labels import Label, place_labels
-from nnrel.report.page import Figure
-from nnrel.report.style import COLOURS, GREY, are_marks, highest, shortened
+from nnrel.report.page import Chart, Figure
+from nnrel.report.style import COLOURS, PALE, are_marks, colour_scale, highest, mark_colours, shortened
 
 LOW = 0.35
 """A truss this low for its length has the colour bar beneath it."""
@@ -35,6 +36,11 @@ def _slope(truss: Truss) -> float:
     return float(span[-1] / max(span[:-1].max(), 1e-3 * span.max()))
 
 
+def truss_chart(name: str, caption: str, draw: Callable[..., None], truss: Truss, **options: Any) -> Chart:
+    """One of the drawings of a truss, at the size that suits it."""
+    return Chart(name, caption, partial(draw, truss=truss, **options), figure_size(truss))
+
+
 def draw_whole_truss(figure: Figure, truss: Truss, values: Floats | None, label: str) -> None:
     figure.set_size_inches(figure_size(truss))
     draw_truss(figure, truss, values, label, named=True)
@@ -56,10 +62,7 @@ def draw_truss(
     Arrows show the load `case`, and rings the `marked` nodes. `signed` centres the colours on 0,
     as any negative value does. Values that are all 0 or 1 mark members. `named` labels the highest.
     """
-    from matplotlib.collections import LineCollection
-    from mpl_toolkits.mplot3d.art3d import Line3DCollection
-
-    (axes, points), spatial = _axes_for(figure, truss), len(truss.axes) == 3
+    axes, points = _axes_for(figure, truss)
     segments, width = points[truss.ends()], _width(truss)
     colours: Any = COLOURS[0]
     widths = np.full(len(segments), width)
@@ -68,17 +71,12 @@ def draw_truss(
         shown = np.full(len(segments), np.nan)
         shown[[len(values) == len(shown) or not member.never_fails for member in truss.members]] = values
         if are_marks(weight := np.nan_to_num(shown)) and not signed:
-            colours = [COLOURS[1] if mark else "#AAAAAA" for mark in weight]
-            axes.plot([], [], "-", color=COLOURS[1], linewidth=3, label=label)
+            colours = mark_colours(axes, weight, label, "-", linewidth=3)
         else:
             colours, weight = _colour(figure, axes, shown, label, signed, _slope(truss) < LOW)
         widths *= 0.6 + weight
         critical = highest(shown, MOST_CRITICAL) if named else []
-    dashes = ["--" if member.tension_only else "-" for member in truss.members]
-    lines = (Line3DCollection if spatial else LineCollection)(
-        list(segments), colors=colours, linewidths=widths, linestyles=dashes, capstyle="round"
-    )
-    axes.add_collection(lines, autolim=False)
+    _add_lines(axes, segments, colours, widths, _dashes(truss))
 
     if not critical:
         _name_nodes(axes, truss)
@@ -87,21 +85,30 @@ def draw_truss(
         _name_members(figure, axes, segments, {member: truss.member_ids[member] for member in critical})
 
 
-def _axes_for(figure: Figure, truss: Truss) -> tuple[Any, Floats]:
-    """Axes for the truss, and its nodes as `[node, axis]`."""
+def _axes_for(figure: Figure, truss: Truss, *place: int) -> tuple[Any, Floats]:
+    """Axes for the truss, at a `place` in a grid or alone, and its nodes as `[node, axis]`."""
     spatial = {"projection": "3d", "computed_zorder": False} if len(truss.axes) == 3 else {}
-    return figure.add_subplot(**spatial), np.array(list(truss.nodes.values()))
+    return figure.add_subplot(*place, **spatial), np.array(list(truss.nodes.values()))
 
 
-def _lines(axes: Any, segments: Floats, label: str, colour: str, width: float, dashes: str = "-") -> None:
+def _add_lines(axes: Any, segments: Floats, colours: Any, widths: Any, dashes: Any) -> None:
     from matplotlib.collections import LineCollection
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
+    kind = Line3DCollection if segments.shape[2] == 3 else LineCollection
+    lines = kind(list(segments), colors=colours, linewidths=widths, linestyles=dashes, capstyle="round")
+    axes.add_collection(lines, autolim=False)
+
+
+def _lines(axes: Any, segments: Floats, label: str, colour: str, width: float, dashes: str = "-") -> None:
+    """Members of one sort, with their entry in the legend."""
     if len(segments):
-        kind = Line3DCollection if segments.shape[2] == 3 else LineCollection
-        lines = kind(list(segments), colors=colour, linewidths=width, linestyles=dashes, capstyle="round")
-        axes.add_collection(lines, autolim=False)
+        _add_lines(axes, segments, colour, width, dashes)
         axes.plot([], [], color=colour, linewidth=max(width, 1), linestyle=dashes, label=label)
+
+
+def _dashes(truss: Truss) -> list[str]:
+    return ["--" if member.tension_only else "-" for member in truss.members]
 
 
 def _width(truss: Truss) -> float:
@@ -186,7 +193,7 @@ def draw_breaks(figure: Figure, truss: Truss, members: Sequence[str], case: str)
     """The `members` that break under a case, numbered in their order."""
     (axes, points), width = _axes_for(figure, truss), _width(truss)
     segments, broken = points[truss.ends()], [truss.member_ids.index(id) for id in members]
-    _lines(axes, np.delete(segments, broken, axis=0), "holds", "#AAAAAA", 0.7 * width)
+    _lines(axes, np.delete(segments, broken, axis=0), "holds", PALE, 0.7 * width)
     _lines(axes, segments[broken], "breaks", COLOURS[1], 1 + width)
     _finish(figure, axes, truss, points, case)
     first = enumerate(broken[:MOST_CRITICAL], 1)
@@ -196,41 +203,26 @@ def draw_breaks(figure: Figure, truss: Truss, members: Sequence[str], case: str)
 def draw_sizes(figure: Figure, given: Truss, design: Truss) -> None:
     """Both trusses, with each member as wide as a round bar of its area. Colours show the change."""
     from matplotlib.cm import ScalarMappable
-    from matplotlib.collections import LineCollection
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
-    from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-    spatial, slope = len(given.axes) == 3, _slope(given)
+    slope = _slope(given)
     stacked = slope < LOW
     width = 9.0 if stacked else float(np.clip(2.2 + 9 / slope, 5.5, 10))
     figure.set_size_inches(width, 2.2 + 16 * slope if stacked else float(np.clip(1 + 4.2 * slope, 3.6, 6)))
     before, after = (truss.values.areas()[0] for truss in (given, design))
     shades = LinearSegmentedColormap.from_list("sizes", (*SIGNED[:2], "#999999", *SIGNED[3:]))
     scale, thickest = ScalarMappable(LogNorm(1 / 4, 4), shades), max(before.max(), after.max())
-    points, panels = np.array(list(given.nodes.values())), []
     for place, (title, areas) in enumerate({"Given": before, "Designed": after}.items(), 1):
-        axes: Any = figure.add_subplot(
-            1 + stacked,
-            2 - stacked,
-            place,
-            **({"projection": "3d", "computed_zorder": False} if spatial else {}),
-        )
-        lines = (Line3DCollection if spatial else LineCollection)(
-            list(points[given.ends()]),
-            colors=scale.to_rgba(areas / before),
-            linewidths=(2.8 * _width(given) * np.sqrt(areas / thickest)).clip(min=0.3),
-            linestyles=["--" if member.tension_only else "-" for member in given.members],
-            capstyle="round",
-        )
-        axes.add_collection(lines, autolim=False)
+        axes, points = _axes_for(figure, given, 1 + stacked, 2 - stacked, place)
+        widths = (2.8 * _width(given) * np.sqrt(areas / thickest)).clip(min=0.3)
+        _add_lines(axes, points[given.ends()], scale.to_rgba(areas / before), widths, _dashes(given))
         _mark(axes, given, list(given.supports), "support", marker="^", color="black", markersize=8)
         _frame(axes, points)
-        if spatial:
+        if len(given.axes) == 3:
             axes.set_box_aspect(axes.get_box_aspect(), zoom=1.1)
         axes.set_axis_off()
         axes.set_title(title, loc="center")
-        panels.append(axes)
-    bar = figure.colorbar(scale, ax=panels, location="bottom", shrink=0.6, aspect=35, extend="both")
+    bar = figure.colorbar(scale, ax=figure.axes, location="bottom", shrink=0.6, aspect=35, extend="both")
     bar.set_ticks([0.25, 0.5, 1, 2, 4], labels=["0.25", "0.5", "1", "2", "4"])
     bar.set_label("area over the given area")
     bar.minorticks_off()
@@ -248,16 +240,13 @@ def _colour(
 ) -> tuple[Any, Floats]:
     """Adds the colour bar. Returns each member's colour, and its size as a share of the largest."""
     from matplotlib import colormaps
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import LinearSegmentedColormap, Normalize
 
     known = np.isfinite(values)
     size = np.where(known, np.abs(values), 0)
     top = float(size.max()) or 1.0
     signed |= bool((values[known] < 0).any())
-    ramp: Any = SIGNED if signed else colormaps["viridis"](np.linspace(0.9, 0, 32))
-    shades = LinearSegmentedColormap.from_list("members", ramp).with_extremes(bad=GREY)
-    scale = ScalarMappable(Normalize(-top if signed else 0, top), shades)
+    ramp = SIGNED if signed else list(colormaps["viridis"](np.linspace(0.9, 0, 32)))
+    scale = colour_scale(np.array([-top if signed else 0, top]), ramp)
     place: Any = {"location": "bottom", "aspect": 40} if low else {}
     figure.colorbar(scale, ax=axes, label=label, shrink=0.75, format="%.7g", **place)
     return scale.to_rgba(np.where(known, values, np.nan)), size / top

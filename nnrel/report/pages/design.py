@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
-
 from nnrel.core.errors import few
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.drawings import draw_object, object_chart
+from nnrel.report.drawings import marked_chart, object_chart
 from nnrel.report.methods import PageWords, of_study, unusual_damage
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
-from nnrel.report.style import COLOURS, GREY, error_bars, name_rows, plain_log_axis
+from nnrel.report.style import COLOURS, GREY, PALE, error_bars, name_rows, plain_log_axis
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
 from nnrel.report.trials import (
     at_load,
@@ -33,7 +31,6 @@ GOALS = {
     "worst-loss": "performance after the worst single loss",
     "reliability": "chance of failure",
 }
-PALE = "#B4B4B4"
 SIDES = {"before": "given", "after": "design"}
 
 
@@ -170,9 +167,7 @@ def _change_chart(changes: Sequence[Json], objects: Sequence[TechnicalObject]) -
     if _of_kind(changes, "guarded"):
         return Chart("changes", "The layers that changed.", partial(_draw_layers, changes=changes))
     if added := set(_of_kind(changes, "added")).intersection(() if design.is_sparse else design.ids):
-        marks = np.array([float(id in added) for id in design.ids])
-        draw = partial(draw_object, obj=design, values=marks, label="added")
-        return Chart("changes", "The design, with what is added.", draw)
+        return marked_chart("changes", "The design, with what is added.", design, added, "added")
     return object_chart(design)
 
 

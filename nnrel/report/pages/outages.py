@@ -9,7 +9,7 @@ from nnrel.core.errors import few
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.drawings import draw_object
+from nnrel.report.drawings import marked_chart
 from nnrel.report.methods import PageWords, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, Table
 from nnrel.report.style import COLOURS, name_rows
@@ -88,15 +88,11 @@ def _draw_ranking(figure: Figure, result: Json, label: str) -> None:
 def _drawings(result: Json, obj: TechnicalObject) -> list[Chart]:
     if obj.is_sparse or obj.is_recogniser or result["trials"]:  # Under a rate there is no one worst state.
         return []
-    charts = []
-    for name, ids, label, caption in (
-        ("worst", result["outages"][0]["elements"], "lost", "The elements that are lost in the worst state."),
-        ("limit", result["giving_way"], "gives way", "The elements that then give way."),
-    ):
-        if ids:
-            marks = np.isin(np.arange(len(obj.ids)), obj.positions(ids)).astype(float)
-            charts.append(Chart(name, caption, partial(draw_object, obj=obj, values=marks, label=label)))
-    return charts
+    marked = (
+        ("worst", "The elements that are lost in the worst state.", result["outages"][0]["elements"], "lost"),
+        ("limit", "The elements that then give way.", result["giving_way"], "gives way"),
+    )
+    return [marked_chart(name, caption, obj, ids, label) for name, caption, ids, label in marked if ids]
 
 
 def _state(result: Json, row: Json) -> str:

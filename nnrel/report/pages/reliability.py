@@ -10,7 +10,7 @@ from nnrel.core.errors import few
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.drawings import draw_object
+from nnrel.report.drawings import marked_chart, object_chart
 from nnrel.report.methods import BY_CHANCE, PageWords, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, GREY, name_rows, plain_log_axis
@@ -18,6 +18,7 @@ from nnrel.report.trials import at_load, check_metrics, ranged, table_of_check
 from nnrel.report.words.objects import performance_of
 
 MOST_BARS = 20
+DRAWN = (7, 5)  # inches
 
 
 def _chance(found: Estimate, exact: bool, rest: float) -> str:
@@ -55,11 +56,10 @@ def _draw_cuts(figure: Figure, cuts: Sequence[Json], total: Estimate) -> None:
 def _charts(result: Json, obj: TechnicalObject) -> list[Chart]:
     cuts = [cut for cut in result["cut_sets"] if cut["elements"]]
     if not cuts:
-        return [Chart("object", "The object.", partial(draw_object, obj=obj), (7, 5))]
-    members = set(cuts[0]["elements"])
-    values = np.array([id in members for id in obj.ids], float)
-    marked = partial(draw_object, obj=obj, values=values, label="the likeliest cut set")
-    charts = [Chart("object", f"The object, with {few(cuts[0]['elements'])} marked.", marked, (7, 5))]
+        return [replace(object_chart(obj), size=DRAWN)]
+    likeliest = cuts[0]["elements"]
+    caption = f"The object, with {few(likeliest)} marked."
+    charts = [replace(marked_chart("object", caption, obj, likeliest, "the likeliest cut set"), size=DRAWN)]
     if shown := [cut for cut in cuts[:MOST_BARS] if cut["probability"] > 1e-300]:
         draw = partial(_draw_cuts, cuts=shown, total=estimate(result["failure_probability"]))
         caption = "The likeliest minimal cut sets, beside the chance of failure."
@@ -139,27 +139,7 @@ def _check_table(check: Json | None) -> list[Table]:
     return table_of_check(columns, [row])
 
 
-def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
-    whole = _page(result, objects)
-    if result.get("modes") is None and not objects[0].is_sparse:
-        return whole
-    tables = [table for table in whole.tables if not table.name.startswith("cut_set")]
-    if objects[0].is_sparse:
-        return replace(whole, tables=tables, main="reliability")
-    from nnrel.report.collapse import parts
-
-    modes = parts(result, objects[0])
-    return replace(
-        whole,
-        answer=f"{whole.answer} {modes.answer.strip()}".strip(),
-        tables=[*tables, *modes.tables],
-        charts=modes.charts,
-        notes=[*whole.notes, *modes.notes],
-        main=modes.main,
-    )
-
-
-def _page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+def _answer(result: Json, obj: TechnicalObject) -> str:
     failing, working = estimate(result["failure_probability"]), estimate(result["reliability"])
     exact, cuts, check = result["evaluator"] == "exact", result["cut_sets"], result["check"]
     answer = (
@@ -178,58 +158,64 @@ def _page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer += f" The likeliest cut set{found} is {few(cuts[0]['elements'])}{chance}."
     elif cuts:
         answer += " It has failed already." if result.get("failed") else " It fails even when intact."
-    answer += _consequences(result, objects[0])
+    answer += _consequences(result, obj)
     if check:
         answer += f" Neural and sampled agree on {check['agreement']:.1%} of {check['trials']:,} states."
+    return answer
+
+
+def _title(result: Json) -> str:
     given = "" if result["time"] is None else f" at time {result['time']:g}"
     if not given and (common := result["element_failure_probability"]) is not None:
         given = f" with elements that fail at {common:g}"
-    how = (
-        f"{result['trials']:,} draws"
-        if result["trials"]
-        else result["method"]
-        if exact
-        else "no draws needed"
-    )
+    how = result["method"] if result["evaluator"] == "exact" else "no draws needed"
+    if result["trials"]:
+        how = f"{result['trials']:,} draws"
+    subject = f"{result['name']}{at_load(result['load'])}{given}"
+    return f"Chance of failure of {subject} ({result['evaluator']}, {how})"
+
+
+def _cut_tables(result: Json) -> list[Table]:
     rows: list[list[Cell]] = [
-        [", ".join(cut["elements"]), len(cut["elements"]), cut["probability"]] for cut in cuts
+        [", ".join(cut["elements"]), len(cut["elements"]), cut["probability"]] for cut in result["cut_sets"]
     ]
-    counts: list[list[Cell]] = [[size, count] for size, count in enumerate(result["cut_set_counts"], 1)]
+    counts = list(enumerate(result["cut_set_counts"], 1))
     first = next((place for place, row in enumerate(counts) if row[1]), len(counts))
-    expected = _expected(result)
-    figures: list[list[Cell]] = [[EXPECTED[key], each] for key, each in expected.items()]
+    return [
+        Table("cut_sets", "Minimal cut sets, the likeliest first", ["elements", "size", "probability"], rows),
+        Table("cut_set_counts", "Minimal cut sets by size", ["size", "count"], counts[first * (first > 8) :]),
+    ]
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    obj, expected, has_modes = objects[0], _expected(result), result.get("modes") is not None
+    chances = {key: estimate(result[key]) for key in ("failure_probability", "reliability")}
+    figures = [(EXPECTED[key], each) for key, each in expected.items()]
     if (left := expected.get("performance")) and 0 < 1 - float(left) < 1e-3:  # It would be shown as 1.
         lost = Estimate(1 - float(left), 1 - (left.high or 1), 1 - (left.low or 0))
-        figures.append(["1 - expected performance", lost])
-    subject = f"{result['name']}{at_load(result['load'])}{given}"
-    return Page(
-        title=f"Chance of failure of {subject} ({result['evaluator']}, {how})",
-        answer=answer,
+        figures.append(("1 - expected performance", lost))
+    columns = ["failure probability", "reliability"]
+    whole = Page(
+        title=_title(result),
+        answer=_answer(result, obj),
         tables=[
-            Table(
-                "reliability",
-                "The object",
-                ["failure probability", "reliability"],
-                [[failing, working]],
-                False,
-            ),
+            Table("reliability", "The object", columns, [list(chances.values())], terminal=False),
             *([Table("expected", "Further figures", ["figure", "value"], figures)] if figures else []),
-            Table(
-                "cut_sets", "Minimal cut sets, the likeliest first", ["elements", "size", "probability"], rows
-            ),
-            Table(
-                "cut_set_counts", "Minimal cut sets by size", ["size", "count"], counts[first * (first > 8) :]
-            ),
-            *_check_table(check),
+            *([] if has_modes or obj.is_sparse else _cut_tables(result)),
+            *_check_table(result["check"]),
         ],
-        charts=_charts(result, objects[0]),
-        notes=_notes(result, objects[0]),
-        main="cut_sets",
-        series={"by_rank/cut_set_probability": [cut["probability"] for cut in cuts]},
-        metrics={"reliability/failure_probability": failing.value, "reliability/reliability": working.value}
-        | {f"reliability/{key}": each.value for key, each in expected.items()}
-        | check_metrics(check),
+        charts=_charts(result, obj),
+        notes=_notes(result, obj),
+        main="reliability" if obj.is_sparse else "cut_sets",
+        series={"by_rank/cut_set_probability": [cut["probability"] for cut in result["cut_sets"]]},
+        metrics={f"reliability/{key}": each.value for key, each in (chances | expected).items()}
+        | check_metrics(result["check"]),
     )
+    if not has_modes:
+        return whole
+    from nnrel.report.collapse import with_modes
+
+    return with_modes(whole, result, obj)
 
 
 TERMS = {

@@ -11,7 +11,7 @@ from nnrel.report.methods import ALL_OR_NOTHING, PageWords, damage_words
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import band, point, reach, survival_axes, with_limits
-from nnrel.report.truss_drawing import draw_truss, figure_size
+from nnrel.report.truss_drawing import draw_truss, truss_chart
 
 MOST_POINTS_ON_A_TERMINAL = 10
 
@@ -58,7 +58,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     for model in (model for model in models if model["check"]):
         check = "{agreement:.1%} [{agreement_low:.1%}, {agreement_high:.1%}]".format(**model["check"])
         notes.append(f"The {_name(model)}: neural and sampled agree on {check} of the trials.")
-    drawing = partial(draw_truss, truss=truss, case=next(iter(truss.cases), None))
+    caption = "The truss under its first load case. Dashed members are tension-only."
     shown = [curves[n] for n in sorted({1, *range(0, count, -(-count // MOST_POINTS_ON_A_TERMINAL))})]
     return Page(
         title=f"Tower as a truss: {result['name']}",
@@ -77,12 +77,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 "P(n) by logic and by geometry, with 95 % intervals.",
                 partial(_draw_curves, result, count),
             ),
-            Chart(
-                "truss",
-                "The truss under its first load case. Dashed members are tension-only.",
-                drawing,
-                figure_size(truss),
-            ),
+            truss_chart("truss", caption, draw_truss, truss, case=next(iter(truss.cases), None)),
         ],
         notes=notes,
         series={f"P/{model['model']}": model["curve"]["p"] for model in models},

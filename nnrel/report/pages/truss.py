@@ -11,7 +11,13 @@ from nnrel.core.result import Json
 from nnrel.objects.truss import Truss
 from nnrel.report.methods import PageWords
 from nnrel.report.page import Cell, Chart, Page, Table
-from nnrel.report.truss_drawing import draw_breaks, draw_deflection, draw_mechanism, draw_truss, figure_size
+from nnrel.report.truss_drawing import (
+    draw_breaks,
+    draw_deflection,
+    draw_mechanism,
+    draw_truss,
+    truss_chart,
+)
 from nnrel.rules.truss.system import name_nodes
 
 MOST_CASES_DRAWN = 8
@@ -155,44 +161,40 @@ def _tables(result: Json, truss: Truss) -> Iterator[Table]:
 
 
 def _charts(result: Json, truss: Truss) -> Iterator[Chart]:
-    draw, size = partial(draw_truss, truss=truss, marked=result["moving_nodes"]), figure_size(truss)
+    chart = partial(truss_chart, draw=draw_truss, truss=truss, marked=result["moving_nodes"])
     forces = _known(result["forces"])
     if not forces:
         critical = set(result["critical_members"] or ())
         values = [float(id in critical) for id in truss.member_ids] if critical else None
-        yield Chart(
-            "truss",
-            "The truss.",
-            partial(draw, values=values, label="its loss alone is fatal", named=True),
-            size,
-        )
+        yield chart("truss", "The truss.", values=values, label="its loss alone is fatal", named=True)
     for number, (case, entry) in enumerate(list(forces.items())[:MOST_CASES_DRAWN], 1):
-        fill = partial(
-            draw, values=list(entry.values()), label="force, tension positive", case=case, signed=True
+        caption, label = f"Elastic forces under {case}.", "force, tension positive"
+        yield chart(
+            f"forces-{number}", caption, values=[*entry.values()], label=label, case=case, signed=True
         )
-        yield Chart(f"forces-{number}", f"Elastic forces under {case}.", fill, size)
     if _known(result["utilisation"]):
-        fill = partial(draw, values=_worst_utilisation(result, truss), label="force / capacity")
-        yield Chart("utilisation", "Each member's largest utilisation over the load cases.", fill, size)
+        caption = "Each member's largest utilisation over the load cases."
+        yield chart(
+            "utilisation", caption, values=_worst_utilisation(result, truss), label="force / capacity"
+        )
     intact = min(_own_factors(result).values(), default=0)
     if intact and (after_loss := _own_after_loss(result)):
         lost = [0 if limit is None else max(round(1 - limit / intact, 9), 0) for limit in after_loss.values()]
-        fill = partial(draw, values=lost, label="share of the limit load lost", named=True)
-        yield Chart("importance", "What the loss of each member alone takes from the limit load.", fill, size)
+        caption = "What the loss of each member alone takes from the limit load."
+        yield chart("importance", caption, values=lost, label="share of the limit load lost", named=True)
 
 
 def _shapes(result: Json, truss: Truss) -> Iterator[Chart]:
     """How it gives way, and how it deflects under the case that moves it most."""
-    size = figure_size(truss)
     if collapse := result.get("collapse"):
         movement, case = np.array(list(collapse["movement"].values())), collapse["case"]
-        fill = partial(draw_mechanism, truss=truss, movement=movement, case=case)
-        yield Chart("mechanism", f"The mechanism by which it collapses under {case}.", fill, size)
+        caption = f"The mechanism by which it collapses under {case}."
+        yield truss_chart("mechanism", caption, draw_mechanism, truss, movement=movement, case=case)
     if result.get("breaks") and (factors := _own_factors(result)):
         case = _worst(factors)
         if members := [each["member"] for each in result["breaks"][case]]:
-            fill = partial(draw_breaks, truss=truss, members=members, case=case)
-            yield Chart("breaks", f"The order in which members break under {case}.", fill, size)
+            caption = f"The order in which members break under {case}."
+            yield truss_chart("breaks", caption, draw_breaks, truss, members=members, case=case)
     still = [0.0] * len(truss.axes)
     moved = {
         case: np.nan_to_num(np.array([at.get(node, still) for node in truss.nodes], dtype=float))
@@ -200,8 +202,8 @@ def _shapes(result: Json, truss: Truss) -> Iterator[Chart]:
     }
     if moved:
         case = max(moved, key=lambda case: float(f"{np.linalg.norm(moved[case], axis=1).max():.9g}"))
-        fill = partial(draw_deflection, truss=truss, moved=moved[case], case=case)
-        yield Chart("deflection", f"The deflected shape under {case}, by linear analysis.", fill, size)
+        caption = f"The deflected shape under {case}, by linear analysis."
+        yield truss_chart("deflection", caption, draw_deflection, truss, moved=moved[case], case=case)
 
 
 def _notes(result: Json, truss: Truss) -> Iterator[str]:
