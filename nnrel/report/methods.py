@@ -49,9 +49,8 @@ def damage_words(order: str) -> str:
 
 def already_failed(record: Json) -> list[str]:
     failed = listed(record.get("settings", {}).get("failed") or ())
-    return [f"These elements have failed before the start, and N counts the rest: {few(failed)}."] * bool(
-        failed
-    )
+    said = f"These elements have failed before the start, and N counts the rest: {few(failed)}."
+    return [said] if failed else []
 
 
 def unusual_damage(record: Json) -> list[str]:
@@ -86,28 +85,20 @@ def _retraining(record: Json) -> list[str]:
     ]
 
 
-def _evaluator(record: Json, objects: Sequence[TechnicalObject]) -> tuple[str, str]:
+def _evaluator(record: Json, objects: Sequence[TechnicalObject]) -> str:
     name = record["evaluator"]
     if name == "sampled":
         return (
-            name,
-            "Each damaged state is judged by the object's own rule, as above. No neural network takes part.",
+            "Each damaged state is judged by the object's own rule, as above. No neural network takes part."
         )
     if name == "exact" and record.get("trials"):
-        return name, "The damage is drawn at random, and the object's own rule, as above, judges each state."
+        return "The damage is drawn at random, and the object's own rule, as above, judges each state."
     if name == "exact":
-        way = f" The method: {record['method']}." if "method" in record else ""
-        return (
-            name,
-            f"All sets of failed elements are accounted for, by the object's own rule. Nothing is "
-            f"sampled.{way}",
-        )
+        said = "All sets of failed elements are accounted for, by the object's own rule. Nothing is sampled."
+        return said + (f" The method: {record['method']}." if "method" in record else "")
     if all(obj.is_recogniser for obj in objects):
-        return (
-            name,
-            "The network itself is damaged and tested. No rule can stand in for it, so there is no check.",
-        )
-    return name, (
+        return "The network itself is damaged and tested. No rule can stand in for it, so there is no check."
+    return (
         "The object is mapped onto a neural network of the same structure. A failure kills the element's "
         "neurons, and the network's own accuracy alone gives each verdict."
         + MODELS.get((record.get("model") or {}).get("name", ""), "")
@@ -117,8 +108,8 @@ def _evaluator(record: Json, objects: Sequence[TechnicalObject]) -> tuple[str, s
 def _method(
     record: Json, objects: Sequence[TechnicalObject], trial: tuple[str, str], agreement: str
 ) -> list[tuple[str, str]]:
-    name, text = _evaluator(record, objects)
-    points = [(f"The evaluator is {name}", text)]
+    name = record["evaluator"]
+    points = [(f"The evaluator is {name}", _evaluator(record, objects))]
     if trials := record.get("trials"):
         points += [
             (f"{trials:,} {trial[0]}", f"{trial[1]} The seed is {record['seed']}."),

@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, TypeVar
 from nnrel.core.errors import InputError, suggest
 from nnrel.core.result import Result
 from nnrel.objects import TechnicalObject
+from nnrel.report.drawings import object_chart
+from nnrel.report.explanation import about, explanation
 from nnrel.report.page import Chart, Figure, Table, spread
 from nnrel.report.pages import page_for
-from nnrel.report.style import figure_of, shortened
+from nnrel.report.publish import filled, warnings_of
+from nnrel.report.style import figure_of, render, shortened
+from nnrel.report.words.objects import described, operable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -52,9 +56,6 @@ def summary(result: Result) -> str:
 
 
 def html(result: Result) -> str:
-    from nnrel.report.explanation import explanation
-    from nnrel.report.publish import filled, warnings_of
-
     page, record = page_for(result), result.to_dict() | {"settings": result.settings}
     return filled(
         "result.html",
@@ -83,18 +84,10 @@ def frame(result: Result, name: str | None) -> "DataFrame":
 
 
 def plot_object(obj: TechnicalObject) -> Figure:
-    from nnrel.report.drawings import object_chart
-
     return figure_of(object_chart(obj))
 
 
 def object_html(obj: TechnicalObject) -> str:
-    from nnrel.report.drawings import object_chart
-    from nnrel.report.explanation import about
-    from nnrel.report.publish import filled, warnings_of
-    from nnrel.report.style import render
-    from nnrel.report.words.objects import described, operable
-
     png = render(object_chart(obj), "png", dpi=90)[0] if len(obj.ids) <= MOST_DRAWN else b""
     return filled(
         "object.html",
