@@ -13,6 +13,10 @@ from nnrel.objects import TechnicalObject
 ALL_OR_NOTHING = "An element works fully or not at all, and no failure causes another."
 BY_CHANCE = "Each element is down with its own probability, independently of the others."
 HISTORY = "A trial is one random history of failures, from the intact object until it stops."
+ONE_ORDER = (
+    "All take the same order of failures. They can differ only in a neural network's training and in the "
+    "object's random values."
+)
 SAME_STEP = "trials that stop at the same failure under both. “Earlier” and “later” count the rest."
 
 MODELS = {
@@ -36,6 +40,12 @@ def order_of(record: Json) -> str:
     settings = record.get("settings", {})
     order = "ageing" if record.get("ageing", settings.get("ageing")) else settings.get("order") or "random"
     return order if isinstance(order, str) else ",".join(map(str, order)) + ","
+
+
+def trials_differ(record: Json, objects: Sequence[TechnicalObject]) -> bool:
+    """They do not where a rule judges the one worst order, and nothing else is drawn."""
+    drawn = record["evaluator"] == "neural" or any(obj.has_random_values for obj in objects)
+    return drawn or order_of(record) != "worst"
 
 
 def damage_words(order: str) -> str:
@@ -111,8 +121,9 @@ def _method(
     name = record["evaluator"]
     points = [(f"The evaluator is {name}", _evaluator(record, objects))]
     if trials := record.get("trials"):
+        what = ONE_ORDER if order_of(record) == "worst" else trial[1]
         points += [
-            (f"{trials:,} {trial[0]}", f"{trial[1]} The seed is {record['seed']}."),
+            (f"{trials:,} {trial[0]}", f"{what} The seed is {record['seed']}."),
             (
                 "Brackets and bands",
                 "They hold 95 % intervals for this sampling, not for errors of the model.",

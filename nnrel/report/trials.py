@@ -90,6 +90,11 @@ def with_limits(curve: Json) -> list[Any]:
     return [curve[key] for key in ("p", "low", "high")]
 
 
+def as_shown(curve: Json, differ: bool) -> Json:
+    """A curve has intervals only if its trials can `differ`."""
+    return curve if differ else curve | {"low": curve["p"], "high": curve["p"]}
+
+
 def point(curve: Json, place: int, key: str = "p") -> Estimate:
     return Estimate(curve[key][place], curve["low"][place], curve["high"][place])
 

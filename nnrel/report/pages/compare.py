@@ -8,12 +8,13 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study, order_of, unusual_damage, worst_cut
+from nnrel.report.methods import PageWords, of_study, order_of, trials_differ, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, error_bars, name_rows, short_names
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import (
     INDICES,
+    as_shown,
     check_table,
     curve_runs,
     curves_table,
@@ -87,7 +88,8 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if index not in ("power", "logistic"):
         notes.append(f"The {index} index describes scatter, not fault tolerance. The lowest ranks first.")
     notes += [note for v in variants for note in worst_cut(v.get("worst"), v["object"])]
-    curves = {variant["object"]: variant["curve"] for variant in variants}
+    differ = trials_differ(result, objects)
+    curves = {variant["object"]: as_shown(variant["curve"], differ) for variant in variants}
     return Page(
         title=f"{len(variants)} variants by the {index} index ({method(result)})",
         answer=answer + unused,

@@ -1,0 +1,34 @@
+"""A page shows an interval where there is doubt, and only there."""
+
+import pytest
+
+import nnrel
+
+WORST = {"order": "worst", "evaluator": "sampled", "trials": 8}
+
+
+def has_intervals(result, table):
+    frame = result.to_frame(table)
+    return bool((frame["low"] < frame["high"]).any())
+
+
+@pytest.mark.parametrize(
+    ("study", "table"),
+    [
+        (lambda **options: nnrel.run("bridge", **options), "curve"),
+        (lambda **options: nnrel.compare(["bridge", "cooling"], **options), "curves"),
+        (lambda **options: nnrel.design("bridge", budget=1, **options), "curves"),
+    ],
+)
+def test_one_order_that_a_rule_judges_has_no_sampling_error(study, table):
+    worst = study(**WORST)
+    assert not has_intervals(worst, table)
+    assert "random history" not in worst._repr_html_()
+    assert has_intervals(study(**WORST | {"order": "random"}), table)
+
+
+def test_one_order_keeps_its_intervals_where_something_else_is_drawn():
+    load = {"law": "lognormal", "mean": 1, "cv": 0.3}
+    windy = nnrel.Network(links=[("s", "t", 1)] * 3, sources="s", sinks="t", load=load)
+    assert has_intervals(nnrel.run(windy, **WORST), "curve")
+    assert has_intervals(nnrel.run("bridge", **WORST | {"evaluator": "neural"}), "curve")
