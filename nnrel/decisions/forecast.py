@@ -28,6 +28,9 @@ from nnrel.objects import TechnicalObject
 COMMON = 0.5
 """Where this share of the trials has failed, aimed draws add nothing to them."""
 
+SWAPPED = [0, 2, 1]
+"""The rows of a value and its limits, for a quantity that falls as that value rises."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastOptions(FailedOptions):
@@ -68,8 +71,7 @@ class ForecastOptions(FailedOptions):
         self.band_ends()
 
     def band_ends(self) -> tuple[float, ...]:
-        named = isinstance(self.bands, str) and self.bands.strip().isalpha()
-        if named:
+        if isinstance(self.bands, str) and self.bands.strip().isalpha():
             return band_ends(self.bands)
         return band_ends([per_cent(end, "a wear band's end") for end in words(self.bands, commas=True)])
 
@@ -155,108 +157,97 @@ def _life_until(label: str, lives: Floats, degree: float, design: float, worth: 
     return estimate if math.isfinite(float(estimate)) else Estimate.undefined("too many trials never fail")
 
 
-def _by_aimed_draws(
-    driver: Driver,
-    evaluator: Evaluator,
-    service: Service,
-    found: ServiceLife,
-    run: Lifetimes,
-    design: float | None,
-) -> dict[str, Any]:
-    """The series and lives that rest on the chance of failure, for a truss whose failures may be rare."""
-    from nnrel.decisions.collapse.history import History
-
-    history, changes = History(driver, evaluator, service.failed), dict[str, Any]()
-    failing = 1 - np.array([found.reliability, found.reliability_high, found.reliability_low])
-    by_rule = None if found.sampled_reliability is None else found.sampled_reliability.copy()
-    for place in np.flatnonzero(failing[0] < COMMON):
-        failure, _, check = history.at(float(found.time[place]))
-        failing[:, place] = failure.value, failure.low, failure.high
-        if by_rule is not None and check:
-            by_rule[place] = 1 - float(check.failure_probability)
-    late = float(np.where(np.isfinite(run.life), run.life, run.last).max())
-    for key, degree in (("safe_life", SAFE_DEGREE), ("limit_life", LIMIT_DEGREE)):
-        if design and degree * design < COMMON:
-            changes[key] = history.time_of(degree * design, late)
-    changes |= _series("reliability", 1 - failing[[0, 2, 1]]) | _beta(failing)
-    return (
-        changes | {"sampled_reliability": by_rule} | (_series("degree", failing / design) if design else {})
-    )
-
-
 def _series(key: str, values: Any) -> dict[str, Any]:
     return dict(zip((key, f"{key}_low", f"{key}_high"), values, strict=True))
 
 
-def _beta(failing: Floats) -> dict[str, Any]:
+def _reliability(
+    driver: Driver, label: str, evaluator: Evaluator, work: Wearing, run: Lifetimes, design: float | None
+) -> dict[str, Any]:
+    """The series and lives that rest on the chance of failure.
+
+    The failures of a truss with random values may be rare, so draws are aimed at them.
+    """
+    obj, sampling, history = evaluator.obj, evaluator.sampling, None
+    physical = None if run.physical_life is None else run.physical_life[:, None] > work.time
+    by_rule = None if physical is None else physical.mean(axis=0)
+    reliability = np.array(sampling.share(run.life[:, None] > work.time, physical))
+    failing = 1 - reliability[SWAPPED]
+    if obj.declaration.has_reserve and obj.has_random_values:
+        from nnrel.decisions.collapse.history import History
+
+        history = History(driver, evaluator, work.service.failed)
+        for place in np.flatnonzero(failing[0] < COMMON):
+            failure, _, check = history.at(float(work.time[place]))
+            failing[:, place] = failure.value, failure.low, failure.high
+            if by_rule is not None and check:
+                by_rule[place] = 1 - float(check.failure_probability)
+        reliability = 1 - failing[SWAPPED]
+
+    def life_until(degree: float) -> Estimate | None:
+        if not design:
+            return None
+        if history and degree * design < COMMON:
+            late = np.where(np.isfinite(run.life), run.life, run.last).max()
+            return history.time_of(degree * design, float(late))
+        return _life_until(label, run.life, degree, design, float(sampling.worth(run.steps, run.physical)))
+
+    return {
+        **_series("reliability", reliability),
+        **_series("degree", failing / design if design else [None] * 3),
+        **_series("beta", [None] * 3 if obj.scatter is None else _beta(failing)),
+        "safe_life": life_until(SAFE_DEGREE),
+        "limit_life": life_until(LIMIT_DEGREE),
+        "sampled_reliability": by_rule,
+    }
+
+
+def _beta(failing: Floats) -> Floats:
     from scipy.special import ndtri
 
-    return _series("beta", 0.0 - ndtri(failing[[0, 2, 1]]))
+    return 0.0 - ndtri(failing[SWAPPED])
+
+
+def _entropy(shares: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean surprise of a trial's bands is the entropy, and its spread gives the interval."""
+    pooled = shares.mean(axis=0, dtype=float)
+    surprise = (shares * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2)
+    return _mean(surprise, Sampling().half_width(surprise), math.log2(shares.shape[2]))
 
 
 def _service_life(
     driver: Driver, label: str, evaluator: Evaluator, work: Wearing, run: Lifetimes, design: float | None
 ) -> ServiceLife:
-    found, life, sampling = (
-        driver.map(f"{label}: what is left", work, evaluator),
-        run.life,
-        evaluator.sampling,
-    )
-    operable = life[:, None] > work.time
-    physical = None if run.physical_life is None else run.physical_life[:, None] > work.time
-    reliability, low, high = sampling.share(operable, physical)
-    left, physical_left = (
-        found.index * operable,
-        None if physical is None else found.physical_index * physical,
-    )
-    service = work.service
+    found = driver.map(f"{label}: what is left", work, evaluator)
+    service, sampling, operable = work.service, evaluator.sampling, run.life[:, None] > work.time
+    left, physical_left = found.index * operable, None
+    if run.physical_life is not None:
+        physical_left = found.physical_index * (run.physical_life[:, None] > work.time)
     survivors = evaluator.size - len(service.failed) if service.corroding else np.mean(run.left - run.steps)
-    per_step = 1 / max(float(survivors), 1)
-    pooled = found.shares.mean(axis=0, dtype=float)
-    # The mean surprise of a trial's bands is the entropy, and its spread gives the interval.
-    surprise = (found.shares * -np.log2(np.maximum(pooled, 1e-300))).sum(axis=2)
-    series: dict[str, Sequence[Floats | None]] = {
-        "reliability": (reliability, low, high),
-        "index": _mean(
-            left, sampling.half_width(left, physical_left) + sampling.doubt * per_step * reliability, 1
-        ),
-        "entropy": _mean(surprise, Sampling().half_width(surprise), math.log2(len(work.bands))),
-        "degree": [(1 - share) / design if design else None for share in (reliability, high, low)],
-    }
-    keys = {name: values for key in series for name, values in _series(key, series[key]).items()}
-    if evaluator.obj.scatter is not None:
-        keys |= _beta(1 - np.array([reliability, high, low]))
-    mean_life, worth = (
-        Estimate.undefined("some trials never fail"),
-        float(sampling.worth(run.steps, run.physical)),
-    )
-    if np.isfinite(life).all():
+    per_step, reliability = 1 / max(float(survivors), 1), operable.mean(axis=0)
+    half = sampling.half_width(left, physical_left) + sampling.doubt * per_step * reliability
+    mean_life = Estimate.undefined("some trials never fail")
+    if np.isfinite(run.life).all():
         ends = run.physical_life is not None and np.isfinite(run.physical_life).all()
-        mean_life = sampling.mean(life, (0, np.inf), run.physical_life if ends else None)
+        mean_life = sampling.mean(run.life, (0, np.inf), run.physical_life if ends else None)
     by_rule = None if physical_left is None else physical_left.mean(axis=1)
     check = check_of(evaluator, [run])
-    aimed = evaluator.obj.declaration.has_reserve and evaluator.obj.has_random_values
     if check and service.corroding and physical_left is not None:  # Its steps count no failures.
         power = Estimate.of_mean(physical_left[:, 0], (0, 1))
         check = replace(check, power=float(power), power_low=power.low, power_high=power.high)
-    for key, degree in (("safe_life", SAFE_DEGREE), ("limit_life", LIMIT_DEGREE)):
-        by_trials = design and not (aimed and degree * design < COMMON)
-        keys[key] = _life_until(label, life, degree, design, worth) if design and by_trials else None
-    by_trial = ServiceLife(
+    return ServiceLife(
         object=label,
         name=evaluator.obj.title,
         time=work.time,
-        **keys,
+        **_reliability(driver, label, evaluator, work, run, design),
+        **_series("index", _mean(left, half, 1)),
+        **_series("entropy", _entropy(found.shares)),
         mean_life=mean_life,
         mean_index=sampling.mean(left.mean(axis=1), (0, 1), by_rule, per_step * float(reliability.mean())),
-        sampled_reliability=None if physical is None else physical.mean(axis=0),
         sampled_index=None if physical_left is None else physical_left.mean(axis=0),
         check=check,
         failed=[evaluator.obj.ids[element] for element in service.failed] or None,
     )
-    if not aimed:
-        return by_trial
-    return replace(by_trial, **_by_aimed_draws(driver, evaluator, service, by_trial, run, design))
 
 
 def forecast_objects(

@@ -8,25 +8,22 @@ import zlib
 from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
 from nnrel.core.atomic import write_atomically
 from nnrel.core.errors import warn
-from nnrel.driver.records import Record
+from nnrel.driver.records import AnyRecord, Record
 from nnrel.evaluators import Evaluator
 
 FORMAT = 1
 TRAINING = "training_method"
 """The optional array that names it, for a model whose method depends on the device."""
 
-AnyRecord = TypeVar("AnyRecord", bound=Record)
 
-
-def _compare_training(stored: str, evaluator: Evaluator | None) -> None:
+def _compare_training(stored: str, evaluator: Evaluator) -> None:
     """Older checkpoints name no method. Where there is a GPU, they may have come by either."""
-    if evaluator is None or not evaluator.training or stored == evaluator.training:
+    if not evaluator.training or stored == evaluator.training:
         return
     if stored or (evaluator.placement and evaluator.placement.notable):
         warn(
@@ -56,7 +53,7 @@ class Checkpoints:
         return stored
 
     def load(
-        self, task: str, trials: range, kind: type[AnyRecord], evaluator: Evaluator | None = None
+        self, task: str, trials: range, kind: type[AnyRecord], evaluator: Evaluator
     ) -> dict[range, AnyRecord]:
         """The stored batches among these trials, of whatever size. One that is unreadable is run again."""
         found, reached = {}, trials.start
@@ -71,7 +68,7 @@ class Checkpoints:
                     continue
         return found
 
-    def save(self, task: str, trials: range, record: Record, training: str | None = None) -> None:
+    def save(self, task: str, trials: range, record: Record, training: str | None) -> None:
         if self.folder is not None:
             buffer, arrays = io.BytesIO(), record.arrays()
             if training:

@@ -6,7 +6,8 @@ from itertools import islice
 from typing import Any
 
 from nnrel.core.errors import InputError
-from nnrel.driver.work import Done, Given, Work, on_worker
+from nnrel.driver.records import AnyRecord
+from nnrel.driver.work import Done, Work, on_worker
 from nnrel.evaluators import Evaluator
 
 CONNECT_SECONDS = 10
@@ -34,8 +35,8 @@ class Cluster:
         return max(sum(self._client.nthreads().values()), 1)
 
     def run(
-        self, work: Work[Given], evaluator: Evaluator, batches: Sequence[range]
-    ) -> Iterator[tuple[range, Done[Given]]]:
+        self, work: Work[AnyRecord], evaluator: Evaluator, batches: Sequence[range]
+    ) -> Iterator[tuple[range, Done[AnyRecord]]]:
         """Yields batches as they finish. The scheduler runs a lost worker's batches again elsewhere."""
         import dask
         import distributed

@@ -3,6 +3,7 @@
 `nnrel.studies` makes the Python function from a declaration, and `nnrel.cli.studies` makes the flags.
 """
 
+import hashlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -98,6 +99,11 @@ class Study(NamedTuple):
     @property
     def stored_settings(self) -> Json:
         return plain(self.settings) | plain(self.particular)
+
+    def with_fingerprint(self, option: str, content: bytes) -> "Study":
+        """What an option's file holds is stored with the settings, so that a resume notices a change."""
+        digest = hashlib.blake2b(content, digest_size=8).hexdigest()
+        return self._replace(particular=self.particular | {f"{option}_fingerprint": digest})
 
 
 def with_usual_evaluator(study: Study) -> Study:

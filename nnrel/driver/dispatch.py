@@ -13,8 +13,11 @@ from nnrel.core.observer import Observer
 from nnrel.core.settings import Settings
 from nnrel.driver.cluster import Cluster
 from nnrel.driver.pool import Pool, usual_workers
-from nnrel.driver.work import Given, Work, within_memory
+from nnrel.driver.records import AnyRecord
+from nnrel.driver.work import Work, within_memory
 from nnrel.evaluators import Evaluator
+
+logger = logging.getLogger(__name__)
 
 LONG_RUN_SECONDS = 20
 
@@ -30,7 +33,7 @@ def duration(seconds: float) -> str:
 
 def announce_seconds(seconds: float) -> None:
     if seconds > LONG_RUN_SECONDS:
-        logging.getLogger(__name__).info(f"This will take roughly {duration(seconds)}.")
+        logger.info(f"This will take roughly {duration(seconds)}.")
 
 
 class Dispatcher:
@@ -47,11 +50,11 @@ class Dispatcher:
         self._announced = False
         self._introduced: set[Placement] = set()
 
-    def introduce(self, placement: Placement | None) -> None:
+    def introduce(self, placement: Placement) -> None:
         """Say where a model runs and why, once in a study, and only if that is of interest."""
-        if placement and placement.notable and placement not in self._introduced:
+        if placement.notable and placement not in self._introduced:
             self._introduced.add(placement)
-            logging.getLogger(__name__).info(str(placement))
+            logger.info(str(placement))
 
     def announce(self, trials: int, again: bool = False) -> None:
         """Expect this many more trials. If they prove long, say once how long, or with `again` once more."""
@@ -67,17 +70,15 @@ class Dispatcher:
             quicker = evaluator.neural and evaluator.rule and evaluator.rule.seconds_per_verdict < 1e-4
             advice = " --evaluator sampled is much quicker here." if quicker else ""
             cores = f" in {workers} processes" if workers > 1 else ""
-            logging.getLogger(__name__).info(
-                f"This will take roughly {duration(seconds / workers)}{cores}.{advice}"
-            )
+            logger.info(f"This will take roughly {duration(seconds / workers)}{cores}.{advice}")
 
     def _spare_workers(self, evaluator: Evaluator) -> int:
         """A user's own code may not bear being run side by side, so for that we wait to be told."""
         return usual_workers() if evaluator.on_cpu and not evaluator.obj.declaration.holds_code else 1
 
     def run(
-        self, work: Work[Given], evaluator: Evaluator, gaps: list[range], runs: int
-    ) -> Iterator[tuple[range, Given]]:
+        self, work: Work[AnyRecord], evaluator: Evaluator, gaps: list[range], runs: int
+    ) -> Iterator[tuple[range, AnyRecord]]:
         """The trials in `gaps`, batch by batch as they finish."""
         given, left = self.settings, sum(map(len, gaps))
         kind = work.func if isinstance(work, partial) else type(work).__name__
@@ -115,8 +116,8 @@ class Dispatcher:
         return min(evaluator.batch_size(), math.ceil(left / 16) if pilot else left)
 
     def _spread(
-        self, work: Work[Given], evaluator: Evaluator, gaps: list[range], runs: int, paces: list[float]
-    ) -> Iterator[tuple[range, Given]]:
+        self, work: Work[AnyRecord], evaluator: Evaluator, gaps: list[range], runs: int, paces: list[float]
+    ) -> Iterator[tuple[range, AnyRecord]]:
         remote = self._remote = self._remote or self._start(evaluator)
         workers = remote.workers
         each = sum(map(len, gaps)) / workers

@@ -11,9 +11,10 @@ from nnrel.core.errors import warn
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
 from nnrel.damage import DamageStrategy
-from nnrel.driver.checkpoints import AnyRecord, Checkpoints
+from nnrel.driver.checkpoints import Checkpoints
 from nnrel.driver.dispatch import Dispatcher
 from nnrel.driver.outcomes import Aiming
+from nnrel.driver.records import AnyRecord
 from nnrel.driver.trials import Trials, trials_under
 from nnrel.driver.work import Work
 from nnrel.evaluators import Evaluator, evaluator_for
@@ -91,7 +92,7 @@ class Driver:
         trials: range | None = None,
         *,
         task: str | None = None,
-        watch: Callable[[range, AnyRecord], None] | None = None,
+        watch: Callable[[AnyRecord], None] | None = None,
         runs: int = 1,
     ) -> AnyRecord:
         """The records that `work` gives for each batch, joined in the order of the trials.
@@ -102,15 +103,16 @@ class Driver:
         trials = range(self.settings.trial_count) if trials is None else trials
         task, kind = task or self._next_task(), inspect.signature(work).return_annotation
         done = self._checkpoints.load(task, trials, kind, evaluator)
-        for batch, record in done.items() if watch else ():
-            watch(batch, record)  # type: ignore[misc]
+        if watch:
+            for record in done.values():
+                watch(record)
         if gaps := _gaps(trials, list(done)):
             self.observer.begin(label, sum(map(len, gaps)))
             for batch, record in self._dispatcher.run(work, evaluator, gaps, runs):
                 self._checkpoints.save(task, batch, record, evaluator.training)
                 done[batch] = record
                 if watch:
-                    watch(batch, record)
+                    watch(record)
         return kind.joined([done[batch] for batch in sorted(done, key=lambda batch: batch.start)])
 
     def trials(
@@ -119,7 +121,7 @@ class Driver:
         evaluator: Evaluator,
         damage: DamageStrategy,
         trials: range | None = None,
-        watch: Callable[[range, Trials], None] | None = None,
+        watch: Callable[[Trials], None] | None = None,
         task: str | None = None,
     ) -> Trials:
         """The step at which each trial fails under this damage."""

@@ -30,7 +30,7 @@ class Live:
         """What the pages are to show in place of the result's own `recovery` and `history`."""
         self._agreeing, self._drawn = 0, -np.inf
 
-    def __call__(self, batch: range, found: Trials) -> None:
+    def __call__(self, found: Trials) -> None:
         self._ended += np.bincount(found.steps, minlength=len(self._ended))
         done, p = self._curve()
         self.observer.scalar(f"{self.prefix}live/power", power(p), done)

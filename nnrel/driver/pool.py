@@ -13,7 +13,8 @@ from typing import Any
 
 from nnrel.core.errors import InputError
 from nnrel.core.hardware import WORKERS_PER_GPU
-from nnrel.driver.work import Done, Given, Work, on_worker
+from nnrel.driver.records import AnyRecord
+from nnrel.driver.work import Done, Work, on_worker
 from nnrel.evaluators import Evaluator
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -94,8 +95,8 @@ class Pool:
         return self._executors[worker].submit(_run, job, trials)
 
     def run(
-        self, work: Work[Given], evaluator: Evaluator, batches: Sequence[range]
-    ) -> Iterator[tuple[range, Done[Given]]]:
+        self, work: Work[AnyRecord], evaluator: Evaluator, batches: Sequence[range]
+    ) -> Iterator[tuple[range, Done[AnyRecord]]]:
         """Yields batches as they finish. A lost worker is replaced, and its batch is run again.
 
         It is run in halves, since the system kills a process that takes too much memory.

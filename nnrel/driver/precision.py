@@ -48,9 +48,8 @@ class Sample:
 
     def width(self) -> float:
         found, evaluator = self.found, self.evaluator
-        return (
-            2 * power_of_steps(found.steps, self.damage.left, evaluator.sampling, found.physical).half_width
-        )
+        power = power_of_steps(found.steps, self.damage.left, evaluator.sampling, found.physical)
+        return 2 * power.half_width
 
     def models_needed(self, width: float) -> int:
         """No number of trials narrows the spread between models. It may take half the variance allowed."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -35,3 +35,6 @@ class Record:
         """Records of the same trials, with a column for each."""
         names = parts[0].arrays()
         return cls(**{name: np.column_stack([getattr(part, name) for part in parts]) for name in names})
+
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)

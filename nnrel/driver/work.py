@@ -5,6 +5,7 @@ import logging
 import time
 import warnings
 from collections.abc import Callable
+from contextvars import Context
 from typing import Generic, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -14,16 +15,16 @@ from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError, NnrelWarning, collected_warnings
 from nnrel.core.hardware import is_out_of_memory
 from nnrel.core.observer import SILENT, Observer, Observers
-from nnrel.driver.records import Record
+from nnrel.driver.records import AnyRecord
 from nnrel.evaluators import Evaluator
 
-Given = TypeVar("Given", bound=Record, covariant=True)
+Found = TypeVar("Found")
 
 _most_trials: WeakKeyDictionary[Evaluator, int] = WeakKeyDictionary()
 """For an evaluator that has run out of memory in this process, the trials that it may hold at once."""
 
 
-Work = Callable[[Evaluator, Ints, Observer], Given]
+Work = Callable[[Evaluator, Ints, Observer], AnyRecord]
 """Gives the record of a batch of trials. What it gives for a trial must not depend on the rest of the batch.
 
 It is pickled for workers, so it is usually a `partial` of a function. Its return annotation names the record
@@ -31,10 +32,10 @@ that its checkpoints are read into. It need tell the observer only of progress w
 """
 
 
-class Done(NamedTuple, Generic[Given]):
+class Done(NamedTuple, Generic[AnyRecord]):
     """A batch's record, with what the study's own process would otherwise not learn."""
 
-    record: Given
+    record: AnyRecord
     warnings: list[str]
     rule_calls: int
     seconds: float
@@ -51,7 +52,9 @@ def rule_calls(evaluator: Evaluator) -> int:
     return (evaluator.rule and evaluator.rule.calls) or 0
 
 
-def within_memory(work: Work[Given], evaluator: Evaluator, trials: range, observer: Observer) -> Given:
+def within_memory(
+    work: Work[AnyRecord], evaluator: Evaluator, trials: range, observer: Observer
+) -> AnyRecord:
     """The batch's record. Whenever memory runs out, this batch and all later ones are run in halves."""
     parts, left = [], trials
     while left:
@@ -75,12 +78,21 @@ def within_memory(work: Work[Given], evaluator: Evaluator, trials: range, observ
     return parts[0] if len(parts) == 1 else parts[0].joined(parts)
 
 
-def on_worker(job: tuple[Work[Given], Evaluator], trials: range) -> Done[Given]:
+def quietly(work: Callable[[], Found]) -> tuple[Found, list[str]]:
+    """What the work gives, and the warnings that it would have given."""
+
+    def hushed() -> tuple[Found, list[str]]:
+        with warnings.catch_warnings(), collected_warnings() as said:
+            warnings.simplefilter("ignore", NnrelWarning)
+            return work(), said
+
+    return Context().run(hushed)
+
+
+def on_worker(job: tuple[Work[AnyRecord], Evaluator], trials: range) -> Done[AnyRecord]:
     work, evaluator = job
     before, began = rule_calls(evaluator), time.perf_counter()
-    with warnings.catch_warnings(), collected_warnings() as said:
-        warnings.simplefilter("ignore", NnrelWarning)
-        if not (evaluator.on_cpu or evaluator.settings.batch):  # its card may be shared, or a smaller one
-            _most_trials.setdefault(evaluator, evaluator.batch_size())
-        record = within_memory(work, evaluator, trials, SILENT)
+    if not (evaluator.on_cpu or evaluator.settings.batch):  # its card may be shared, or a smaller one
+        _most_trials.setdefault(evaluator, evaluator.batch_size())
+    record, said = quietly(lambda: within_memory(work, evaluator, trials, SILENT))
     return Done(record, said, rule_calls(evaluator) - before, time.perf_counter() - began)

@@ -31,8 +31,6 @@ class Exact(Sampled):
     def counter(self, damage: DamageStrategy) -> Counter | None:
         if (tiers := self._tiers(damage)) is None:
             return None
-        return (
-            self._uniform
-            if is_uniform(tiers)
-            else TierCounter(self.rule, self.size, tiers, lambda: self._uniform)
-        )
+        if is_uniform(tiers):
+            return self._uniform
+        return TierCounter(self.rule, self.size, tiers, lambda: self._uniform)

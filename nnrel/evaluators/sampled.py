@@ -7,7 +7,7 @@ from nnrel.core.arrays import Bools, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError
 from nnrel.core.losses import Loss, as_mask
-from nnrel.core.observer import Observer
+from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
 from nnrel.core.verdicts import Course, Outcomes
 from nnrel.evaluators.base import Batch, Evaluator
@@ -45,7 +45,7 @@ class Sampled(Evaluator):
     name = "sampled"
     rule: Rule
 
-    def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer) -> None:
+    def __init__(self, obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> None:
         if not obj.has_rule:
             raise InputError(
                 f"{obj.title!r} is itself a neural network, and has no rule of its own for {self.name} to "

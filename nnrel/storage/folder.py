@@ -20,6 +20,7 @@ from nnrel.core.errors import InputError
 from nnrel.core.result import Json, Result, plain
 from nnrel.files import load, save_object
 from nnrel.objects import TechnicalObject
+from nnrel.report.page import Page
 from nnrel.report.pages import page_of
 from nnrel.report.publish import publish
 from nnrel.storage.older import origins
@@ -201,9 +202,12 @@ def _whole(folder: Path) -> Iterator[None]:
         raise InputError(f"a value is damaged ({error})", remedy, file=folder / "result.json") from error
 
 
-def _objects(folder: Path, record: Json) -> list[TechnicalObject]:
-    named = zip(record["object_files"], origins(record), strict=True)
-    return [load(folder / Path(name).name).with_origin(said) for name, said in named]
+def _page(folder: Path, record: Json) -> tuple[Page, list[TechnicalObject]]:
+    """The page of a stored run, and its objects. Making the page finds what is missing."""
+    with _whole(folder):
+        named = zip(record["object_files"], origins(record), strict=True)
+        objects = [load(folder / Path(name).name).with_origin(said) for name, said in named]
+        return page_of(record["command"], record, objects), objects
 
 
 @overload
@@ -217,9 +221,8 @@ def open_run(folder: str | PathLike[str], kind: type[Result] = Result) -> Result
     fields. A field that an older version did not store has its default, or None.
     """
     path, record = Path(folder), load_run(folder)
+    _, objects = _page(path, record)
     with _whole(path):
-        objects = _objects(path, record)
-        page_of(record["command"], record, objects)  # It finds what is missing.
         result = result_of(record, objects)
         if names := record.get("design_files"):
             files = {Path(name).name: (path / Path(name).name).read_bytes() for name in names}
@@ -236,8 +239,6 @@ def rebuild_report(folder: str | PathLike[str], *, pdf: bool = False) -> Path:
     With `pdf`, each figure is written as PDF too.
     """
     path, record = Path(folder), load_run(folder)
-    with _whole(path):
-        objects = _objects(path, record)
-        page = page_of(record["command"], record, objects)
+    page, objects = _page(path, record)
     publish(path, page, record, objects, pdf)
     return path / "report.html"

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pkgutil import resolve_name
 from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -50,53 +51,50 @@ def _shared_fields(kind: Any, data: Json) -> int:
     return sum(field.name in data for field in dataclasses.fields(kind))
 
 
-class _Builder:
+@cache
+def _hints(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind, localns={"TechnicalObject": TechnicalObject})
+
+
+def _record(kind: Any, data: Json, **others: Any) -> Any:
+    """A field that an older version did not store takes its default, or None."""
+    values, absent = dict(others), set()
+    for field in (field for field in dataclasses.fields(kind) if field.repr):
+        if field.name in data:
+            values[field.name] = _value(_hints(kind)[field.name], data[field.name])
+            continue
+        absent.add(field.name)
+        if field.default is field.default_factory is dataclasses.MISSING:
+            values[field.name] = None
+    built = kind(**values)
+    if absent:
+        object.__setattr__(built, ABSENT, frozenset(absent))
+    return built
+
+
+def _value(kind: Any, data: Any) -> Any:
     """Turns JSON back into what a type annotation describes."""
-
-    def __init__(self) -> None:
-        self._hints: dict[type, dict[str, Any]] = {}
-
-    def record(self, kind: Any, data: Json, **others: Any) -> Any:
-        """A field that an older version did not store takes its default, or None."""
-        if kind not in self._hints:
-            self._hints[kind] = get_type_hints(kind, localns={"TechnicalObject": TechnicalObject})
-        values, absent = dict(others), set()
-        for field in (field for field in dataclasses.fields(kind) if field.repr):
-            if field.name in data:
-                values[field.name] = self.value(self._hints[kind][field.name], data[field.name])
-                continue
-            absent.add(field.name)
-            if field.default is field.default_factory is dataclasses.MISSING:
-                values[field.name] = None
-        built = kind(**values)
-        if absent:
-            object.__setattr__(built, ABSENT, frozenset(absent))
-        return built
-
-    def value(self, kind: Any, data: Any) -> Any:
-        origin, parts = get_origin(kind), get_args(kind)
-        if data is None:
-            return math.nan if kind is float else None
-        if origin in (Union, UnionType):
-            choices = [part for part in parts if part is not type(None)]
-            if len(choices) > 1 and all(map(dataclasses.is_dataclass, choices)):
-                choices = [max(choices, key=lambda choice: _shared_fields(choice, data))]
-            return self.value(choices[0], data) if len(choices) == 1 else data
-        if dataclasses.is_dataclass(kind):
-            return self.record(kind, data)
-        if np.ndarray in (kind, origin) or getattr(origin, "__name__", "") == "NDArray":
-            array = np.array(data)
-            return np.array(data, float) if array.dtype == object else array
-        if origin is list:
-            return [self.value(parts[0], item) for item in data]
-        if origin is tuple:
-            kinds = [parts[0]] * len(data) if parts[-1] is ... else parts
-            return tuple(self.value(part, item) for part, item in zip(kinds, data, strict=True))
-        if origin is dict:
-            return {
-                int(key) if parts[0] is int else key: self.value(parts[1], item) for key, item in data.items()
-            }
-        return data
+    origin, parts = get_origin(kind), get_args(kind)
+    if data is None:
+        return math.nan if kind is float else None
+    if origin in (Union, UnionType):
+        choices = [part for part in parts if part is not type(None)]
+        if len(choices) > 1 and all(map(dataclasses.is_dataclass, choices)):
+            choices = [max(choices, key=lambda choice: _shared_fields(choice, data))]
+        return _value(choices[0], data) if len(choices) == 1 else data
+    if dataclasses.is_dataclass(kind):
+        return _record(kind, data)
+    if np.ndarray in (kind, origin) or getattr(origin, "__name__", "") == "NDArray":
+        array = np.array(data)
+        return np.array(data, float) if array.dtype == object else array
+    if origin is list:
+        return [_value(parts[0], item) for item in data]
+    if origin is tuple:
+        kinds = [parts[0]] * len(data) if parts[-1] is ... else parts
+        return tuple(_value(part, item) for part, item in zip(kinds, data, strict=True))
+    if origin is dict:
+        return {int(key) if parts[0] is int else key: _value(parts[1], item) for key, item in data.items()}
+    return data
 
 
 def result_of(record: Json, objects: list[TechnicalObject]) -> Result:
@@ -107,7 +105,7 @@ def result_of(record: Json, objects: list[TechnicalObject]) -> Result:
             holder = holder[key]
         holder[last] = sign * math.inf
     command = record["command"]
-    return _Builder().record(
+    return _record(
         resolve_name(RESULTS.get(command, f"nnrel:{command}.command.result")),
         record,
         subjects=tuple(objects),

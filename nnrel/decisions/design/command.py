@@ -1,6 +1,5 @@
 """The command `design`: the search of the object's kind, and then the proof."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -98,13 +97,13 @@ def _named(design: TechnicalObject, given: TechnicalObject) -> TechnicalObject:
 
 def _judged(proof: Proof, changes: list[Change]) -> tuple[Score, Rejected | None]:
     try:
-        score = proof.main()
+        score = proof.score(proof.options.goal)
     except InputError as error:  # A recogniser's design may fall under the given one's threshold when intact.
         if not (changes and proof.given.is_recogniser):
             raise
         proof.keep_given()
         unknown = Estimate.undefined(error.cause)
-        return proof.main(), Rejected(error.cause, unknown, unknown, changes)
+        return proof.score(proof.options.goal), Rejected(error.cause, unknown, unknown, changes)
     reason = proof.doubt(score) if changes else None
     return score, Rejected(reason, score.after, score.gain, changes) if reason else None
 
@@ -161,18 +160,14 @@ def _as_given(obj: TechnicalObject, proposal: Proposal) -> Proposal:
     cost, volume = None if proposal.cost is None else 0.0, getattr(obj, "volume", None)
     if not (obj.is_recogniser and obj.declaration.holds_code):
         return Proposal(obj, [], cost, volume)
-    from nnrel.models.recognisers.reweighted import plain_module  # It brings in torch.
-
-    return Proposal(obj, [], module=plain_module(cast(Any, obj)))
+    return Proposal(obj, [], module=cast(Any, obj).damaged())
 
 
 def _prepared(study: Study) -> Study:
-    """The table of candidates is fingerprinted, so that a resume notices a change in it."""
     study, table = at_given_time(study), cast(DesignOptions, study.options).candidates
     if table is None:
         return study
-    digest = hashlib.blake2b(read_bytes(Path(table).expanduser()), digest_size=8).hexdigest()
-    return study._replace(particular=study.particular | {"candidates_fingerprint": digest})
+    return study.with_fingerprint("candidates", read_bytes(Path(table).expanduser()))
 
 
 design = study_of_one(

@@ -1,12 +1,15 @@
 """The same damage for an object and for a larger one that holds all its elements."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nnrel.core.arrays import Ints
 from nnrel.counting.tiers import Tiers
 from nnrel.damage import Ageing, DamageStrategy, RandomDamage, damage_for
+from nnrel.damage.draws import drawn_conditions
 from nnrel.objects import TechnicalObject
-from nnrel.rules import Rule
+from nnrel.rules import Rule, rule_for, rule_under
 
 
 def can_be_shared(damage: DamageStrategy) -> bool:
@@ -25,9 +28,8 @@ class SharedDamage(DamageStrategy):
     def orders(self, trials: Ints) -> Ints:
         return among(self.wider.orders(trials), self.places)
 
-    def tiers(self) -> "list[Tiers] | None":
-        tiers = self.own.tiers()
-        return None if tiers is None else list(tiers)
+    def tiers(self) -> Sequence[Tiers] | None:
+        return self.own.tiers()
 
 
 def among(orders: Ints, places: Ints) -> Ints:
@@ -46,6 +48,11 @@ def paired_damage(
     if can_be_shared(after) and after.size > before.size:
         return SharedDamage(before, after), after
     return before, after
+
+
+def rule_in_trials(obj: TechnicalObject, seed: int, trials: Ints) -> Rule:
+    """The object's rule, under the random values that these trials draw."""
+    return rule_under(obj, rule_for(obj), drawn_conditions(obj, seed, trials))
 
 
 def steps_gained(rule: Rule, orders: Ints, elements: list[int]) -> Ints:

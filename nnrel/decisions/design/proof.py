@@ -1,21 +1,17 @@
 """The proof: a design and the given object are scored alike, by the commands that a user would call."""
 
 import math
-import warnings
-from collections.abc import Callable
-from contextvars import Context
-from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar, cast
+from dataclasses import asdict, dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from nnrel.core.errors import InputError, NnrelWarning, collected_warnings, warn
+from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
-from nnrel.core.settings import Settings
 from nnrel.counting.base import TooLarge
 from nnrel.damage import damage_for
 from nnrel.decisions.design.options import DesignOptions
-from nnrel.decisions.design.pairing import paired_damage, steps_gained
+from nnrel.decisions.design.pairing import paired_damage, rule_in_trials, steps_gained
 from nnrel.decisions.differences import FEWEST_TRIALS, index_difference, threshold_of
 from nnrel.decisions.performance.evaluation import TOLERANCE, PerformanceCheck
 from nnrel.decisions.performance.outages import OutagesOptions, list_outages
@@ -25,12 +21,12 @@ from nnrel.driver.check import Check, StateCheck
 from nnrel.driver.command import Command
 from nnrel.driver.driver import Driver
 from nnrel.driver.run import run_with_sampling
+from nnrel.driver.work import quietly
 from nnrel.evaluators import with_evaluator
 from nnrel.indices.curve import Curve
 from nnrel.objects import TechnicalObject
-from nnrel.rules import rule_for, rule_under
+from nnrel.rules import rule_for
 
-Found = TypeVar("Found")
 AnyCheck = Check | PerformanceCheck | StateCheck
 
 SIDE_SECONDS = 5
@@ -99,17 +95,6 @@ def why_no_chance(obj: TechnicalObject, options: DesignOptions) -> str | None:
     return "there are no probabilities or random values"
 
 
-def quietly(work: Callable[[], Found]) -> tuple[Found, list[str]]:
-    """What the work gives, and the warnings that it would have given."""
-
-    def hushed() -> tuple[Found, list[str]]:
-        with warnings.catch_warnings(), collected_warnings() as said:
-            warnings.simplefilter("ignore", NnrelWarning)
-            return work(), said
-
-    return Context().run(hushed)
-
-
 def _fall(before: Estimate, after: Estimate) -> Estimate:
     """The first less the second. Each end of the interval joins the errors that could lead to it."""
     a, b = float(before), float(after)
@@ -174,7 +159,7 @@ class Proof:
         found, worst = [], []
         for name, obj in self.objects.items():
             part = self._part("worst-loss", name, changes)
-            table = list_outages(part, obj, OutagesOptions(**_as_keywords(part.settings)))
+            table = list_outages(part, obj, OutagesOptions(**asdict(part.settings)))
             note = None
             if not table.complete:
                 note = f"the worst of the {table.tried:,} single faults that the gradient picked"
@@ -194,19 +179,16 @@ class Proof:
         found: list[Any] = []
         for name, obj in self.objects.items():
             part = self._part("reliability", name, changes)
-            options = ReliabilityOptions(**_as_keywords(part.settings), **asked, cut_sets=0)
+            options = ReliabilityOptions(**asdict(part.settings), **asked, cut_sets=0)
             found.append(cast(Command, reliability).work(part, obj, options))
         before, after = found[0], found[-1]
         chances = before.failure_probability, after.failure_probability
         return Score(*chances, _fall(*chances), after.evaluator, after.trials, before.check, after.check)
 
-    def _scored(self, goal: str, changes: dict[str, Any]) -> Score:
+    def score(self, goal: str, **changes: Any) -> Score:
+        """Both objects by this goal, under the study's own settings but for the `changes`."""
         scoring = {"index": self._index, "worst-loss": self._worst_loss, "reliability": self._reliability}
         return scoring[goal](changes)
-
-    def main(self) -> Score:
-        """The goal that was asked for, under the study's own settings."""
-        return self._scored(self.options.goal, {})
 
     def _cheap_settings(self, goal: str) -> dict[str, Any]:
         """By the object's rule where it has one, and with few trials. Raises if even that is too much."""
@@ -231,9 +213,9 @@ class Proof:
         try:
             changes = self._cheap_settings(goal)
             try:
-                score, said = quietly(lambda: self._scored(goal, changes))
+                score, said = quietly(lambda: self.score(goal, **changes))
             except TooLarge:
-                score, said = quietly(lambda: self._scored(goal, changes | {"evaluator": "sampled"}))
+                score, said = quietly(lambda: self.score(goal, **changes | {"evaluator": "sampled"}))
         except InputError as error:
             return Score.lacking(error.cause)
         for message in (message for message in said if not message.startswith("the precision")):
@@ -247,7 +229,7 @@ class Proof:
             return True  # Under the worst order, an idle element can only lower the index.
         old, trials = set(self.given.ids), np.arange(score.trials or 4096)
         added = [position for position, id in enumerate(self.design.ids) if id not in old]
-        rule = rule_under(self.design, rule_for(self.design), damage.conditions(trials))
+        rule = rule_in_trials(self.design, damage.seed, trials)
         gained = steps_gained(rule, damage.orders(trials), added)
         return bool(gained.mean() > 0 if rule.monotone else (Estimate.of_mean(gained).low or 0) > 0)
 
@@ -263,7 +245,3 @@ class Proof:
         if goal == "index" and not self._additions_serve(score):
             return "its index rose only because the new elements count in N: they were not seen to serve"
         return None
-
-
-def _as_keywords(settings: Settings) -> dict[str, Any]:
-    return {field.name: getattr(settings, field.name) for field in fields(Settings)}

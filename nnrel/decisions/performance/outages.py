@@ -1,6 +1,5 @@
 """The command `outages`: how much is left after each single loss, each pair, or each given state."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -262,12 +261,10 @@ def _assumptions(obj: TechnicalObject) -> list[str]:
 
 
 def _with_states(study: Study) -> Study:
-    """The states of a table are stored with the settings, so that a resume notices a change in them."""
     options = study.options
     if isinstance(options, OutagesOptions) and options.scenarios is not None:
         states = [row for _, row in read_scenarios(options.scenarios, study.objects[0])]
-        digest = hashlib.blake2b(repr(states).encode(), digest_size=8).hexdigest()
-        return study._replace(particular=study.particular | {"scenarios_fingerprint": digest})
+        return study.with_fingerprint("scenarios", repr(states).encode())
     return study
 
 

@@ -1,6 +1,7 @@
 """What a repair plan costs."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Costs:
         self.budget = np.inf if histories.options.budget is None else histories.options.budget * (1 + 1e-9)
         share = min(CELLS_PER_HISTORY / histories.size, 1)
         self._counts = [max(int(count * share), trials) for count in HISTORIES]
-        self._known: dict[Plan, Estimate] = {}
+        self.of = cache(self._estimate)
 
     def _bounds(self, plan: Plan) -> tuple[float, float]:
         fixed, restored = len(plan) * self.histories.options.repair_cost, sum(depth for _, depth in plan)
@@ -73,15 +74,10 @@ class Costs:
                 break
         return cost
 
-    def __call__(self, plan: Plan) -> Estimate:
-        if plan not in self._known:
-            self._known[plan] = self._estimate(plan)
-        return self._known[plan]
-
     def affordable(self, plan: Plan) -> bool:
         """The whole interval of the cost must be within the budget."""
         least, most = self._bounds(plan)
-        return most <= self.budget or (least <= self.budget and (self(plan).high or 0) <= self.budget)
+        return most <= self.budget or (least <= self.budget and (self.of(plan).high or 0) <= self.budget)
 
 
 def affordable_repairs(options: RepairOptions, prices: Floats) -> int:

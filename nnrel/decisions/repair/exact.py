@@ -45,7 +45,7 @@ class _UniformScorer(_ExactScorer):
         self.p = p
 
     def _stretch(self, before: Plan) -> Floats:
-        return self.p[before[-1].moment - sum(repair.depth for repair in before) :] if before else self.p
+        return self.p[self.options.down_after(before) :]
 
 
 class _SetScorer(_ExactScorer):
@@ -61,7 +61,8 @@ class _SetScorer(_ExactScorer):
         """The sets of failed elements and their chances, just before the plan's last repair."""
         earlier, moment = plan[:-1], plan[-1].moment
         if earlier not in self._paths:  # only the last few are kept: the search takes plans in order
-            self._paths = dict(list(self._paths.items())[-32:]) | {earlier: self._follow(earlier, self.final)}
+            path = self._follow(earlier, self.options.final)
+            self._paths = dict(list(self._paths.items())[-32:]) | {earlier: path}
         return self._paths[earlier][moment - (earlier[-1].moment if earlier else 0)]
 
     def after(self, plan: Plan) -> tuple[Ints, Floats]:
@@ -82,9 +83,8 @@ class _SetScorer(_ExactScorer):
     def _follow(self, before: Plan, standing: bool) -> list[tuple[Ints, Floats]]:
         """The distribution after each further failure: of all trials, or of those still standing."""
         codes, mass = self.after(before)
-        down = before[-1].moment - sum(repair.depth for repair in before) if before else 0
         path = []
-        for _ in range(self.size - down + 1):
+        for _ in range(self.size - self.options.down_after(before) + 1):
             keep = self.counter.operable(codes) | (not standing)
             path.append((codes[keep], mass[keep]))
             codes, mass = self.counter.flip(*path[-1], failed=True) if keep.any() else path[-1]
@@ -113,7 +113,7 @@ def exact_prices(scorer: Scorer, prices: Floats) -> Callable[[Plan], float] | No
     """The mean price of all that a plan restores, where the scorer follows the sets of failed elements."""
     if not isinstance(scorer, _SetScorer):
         return None
-    always = replace(scorer.histories, options=replace(scorer.histories.options, final=False))
+    always = replace(scorer.histories, options=replace(scorer.options, final=False))
     sets = _SetScorer(scorer.counter, always)
 
     def price(codes: Ints, mass: Floats) -> float:

@@ -71,3 +71,11 @@ class RepairOptions(StudyOptions):
         if self.kind == "retrain" and (self.element_cost or self.choose != "random"):
             cause = "retraining restores no element, so there is none to choose or to pay for"
             raise InputError(cause, "Leave out --choose and --element-cost, or use --kind replace.")
+
+    def restored(self, plan: Plan) -> int:
+        """How many elements the plan restores."""
+        return sum(repair.depth for repair in plan) if self.kind == "replace" else 0
+
+    def down_after(self, plan: Plan) -> int:
+        """How many elements are down just after the plan's last repair."""
+        return plan[-1].moment - self.restored(plan) if plan else 0

@@ -126,19 +126,17 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
         scorer = TrialScorer(driver, evaluator, histories, range(count), tasks)
         scorer.run([()])
         if options.choose == "critical":
-            scorer.histories = histories = _by_importance(
-                histories, fatal_shares(scorer.runs[()].fatal, size)
-            )
+            histories = _by_importance(histories, fatal_shares(scorer.runs[()].fatal, size))
+            scorer.histories = histories
 
-    space = Space(size, options, most_repairs, Costs(histories, prices, count, exact_prices(scorer, prices)))
+    costs = Costs(histories, prices, count, exact_prices(scorer, prices))
     last = size if options.kind == "retrain" else min(int(np.count_nonzero(scorer.curve(()).p)) + 1, size)
-    scores, exhaustive = search(
-        space, scorer.totals, _effort(evaluator, not isinstance(scorer, TrialScorer)), last
-    )
+    effort = _effort(evaluator, counted=counter is not None)
+    scores, exhaustive = search(Space(size, options, most_repairs, costs), scorer.totals, effort, last)
     if not scores:
         depth = options.depth or 1
         moments = [options.moment] if options.moment else range(depth, size + 1, max(size // 20, 1))
-        least = min((space.cost((Repair(moment, depth),)) for moment in moments), key=float)
+        least = min((costs.of((Repair(moment, depth),)) for moment in moments), key=float)
         cause = f"the budget of {options.budget:g} pays for no repair: the cheapest costs {least}"
         raise InputError(cause, "Raise the budget, or lower the costs or the depth.")
 
@@ -164,9 +162,9 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
         baseline=float(baseline),
         baseline_low=baseline.low,
         baseline_high=baseline.high,
-        best=_scored(best, total, space.cost(best)),
+        best=_scored(best, total, costs.of(best)),
         gain=gain,
-        plans=[_scored(plan, score, space.cost(plan)) for plan, score in scores.items()],
+        plans=[_scored(plan, score, costs.of(plan)) for plan, score in scores.items()],
         exhaustive=exhaustive,
         rescored=rescored,
         budget=options.budget,

@@ -38,12 +38,11 @@ class PlanCurve:
 
 class Scorer(ABC):
     def __init__(self, histories: Histories) -> None:
-        self.histories, self.size, self.final = histories, histories.size, histories.options.final
+        self.histories, self.size, self.options = histories, histories.size, histories.options
 
     def stretches(self, plan: Plan) -> Iterator[tuple[Plan, int, int]]:
         """For each stretch the repairs before it, and the counts of failures at which it begins and ends."""
-        restored = sum(repair.depth for repair in plan) if self.histories.options.kind == "replace" else 0
-        moments = [0, *(repair.moment for repair in plan), self.size + restored]
+        moments = [0, *(repair.moment for repair in plan), self.size + self.options.restored(plan)]
         return ((plan[:done], moments[done], moments[done + 1]) for done in range(len(plan) + 1))
 
     def _counts(self, plan: Plan) -> Ints:
@@ -129,7 +128,7 @@ class TrialScorer(Scorer):
             run = self.runs[before]
             steps = (run.physical if by_rule and run.physical is not None else run.steps) * standing
             yield steps, last - first
-            standing &= (steps > last - first) | (not self.final)
+            standing &= (steps > last - first) | (not self.options.final)
 
     def per_trial(self, plan: Plan, by_rule: bool = False) -> Floats:
         areas = [np.clip(steps - 0.5, 0, span) for steps, span in self._lasting(plan, by_rule)]

@@ -21,33 +21,30 @@ class Space:
     size: int
     options: RepairOptions
     most_repairs: int
-    cost: Costs
-
-    def _restored(self, plan: Plan) -> int:
-        return sum(repair.depth for repair in plan) if self.options.kind == "replace" else 0
+    costs: Costs
 
     def _moments(self, before: Plan) -> Sequence[int]:
         if not before and self.options.moment:
             return [self.options.moment]
-        return range(before[-1].moment + 1 if before else 1, self.size + self._restored(before) + 1)
+        return range(before[-1].moment + 1 if before else 1, self.size + self.options.restored(before) + 1)
 
     def _depths(self, before: Plan, moment: int) -> Sequence[int]:
         given = self.options.depth
         if self.options.kind == "retrain":
             return [given] if given else TRAINING_DEPTHS
-        down = moment - self._restored(before)
+        down = moment - self.options.restored(before)
         return range(given or 1, min(given or down, down) + 1)
 
     def allows(self, plan: Plan) -> bool:
         possible = (
             m in self._moments(plan[:i]) and d in self._depths(plan[:i], m) for i, (m, d) in enumerate(plan)
         )
-        return 0 < len(plan) <= self.most_repairs and all(possible) and self.cost.affordable(plan)
+        return 0 < len(plan) <= self.most_repairs and all(possible) and self.costs.affordable(plan)
 
     def every_plan(self, before: Plan = ()) -> Iterator[Plan]:
         for moment in self._moments(before):
             for depth in self._depths(before, moment):
-                if not self.cost.affordable(plan := (*before, Repair(moment, depth))):
+                if not self.costs.affordable(plan := (*before, Repair(moment, depth))):
                     break
                 yield plan
                 if len(plan) < self.most_repairs:
@@ -67,7 +64,9 @@ class Space:
         moments = [first] if first else _spread(range(1, last + 1), points)
         for moment in {*moments, max(moments[0], given or 1)}:
             depths = self._depths((), moment)
-            paid = _while(depths, lambda depth, moment=moment: self.cost.affordable((Repair(moment, depth),)))
+            paid = _while(
+                depths, lambda depth, moment=moment: self.costs.affordable((Repair(moment, depth),))
+            )
             yield from ((Repair(moment, depth),) for depth in _spread(paid, points // 2))
         for count in _spread(range(2, self.most_repairs + 1), 2 * points):
             if self.options.kind == "retrain":
@@ -126,7 +125,7 @@ def search(
 
     def rank(plan: Plan) -> tuple:
         depth = sum(repair.depth for repair in plan)
-        return -round(float(scores[plan]), 11), round(float(space.cost(plan)), 9), len(plan), depth, plan
+        return -round(float(scores[plan]), 11), round(float(space.costs.of(plan)), 9), len(plan), depth, plan
 
     def score(plans: Iterator[Plan] | list[Plan]) -> None:
         new = sorted({plan for plan in plans if plan not in scores and space.allows(plan)})

@@ -8,14 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.core.observer import SILENT
 from nnrel.core.settings import Settings
 from nnrel.counting import ALWAYS_ENUMERATE
 from nnrel.damage import DamageStrategy, RandomDamage, damage_for
-from nnrel.damage.draws import drawn_conditions
 from nnrel.decisions.design.additions.catalogue import Catalogue, Choice
 from nnrel.decisions.design.options import DesignOptions
-from nnrel.decisions.design.pairing import among, can_be_shared, steps_gained
+from nnrel.decisions.design.pairing import among, can_be_shared, rule_in_trials, steps_gained
 from nnrel.decisions.reliability.assessment import exact_failure
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.driver.driver import Driver
@@ -25,7 +23,7 @@ from nnrel.evaluators.sampled import Sampled
 from nnrel.indices.formulas import power, trial_power
 from nnrel.objects import TechnicalObject
 from nnrel.rare_events.mixture import Mixture
-from nnrel.rules import Rule, rule_for, rule_under
+from nnrel.rules import Rule, rule_for
 
 SECONDS = 30
 """About what a search may take. It is reckoned from sizes alone, so that no result depends on the clock."""
@@ -106,22 +104,16 @@ class SampledIndex(Scorer):
 
     @cached_property
     def _common(self) -> Ints:
-        shared = self.damage if can_be_shared(self.damage) else RandomDamage(self.damage.obj, self.seed)
-        return shared.orders(self.trials)
-
-    def _shared_orders(self, obj: TechnicalObject) -> Ints:
-        return among(self._common, np.array(self.damage.obj.positions(obj.ids)))
+        return self.damage.orders(self.trials)
 
     def _orders(self, obj: TechnicalObject) -> Ints:
         if can_be_shared(self.damage):
-            return self._shared_orders(obj)
+            return among(self._common, np.array(self.damage.obj.positions(obj.ids)))
         return damage_for(obj, self.seed, self.options.strategy).orders(self.trials)
 
-    def _rule(self, obj: TechnicalObject) -> Rule:
-        return rule_under(obj, rule_for(obj), drawn_conditions(obj, self.seed, self.trials))
-
     def _steps(self, obj: TechnicalObject, orders: Ints) -> Ints:
-        return self._rule(obj).failure_steps(orders, np.zeros(len(orders), np.int64))
+        rule = rule_in_trials(obj, self.seed, self.trials)
+        return rule.failure_steps(orders, np.zeros(len(orders), np.int64))
 
     def __call__(self, choice: Choice) -> tuple[float, float]:
         obj = self.catalogue.build(choice)
@@ -140,7 +132,7 @@ class SampledIndex(Scorer):
     def serves(self, choice: Choice) -> bool:
         obj, ids = self.catalogue.build(choice), {self.catalogue.candidates[place].id for place in choice}
         added = [position for position, id in enumerate(obj.ids) if id in ids]
-        rule, orders = self._rule(obj), self._orders(obj)
+        rule, orders = rule_in_trials(obj, self.seed, self.trials), self._orders(obj)
         return all(steps_gained(rule, orders, [element]).sum() > 0 for element in added)
 
 
@@ -149,7 +141,7 @@ class CountedIndex(SampledIndex):
 
     def __call__(self, choice: Choice) -> tuple[float, float]:
         obj = self.catalogue.build(choice)
-        counter = Exact(obj, Settings(), SILENT).counter(damage_for(obj, self.seed, self.options.strategy))
+        counter = Exact(obj, Settings()).counter(damage_for(obj, self.seed, self.options.strategy))
         assert counter is not None
         value = power(counter.curve())
         return value, value
@@ -164,14 +156,12 @@ class WorstOrderIndex(SampledIndex):
 
     def __init__(self, catalogue: Catalogue, options: DesignOptions) -> None:
         super().__init__(catalogue, options)
+        self.damage = RandomDamage(catalogue.whole, self.seed)
         self.trials, cut = self.trials[:256], self._aimed(self.given).cut
         self.exact = self.given.scatter is None and cut is not None and cut.smallest
 
     def _aimed(self, obj: TechnicalObject) -> DamageStrategy:
-        return damage_for(obj, self.seed, "worst").aimed(Aiming(Sampled(obj, Settings(), SILENT)))
-
-    def _orders(self, obj: TechnicalObject) -> Ints:
-        return self._shared_orders(obj)
+        return damage_for(obj, self.seed, "worst").aimed(Aiming(Sampled(obj, Settings())))
 
     def __call__(self, choice: Choice) -> tuple[float, float]:
         obj = self.catalogue.build(choice)
@@ -256,7 +246,7 @@ class SampledChance(Scorer):
     def _fails(self, obj: TechnicalObject, states: Bools) -> Bools:
         if not len(states):
             return np.zeros(0, bool)
-        return ~rule_under(obj, rule_for(obj), drawn_conditions(obj, self.seed, self._rows)).operable(states)
+        return ~rule_in_trials(obj, self.seed, self._rows).operable(states)
 
     def __call__(self, choice: Choice) -> tuple[float, float]:
         obj = self.catalogue.build(choice)

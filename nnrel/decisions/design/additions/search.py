@@ -8,16 +8,17 @@ from itertools import islice
 import numpy as np
 
 from nnrel.core.arrays import Floats, Ints
-from nnrel.core.observer import SILENT, Observer
+from nnrel.core.observer import Observer
 from nnrel.counting.base import TooLarge
 from nnrel.decisions.design.additions.catalogue import Catalogue, Choice, catalogue_of
 from nnrel.decisions.design.additions.scoring import SECONDS, Scorer, scorers_for
 from nnrel.decisions.design.options import DesignOptions
-from nnrel.decisions.design.proof import Part, quietly
+from nnrel.decisions.design.proof import Part
 from nnrel.decisions.design.proposal import Change, Proposal
 from nnrel.driver.checkpoints import task_named
 from nnrel.driver.driver import Driver
 from nnrel.driver.records import Record
+from nnrel.driver.work import quietly
 from nnrel.evaluators import Evaluator
 from nnrel.evaluators.sampled import Sampled
 from nnrel.objects import TechnicalObject
@@ -51,7 +52,7 @@ class _Paced(Sampled):
     """Tells the driver what a choice costs, so that it can size its batches."""
 
     def __init__(self, driver: Driver, scorer: Scorer) -> None:
-        super().__init__(scorer.given, driver.settings, SILENT)
+        super().__init__(scorer.given, driver.settings)
         self.seconds = scorer.seconds
 
     def seconds_per_trial(self) -> float:
@@ -106,10 +107,8 @@ class Search:
 
     def _shortlist(self) -> list[int]:
         """Every new link, and as many copies as can be tried, of the elements that are most to blame."""
-        candidates, most = (
-            self.catalogue.candidates,
-            max(self.effort // 3, FEWEST_TRIED, 2 * self.catalogue.most),
-        )
+        candidates = self.catalogue.candidates
+        most = max(self.effort // 3, FEWEST_TRIED, 2 * self.catalogue.most)
         copies = [place for place, each in enumerate(candidates) if each.original is not None]
         if len(copies) > most:
             blame = dict(zip(self.scorer.given.ids, quietly(self.scorer.blame)[0], strict=True))
