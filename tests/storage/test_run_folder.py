@@ -136,7 +136,7 @@ def test_bad_input_exits_with_2_and_leaves_nothing(cli, arguments, words):
 def test_a_long_run_is_announced_and_a_log_gets_plain_lines(cli, monkeypatch, no_figures):
     monkeypatch.setattr("nnrel.driver.dispatch.LONG_RUN_SECONDS", 0)
     log = cli("run", "bridge", "--evaluator", "sampled").err
-    assert log.index("This will take") < log.index("256 of 256 trials")
+    assert log.index("This will take") < log.index("256 of 256")
     assert "\x1b" not in log
 
 
