@@ -171,3 +171,29 @@ def test_a_law_is_converted_with_its_column(truss):
     assert strength("law: samples, values: [340, 370]") == {"values": (340e6, 370e6)}
     with pytest.raises(InputError, match="cannot be converted, since it is set by 'mu'"):
         strength("law: lognormal, mu: 5.8, sigma: 0.1")
+
+
+def in_workbook(file, **tables):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, text in ({"nodes": NODES, "members": MEMBERS, "loads": LOADS} | tables).items():
+        sheet = book.create_sheet(name)
+        for line in text.splitlines():
+            sheet.append(line.split(","))
+    book.save(file)
+    return load(file)
+
+
+@pytest.mark.parametrize(("beside", "rows"), [("", "b,y\nb,x\n"), ("y", "a,xy\nb,x\n")])
+def test_a_node_that_is_supported_twice_is_held_on_the_axes_of_both(tmp_path, beside, rows):
+    nodes = NODES.replace("b,4,0,y", f"b,4,0,{beside}")
+    with pytest.warns(NnrelWarning, match="line 3: the node 'b' has a support already"):
+        found = in_workbook(tmp_path / "truss.xlsx", nodes=nodes, supports=f"node,support\n{rows}")
+    assert found.supports == {"a": "xy", "b": "xy"}
+
+
+def test_a_repeated_material_is_refused(tmp_path):
+    members = "from,to,area,material\na,b,1,steel\na,c,1,steel\nb,c,1,steel\n"
+    materials = "material,modulus,strength\nsteel,210e9,235e6\nsteel,210e9,355e6\n"
+    with pytest.raises(InputError, match=r"line 3: in the sheet 'materials', .*'steel' is repeated"):
+        in_workbook(tmp_path / "truss.xlsx", members=members, materials=materials)

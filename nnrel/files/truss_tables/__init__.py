@@ -80,11 +80,7 @@ def _set_scales(sheets: dict[str, Sheet], notes: list[str]) -> None:
 
 def _points(sheet: Sheet) -> tuple[list[str], dict[str, list[float]]]:
     """The ids of the nodes, and their coordinates on each axis that the table has."""
-    ids, seen = sheet.required("id"), set()
-    for id, line in zip(ids, sheet.lines, strict=True):
-        if id in seen:
-            raise sheet.error(f"the node id {id!r} is repeated", "Give each node its own id.", line)
-        seen.add(id)
+    ids = sheet.distinct("id", "node")
     axes = [axis for axis in "xyz" if sheet.has(axis)]
     for axis in axes if len(axes) > 1 else "xy":
         sheet.required(axis)
@@ -211,9 +207,10 @@ def read_truss(data: bytes, path: Path, options: ObjectOptions) -> tuple[Truss, 
     _set_scales(sheets, notes)
     ids, points = _points(sheets["nodes"])
     typed_axes = "".join(points)
-    held = supports.read_supports(sheets["nodes"], ids, typed_axes, notes)
+    held: dict[str, set[str]] = {}
+    supports.add_supports(held, sheets["nodes"], ids, typed_axes, notes)
     if sheet := sheets.get("supports"):
-        held |= supports.read_supports(sheet, _known_nodes(sheet, "node", ids), typed_axes, notes)
+        supports.add_supports(held, sheet, _known_nodes(sheet, "node", ids), typed_axes, notes)
     forces = _forces(sheets, ids, typed_axes)
     axes = _plane(points, forces, notes)
     letters = {
@@ -236,7 +233,7 @@ def read_truss(data: bytes, path: Path, options: ObjectOptions) -> tuple[Truss, 
     } | members.read_members(sheets["members"], notes)
     if sheet := sheets.get("materials"):
         rows = members.material_rows(sheet)
-        keys["materials"] = dict(zip(sheet.required("name"), rows, strict=True))
+        keys["materials"] = dict(zip(sheet.distinct("name", "material"), rows, strict=True))
     for sheet in sheets.values():
         sheet.warn_of_unused()
     try:

@@ -93,6 +93,16 @@ class Sheet:
             raise self.error(f"the column {self.titles[key]!r} is blank", "Fill it, or delete the row.", line)
         return cells
 
+    def distinct(self, key: str, part: str) -> list[str]:
+        """The same, for the column that tells apart the nodes or another `part`."""
+        cells, seen = self.required(key), set()
+        for cell, line in zip(cells, self.lines, strict=True):
+            if cell in seen:
+                cause = f"the {part} {key} {cell!r} is repeated"
+                raise self.error(cause, f"Give each {part} its own {key}.", line)
+            seen.add(cell)
+        return cells
+
     def numbers(self, key: str) -> list[Any]:
         """The column's numbers, with None for a blank. A law in braces, as in an object file, is kept."""
         cells = self.texts(key)

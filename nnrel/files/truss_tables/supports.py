@@ -74,20 +74,24 @@ def _by_axis(sheet: Sheet) -> tuple[dict[str, tuple[str, list[str]]], dict[str, 
     return columns, sheet.others(_ROTATIONS)
 
 
-def read_supports(sheet: Sheet, ids: list[str], axes: str, notes: list[str]) -> dict[str, set[str]]:
-    """The axes on which each node is held, among the `axes` that the nodes' table has."""
+def add_supports(
+    supports: dict[str, set[str]], sheet: Sheet, ids: list[str], axes: str, notes: list[str]
+) -> None:
+    """Add the axes on which each node is held, among the `axes` that the nodes' table has."""
     columns, rotations = _by_axis(sheet)
     cells = sheet.texts("support")
     said = {word(cell) for cell in cells}
     has_flags = any(map(_flags, cells))
-    supports, turning = {}, []
+    turning = []
     for row, (id, cell, line) in enumerate(zip(ids, cells, sheet.lines, strict=True)):
         found = _of_cell("yes" if word(cell) == "y" and "n" in said else cell, axes)
         if found is None or (has_flags and cell == "1"):  # A spreadsheet turns 001 into 1.
             raise sheet.error(f"the support {cell!r} of the node {id!r} is not understood", _REMEDY, line)
         held = {axis for axis, (title, own) in columns.items() if _is_held(sheet, title, own[row], line)}
-        if held := held | set(found[0]):
-            supports[id] = held
+        held |= set(found[0])
+        if held and supports.setdefault(id, held) != held:
+            warn(f"{sheet.file}, line {line}: the node {id!r} has a support already, and both hold it")
+            supports[id] |= held
         if found[1] or any(word(own[row]) not in _FREE for own in rotations.values()):
             turning.append(id)
     if turning:
@@ -96,4 +100,3 @@ def read_supports(sheet: Sheet, ids: list[str], axes: str, notes: list[str]) -> 
         notes.append("a fixed support holds its node on every axis, but lets it turn: joints are pinned")
     if "roller" in said:
         notes.append(f"a roller holds its node along {axes[-1]} only")
-    return supports
