@@ -83,24 +83,14 @@ def _is_link(rows: Sequence[Row], given: set[str]) -> bool:
     return len(rows) == 1 or any(map(is_number, first)) or not below.isdisjoint(first[:3])
 
 
-def _column(table: TextTable, option: str | None, usual: Sequence[str]) -> str | None:
-    """The column that an option names, else the first with a usual name. A unit in brackets may follow it."""
-    if option is not None:
-        return None if column_key(option) == "none" else table.header[table.position(option)]
-    bare = {column_key(re.split(r"[(\[,]", name)[0]): name for name in reversed(table.header)}
-    return next((bare[name] for name in usual if name in bare), None)
-
-
 def end_columns(table: TextTable, options: ObjectOptions) -> list[int]:
     """The places of the two node columns: by option, else by name, else the first with no other use."""
     if len(table.header) < 2:
         remedy = "Give each link's two nodes in two columns, or give --separator."
         raise InputError("this is not an edge list: it has one column", remedy, line=table.header_line)
     given = [table.position(name) if name else None for name in (options.from_column, options.to_column)]
-    used = (
-        _column(table, options.id_column, ID_NAMES[:5]),
-        _column(table, options.capacity_column, CAPACITY_NAMES),
-    )
+    held = TableColumns(table, ())
+    used = held.chosen(options.id_column, ID_NAMES[:5]), held.chosen(options.capacity_column, CAPACITY_NAMES)
     free = [place for place, name in enumerate(table.header) if name not in used and place not in given]
     titles = ["" if name == f"column {place}" else name for place, name in enumerate(table.header, 1)]
     free.sort(key=lambda place: not (titles[place] and any(row[place] for row in table.rows[:20])))

@@ -257,3 +257,10 @@ def test_type_checkers_see_every_keyword():
     assert inspect.signature(load).parameters["no_tank_supply"].default is False
     assert keys - typed == {"sources", "sinks", "nodes", "links"}
     assert typed - keys < set(ObjectKeywords.__annotations__)
+
+
+@pytest.mark.parametrize("name", ["link id", "LinkID"])
+def test_a_column_of_ids_is_not_taken_for_the_nodes(read, name):
+    with pytest.warns(NnrelWarning, match="'upper' and 'lower' were taken"):
+        network = read("links.csv", f"{name},upper,lower\nfirst,s,m\nsecond,m,t\n", source="s", sink="t")
+    assert network.ids == ("first", "second")
