@@ -42,6 +42,8 @@ class Scaled(NamedTuple):
     Where each copy has its own values, `targets` and `units` have the copies on a further first axis.
     """
 
+    balance: Balance
+    values: Values  # the balance's own, or those of each copy
     equations: Equations
     targets: Floats  # [patterns, outputs]
     order: Ints  # [outputs], the balance's row for each
@@ -50,9 +52,23 @@ class Scaled(NamedTuple):
 
     def parts(self) -> list[tuple[slice, Equations]]:
         """The copies that train together, and their equations."""
-        return [(slice(row, row + 1), own) for row, own in enumerate(self.own)] or [
-            (slice(None), self.equations)
-        ]
+        if not self.own:
+            return [(slice(None), self.equations)]
+        return [(slice(row, row + 1), own) for row, own in enumerate(self.own)]
+
+    def with_values(self, values: Values) -> "Scaled":
+        """The same equations for copies that each have their own values."""
+        equations, gaps = self.equations, self.balance.gaps
+        targets, units, *patterns = _patterns(
+            self.balance, values, self.order, equations.plan, equations.whitening, equations.tolerance
+        )
+        loads, lower, upper = (part.reshape(-1, part.shape[2]) for part in patterns)
+        equations, own = equations._replace(loads=loads, lower=lower, upper=upper), tuple[Equations, ...]()
+        if values.flexibility is not None:
+            compatibility = np.full(units.shape[2], -1)
+            compatibility[:gaps] = np.argsort(self.order)[-gaps:]
+            own = tuple(_with_flexibility(equations, compatibility, values.flexibility, patterns))
+        return Scaled(self.balance, values, equations, targets, self.order, units, own)
 
     def select(self, rows: Ints) -> "Scaled":
         """For some of the copies, where each has its own values."""
@@ -63,7 +79,8 @@ class Scaled(NamedTuple):
         )
         equations = equations._replace(loads=loads, lower=lower, upper=upper)
         own = tuple(self.own[row] for row in rows) if self.own else ()
-        return Scaled(equations, self.targets[rows], self.order, self.units[rows], own)
+        values, targets, units = self.values.select(rows), self.targets[rows], self.units[rows]
+        return Scaled(self.balance, values, equations, targets, self.order, units, own)
 
     def matrix(self) -> sparse.csr_array:
         """A."""
@@ -90,30 +107,13 @@ def scaled(balance: Balance, title: str, tolerance: float) -> Scaled:
         )
         raise InputError(cause, "Use --evaluator sampled.")
     whitening = intact_factor(plan).values
-    targets, units, *patterns = (
+    targets, units, loads, lower, upper = (
         part[0] for part in _patterns(balance, balance.values, order, plan, whitening, tolerance)
     )
-    loads, lower, upper = patterns
     equations = Equations(
         Lines.of(columns.tocsr()), Lines.of(columns), plan, whitening, loads, lower, upper, tolerance
     )
-    return Scaled(equations, targets, order, units)
-
-
-def with_values(common: Scaled, balance: Balance, values: Values) -> Scaled:
-    """The same equations for copies that each have their own values."""
-    equations = common.equations
-    targets, units, *patterns = _patterns(
-        balance, values, common.order, equations.plan, equations.whitening, equations.tolerance
-    )
-    loads, lower, upper = (part.reshape(-1, part.shape[2]) for part in patterns)
-    equations = equations._replace(loads=loads, lower=lower, upper=upper)
-    if values.flexibility is None:
-        return Scaled(equations, targets, common.order, units)
-    compatibility = np.full(units.shape[2], -1)
-    compatibility[: balance.gaps] = np.argsort(common.order)[-balance.gaps :]
-    own = tuple(_with_flexibility(equations, compatibility, values.flexibility, patterns))
-    return Scaled(equations, targets, common.order, units, own)
+    return Scaled(balance, balance.values, equations, targets, order, units)
 
 
 def _patterns(

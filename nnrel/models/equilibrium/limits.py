@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
-from nnrel.models.equilibrium.balance import Balance, Values
 from nnrel.models.equilibrium.cholesky import inner, kernel, whiten
 from nnrel.models.equilibrium.equations import HEADROOM, Equations, Scaled
 from nnrel.models.equilibrium.newton import (
@@ -219,7 +218,7 @@ def _shed(equations: Equations, workspace: Workspace, pattern: Pattern, neuron: 
 
 
 @kernel
-def _search(
+def search(
     equations: Equations,
     workspace: Workspace,
     loading: Loading,
@@ -230,6 +229,10 @@ def _search(
     permanent: bool,
     shed: int,
 ) -> None:
+    """Bring `found` to the limits, up to `most[copy]`, of copies with the neurons `live[copy, neuron]`.
+
+    With `worst_only`, a pattern need not carry more than the others do, and only the least factor is a limit.
+    """
     cases = found.factor.shape[1] - permanent
     for row in range(len(live)):
         own, bound, first = row % len(loading.loads), most[row], found.worst[row] % cases
@@ -255,39 +258,3 @@ def _search(
             found.steps[row] += steps
             if worst_only and factor < bound:
                 bound, found.worst[row] = factor, at
-
-
-def search(
-    balance: Balance,
-    scaled: Scaled,
-    values: Values,
-    live: Bools,
-    found: Limits,
-    most: Floats,
-    worst_only: bool,
-) -> None:
-    """Bring `found` to the limits, up to `most[copy]`, of copies with the neurons `live[copy, neuron]`.
-
-    With `worst_only`, a pattern need not carry more than the others do, and only the least factor is a limit.
-    """
-    loads = (part[:, :, scaled.order] for part in (values.loads, values.fixed))
-    limits = ((limit / balance.scale).clip(-UNBOUNDED, UNBOUNDED) for limit in (values.lower, values.upper))
-    loading, most = Loading._make(map(np.ascontiguousarray, (*loads, *limits))), most.clip(max=UNBOUNDED)
-    for rows, equations in scaled.parts():
-        loads_now, lower, upper = (
-            part[:1].copy() for part in (equations.loads, equations.lower, equations.upper)
-        )
-        one = equations._replace(loads=loads_now, lower=lower, upper=upper)
-        own = Loading._make(part[rows] for part in loading)
-        _search(
-            one,
-            Workspace.of(one),
-            own,
-            found.select(rows),
-            live[rows],
-            most[rows],
-            worst_only,
-            balance.permanent,
-            -1 if balance.shed is None else balance.shed,
-        )
-    found.factor[found.factor >= UNBOUNDED] = np.inf

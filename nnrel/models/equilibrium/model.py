@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nnrel.core.arrays import Floats, Ints
+from nnrel.core.arrays import Ints
 from nnrel.core.conditions import Conditions
 from nnrel.core.errors import InputError, warn
 from nnrel.core.orders import ranks
@@ -17,15 +17,13 @@ from nnrel.core.verdicts import Course, Outcomes, Verdicts
 from nnrel.models.base import MorphologicalModel, Retraining, TrainingLog
 from nnrel.models.devices import full_precision
 from nnrel.models.equilibrium import descent
-from nnrel.models.equilibrium.balance import Balance, balance_of
+from nnrel.models.equilibrium.balance import balance_of
 from nnrel.models.equilibrium.diagram import diagram_of
 from nnrel.objects import TechnicalObject
 
 if TYPE_CHECKING:
-    from nnrel.models.equilibrium.equations import Scaled
     from nnrel.models.equilibrium.layer import Layer
     from nnrel.models.equilibrium.leaps import Ends
-    from nnrel.models.equilibrium.limits import Limits
 
 TOLERANCE = 2e-5
 """A pattern is recognised when the whitened output is this close to its target, of length 1."""
@@ -72,6 +70,7 @@ class EquilibriumModel(MorphologicalModel):
         self, obj: TechnicalObject, settings: ModelSettings | None = None, *, copies: int = 1, seed: int = 0
     ) -> None:
         from nnrel.models.equilibrium.equations import scaled
+        from nnrel.models.equilibrium.search import LimitSearch
 
         super().__init__(obj, settings, copies, seed)
         self._balance = balance = balance_of(obj, seed)
@@ -83,9 +82,7 @@ class EquilibriumModel(MorphologicalModel):
         self._scaled = scaled(balance, obj.title, self._tolerance)
         self.takes_conditions = balance.random or balance.vary is not None
         self._conditions: Conditions | None = None
-        self._values = balance.values
-        self._shedding: list[tuple[Balance, Scaled]] = []  # built when first needed, and shared by all copies
-        self._reached: Limits | None = None
+        self._search = LimitSearch(obj.title)
         self._register_patterns(self.failed.device)
         neurons = len(balance.scale)
         structure = {
@@ -104,8 +101,6 @@ class EquilibriumModel(MorphologicalModel):
 
     def set_conditions(self, conditions: Conditions) -> None:
         """Give each copy its own loads and capacities, and in an elastic truss its own stiffnesses."""
-        from nnrel.models.equilibrium.equations import with_values
-
         if self._balance.random:  # rigidity depends on none of them
             return
         if self._balance.vary is None:
@@ -117,20 +112,15 @@ class EquilibriumModel(MorphologicalModel):
                 f"there are conditions for {len(values.loads)} trials, and {self.copies} copies of the model"
             )
             raise InputError(cause, "Give each copy one row.")
-        self._conditions, self._values = conditions, values
-        self._scaled = with_values(self._scaled, self._balance, values)
+        self._conditions, self._scaled = conditions, self._scaled.with_values(values)
         self._register_patterns(self.weight.device)
 
     def select(self, rows: Tensor) -> Self:
         chosen = super().select(rows)
-        if self._conditions is None and self._reached is None:
-            return chosen
-        places = np.arange(self.copies)[rows.cpu().numpy()]
-        if self._reached is not None:
-            chosen._reached = self._reached.select(places)
+        chosen._search = self._search.select(rows)
         if self._conditions is not None:
-            chosen._conditions, chosen._values = self._conditions.select(places), self._values.select(places)
-            chosen._scaled = self._scaled.select(places)
+            places = np.arange(self.copies)[rows.cpu().numpy()]
+            chosen._conditions, chosen._scaled = self._conditions.select(places), self._scaled.select(places)
             chosen._register_patterns(self.weight.device)
         return chosen
 
@@ -147,7 +137,7 @@ class EquilibriumModel(MorphologicalModel):
         if (device := self.weight.device) not in self._by_device:
             with torch.inference_mode(False):  # a later call may want gradients
                 self._by_device[device] = layer_on(self._scaled, device)
-        if (flexibility := self._values.flexibility) is None:
+        if (flexibility := self._scaled.values.flexibility) is None:
             return self._by_device[device]
         more = ((flexibility - 1) * self._balance.stretch_in_gaps()).repeat(self.weight.shape[1], axis=0)
         return OwnFlexibility(self._by_device[device], torch.from_numpy(more.astype(np.float32)).to(device))
@@ -168,8 +158,8 @@ class EquilibriumModel(MorphologicalModel):
         """The neurons that can have an output, [copies, neurons]."""
         failed = torch.cat([self.failed, self.failed.new_zeros(self.copies, 1)], dim=1)
         down = failed.index_select(1, self.owners.view(-1)).view(self.copies, *self.owners.shape).any(dim=2)
-        if self._values.gone is not None:
-            gone, gaps = torch.from_numpy(self._values.gone).to(down.device), self._balance.gaps
+        if self._scaled.values.gone is not None:
+            gone, gaps = torch.from_numpy(self._scaled.values.gone).to(down.device), self._balance.gaps
             down[:, :gaps] |= gone
             down[:, -gaps:] |= gone
         return down == self.gap
@@ -242,10 +232,8 @@ class EquilibriumModel(MorphologicalModel):
         with full_precision():
             state, restarts = self._descent(), not self._balance.random
             weight, found, undecided = descent.train(state, self._layer(), self._tolerance, budget, restarts)
-        weight, found = (
-            weight.view_as(self.weight),
-            descent.Trained(*(x.view(self.copies, -1) for x in found)),
-        )
+        weight = weight.view_as(self.weight)
+        found = descent.Trained._make(part.view(self.copies, -1) for part in found)
         if budget < descent.BUDGET or undecided is None:
             return weight, found
         # Second-order steps decide the few copies that float32 has left neither carried nor out of reach.
@@ -336,10 +324,8 @@ class EquilibriumModel(MorphologicalModel):
             raise InputError(cause, "Leave out --retrain never and --training-budget.")
         accuracy = self.recover(draw).after
         holds, whole = torch.stack([self.operable(accuracy), accuracy >= 1]).cpu().numpy()
-        if self._balance.most == math.inf:
-            return Outcomes(self._search(np.full(self.copies, math.inf), True).factor.min(axis=1), holds)
-        shares = 1.0 if whole.all() else self._search(np.where(whole, 0.0, 1.0), False).factor.mean(axis=1)
-        return Outcomes(np.where(whole, 1.0, shares), holds)
+        failed = self.failed.cpu().numpy()
+        return Outcomes(self._search.performance(self._scaled, self._conditions, failed, whole), holds)
 
     def mechanisms(self, most: float = math.inf) -> Mechanisms:
         """How each copy of a plastic truss collapses. One that carries `most` times its load stops there.
@@ -353,30 +339,7 @@ class EquilibriumModel(MorphologicalModel):
         if not self._balance.proves:
             cause = f"only a plastic truss has collapse mechanisms, and {self.obj.title!r} is not one"
             raise InputError(cause, "Use a truss with `criterion: plastic`.")
-        found, rows = self._search(np.full(self.copies, float(most)), True), np.arange(self.copies)
-        factor = found.factor.min(axis=1)
-        direction = found.direction[rows, found.worst] * (factor < most)[:, None]
-        largest = np.abs(direction).max(axis=1, keepdims=True)
-        movement = (direction / np.where(largest > 0, largest, 1))[:, np.argsort(self._scaled.order)]
-        case = np.where(found.worst < found.factor.shape[1] - self._balance.permanent, found.worst, -1)
-        return Mechanisms(factor, case, movement, (self._balance.matrix.T @ movement.T).T)
-
-    def _search(self, most: Floats, worst_only: bool) -> "Limits":
-        """Each copy's limits, on from where its last search ended. It takes float64, and so the CPU."""
-        from nnrel.models.equilibrium.equations import scaled
-        from nnrel.models.equilibrium.limits import Limits, search
-
-        balance, equations, values = self._balance, self._scaled, self._values
-        if balance.shedding is not None:
-            if not self._shedding:
-                self._shedding.append((built := balance.shedding(), scaled(built, self.obj.title, TOLERANCE)))
-            balance, equations = self._shedding[0]
-            values = balance.vary(self._conditions) if balance.vary and self._conditions else balance.values
-        if self._reached is None:
-            self._reached = Limits.none(self.copies, equations)
-        live = balance.live(self.failed.cpu().numpy(), values)
-        search(balance, equations, values, live, self._reached, most, worst_only)
-        return self._reached
+        return self._search.mechanisms(self._scaled, self.failed.cpu().numpy(), most)
 
     def neurons(self, id: str) -> Tensor:
         owned = (self.owners == self.obj.positions([id])[0]).any(dim=1)

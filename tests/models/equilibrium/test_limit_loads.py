@@ -146,10 +146,10 @@ def test_a_copy_that_carries_enough_has_no_mechanism():
 def test_a_search_starts_from_the_last_one_even_after_a_selection():
     truss = nnrel.load("bar-72")
     model = damaged(truss, damage(truss, 8, (0, 0.1))[1])
-    first, cold = model.mechanisms().factor, model._reached.steps.sum()
+    first, cold = model.mechanisms().factor, model._search.reached.steps.sum()
     chosen = model.select(torch.arange(7, -1, -1))
     assert chosen.mechanisms().factor == pytest.approx(first[::-1], rel=1e-6)
-    assert chosen._reached.steps.sum() < cold / 4
+    assert chosen._search.reached.steps.sum() < cold / 4
 
 
 def test_what_has_no_meaning_is_refused():
