@@ -138,11 +138,6 @@ class Programme:
         factor = self.warm_limit(lower, upper)
         return (self.limit(lower, upper) if CLOSE[0] < factor < CLOSE[1] else factor) >= 1 - SLACK
 
-    def values(self) -> Floats:
-        """The last x."""
-        assert self._highs is not None
-        return np.array(self._highs.getSolution().col_value[:-1])
-
     def gains(self) -> Floats:
         """How much the last factor would gain for each unit by which an entry of x could rise."""
         assert self._highs is not None

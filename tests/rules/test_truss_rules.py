@@ -62,7 +62,7 @@ def test_a_rigid_truss_with_cables_balances_every_load():
 def test_elastic_forces_with_cables_have_the_least_energy(seed):
     truss = random_truss(seed, "elastic", cables=0.6)
     system, (matrix, cases) = TrussSystem(truss), equilibrium_matrix(truss)
-    forces = system.elastic(np.ones(system.members, dtype=bool), 1.0).forces[0]
+    forces = system.elastic(1.0).forces[0]
     flexibility = system.stiffness.min() / system.stiffness
     least = minimize(
         lambda f: (flexibility @ f**2, 2 * flexibility * f),

@@ -15,8 +15,9 @@ from nnrel.objects.truss import Truss
 from nnrel.rules import at_load
 from nnrel.rules.truss.base import TrussRule
 from nnrel.rules.truss.collapse import CollapseRule
+from nnrel.rules.truss.elastic import RisingRule
 from nnrel.rules.truss.linearity import warn_of_nonlinearity
-from nnrel.rules.truss.overloads import rise, sequences
+from nnrel.rules.truss.overloads import rise
 from nnrel.rules.truss.statics import rule_of
 from nnrel.rules.truss.system import ElasticState, TrussSystem, name_nodes
 
@@ -103,7 +104,7 @@ def _elastic(system: TrussSystem, stiffness: Floats | None) -> ElasticState:
     )
     if stiffness is None:
         return blank
-    state = system.elastic(np.ones(system.members, dtype=bool), system.truss.load, stiffness)
+    state = system.elastic(system.truss.load, stiffness)
     return state if stiffness is system.stiffness else state._replace(displacements=blank.displacements)
 
 
@@ -114,22 +115,21 @@ def _first_overloads(system: TrussSystem, stiffness: Floats | None, utilisation:
             return system.truss.load / utilisation.max(axis=1)
     members_only = copy.copy(system)
     members_only.limited, members_only.deflection_limits = system.limited[:0], system.deflection_limits[:0]
-    means, intact = system.under(None)._replace(stiffness=stiffness[None]), np.ones((1, system.members), bool)
-    factors = rise(members_only, means, intact, brittle=False)[0][0]
+    means = system.under(None)._replace(stiffness=stiffness[None])
+    factors = rise(members_only, means, system.intact, brittle=False)[0][0]
     return np.where(np.isnan(utilisation).any(axis=1), np.nan, factors)
 
 
 def _refuse_or_warn(system: TrussSystem, moving: list[str]) -> None:
     """Names the nodes that a mechanism, or slack tension-only members, leave free."""
-    truss = system.truss
-    intact = np.ones(system.members, dtype=bool)
-    forces = system.elastic(intact, 1.0, intact * 1.0).forces if truss.loads else system.loads
+    truss, alike = system.truss, np.ones(system.members)
+    forces = system.elastic(1.0, alike).forces if truss.loads else system.loads
     lost = [case for case, row in zip(system.cases, forces, strict=True) if np.isnan(row).any()]
     cause = f"{truss.title!r} is a mechanism: {name_nodes(moving)} can move"
     if lost and not moving:
         slack = name_nodes(system.nodes_of(system.moving_axes(~system.cables)))
         cause = f"{truss.title!r} is a mechanism when tension-only members go slack: {slack} can move"
-    if lost and np.isnan(system.elastic(intact, 0.0, intact * 1.0).forces).any():
+    if lost and np.isnan(system.elastic(0.0, alike).forces).any():
         remedy = "Add members or supports there."
         raise InputError(f"{cause}, so it cannot carry its permanent loads", remedy)
     if lost and len(lost) == system.loads.any(axis=1).sum():
@@ -164,16 +164,14 @@ def _limits(rule: TrussRule | None, system: TrussSystem) -> tuple[dict[str, Any]
     truss = system.truss
     if rule is None:
         return dict.fromkeys(system.cases), None
-    intact = rule.case_limits(np.ones((1, system.members), dtype=bool))[0]
-    losses = rule.chunks(np.eye(len(truss.ids), dtype=bool))
-    after = [rule.least_limits(trials, working) for _, trials, working in losses]
-    return _by_case(truss, intact), dict(zip(truss.ids, _numbers(np.concatenate(after)), strict=True))
+    by_case, after = _by_case(truss, rule.case_limits()), rule.limits(np.eye(len(truss.ids), dtype=bool))
+    return by_case, dict(zip(truss.ids, _numbers(after), strict=True))
 
 
 def _collapse(rule: CollapseRule) -> Json:
     system, truss = rule.system, rule.system.truss
     _, (case,), (movement,) = rule.collapses(np.zeros((1, len(truss.ids)), bool))
-    members = rule.yielding(movement, np.ones(system.members, bool))
+    members = rule.yielding(movement, system.intact[0])
     return {
         "case": system.cases[case],
         "members": [truss.member_ids[member] for member in members],
@@ -181,15 +179,15 @@ def _collapse(rule: CollapseRule) -> Json:
     }
 
 
-def _breaks(system: TrussSystem) -> dict[str, list[Json]]:
-    _, steps = rise(system, system.under(None), np.ones((1, system.members), bool), brittle=True)
+def _breaks(rule: RisingRule) -> dict[str, list[Json]]:
+    ids = rule.system.truss.member_ids
     return {
-        name: [
-            {"member": system.truss.member_ids[check], "load_factor": factor}
-            for factor, check in sequences(steps, np.array([case]))[0]
-            if 0 <= check < system.members and factor < np.inf
+        case: [
+            {"member": ids[check], "load_factor": factor}
+            for factor, check in events
+            if 0 <= check < len(ids) and factor < np.inf
         ]
-        for case, name in enumerate(system.cases)
+        for case, events in zip(rule.system.cases, rule.intact_events(), strict=True)
     }
 
 
@@ -223,7 +221,7 @@ def _verdicts(system: TrussSystem) -> dict[str, Any]:
         "load_factor_after_loss": after_loss,
         "limit": (own and own.weaknesses(intact)[0].words) or None,
         "collapse": _collapse(own) if isinstance(own, CollapseRule) else None,
-        "breaks": _breaks(system) if own and truss.criterion == "brittle" else None,
+        "breaks": _breaks(own) if isinstance(own, RisingRule) and own.brittle else None,
     }
 
 
@@ -231,13 +229,12 @@ def _analysis(system: TrussSystem) -> TrussAnalysis:
     truss, moving = system.truss, system.intact_moving
     _refuse_or_warn(system, system.nodes_of(moving))
     warn_of_nonlinearity(system)
-    mechanisms = system.mechanisms(moving)
+    mechanisms = system.mechanisms()
     indeterminacy = system.members - system.freedoms + mechanisms
 
     stiffness = _stiffness(system, indeterminacy)
     forces, displacements = map(_tidy, _elastic(system, stiffness))
     utilisation = system.utilisation(forces)
-    volume = float(truss.values.areas()[0] @ truss.values.lengths)
     return TrussAnalysis(
         name=truss.title,
         criterion=truss.criterion,
@@ -250,7 +247,7 @@ def _analysis(system: TrussSystem) -> TrussAnalysis:
         utilisation=_by_member(truss, utilisation),
         displacements=_by_node(system, displacements, system.free, undetermined=moving),
         reactions=_by_node(system, _tidy(system.reactions(forces)), ~system.free),
-        volume=volume if np.isfinite(volume) else None,
+        volume=truss.volume,
         weight=float(truss.values.weights().sum()) or None,
         subjects=(truss,),
         **_verdicts(system),

@@ -163,8 +163,8 @@ def _likely_losses(beta: Floats, taken: Floats, logs: Floats, best: float) -> tu
         scores += chance[:, None]
         best, promise = max(best, scores[:, 0].max(initial=-np.inf)), log_sum(scores)
         kept = np.argsort(-promise, kind="stable")[: min(BEAM, (promise > best + NEGLIGIBLE).sum())]
-        modes, chance, beta, last = (column[kept] for column in (modes, chance, beta, last))
-        down = down[parent[kept]]
+        modes, chance, beta = modes[kept], chance[kept], beta[kept]
+        last, down = last[kept], down[parent[kept]]
         down[np.arange(len(kept)), last] = True
         found.append((modes, down, scores[kept, 0]))
     modes, down, scores = (np.concatenate(column) for column in zip(*found, strict=True))

@@ -118,9 +118,8 @@ class PlasticAim:
             standing = np.flatnonzero(before >= CONDEMNED)
             nearest = standing[np.argsort(before[standing], kind="stable")[: SOLVES // 3]]
             rows = np.union1d(standing[: SOLVES // 3], nearest)
-            keys = list(
-                zip(self.points.mode[: 4 * SOLVES], map(np.ndarray.tobytes, self.points.down), strict=False)
-            )
+            likeliest = self.points.part(slice(4 * SOLVES))
+            keys = [(mode, down.tobytes()) for mode, down in zip(likeliest.mode, likeliest.down, strict=True)]
             fresh = [place for place, key in enumerate(keys) if key not in visited][: SOLVES // 3]
             visited.update(keys[place] for place in fresh)
             drawn, aimed = draws.part(rows), self.points.part(np.array(fresh, np.int64))

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.conditions import Conditions
-from nnrel.rules.rule import Rule, Weakness
+from nnrel.rules.rule import SLACK, Rule, Weakness
 from nnrel.rules.truss.system import Trials, TrussSystem
 
 CELLS = 1 << 20
@@ -25,12 +25,15 @@ class TrussRule(Rule):
         self.system, self.conditions = system, conditions
 
     @abstractmethod
-    def least_limits(self, trials: Trials, working: Bools) -> Floats:
-        """The limit load factor of each trial's worst case, or 0 if its permanent loads are not carried."""
+    def least_limits(self, trials: Trials, working: Bools, enough: float | None = None) -> Floats:
+        """The limit load factor of each trial's worst case, or 0 if its permanent loads are not carried.
+
+        With `enough`, it is only sure whether the limit reaches that.
+        """
 
     @abstractmethod
-    def case_limits(self, working: Bools) -> Floats:
-        """The limit load factor `[state, case]` at the means. It is infinite where nothing limits it."""
+    def case_limits(self) -> Floats:
+        """Each case's limit load factor, intact and at the means. It is infinite where nothing limits it."""
 
     def chunks(self, failed: Bools) -> Iterator[tuple[slice, Trials, Bools]]:
         """Groups of rows that fit in memory, with their numbers and their working members."""
@@ -42,11 +45,19 @@ class TrussRule(Rule):
             part = slice(first, first + size)
             yield part, system.under(conditions, len(rows)), system.working(failed[part])
 
-    def performance(self, failed: Bools) -> Floats:
+    def limits(self, failed: Bools, enough: float | None = None) -> Floats:
+        """The `least_limits` under the rule's own conditions."""
         limits = np.empty(len(failed))
         for rows, trials, working in self.chunks(failed):
-            limits[rows] = self.least_limits(trials, working)
-        return (limits / self.system.truss.load).clip(max=MOST_RESERVE)
+            limits[rows] = self.least_limits(trials, working, enough)
+        return limits
+
+    def operable(self, failed: Bools) -> Bools:
+        enough = self.system.truss.load * (1 - SLACK)
+        return self.limits(failed, enough) >= enough
+
+    def performance(self, failed: Bools) -> Floats:
+        return (self.limits(failed) / self.system.truss.load).clip(max=MOST_RESERVE)
 
     def select(self, rows: Ints) -> Rule:
         if self.conditions is None:
@@ -59,7 +70,7 @@ class TrussRule(Rule):
         """Whether the intact truss does, at the means."""
         means = self.system.under(None)
         alone = means._replace(loads=0 * means.loads, shares=0 * means.shares)
-        return bool(self.least_limits(alone, np.ones((1, self.system.members), bool))[0] > 0)
+        return bool(self.least_limits(alone, self.system.intact)[0] > 0)
 
     def demand_name(self, demand: int) -> str:
         cases = self.system.cases

@@ -14,7 +14,7 @@ from nnrel.rules.truss import proofs
 from nnrel.rules.truss.base import MOST_RESERVE, TrussRule
 from nnrel.rules.truss.linear import linear
 from nnrel.rules.truss.system import LARGEST_BATCHED, Trials, TrussSystem, name_nodes
-from nnrel.rules.wording import at_most, lighter, named
+from nnrel.rules.wording import at_most, lighter
 
 WORTH_SCREENING = 8
 """Fewer states than this go straight to the programme."""
@@ -145,11 +145,6 @@ class LimitAnalysis:
         return limits
 
 
-def limit_factors(system: TrussSystem, working: Bools) -> Floats:
-    """The limit load factor [trial, case]. It is infinite for a case that goes straight to the supports."""
-    return CollapseRule(system).case_limits(working)
-
-
 class CollapseRule(TrussRule):
     """By the lower-bound theorem, a case is carried if any forces within the capacities balance it."""
 
@@ -166,17 +161,11 @@ class CollapseRule(TrussRule):
         rule._analysis = self._analysis
         return rule
 
-    def least_limits(self, trials: Trials, working: Bools) -> Floats:
-        return self._analysis.limits(trials, working).min(axis=1)
+    def least_limits(self, trials: Trials, working: Bools, enough: float | None = None) -> Floats:
+        return self._analysis.limits(trials, working, enough).min(axis=1)
 
-    def case_limits(self, working: Bools) -> Floats:
-        return self._analysis.limits(self.system.under(None, len(working)), working)[:, :-1]
-
-    def operable(self, failed: Bools) -> Bools:
-        holds, enough = np.empty(len(failed), bool), self.system.truss.load * (1 - SLACK)
-        for rows, trials, working in self.chunks(failed):
-            holds[rows] = self._analysis.limits(trials, working, enough).min(axis=1) >= enough
-        return holds
+    def case_limits(self) -> Floats:
+        return self._analysis.limits(self.system.under(None), self.system.intact)[0, :-1]
 
     def proven(self, orders: Ints, start: Ints, claimed: Ints, proof: object) -> Bools:
         return proofs.steps_proven(self.system, self.conditions, orders, start, claimed, proof)
@@ -200,9 +189,8 @@ class CollapseRule(TrussRule):
         """The members that absorb work in a mechanism, the most first."""
         system = self.system
         stretch = (system.matrix.T @ movement) * working
-        work = np.where(np.abs(stretch) > 1e-8, stretch, 0) * np.where(
-            stretch > 0, system.tension, -system.compression
-        )
+        forces = np.where(stretch > 0, system.tension, -system.compression)
+        work = np.where(np.abs(stretch) > 1e-8, stretch, 0) * forces
         order = np.argsort(-np.round(work / (work.max() or 1.0), 9), kind="stable")
         return order[: (work > 1e-9 * work.max()).sum()].tolist()
 
@@ -212,8 +200,7 @@ class CollapseRule(TrussRule):
             *self.collapses(failed), system.working(failed), strict=True
         ):
             if members := self.yielding(movement, working):
-                names = named("member", [system.truss.member_ids[member] for member in members])
-                words = f"{names} yield{'s' * (len(members) == 1)}"
+                words = f"{system.name_members(members)} yield{'s' * (len(members) == 1)}"
             else:
                 words = f"{name_nodes(system.nodes_of(np.abs(movement) > 1e-8), 8)} can move"
             found.append(self.weakness(demand, words, members) if factor < MOST_RESERVE else Weakness())
@@ -223,13 +210,13 @@ class CollapseRule(TrussRule):
         system = self.system
         (factor,), (case,), (movement,) = self.collapses(np.zeros((1, system.can_fail.sum()), bool))
         limit, name = factor * system.truss.load, self.demand_name(case)
-        if not (members := self.yielding(movement, np.ones(system.members, bool))):
+        if not (members := self.yielding(movement, system.intact[0])):
             if not limit:
                 return f"It can carry none of the {name}: {system.mechanism()}."
             nodes = name_nodes(system.nodes_of(np.abs(movement) > 1e-8))
             collapse = f"its tension-only members go slack, and {nodes} can move"
         else:
-            collapse = f"collapses at {named('member', [system.truss.member_ids[at] for at in members])}"
+            collapse = f"collapses at {system.name_members(members)}"
         return (
             f"It can carry at most {at_most(limit)} times the {name}, and then {collapse}. {lighter(limit)}"
         )

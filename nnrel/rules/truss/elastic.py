@@ -7,19 +7,18 @@ from nnrel.core.conditions import Conditions
 from nnrel.core.orders import ranks
 from nnrel.rules.rule import SLACK, Rule, Weakness
 from nnrel.rules.truss.base import TrussRule
-from nnrel.rules.truss.collapse import limit_factors
+from nnrel.rules.truss.collapse import CollapseRule
 from nnrel.rules.truss.linear import linear
 from nnrel.rules.truss.overloads import NO_EQUILIBRIUM, allowed, checked, loose, rise, sequences
 from nnrel.rules.truss.redistribution import Damaged, Redistribution
 from nnrel.rules.truss.system import (
     LARGEST_BATCHED,
-    ElasticState,
     Trials,
     TrussSystem,
     name_nodes,
     stiffness_weights,
 )
-from nnrel.rules.wording import at_most, lighter, named
+from nnrel.rules.wording import at_most, lighter
 
 
 def _seconds_in_full(system: TrussSystem) -> float:
@@ -44,30 +43,20 @@ class RisingRule(TrussRule):
     def under(self, conditions: Conditions) -> Rule:
         return RisingRule(self.system, conditions)
 
-    def least_limits(self, trials: Trials, working: Bools) -> Floats:
-        return rise(self.system, trials, working, self.brittle, np.inf)[0].min(axis=1)
+    def least_limits(self, trials: Trials, working: Bools, enough: float | None = None) -> Floats:
+        return rise(self.system, trials, working, self.brittle, enough or np.inf)[0].min(axis=1)
 
-    def case_limits(self, working: Bools) -> Floats:
-        return rise(self.system, self.system.under(None, len(working)), working, self.brittle)[0]
+    def case_limits(self) -> Floats:
+        return rise(self.system, self.system.under(None), self.system.intact, self.brittle)[0][0]
 
-    def operable(self, failed: Bools) -> Bools:
-        holds, enough = np.empty(len(failed), bool), self.system.truss.load * (1 - SLACK)
-        for rows, trials, working in self.chunks(failed):
-            holds[rows] = rise(self.system, trials, working, self.brittle, enough)[0].min(axis=1) >= enough
-        return holds
-
-    def _analysed(self, trials: Trials, working: Bools) -> ElasticState:
-        demands = trials.demands(self.system.truss.load, self.system.has_permanent)
-        return linear(self.system, working, trials.stiffness, demands)
-
-    def linear(self, failed: Bools) -> ElasticState:
-        """Forces and displacements as `[trial, demand, ...]`, at the truss's load and before any break."""
-        parts = [self._analysed(trials, working) for _, trials, working in self.chunks(failed)]
-        return ElasticState(*map(np.concatenate, zip(*parts, strict=True)))
+    def intact_events(self) -> list[list[tuple[float, int]]]:
+        """For each case at the means, the load factor and the check of each event, in order."""
+        limits, steps = rise(self.system, self.system.under(None), self.system.intact, self.brittle)
+        return [sequences(steps, np.array([case]))[0] for case in range(limits.shape[1])]
 
     @np.errstate(invalid="ignore")
     def margins(self, failed: Bools) -> Floats:
-        """`[trial, demand, margin]`: what is left of each limit in that analysis, over the limit's mean.
+        """`[trial, demand, margin]`: what is left of each limit before any break, over the limit's mean.
 
         First come the members in tension, then in compression, then the deflections up and down. A margin is
         infinite where there is no limit or no member, and all are minus infinity without an equilibrium.
@@ -75,7 +64,9 @@ class RisingRule(TrussRule):
         system, parts = self.system, []
         usual, members = allowed(system, system.under(None)), system.members
         for _, trials, working in self.chunks(failed):
-            values, (up, down) = checked(system, self._analysed(trials, working)), allowed(system, trials)
+            demands = trials.demands(system.truss.load, system.has_permanent)
+            values = checked(system, linear(system, working, trials.stiffness, demands))
+            up, down = allowed(system, trials)
             above, below = (up - values) / usual[0], (down + values) / usual[1]
             forces = np.concatenate([above[..., :members], below[..., :members]], axis=2)
             forces = np.where(np.tile(working & (trials.stiffness > 0), 2)[:, None], forces, np.inf)
@@ -89,9 +80,8 @@ class RisingRule(TrussRule):
         """The events in words, and their members."""
         system, last = self.system, events[-1][1]
         members = [check for _, check in events if 0 <= check < system.members]
-        names = named("member", [system.truss.member_ids[member] for member in members])
-        said = [f"{names} {('is overloaded', 'breaks', 'break in turn')[self.brittle + (len(members) > 1)]}"]
-        said = said if members else []
+        verb = ("is overloaded", "breaks", "break in turn")[self.brittle + (len(members) > 1)]
+        said = [f"{system.name_members(members)} {verb}"] if members else []
         if last >= system.members:
             node, axis = system.axis_name(system.limited[last - system.members])
             said.append(f"node {node!r} reaches its deflection limit along {axis}")
@@ -105,12 +95,10 @@ class RisingRule(TrussRule):
             limits, steps = rise(self.system, trials, working, self.brittle, np.inf)
             least = limits.min(axis=1)
             cases = (limits <= least[:, None] * (1 + SLACK)).argmax(axis=1)
-            at_rest = least == 0
+            at_rest = (least == 0) & self.system.has_permanent
             if at_rest.any():
                 unloaded = trials.select(at_rest)._replace(loads=0 * trials.loads[at_rest, :1])
-                at_rest[at_rest] = self.system.has_permanent & (
-                    self.least_limits(unloaded, working[at_rest]) == 0
-                )
+                at_rest[at_rest] = self.least_limits(unloaded, working[at_rest]) == 0
             demands = np.where(at_rest, len(self.system.cases), cases).tolist()
             for row, events in enumerate(sequences(steps, cases)):
                 words = self._giving_way(events, working[row] & (trials.stiffness[row] > 0))
@@ -118,21 +106,21 @@ class RisingRule(TrussRule):
         return found
 
     def shortfall(self) -> str:
-        system, intact = self.system, np.ones((1, self.system.members), bool)
-        limits, steps = rise(system, system.under(None), intact, self.brittle)
-        case = int(limits[0].argmin())
-        name, limit, (events,) = system.cases[case], limits[0, case], sequences(steps, np.array([case]))
+        system, by_case = self.system, self.intact_events()
+        case = int(np.argmin([events[-1][0] for events in by_case]))
+        name, events, limit = system.cases[case], by_case[case], by_case[case][-1][0]
         if not limit and events[0][1] == NO_EQUILIBRIUM:
             return f"It can carry none of the load case {name!r}: {system.mechanism()}."
         said = f"It can carry at most {at_most(limit)} times the load case {name!r}, "
         if self.brittle or not 0 <= events[0][1] < system.members:
-            return f"{said}and then {self._giving_way(events, intact[0])[0]}. {lighter(limit)}"
-        forces = system.elastic(intact[0], limit).forces[case]
+            return f"{said}and then {self._giving_way(events, system.intact[0])[0]}. {lighter(limit)}"
+        forces = system.elastic(limit).forces[case]
         first = np.flatnonzero(system.utilisation(forces) > 1 - 1e-6)
-        members = named("member", [system.truss.member_ids[at] for at in first])
+        members = system.name_members(first.tolist())
         senses = sorted({"tension" if force > 0 else "compression" for force in forces[first]})
         said += f"which uses up the capacity of {members} in {' and '.join(senses)}. {lighter(limit)}"
-        if not len(system.limited) and limit_factors(system, intact).min() >= system.truss.load * (1 - SLACK):
+        enough = system.truss.load * (1 - SLACK)
+        if not len(system.limited) and CollapseRule(system).case_limits().min() >= enough:
             said += " With `criterion: plastic`, which lets members yield, it carries the load."
         return said
 

@@ -60,7 +60,7 @@ def _warn_of_near_mechanisms(system: TrussSystem) -> None:
 
 
 def _warn_of_large_displacements(system: TrussSystem) -> None:
-    state = system.elastic(np.ones(system.members, bool), system.truss.load)
+    state = system.elastic(system.truss.load)
     moved = system.by_node(np.where(system.intact_moving, np.nan, state.displacements))
     apart = np.linalg.norm(np.nan_to_num(np.diff(moved[:, system.ends], axis=2)[:, :, 0]), axis=2)
     turns = apart / system.truss.values.lengths

@@ -93,11 +93,9 @@ def next_events(
 
 def _by_superposition(system: TrussSystem, trials: Trials, working: Bools, level: Floats) -> Events:
     (up, down), cases = allowed(system, trials), trials.loads.shape[1]
-    loads = (
-        np.concatenate([trials.loads, trials.permanent[:, None]], axis=1)
-        if system.has_permanent
-        else trials.loads
-    )
+    loads = trials.loads
+    if system.has_permanent:
+        loads = np.concatenate([loads, trials.permanent[:, None]], axis=1)
     values = checked(system, linear(system, working, trials.stiffness, loads))
     rate, rest = values[:, :cases], values[:, cases:] if system.has_permanent else 0.0
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -16,13 +16,6 @@ REMEMBERED = 64
 """So many of the latest collapse mechanisms are kept for each load case."""
 
 
-def _bounds(system: TrussSystem, unit: float, ample: float) -> tuple[Floats, Floats]:
-    compression, tension = (
-        np.where(c > ample * unit, np.inf, c / unit) for c in (system.compression, system.tension)
-    )
-    return -compression, tension
-
-
 class LoadCase:
     """One load case and the permanent loads, or those alone, with the mechanisms by which it has collapsed.
 
@@ -33,7 +26,9 @@ class LoadCase:
     def __init__(self, system: TrussSystem, loads: Floats) -> None:
         unit = np.abs(loads).max()
         self.programme = Programme(system.matrix, loads / unit, system.truss.title)
-        self.lower, self.upper = _bounds(system, unit, AMPLE)
+        capacities = np.array([system.compression, system.tension])
+        compression, tension = np.where(capacities > AMPLE * unit, np.inf, capacities / unit)
+        self.lower, self.upper = -compression, tension
         self.absorbed = np.zeros((0, system.members))  # [mechanisms, members], as shares of the load's work
         self.collapses = 0
 
@@ -130,7 +125,10 @@ class PlasticRule(CollapseRule):
             guess = high
         return high
 
-    def _steps(self, orders: Ints, start: Ints, claimed: Ints | None) -> Ints:
+    def failure_steps(self, orders: Ints, start: Ints) -> Ints:
+        return self.confirm(orders, start, None)
+
+    def confirm(self, orders: Ints, start: Ints, claimed: Ints | None) -> Ints:
         orders = np.flatnonzero(self.system.can_fail)[orders]
         low, steps = self._brackets(orders)
         low = np.maximum(low, start[:, None])
@@ -139,9 +137,3 @@ class PlasticRule(CollapseRule):
             steps[row] = self._failure_step(orders[row], low[row], steps[row], guess)
             self._usual += (steps[row] - self._usual) / 4
         return np.maximum(steps, start)
-
-    def failure_steps(self, orders: Ints, start: Ints) -> Ints:
-        return self._steps(orders, start, None)
-
-    def confirm(self, orders: Ints, start: Ints, claimed: Ints) -> Ints:
-        return self._steps(orders, start, claimed)

@@ -19,8 +19,7 @@ FORCES_AT_ONCE = 50_000
 
 def intact_proven(system: TrussSystem, proof: object) -> bool:
     """Whether the forces of the proof's one trial carry the loads."""
-    intact = np.ones((1, system.members), bool)
-    return _fits(proof, system, 1) and bool(carried(system, system.under(None), intact, proof.forces)[0])
+    return _fits(proof, system, 1) and bool(carried(system, system.means, system.intact, proof.forces)[0])
 
 
 def steps_proven(
@@ -70,19 +69,17 @@ def carried(system: TrussSystem, trials: Trials, working: Bools, forces: Floats)
     borne *= working[:, None]
     held = (system.matrix @ borne.reshape(-1, system.members).T).T.reshape(-1, *loads.shape[1:])
     size, share = np.abs(loads), SLACK / CLEAR
+
+    def negligible(unbalanced: Floats) -> Bools:
+        left = np.abs(unbalanced)
+        return (left.max(axis=2) <= share * size.max(axis=2)) & (left.sum(axis=2) <= share * size.sum(axis=2))
+
     factor = np.einsum("...a,...a->...", held, loads) / (loads**2).sum(axis=2)
-    left = np.abs(held - factor.clip(min=1 - SLACK + share)[:, :, None] * loads)
-    balanced = (left.max(axis=2) <= share * size.max(axis=2)) & (left.sum(axis=2) <= share * size.sum(axis=2))
+    balanced = negligible(held - factor.clip(min=1 - SLACK + share)[:, :, None] * loads)
     if system.has_permanent:  # the permanent loads may be held in full while the case falls short
-        left = np.abs(
-            held
-            - loads
-            + (SLACK - share) * system.truss.load * np.pad(trials.loads, ((0, 0), (0, 1), (0, 0)))
-        )
-        balanced |= (left.max(axis=2) <= share * size.max(axis=2)) & (
-            left.sum(axis=2) <= share * size.sum(axis=2)
-        )
-    return (balanced | ~loads.any(axis=2)).all(axis=1)
+        cases = np.pad(trials.loads, ((0, 0), (0, 1), (0, 0)))
+        balanced |= negligible(held - loads + (SLACK - share) * system.truss.load * cases)
+    return np.all(balanced | ~loads.any(axis=2), axis=1)
 
 
 @np.errstate(all="ignore")

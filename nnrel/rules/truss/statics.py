@@ -90,11 +90,9 @@ def rule_of(system: TrussSystem) -> Rule:
     if (unknown := np.isnan(system.tension + system.compression)).any():
         raise lacking(truss, int(unknown.argmax()), "strength")
     rule: TrussRule
-    if not system.demands.any():
-        rule = CollapseRule(system) if truss.criterion == "plastic" else RisingRule(system)
-    elif truss.criterion == "plastic":
-        rule = PlasticRule(system)
-    elif truss.criterion == "elastic" and not truss.deflection_limits:
+    if truss.criterion == "plastic":
+        rule = PlasticRule(system) if system.demands.any() else CollapseRule(system)
+    elif truss.criterion == "elastic" and system.demands.any() and not truss.deflection_limits:
         rule = ElasticRule(system)
     else:
         rule = RisingRule(system)

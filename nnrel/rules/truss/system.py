@@ -1,6 +1,6 @@
 """A truss as matrices, and the linear algebra on them: mechanisms and elastic forces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.conditions import Conditions
 from nnrel.objects.truss import Truss
 from nnrel.rules.rule import SLACK
+from nnrel.rules.wording import named
 
 SINGULAR = 1e-8
 """A movement that stretches the members by less than this share of itself is a mechanism."""
@@ -89,6 +90,7 @@ class TrussSystem:
         self.can_fail = np.array([not member.never_fails for member in truss.members])
 
         self.members, self.freedoms = len(self.ends), int(self.free.sum())
+        self.intact = np.ones((1, self.members), bool)  # the working members of one undamaged trial
         self.directions = (points[self.ends[:, 1]] - points[self.ends[:, 0]]) / length[:, None]
         self._pulls = np.stack([-self.directions, self.directions], axis=1)  # [member, end, axis]
         self._halves = np.zeros(self._pulls.shape)  # of a unit of weight
@@ -209,7 +211,7 @@ class TrussSystem:
         """The `moving_axes` of the intact truss."""
         if self.well_braced:
             return np.zeros(self.freedoms, bool)
-        return self.moving_axes(np.ones(self.members, bool))
+        return self.moving_axes(self.intact[0])
 
     def free_nodes(self, working: Bools) -> list[str]:
         """The nodes that can move, or else those that can once the cables go slack."""
@@ -239,9 +241,12 @@ class TrussSystem:
         names = list(self.truss.nodes)
         return [names[node] for node in np.unique(np.nonzero(self.free)[0][axes])]
 
-    def mechanisms(self, moving: Bools) -> int:
-        """The number of independent mechanisms of the intact truss, given its `moving_axes`."""
-        part = self.matrix.tocsr()[np.flatnonzero(moving)]
+    def name_members(self, members: Iterable[int]) -> str:
+        return named("member", [self.truss.member_ids[member] for member in members])
+
+    def mechanisms(self) -> int:
+        """The number of independent mechanisms of the intact truss."""
+        part = self.matrix.tocsr()[np.flatnonzero(self.intact_moving)]
         dense = part[:, np.unique(part.indices)].toarray()
         return len(dense) - (int(np.linalg.matrix_rank(dense, tol=SINGULAR)) if dense.size else 0)
 
@@ -273,9 +278,9 @@ class TrussSystem:
 
         return respond
 
-    def elastic(self, working: Bools, load: float, stiffness: Floats | None = None) -> ElasticState:
-        """Linear analysis of each case times `load`, with the permanent loads."""
-        respond = self.responder(working, self.stiffness if stiffness is None else stiffness)
+    def elastic(self, load: float, stiffness: Floats | None = None) -> ElasticState:
+        """Linear analysis of the intact truss under each case times `load`, with the permanent loads."""
+        respond = self.responder(self.intact[0], self.stiffness if stiffness is None else stiffness)
         return respond(self.permanent + load * self.loads)
 
     def mechanism(self) -> str:
