@@ -80,7 +80,16 @@ class Estimate:
             return f"{self.value:.4g}" + (f" [{', '.join(ends)}]" if self.low != self.high else "")
         if self.high - self.low < 1e-12 * abs(self.value) + 1e-300:
             return f"{self.value:.4g}"
-        return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
+        digits = digits_apart(self.low, self.high)
+        return f"{self.value:.{digits}g} [{self.low:.{digits}g}, {self.high:.{digits}g}]"
+
+
+def digits_apart(low: float, high: float, least: int = 4) -> int:
+    """The significant digits that keep an interval from being printed as a point.
+
+    Ends that differ only by the rounding of arithmetic are taken as equal.
+    """
+    return next((n for n in range(least, 14) if f"{low:.{n}g}" != f"{high:.{n}g}"), least)
 
 
 def student(freedom: ArrayLike) -> Floats:
