@@ -21,8 +21,6 @@ from nnrel.objects.truss_checks import check_truss
 from nnrel.objects.truss_parts import Bar, BucklingCurve, Material, Member, MemberTraits
 from nnrel.objects.truss_values import TrussValues, fixed_keys
 
-__all__ = ["Bar", "Material", "Member", "Truss"]
-
 AXES = "xyz"
 
 
