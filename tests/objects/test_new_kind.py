@@ -15,6 +15,9 @@ from nnrel.cli import main
 from nnrel.counting import Enumeration
 from nnrel.objects.base import Traits
 from nnrel.objects.logic import LogicObject, parallel, series
+from nnrel.objects.network import RandomLoad
+from nnrel.objects.random_laws import RandomLaw
+from nnrel.objects.random_values import RandomValues, Use
 from nnrel.report.words.objects import Words
 from nnrel.rules import rule_for
 
@@ -92,6 +95,24 @@ def test_a_kind_with_no_model_is_sampled_by_default(cable_class):
     assert nnrel.run(cable, trials=8).evaluator == "sampled"
     with pytest.raises(nnrel.InputError, match="no structure for a neural model"):
         nnrel.run(cable, evaluator="neural")
+
+
+def test_a_kind_with_random_values_is_rebuilt_for_each_trial(cable_class):
+    """Its rule knows nothing of conditions. The cable needs 2 or 5 of its 7 strands, with even chances."""
+
+    class Loaded(cable_class):
+        @property
+        def scatter(self):
+            law = RandomLaw(law="samples", values=[2, 5])
+            return RandomLoad(RandomValues({}, {"load": Use([""], [law])}))
+
+        def under(self, values):
+            return self.replace(needed=values["load"])
+
+    trials = 400
+    p = list(nnrel.run(Loaded(strands=7, needed=3), trials=trials).curve.p)
+    assert (p[:3], p[6:]) == ([1, 1, 1], [0, 0])
+    assert p[3] == p[5] == pytest.approx(0.5, abs=4 * 0.5 / trials**0.5)
 
 
 def test_a_kind_may_bring_its_own_counter_words_and_drawing(cable_class, tmp_path):
