@@ -18,15 +18,15 @@ class FailureModes(nn.Module):
     is less than the work of the loads. That holds under any damage, sizes and loads, so the network may show
     that a state fails. It never shows that one stands.
 
-    Capacities and `working` are `[..., member]`, `loads` are `[..., case, free axis]`, and `permanent` is
-    `[..., free axis]`. Their leading axes broadcast, and gradients flow to all of them.
+    Capacities and `working` are `[state, member]`, `loads` are `[state, case, free axis]`, and `permanent` is
+    `[state, free axis]`. Their leading axes broadcast.
 
     >>> modes = FailureModes(members=2, freedoms=1)  # two wires that share a weight
     >>> modes.learn(stretch=np.ones((1, 2)), movement=np.ones((1, 1))).tolist()
     [0]
-    >>> wires = torch.tensor([3.0, 5.0])
-    >>> float(modes(wires, wires, loads=torch.tensor([[4.0]]), working=torch.tensor([False, True])))
-    1.25
+    >>> wires, weight = np.array([[3.0, 5.0]]), np.array([[[4.0]]])
+    >>> modes.safety(wires, wires, weight, None, working=np.array([[False, True]])).round(3).tolist()
+    [1.25]
     """
 
     stretch: Tensor  # [modes, members]
@@ -57,46 +57,10 @@ class FailureModes(nn.Module):
         self.movement = torch.cat([self.movement, torch.from_numpy(movement[new]).to(self.movement)])
         return neurons
 
-    def absorbed(self, tension: Tensor, compression: Tensor, working: Tensor | None = None) -> Tensor:
+    def absorbed(self, tension: Tensor, compression: Tensor) -> Tensor:
         """`[..., mode]`: the work that the yielding members take up."""
-        if working is not None:
-            tension, compression = tension * working, compression * working
         stretch = self.stretch.to(tension.dtype)
         return tension @ stretch.clamp(min=0).T - compression @ stretch.clamp(max=0).T
-
-    def _work(self, loads: Tensor, permanent: Tensor | None) -> tuple[Tensor, Tensor | float]:
-        """The work of the case that does most in each mode, and that of the permanent loads."""
-        movement = self.movement.to(loads.dtype).T
-        return (loads @ movement).amax(dim=-2), 0.0 if permanent is None else permanent @ movement
-
-    def factors(
-        self,
-        tension: Tensor,
-        compression: Tensor,
-        loads: Tensor,
-        permanent: Tensor | None = None,
-        working: Tensor | None = None,
-    ) -> Tensor:
-        """`[..., mode]`: the factor on the load cases at which each mechanism moves.
-
-        It is 0 where the permanent loads alone move it, and infinite where no case does.
-        """
-        varying, fixed = self._work(loads, permanent)
-        spare, driven = self.absorbed(tension, compression, working) - fixed, varying > 0
-        factors = torch.where(driven, spare / torch.where(driven, varying, 1.0), torch.inf)
-        return torch.where(spare < 0, 0.0, factors)
-
-    def forward(
-        self,
-        tension: Tensor,
-        compression: Tensor,
-        loads: Tensor,
-        permanent: Tensor | None = None,
-        working: Tensor | None = None,
-    ) -> Tensor:
-        """`[...]`: an upper bound on the limit load factor. It is infinite until a mode has been learnt."""
-        factors = self.factors(tension, compression, loads, permanent, working)
-        return nn.functional.pad(factors, (0, 1), value=torch.inf).amin(dim=-1)
 
     @torch.no_grad()
     @full_precision()
@@ -113,7 +77,8 @@ class FailureModes(nn.Module):
         def here(values: Floats) -> Tensor:
             return torch.from_numpy(np.require(values, requirements="W")).to(self.stretch)
 
-        varying, fixed = self._work(here(loads), None if permanent is None else here(permanent))
+        varying = (here(loads) @ self.movement.T).amax(dim=-2)  # the work of the case that does most
+        fixed = 0.0 if permanent is None else here(permanent) @ self.movement.T
         absorbed = self.absorbed(here(tension * working), here(compression * working))
         # Rounding must not let a load that does no work bring down a mechanism that absorbs none.
         slack = ROUNDING * here(np.abs(loads).max(axis=(-2, -1)))[..., None]

@@ -6,7 +6,7 @@ import torch
 
 from nnrel.models.failure_modes import FailureModes
 
-LOADS = torch.tensor([[2.0], [-1.0]])
+LOADS = np.array([[2.0], [-1.0]])
 
 
 @pytest.fixture
@@ -19,20 +19,22 @@ def modes():
 
 
 def test_the_least_mode_is_the_limit_under_any_damage(modes):
-    tension, compression = torch.tensor([3.0, 5, 9]), torch.tensor([0.0, 0, 2])
-    working = torch.tensor([[1, 1, 1], [0, 1, 1], [1, 1, 0], [0, 0, 0]], dtype=torch.bool)
-    assert modes(tension, compression, LOADS, torch.ones(1), working).tolist() == [4.5, 3, 1, 0]
-    assert FailureModes(3, 1)(tension, compression, LOADS) == torch.inf
+    """The loads do the work 2 + 0.5 on the way down, and 1 - 0.5 on the way up."""
+    members = np.array([3.0, 5, 9]), np.array([0.0, 0, 2])
+    working = np.array([[1, 1, 1], [0, 1, 1], [1, 1, 0], [0, 0, 0]], bool)
+    states = *members, LOADS, np.array([0.5]), working
+    assert modes.safety(*states) == pytest.approx([10 / 2.5, 7 / 2.5, 0, 0], abs=1e-6)
+    assert np.isposinf(FailureModes(3, 1).safety(*states)).all()
 
 
 def test_gradients_reach_the_areas(modes):
     areas = torch.ones(3, requires_grad=True)
-    modes(3 * areas, 2 * areas, LOADS[:1], permanent=0.1 * areas.sum()[None]).backward()
-    assert areas.grad.tolist() == pytest.approx([1.45, 1.45, 0.95])
+    modes.absorbed(3 * areas, 2 * areas)[0].backward()
+    assert areas.grad.tolist() == [3, 3, 2]
 
 
 def test_another_device_gives_the_same_safety(modes, second_device):
-    states = np.full((2, 3), 3.0), np.ones((2, 3)), LOADS.numpy()[None], None, np.tri(2, 3, 1, dtype=bool)
+    states = np.full((2, 3), 3.0), np.ones((2, 3)), LOADS[None], None, np.tri(2, 3, 1, dtype=bool)
     on_card = modes.on("cuda")
     assert on_card.stretch.device.type != "cpu"
     assert on_card.safety(*states) == pytest.approx([2, 3.5], rel=1e-5)
