@@ -11,7 +11,6 @@ import torch
 
 from nnrel.core.errors import InputError
 from nnrel.core.hardware import WORKERS_PER_GPU
-from nnrel.core.hardware import is_out_of_memory as is_out_of_memory
 
 MEGABYTE = 1 << 20
 CPU = torch.device("cpu")

@@ -14,24 +14,17 @@ import numpy as np
 import torch
 
 from nnrel.core.errors import InputError, NnrelWarning, warn
+from nnrel.core.settings import Settings
 from nnrel.decisions.design.hardening_goals import Goal, Standing, goal_of
-from nnrel.decisions.design.hardening_stage import Recipe, Stage
+from nnrel.decisions.design.hardening_stage import Recipe, Stage, Trained
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.decisions.design.proposal import Change, Proposal
 from nnrel.driver.driver import Driver
 from nnrel.evaluators.neural import Neural
 from nnrel.models.devices import full_precision
 from nnrel.models.recognisers import RecogniserModel
-from nnrel.models.recognisers.guard import Ranges
-from nnrel.models.recognisers.reweighted import (
-    Learnt,
-    fresh_row,
-    network_of,
-    plain_module,
-    reweighted,
-    weights_file,
-    with_patterns,
-)
+from nnrel.models.recognisers.guard import Ranges, ranges_of
+from nnrel.models.recognisers.reweighted import fresh_row, network_of, reweighted, weights_file, with_patterns
 from nnrel.models.recognisers.samples import Sample, generator_for
 from nnrel.models.recognisers.trained import first_model, header_of, trained_model
 from nnrel.models.recognisers.user import user_task
@@ -53,7 +46,7 @@ NEAR = 0.1
 class Candidate(NamedTuple):
     """A network, the stages that led to it, and how it fares on the held-out patterns."""
 
-    learnt: Learnt
+    learnt: Trained
     margin: float | None
     recipes: tuple[Recipe, ...]
     score: float
@@ -75,6 +68,12 @@ def _held_out(train: Sample, seed: int) -> tuple[Sample, Sample]:
     return train[~held], train[held]
 
 
+def _evaluator(obj: Recogniser | TorchObject, settings: Settings) -> Neural:
+    with warnings.catch_warnings():  # The proof warns of the given object and of the design.
+        warnings.simplefilter("ignore", NnrelWarning)
+        return Neural(obj, settings)
+
+
 class Search:
     """It is given no test pattern: its objects are tested on the training patterns that are held out."""
 
@@ -87,36 +86,28 @@ class Search:
         train = cast(Sample, user_task(obj, self.settings, self.seed).train)
         taught, self.held = _held_out(train, self.seed)
         self.obj = with_patterns(obj, taught, self.held)
-        self._on_part = self._evaluator(self.obj)
-        self._on_all = self._evaluator(with_patterns(obj, train, self.held))
+        self._on_part = _evaluator(self.obj, self.settings)
+        self._on_all = _evaluator(with_patterns(obj, train, self.held), self.settings)
         self._stages = 0
         self.has_stand_in = False
 
-    def _evaluator(self, obj: TorchObject) -> Neural:
-        with warnings.catch_warnings():  # The proof says the same of the given object and of the design.
-            warnings.simplefilter("ignore", NnrelWarning)
-            return Neural(obj, self.settings)
-
-    def _train(self, label: str, row: np.ndarray, recipe: Recipe, on_all: bool = False) -> Learnt:
+    def _train(self, label: str, row: np.ndarray, recipe: Recipe, on_all: bool = False) -> Trained:
         self._stages += 1
-        stage, evaluator = (
-            Stage(row, recipe, self.goal, self._stages),
-            self._on_all if on_all else self._on_part,
-        )
-        found = self.driver.map(label, stage, evaluator, range(1), task=f"hardening{self._stages}")
-        return Learnt(found.row, found.extremes)
+        stage = Stage(row, recipe, self.goal, self._stages)
+        evaluator = self._on_all if on_all else self._on_part
+        return self.driver.map(label, stage, evaluator, range(1), task=f"hardening{self._stages}")
 
-    def _tested(self, learnt: Learnt, margin: float | None, floor: float) -> Neural | None:
+    def _tested(self, learnt: Trained, margin: float | None, floor: float) -> Neural | None:
         """None for a network that scores under the `floor`, or under the threshold."""
         try:
-            evaluator = self._evaluator(reweighted(self.obj, learnt, margin))
+            evaluator = _evaluator(reweighted(self.obj, learnt.row, learnt.extremes, margin), self.settings)
         except InputError:
             return None
         self.driver.observer.scalar("design/held_out_score", _score(evaluator))
         return evaluator if _score(evaluator) >= floor - 1e-7 else None
 
     def _judge(
-        self, learnt: Learnt, margin: float | None, recipes: tuple[Recipe, ...], floor: float
+        self, learnt: Trained, margin: float | None, recipes: tuple[Recipe, ...], floor: float
     ) -> Candidate | None:
         if (evaluator := self._tested(learnt, margin, floor)) is None:
             return None
@@ -162,7 +153,7 @@ class Search:
                 caution += 1
         return best
 
-    def run(self) -> tuple[Learnt, float | None]:
+    def run(self) -> tuple[Trained, float | None]:
         """The design's weights, and its guards' margin."""
         ensemble = self.obj.contents().ensemble
         row = ensemble.row_of(ensemble.network).numpy()
@@ -203,11 +194,8 @@ def _as_module(driver: Driver, obj: Recogniser) -> TorchObject:
         )
     if obj.trained:
         return trained_model(obj, settings, settings.seed)
-    with warnings.catch_warnings():  # One model is meant here.
-        warnings.simplefilter("ignore", NnrelWarning)
-        model = cast(RecogniserModel, Neural(obj, replace(settings, models=1, trials=1)).intact)
-    weights = model.task.ensemble.split(model.weights.detach())
-    return first_model(obj, {name: part[0] for name, part in weights.items()}, settings, settings.seed)
+    model = cast(RecogniserModel, _evaluator(obj, replace(settings, models=1, trials=1)).intact)
+    return first_model(obj, model.task.ensemble.split(model.weights.detach()[0]), settings, settings.seed)
 
 
 def _changes(given: TorchObject, design: TorchObject, ranges: Ranges) -> list[Change]:
@@ -252,10 +240,11 @@ def harden(driver: Driver, obj: Recogniser | TorchObject, options: DesignOptions
     _require_trainable(given, driver)
     search = Search(driver, given, options, goal)
     learnt, margin = search.run()
-    design, ranges = reweighted(given, learnt, margin), learnt.ranges(given, margin)
+    design = reweighted(given, learnt.row, learnt.extremes, margin)
+    ranges = ranges_of(network_of(given).module, learnt.extremes, margin)
     if not (changes := _changes(given, design, ranges)):
         notes.append(f"No training did better at a loss of at most {search.allowed:g} in the intact score.")
-        return Proposal(obj, [], notes=notes, module=plain_module(given))
+        return Proposal(obj, [], notes=notes, module=given.damaged())
     before, after = _test_scores(driver, given, design)
     scores = f"on the test patterns the intact score goes from {before:.4g} to {after:.4g}"
     if before - after > search.allowed + 1e-7:
@@ -264,7 +253,7 @@ def harden(driver: Driver, obj: Recogniser | TorchObject, options: DesignOptions
             "to. Give a smaller --accuracy-loss, or more training patterns"
         )
     notes += [*_notes(search, options, ranges), f"{scores.capitalize()}."]
-    module = plain_module(design)
+    module = design.damaged()
     if isinstance(obj, TorchObject):
         return Proposal(
             design, changes, notes=notes, module=module, files={FILE: weights_file(module, ranges)}

@@ -15,7 +15,6 @@ from nnrel.evaluators import Evaluator
 from nnrel.evaluators.neural import Neural
 from nnrel.models.devices import full_precision
 from nnrel.models.recognisers import RecogniserModel
-from nnrel.models.recognisers.task import Task
 from nnrel.models.recognisers.under_faults import Trainee
 from nnrel.objects.faults import BitFault, StuckWeight
 from nnrel.objects.module import TorchObject
@@ -38,6 +37,8 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trained(Record):
+    """A row of weights, and [layers, 2]: the least and greatest intact output of the `weighted_layers`."""
+
     row: np.ndarray
     extremes: np.ndarray
 
@@ -73,8 +74,8 @@ class Stage:
             losses[intact::2] = generator.choice(standing.costly, (len(losses[intact::2]), 1))
         return losses
 
-    def _train(self, trainee: Trainee, task: Task, observer: Observer) -> None:
-        ensemble, train = task.ensemble, trainee.train
+    def _train(self, trainee: Trainee, observer: Observer) -> None:
+        task, ensemble, train = trainee.task, trainee.ensemble, trainee.train
         generator = np.random.default_rng([self.goal.damage.seed, self.number])
         copies = 4 if not task.trains_batched else 16 if trainee.obj.strikes_weights else 32
         patterns = max(min(PATTERNS, ensemble.chunk // 2), 2 * copies)
@@ -100,7 +101,7 @@ class Stage:
         trainee = Trainee(obj, task, self.row, self.recipe.margin)
         if self.recipe.standing and self.recipe.caution < 2 and _scales_with_largest(obj):
             trainee.clip()
-        self._train(trainee, task, observer)
-        learnt = trainee.measure(trainee.train)
+        self._train(trainee, observer)
+        trainee.measure(trainee.train)
         observer.advance(1)
-        return Trained(row=learnt.row, extremes=learnt.extremes)
+        return Trained(row=trainee.row.detach().cpu().numpy(), extremes=trainee.extremes)

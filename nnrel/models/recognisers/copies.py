@@ -133,7 +133,7 @@ class FaultyCopies(MorphologicalModel, ABC):
         memory, rows = self._task.memory, rows[some]
         if memory is None:
             return rows, None
-        frozen, largest = memory.columns(self._task.ensemble.frozen, rows), self.largest[some]
+        frozen, largest = self._task.ensemble.is_frozen(rows), self.largest[some]
         if self.obj.strikes_weights:
             places, _ = memory.strike(rows, [self.losses[copy] for copy in some.tolist()], largest)
             frozen.view(-1)[places] = True
@@ -184,7 +184,7 @@ class FaultyCopies(MorphologicalModel, ABC):
     def suspects(self, count: int) -> Ints | None:
         task, rows, alive = self.task, self._rows(), self._whole()[0]
         ensemble, sample, memory = task.ensemble, task.tested(int(self.origin[0])), task.memory
-        weights = {} if rows is None else {name: w[0] for name, w in ensemble.split(rows[:1]).items()}
+        weights = {} if rows is None else ensemble.split(rows[0])
         if not self.obj.strikes_weights or memory is None:
             (slope,) = slopes(task, weights, alive.requires_grad_(), sample, [alive])
             pieces = iter([(range(len(alive)), slope[1])])

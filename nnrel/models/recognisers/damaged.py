@@ -104,7 +104,7 @@ def damaged_module(obj: TorchObject, failed: Sequence[int]) -> nn.Module:
     assert isinstance(network, Lesioned)
     if obj.strikes_weights and (memory := memory_of(obj)):
         weights = dict(network.named_parameters())
-        for name, faulty in memory.struck(weights, memory.hits(sites), task.largest).items():
+        for name, faulty in memory.struck(weights, sites, task.largest).items():
             weights[name].copy_(faulty)
     if obj.strikes_weights or not len(sites):
         return network.released().to(home).eval()

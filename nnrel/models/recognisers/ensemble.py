@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.func import functional_call, vmap
 
-from nnrel.models.devices import CPU, MEGABYTE, is_out_of_memory, memory_budget
+from nnrel.core.hardware import is_out_of_memory
+from nnrel.models.devices import CPU, MEGABYTE, memory_budget
 from nnrel.models.recognisers.foreign import placed
 from nnrel.models.recognisers.network import Weights
 from nnrel.models.recognisers.samples import Inputs, leaves, mapped
@@ -80,7 +81,7 @@ class Ensemble:
             for name, weight in network.named_parameters()
             if (weight.requires_grad or whole) and weight.is_floating_point() and weight.numel()
         }
-        self.frozen = [name for name, weight in held.items() if not weight.requires_grad]
+        self._frozen = [name for name, weight in held.items() if not weight.requires_grad]
         first_name = {id(weight): name for name, weight in held.items()}
         self._forms = {name: (weight.shape, weight.dtype) for name, weight in held.items()}
         self._places = {  # A tied weight stands in several.
@@ -124,9 +125,16 @@ class Ensemble:
         return self._rows[device]
 
     def split(self, rows: Tensor) -> Weights:
-        """Views of rows of weights by name, each with the copies on its first axis."""
-        parts = zip(self._forms.items(), rows.split(self._sizes, 1), strict=False)
-        return {name: part.view(len(rows), *shape) for (name, (shape, _)), part in parts}
+        """Views by name of one row of weights, or of several, with the copies on the first axis."""
+        parts = zip(self._forms.items(), rows.split(self._sizes, -1), strict=False)
+        return {name: part.view(rows.shape[:-1] + shape) for (name, (shape, _)), part in parts}
+
+    def is_frozen(self, rows: Tensor) -> Tensor:
+        """A mask over rows like these, of the weights that the module does not let training change."""
+        mask = torch.zeros_like(rows, dtype=torch.bool)
+        for name in self._frozen:
+            self.split(mask)[name].fill_(True)
+        return mask
 
     def group(self, patterns: int, device: torch.device, weights: int = 1) -> int:
         """How many copies to run at once, if each holds so many patterns and sets of weights."""

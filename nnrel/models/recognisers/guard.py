@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, fx, nn
 from torch.nn.utils.parametrize import ParametrizationList
@@ -23,6 +24,20 @@ def weighted_layers(module: nn.Module) -> dict[str, nn.Module]:
         for name, layer in module.named_modules()
         if not isinstance(layer, ParametrizationList)
         if neurons_of(layer) or next(layer.parameters(recurse=False), None) is not None
+    }
+
+
+def ranges_of(module: nn.Module, extremes: np.ndarray, margin: float | None) -> Ranges:
+    """So many times the intact ranges, widened to hold 0. Without a margin there is no guard.
+
+    `extremes` is [layers, 2]: the least and the greatest intact output of each of the `weighted_layers`.
+    """
+    if margin is None:
+        return {}
+    return {
+        name: (margin * min(low, 0.0), margin * max(high, 0.0))
+        for name, (low, high) in zip(weighted_layers(module), extremes.tolist(), strict=True)
+        if np.isfinite([low, high]).all()
     }
 
 

@@ -13,8 +13,9 @@ import torch
 from torch import Tensor
 
 from nnrel.core.arrays import Bools
+from nnrel.core.hardware import is_out_of_memory
 from nnrel.core.losses import Loss
-from nnrel.models.devices import MEGABYTE, is_out_of_memory
+from nnrel.models.devices import MEGABYTE
 from nnrel.models.recognisers.chain import Chain, Start
 from nnrel.models.recognisers.ensemble import running
 from nnrel.models.recognisers.lesions import Lesioned
@@ -134,7 +135,7 @@ class Injection:
         memory = self.task.memory
         if self.losses is None or memory is None:
             return {}
-        return memory.struck(self.weights, memory.hits(self.losses[copy]), self.largest)
+        return memory.struck(self.weights, self.losses[copy], self.largest)
 
     def _pass(self, copy: int, weights: Weights, chunk: int, inputs: Inputs, replays: bool) -> Tensor:
         replay, alive = self.task.replay(self.alive.device), self.alive[copy]

@@ -182,7 +182,7 @@ def _memory(obj: Recogniser, network: KnownNetwork, ensemble: Ensemble) -> Memor
         raise InputError(cause, "Delete `weights` from the object file: nnrel counts them itself.")
     stored = network.stored()
     names = [stored[name] for name in obj.weights or ()]
-    return Memory(ensemble.sizes, list(stored.values()), obj.number_format, obj.fault_model, obj.sites, names)
+    return Memory(obj, ensemble.sizes, list(stored.values()), names)
 
 
 def unscaled(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Splits:

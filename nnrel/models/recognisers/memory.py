@@ -13,8 +13,8 @@ from nnrel.core.arrays import Ints
 from nnrel.core.losses import CHUNK, Loss, Spans, chunks
 from nnrel.models.recognisers.formats import decoded, encoded, rounded
 from nnrel.models.recognisers.network import Weights
-from nnrel.objects.faults import BitFault, Fault, WeightFault
-from nnrel.objects.sites import Sites
+from nnrel.objects.faults import BitFault, WeightFault
+from nnrel.objects.neural import NeuralObject
 
 
 class Hits(NamedTuple):
@@ -27,33 +27,28 @@ class Hits(NamedTuple):
 class Memory:
     """How a network's weights are stored, and what faults make of them.
 
-    `sizes` lists the tensors in a row of weights, and `stored` those that are kept in the `number_format`.
-    `names` gives the tensor that each name of the `sites` stands for. It is empty where neurons fail.
+    `sizes` lists the tensors in a row of weights, and `stored` those that are kept in the number format.
+    `names` gives the tensor that each name of `obj.sites` stands for. It is empty where neurons fail.
 
     Sound weights are never changed: faults are laid over them. A fault's level and the scale of int8 come
     from `largest`, the largest magnitude in each tensor of the intact network before it was rounded.
     """
 
     def __init__(
-        self,
-        sizes: Mapping[str, int],
-        stored: Sequence[str],
-        number_format: str | None,
-        fault: Fault,
-        sites: Sites,
-        names: Sequence[str],
+        self, obj: NeuralObject, sizes: Mapping[str, int], stored: Sequence[str], names: Sequence[str]
     ) -> None:
-        self.number_format, self.fault, self.sites, self.names = number_format, fault, sites, list(names)
+        self.number_format, self.fault, self.sites = obj.number_format, obj.fault_model, obj.sites
+        self.names = list(names)
         self.number = {name: number for number, name in enumerate(sizes)}
         ends = pairwise([0, *accumulate(sizes.values())])
         self._columns = {name: slice(*pair) for name, pair in zip(sizes, ends, strict=True)}
         self._stored = list(stored)
-        self._starts = np.array(sites.starts)
+        self._starts = np.array(self.sites.starts)
         self._tensor = np.array([self.number[name] for name in names], int)
         self._shift = (
             np.array([self._columns[name].start for name in names], int) - self._starts[: len(names)]
         )
-        self._bit = np.left_shift(1, np.array(sites.bits or [0], np.int64))
+        self._bit = np.left_shift(1, np.array(self.sites.bits or [0], np.int64))
 
     def largest(self, rows: Tensor) -> Tensor:
         """[copies, tensors]"""
@@ -98,8 +93,9 @@ class Memory:
         level = rounded(largest, self.number_format, largest).to(values.dtype)
         return torch.as_tensor(self.fault.value(values, level)).to(values).expand_as(values)
 
-    def struck(self, weights: Mapping[str, Tensor], hits: Hits, largest: Tensor) -> Weights:
+    def struck(self, weights: Mapping[str, Tensor], loss: Loss, largest: Tensor) -> Weights:
         """New tensors in place of those `weights` that have a fault."""
+        hits = self.hits(loss)
         found, ends = {}, np.searchsorted(hits.weights, self._starts)
         for number in np.flatnonzero(np.diff(ends)).tolist():
             name, its = self.names[number], slice(ends[number], ends[number + 1])
@@ -127,13 +123,6 @@ class Memory:
         flat = rows.view(-1)
         flat[place] = self.faulty(flat[place], faulty, largest.flatten()[tensor])
         return place, {self.names[number] for number in np.flatnonzero(np.bincount(site))}
-
-    def columns(self, names: Sequence[str], rows: Tensor) -> Tensor:
-        """A mask over rows like these, of the named tensors."""
-        mask = torch.zeros_like(rows, dtype=torch.bool)
-        for name in names:
-            mask[:, self._columns[name]] = True
-        return mask
 
 
 class Limits(NamedTuple):

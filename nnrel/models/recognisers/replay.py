@@ -15,7 +15,8 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-from nnrel.models.devices import MEGABYTE, is_out_of_memory
+from nnrel.core.hardware import is_out_of_memory
+from nnrel.models.devices import MEGABYTE
 
 MOST_BYTES = 1024 * MEGABYTE
 WORTH = 1.0

@@ -1,7 +1,7 @@
-"""A user's module with other weights: as an object, as an ordinary module, and as a file."""
+"""A user's module with other weights: as an object and as a file."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from nnrel.models.devices import CPU
 from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.fingerprints import of_data, of_module
 from nnrel.models.recognisers.foreign import placed
-from nnrel.models.recognisers.guard import Ranges, guard, weighted_layers
+from nnrel.models.recognisers.guard import Ranges, guard, ranges_of, weighted_layers
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.storing import store
@@ -22,25 +22,6 @@ from nnrel.objects.module import TorchObject
 
 HEADER = "design"
 """The key, in a safetensors file's metadata, of the JSON that holds the guards' ranges."""
-
-
-@dataclass(frozen=True, eq=False)
-class Learnt:
-    """A row of weights, and [layers, 2]: the least and greatest intact output of the `weighted_layers`."""
-
-    row: np.ndarray
-    extremes: np.ndarray
-
-    def ranges(self, obj: TorchObject, margin: float | None) -> Ranges:
-        """So many times the intact ones, widened to hold 0. Without a margin there is no guard."""
-        if margin is None:
-            return {}
-        each = zip(weighted_layers(network_of(obj).module), self.extremes.tolist(), strict=True)
-        return {
-            name: (margin * min(low, 0.0), margin * max(high, 0.0))
-            for name, (low, high) in each
-            if np.isfinite([low, high]).all()
-        }
 
 
 def network_of(obj: TorchObject) -> Lesioned:
@@ -67,16 +48,17 @@ def with_patterns(obj: TorchObject, train: Sample, test: Sample) -> TorchObject:
 
 
 @torch.no_grad()
-def reweighted(obj: TorchObject, learnt: Learnt, margin: float | None) -> TorchObject:
+def reweighted(obj: TorchObject, row: np.ndarray, extremes: np.ndarray, margin: float | None) -> TorchObject:
     """The same object over a copy of its module that has these weights, and guards with this margin."""
     task: Task = obj.contents()
-    old, network, ranges = task.ensemble, clone(network_of(obj)), learnt.ranges(obj, margin)
-    for name, weights in old.split(torch.from_numpy(learnt.row)[None]).items():
-        network.get_parameter(name).copy_(weights[0])
+    old, network = task.ensemble, clone(network_of(obj))
+    for name, weights in old.split(torch.from_numpy(row)).items():
+        network.get_parameter(name).copy_(weights)
     largest = store(network.module, obj.number_format)
     tops = [largest[name.removeprefix("module.")].to(old.dtype) for name in old.sizes]
+    ranges = ranges_of(network.module, extremes, margin)
     guard(network.module, ranges)
-    fix_levels(network, learnt.extremes)
+    fix_levels(network, extremes)
     with placed(CPU, old.home):
         ensemble = Ensemble(network, task.test[:3].inputs, old.neurons, old.home, obj.strikes_weights)
     fingerprint = of_module(network.module)
@@ -98,20 +80,8 @@ def fresh_row(obj: TorchObject, generator: torch.Generator) -> np.ndarray:
     return ensemble.row_of(network).numpy()
 
 
-def _is_lesion(hook: Any) -> bool:
-    function = getattr(hook, "func", hook)
-    return isinstance(getattr(function, "__self__", None), Lesioned) or function is Lesioned._silence_again
-
-
 def plain_module(obj: TorchObject) -> nn.Module:
-    """A copy of the object's module that holds nothing of nnrel, where the user's own lived."""
-    module = clone(network_of(obj)).module
-    for layer in module.modules():
-        for hooks in (layer._forward_hooks, layer._forward_pre_hooks):
-            for key in [key for key, hook in hooks.items() if _is_lesion(hook)]:
-                del hooks[key]
-                layer._forward_pre_hooks_with_kwargs.pop(key, None)
-    return module.to(obj.contents().ensemble.home).eval()
+    return obj.damaged()
 
 
 def weights_file(module: nn.Module, ranges: Ranges, **facts: Any) -> bytes:

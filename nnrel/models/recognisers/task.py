@@ -9,7 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nnrel.models.devices import CPU, is_out_of_memory, memory_budget
+from nnrel.core.hardware import is_out_of_memory
+from nnrel.models.devices import CPU, memory_budget
 from nnrel.models.recognisers.chain import Chain
 from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.memory import Memory

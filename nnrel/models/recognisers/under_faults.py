@@ -11,10 +11,10 @@ from torch import Tensor, nn
 from nnrel.core.losses import Loss
 from nnrel.models.recognisers.copies import NO_LOSS, listed
 from nnrel.models.recognisers.ensemble import clone, running
-from nnrel.models.recognisers.guard import guard, values_in, weighted_layers, within
+from nnrel.models.recognisers.guard import Ranges, guard, ranges_of, values_in, weighted_layers, within
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.network import Weights
-from nnrel.models.recognisers.reweighted import Learnt, fix_levels
+from nnrel.models.recognisers.reweighted import fix_levels
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.task import Task
 from nnrel.models.recognisers.training import BETAS
@@ -51,28 +51,24 @@ class Trainee:
         self.row = torch.tensor(row).to(self.device).requires_grad_()
         self._moments, self._steps = self.row.new_zeros(2, len(row)), 0
         self._groups = list(obj.group_sites.values())
-        self._free = torch.ones_like(self.row)[None]
-        for name in self.ensemble.frozen:
-            self.ensemble.split(self._free)[name].zero_()
+        self._is_frozen = self.ensemble.is_frozen(self.row)
         self._bound: Tensor | None = None
+        self._ranges: Ranges = {}
         self._seen: dict[int, list[Tensor]] | None = None
         guard(self.network.module, {})
         self.network.fault = self.network.fault and _RisingLevel(self.network.fault)
-        layers = weighted_layers(self.network.module).values()
-        self._extremes = np.full((len(layers), 2), np.nan)
-        for number, layer in enumerate(layers):
-            layer.register_forward_hook(partial(self._watch, number))
+        layers = weighted_layers(self.network.module)
+        self.extremes = np.full((len(layers), 2), np.nan)
+        for number, (name, layer) in enumerate(layers.items()):
+            layer.register_forward_hook(partial(self._watch, number, name))
 
-    def _watch(self, number: int, layer: nn.Module, given: tuple, output: Any) -> Any:
+    def _watch(self, number: int, name: str, layer: nn.Module, given: tuple, output: Any) -> Any:
         if (values := values_in(layer, output)) is None:
             return None
         if self._seen is not None:
             self._seen.setdefault(number, []).append(torch.stack([values.min(), values.max()]).float())
             return None
-        low, high = self._extremes[number].tolist()
-        if self.margin is None or not np.isfinite([low, high]).all():
-            return None
-        return within(layer, output, self.margin * min(low, 0.0), self.margin * max(high, 0.0))
+        return within(layer, output, *self._ranges[name]) if name in self._ranges else None
 
     def _stored(self) -> Tensor:
         """[1, weights] in their number format. The gradient passes the rounding as if there were none."""
@@ -82,13 +78,11 @@ class Trainee:
         fine = rows.detach()
         return rows + (memory.rounded(fine, memory.largest(fine)) - fine)
 
-    def _shared(self, rows: Tensor) -> Weights:
-        return {name: part[0] for name, part in self.ensemble.split(rows).items()}
-
     @torch.no_grad()
-    def measure(self, sample: Sample) -> Learnt:
+    def measure(self, sample: Sample) -> None:
         """Fit the guards and the stuck levels to the intact network's outputs for these patterns."""
-        weights, whole = self._shared(self._stored()), torch.ones(self.ensemble.neurons, device=self.device)
+        weights = self.ensemble.split(self._stored()[0])
+        whole = torch.ones(self.ensemble.neurons, device=self.device)
         seen: dict[int, list[Tensor]] = {}
         self._seen = seen
         with running:
@@ -97,17 +91,17 @@ class Trainee:
         self._seen = None
         for number, pairs in seen.items():
             found = torch.stack(pairs).cpu().numpy()
-            self._extremes[number] = found[:, 0].min(), found[:, 1].max()
-        fix_levels(self.network, self._extremes)
-        return Learnt(self.row.detach().cpu().numpy().copy(), self._extremes.copy())
+            self.extremes[number] = found[:, 0].min(), found[:, 1].max()
+        fix_levels(self.network, self.extremes)
+        self._ranges = ranges_of(self.network.module, self.extremes, self.margin)
 
     @torch.no_grad()
     def clip(self) -> None:
         """From now on, bound each matrix's weights: that helps where faults scale with the largest one."""
         self._bound = torch.full_like(self.row, torch.inf)
-        bounds = self.ensemble.split(self._bound[None])
-        for name, weights in self.ensemble.split(self.row.detach()[None]).items():
-            if weights.dim() > 2 and name not in self.ensemble.frozen:
+        bounds = self.ensemble.split(self._bound)
+        for name, weights in self.ensemble.split(self.row.detach()).items():
+            if weights.dim() > 1 and self.network.get_parameter(name).requires_grad:
                 bounds[name].fill_(float(np.quantile(weights.abs().cpu().numpy(), KEPT_WEIGHTS)) or np.inf)
 
     def _struck(self, stored: Tensor, losses: Sequence[Loss]) -> Tensor:
@@ -126,7 +120,7 @@ class Trainee:
         if self.obj.strikes_weights and any(map(len, losses)):
             own, shared = self._struck(stored, losses), {}
         else:
-            own, shared = None, self._shared(stored)
+            own, shared = None, self.ensemble.split(stored[0])
             for copy, loss in enumerate(losses):
                 alive[copy, listed(loss)] = 0
 
@@ -135,11 +129,9 @@ class Trainee:
             outputs = self.ensemble.outputs(weights or shared, alive, batch.inputs, self.network)
             return self.task.scorer.error(outputs, batch.labels)
 
-        living, batched = (
-            torch.from_numpy(alive).to(self.device),
-            self.task.trains_batched and len(losses) > 1,
-        )
-        return self.ensemble.each(error, own, living, patterns.to(self.device), batched=batched)
+        living, rows = torch.from_numpy(alive).to(self.device), patterns.to(self.device)
+        batched = self.task.trains_batched and len(losses) > 1
+        return self.ensemble.each(error, own, living, rows, batched=batched)
 
     def step(self, losses: Sequence[Loss], patterns: Tensor, rate: float, stress: float) -> Tensor:
         """One step of Adam, in which each copy has a loss and a row of `patterns`. Returns the mean error.
@@ -153,7 +145,7 @@ class Trainee:
             most = OUTLIER * sizes.sort().values[3 * len(sizes) // 4]
             error = (errors * (most / sizes.clamp_min(1e-30)).clamp_max(1) * shares).sum() / shares.sum()
             (gradient,) = torch.autograd.grad(error, self.row)
-        gradient = gradient.nan_to_num(0, 0, 0) * self._free[0]
+        gradient = gradient.nan_to_num(0, 0, 0).masked_fill_(self._is_frozen, 0)
         self._descend(gradient / gradient.norm().clamp_min(1), rate)
         return error.detach()
 

@@ -224,9 +224,7 @@ def _try_fault(obj: TorchObject, task: Task) -> None:
     """A fault of the user's own is tried once, so that a slip in it shows now."""
     try:
         if memory := memory_of(obj) if obj.strikes_weights else None:
-            memory.struck(
-                dict(task.ensemble.network.named_parameters()), memory.hits(np.arange(1)), task.largest
-            )
+            memory.struck(dict(task.ensemble.network.named_parameters()), np.arange(1), task.largest)
         else:
             task.ensemble.outputs({}, torch.zeros(task.ensemble.neurons), task.test[:PROBE].inputs)
     except Exception as error:  # the user's own code
@@ -356,7 +354,7 @@ def memory_of(obj: TorchObject) -> Memory | None:
     if not (obj.strikes_weights or obj.number_format):
         return None
     sizes, names = obj.contents().ensemble.sizes, [f"module.{name}" for name in obj.weights or ()]
-    return Memory(sizes, list(sizes), obj.number_format, obj.fault_model, obj.sites, names)
+    return Memory(obj, sizes, list(sizes), names)
 
 
 def user_task(obj: TorchObject, settings: ModelSettings, seed: int) -> Task:
