@@ -1,6 +1,6 @@
 """Copies of a recogniser, each under its own faults: what they hold, and how they score."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Iterable, Sequence
 from typing import Self
 
@@ -11,12 +11,11 @@ from torch import Tensor
 from nnrel.core.arrays import Ints
 from nnrel.core.losses import Loss, as_losses, chunks
 from nnrel.core.settings import ModelSettings
-from nnrel.core.verdicts import Outcomes
-from nnrel.models.base import MorphologicalModel, TrainingLog
+from nnrel.models.base import MorphologicalModel
 from nnrel.models.recognisers.injection import Injection
 from nnrel.models.recognisers.memory import Limits
 from nnrel.models.recognisers.screening import by_group, costliest, slopes, weight_costs
-from nnrel.models.recognisers.task import Task
+from nnrel.models.recognisers.task import Cohort, Task
 from nnrel.objects.module import TorchObject
 from nnrel.objects.recogniser import Recogniser
 
@@ -42,6 +41,7 @@ class FaultyCopies(MorphologicalModel, ABC):
 
     per_copy = ("failed", "origin", "level", "unsettled", "largest", "thresholds")
     obj: Recogniser | TorchObject
+    weights: Tensor  # [copies, weights]
     origin: Tensor  # [copies]: the number of the intact model, whose patterns a copy keeps to
     level: Tensor  # [copies]: the accuracy on the watched patterns that a copy has been used to
     unsettled: Tensor  # [copies]: whether the damage has changed since the copy could last retrain
@@ -111,7 +111,7 @@ class FaultyCopies(MorphologicalModel, ABC):
 
     def _rows(self) -> Tensor | None:
         """The copies' weights. Those of a user's module have none of their own until they are retrained."""
-        return self.weights.detach() if "weights" in self._parameters else None  # type: ignore[operator]
+        return self.weights.detach() if "weights" in self._parameters else None
 
     def _whole(self, copies: int = 1) -> Tensor:
         return torch.ones(copies, self._task.ensemble.neurons, dtype=torch.float32, device=self.failed.device)
@@ -128,58 +128,39 @@ class FaultyCopies(MorphologicalModel, ABC):
         alive = torch.cat([(~self.failed).float(), self._whole(self.copies)[:, :1]], 1)
         return alive[:, torch.from_numpy(owner).to(alive.device)]
 
-    def _faulty(self, rows: Tensor, some: Tensor) -> tuple[Tensor, Limits | None]:
-        """The weights of some copies under their faults, and what their training must keep to."""
-        memory, rows = self._task.memory, rows[some]
-        if memory is None:
-            return rows, None
-        frozen, largest = self._task.ensemble.is_frozen(rows), self.largest[some]
+    def _cohort(self, some: Tensor) -> Cohort:
+        """Some copies, with their faults laid over their weights, and what their training must keep to."""
+        cohort = Cohort(self.weights.detach()[some], self._alive()[some], self.origin[some])
+        if (memory := self._task.memory) is None:
+            return cohort
+        frozen, largest = self._task.ensemble.is_frozen(cohort.rows), self.largest[some]
         if self.obj.strikes_weights:
-            places, _ = memory.strike(rows, [self.losses[copy] for copy in some.tolist()], largest)
+            places, _ = memory.strike(cohort.rows, [self.losses[copy] for copy in some.tolist()], largest)
             frozen.view(-1)[places] = True
-        return rows, Limits(memory, frozen, largest)
+        return cohort._replace(limits=Limits(memory, frozen, largest))
 
-    def _judged(self, some: Tensor | None = None, compared: bool = False) -> Tensor:
-        """As `Task.judged` on the test patterns, of some copies or of all."""
-        task, rows, intact = self.task, self._rows(), self._intact_answers if compared else None
-        if rows is None:
-            injection = Injection(task, self._alive(), self.losses if self.obj.strikes_weights else None)
-            return task.tallied(
-                injection.kept(self._intact[0], not compared), task.test, intact and intact(0)
-            )
-        some = torch.arange(self.copies, device=rows.device) if some is None else some
+    def _injection(self) -> Injection:
+        return Injection(self.task, self._alive(), self.losses if self.obj.strikes_weights else None)
+
+    def _judged(self, compared: bool = False) -> Tensor:
+        """As `Task.judged`, on the test patterns."""
+        task, intact = self.task, self._intact_answers if compared else None
+        if self._rows() is None:
+            kept = self._injection().kept(self._intact[0], scattered=not compared)
+            return task.tallied(kept, task.test, intact and intact(0))
         return task.judged(
-            self._faulty(rows, some)[0], self._alive()[some], self.origin[some], task.tested, intact
+            self._cohort(torch.arange(self.copies, device=self.failed.device)), task.tested, intact
         )
 
     def _intact_answers(self, model: int) -> Tensor:
         """A model that was loaded from a file takes its sound weights as the intact ones."""
         if model not in self._intact:
-            task, rows = self.task, None if self.alike else self._rows()
-            own = None if rows is None else rows[self.origin == model][:1]
-            self._intact[model] = next(task.kept(own, self._whole(), task.tested(model))).cpu()
+            task, own = self.task, self.weights.detach()[self.origin == model][:1]
+            self._intact[model] = task.kept(own, self._whole(), task.tested(model)).cpu()
         return self._intact[model]
 
     def accuracy(self, draw: int = 0) -> Tensor:
         return self._judged()[0]
-
-    def operable(self, accuracy: Tensor) -> Tensor:
-        if accuracy.shape != self.thresholds.shape or "thresholds" in self._non_persistent_buffers_set:
-            return super().operable(accuracy)
-        return (accuracy > self.thresholds.to(accuracy.device)) | (accuracy >= 1)
-
-    def outcomes(self, adapts: bool, draw: int) -> Outcomes:
-        for model in self.origin.unique().tolist():
-            self._intact_answers(model)
-        if adapts:
-            self._retrain(None, draw, None)
-        scores, changed = self._judged(compared=True)
-        found = torch.stack([scores, changed, self.operable(scores).float()]).cpu().numpy().astype(float)
-        return Outcomes(found[0], found[2] > 0, found[1])
-
-    @abstractmethod
-    def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> Tensor:
-        """Returns the steps that each copy took."""
 
     def suspects(self, count: int) -> Ints | None:
         task, rows, alive = self.task, self._rows(), self._whole()[0]

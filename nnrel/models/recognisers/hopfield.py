@@ -54,11 +54,11 @@ class Hopfield(OwnRuleNetwork):
             state = torch.cat([first, second], 1)
         return state
 
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
         cues = torch.where(self.encoder(x.flatten(1)) > 0, 1.0, -1.0).to(x.dtype)
-        return self.settle(cues, self.masks(x, alive)[0]) @ self.memories.T
+        return self.settle(cues, alive) @ self.memories.T
 
-    def learn(self, weights: Weights, x: Tensor, y: Tensor, alive: Tensor, progress: float) -> Weights:
+    def learn(self, weights: Weights, alive: Tensor, x: Tensor, y: Tensor, progress: float) -> Weights:
         """Stores the memories in the survivors."""
         memories, survivors = weights["memories"] * alive, alive.sum().clamp_min(1)
         if self.storage == "hebb":

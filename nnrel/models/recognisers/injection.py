@@ -22,7 +22,7 @@ from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.network import Weights
 from nnrel.models.recognisers.replay import AFTER
 from nnrel.models.recognisers.samples import Inputs
-from nnrel.models.recognisers.task import WATCHED, Task
+from nnrel.models.recognisers.task import Task
 
 HEAVY = 12_000_000
 """Multiplications in a pass over the test patterns, from which a CPU gains nothing by batching copies."""
@@ -109,25 +109,21 @@ class Injection:
         self.task.last_test = dict(zip(states, kept.numpy().copy(), strict=True))  # A metric may change it.
         return kept
 
-    def _together(self, some: slice, size: int, sparing: bool) -> Tensor:
+    def _together(self, some: slice, sparing: bool) -> Tensor:
         """Layers without a fault stay off the copies' axis, so that the first are computed only once."""
-        own, alive, kept = self._own(some, every=not sparing), self.alive[some], []
         with running, self.network.sparing(self._spared(some) if sparing else set()):
-            for chunk in self.task.test.chunks(size):
-                run = partial(self.ensemble.outputs, inputs=chunk.inputs)
-                kept.append(self.task.scorer.kept(self.ensemble.each(run, own, alive, batched=True)))
-        return torch.cat(kept, 1)
+            return self.task.kept(self._own(some, every=not sparing), self.alive[some], self.task.test)
 
     @torch.no_grad()
     def _batched(self, scattered: bool) -> Iterator[Tensor]:
-        size, sparing = WATCHED if self.alive.is_cpu else self.ensemble.chunk, not scattered
-        for some in self._groups(self.ensemble.group(min(len(self.task.test), size), self.alive.device)):
+        sparing = not scattered
+        for some in self._groups(self.task.group(self.task.test)):
             try:
-                kept = self._together(some, size, sparing)
+                kept = self._together(some, sparing)
             except RuntimeError as error:  # vmap cannot add a copy's own values to shared ones in place.
                 if not sparing or is_out_of_memory(error):
                     raise
-                kept = self._together(some, size, sparing := False)
+                kept = self._together(some, sparing := False)
             yield kept
 
     def struck(self, copy: int) -> Weights:

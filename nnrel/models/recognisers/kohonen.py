@@ -39,11 +39,10 @@ class Kohonen(OwnRuleNetwork):
     def start(self, x: Tensor, y: Tensor) -> None:
         self.prototypes.data = some_patterns(x, self.layers[0])
 
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
-        (alive,) = self.masks(x, alive)
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
         return (self.votes * alive[:, None])[winners(squared_distances(x.flatten(1), self.prototypes), alive)]
 
-    def learn(self, weights: Weights, x: Tensor, y: Tensor, alive: Tensor, progress: float) -> Weights:
+    def learn(self, weights: Weights, alive: Tensor, x: Tensor, y: Tensor, progress: float) -> Weights:
         x, prototypes, size = x.flatten(1), weights["prototypes"], self.layers[0]
         radius = (self.side / 2) ** (1 - progress) * LAST_RADIUS**progress
         near = (squared_distances(self.grid, self.grid) / (-2 * radius**2)).clamp_min(-30).exp()

@@ -10,16 +10,16 @@ from torch import Tensor, nn
 
 from nnrel.core.errors import InputError, warn
 from nnrel.core.settings import ModelSettings
+from nnrel.core.verdicts import Outcomes
 from nnrel.models.base import Retraining, TrainingLog
 from nnrel.models.devices import CPU, MEGABYTE
 from nnrel.models.recognisers.copies import FaultyCopies, listed
 from nnrel.models.recognisers.ensemble import clone, running
-from nnrel.models.recognisers.injection import Injection
 from nnrel.models.recognisers.known import known_task, untrained
 from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork, OwnRuleNetwork
-from nnrel.models.recognisers.pictures import pictures, shown
-from nnrel.models.recognisers.samples import Sample
+from nnrel.models.recognisers.pictures import pictures
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
+from nnrel.models.recognisers.task import Cohort
 from nnrel.models.recognisers.trained import trained_model
 from nnrel.models.recognisers.training import Minibatches, StoppingRule, retrain, teach
 from nnrel.models.recognisers.user import user_task
@@ -76,7 +76,6 @@ class RecogniserModel(FaultyCopies):
         self.threshold = THRESHOLD if self._level is None else self._level
         self.intact_accuracy = math.nan
         self.register_buffer("thresholds", torch.zeros(copies), persistent=self._share is not None)
-        self._shown: dict[torch.device, Sample] = {}
         _warn_of_unused(obj, self.settings)
         if isinstance(obj, Recogniser) and not obj.is_trained:
             self._task = task = known_task(obj, self.settings, seed, copies)
@@ -111,7 +110,7 @@ class RecogniserModel(FaultyCopies):
         self._learnt(scorer.scores(kept, labels).cpu().expand(self.copies))
         if self.obj.strikes_weights or self._groups:
             return
-        left = float(task.scores(None, 0 * alive, self.origin[:1], task.tested))
+        left = float(task.own_scores(0 * alive, task.test))
         if left > self.threshold + 1e-7:
             warn(
                 f"with all its elements dead, {self.obj.title!r} still scores {left:.3g}, which passes the "
@@ -163,18 +162,31 @@ class RecogniserModel(FaultyCopies):
             self._teach(None, None)
         before = self.accuracy()
         steps, after = self._retrain(None, draw, None), before.clone()
-        if self._rows() is not None and len(some := steps.nonzero()[:, 0]):
-            after[some] = self._judged(some)[0]
+        if len(some := steps.nonzero()[:, 0]):
+            after[some] = self.task.judged(self._cohort(some), self.task.tested)[0]
         return Retraining(before, after, steps)
 
+    def operable(self, accuracy: Tensor) -> Tensor:
+        if self._share is None or accuracy.shape != self.thresholds.shape:
+            return super().operable(accuracy)
+        return (accuracy > self.thresholds.to(accuracy.device)) | (accuracy >= 1)
+
+    def outcomes(self, adapts: bool, draw: int) -> Outcomes:
+        for model in self.origin.unique().tolist():
+            self._intact_answers(model)
+        if adapts:
+            self._retrain(None, draw, None)
+        scores, changed = self._judged(compared=True)
+        found = torch.stack([scores, changed, self.operable(scores).float()]).cpu().numpy().astype(float)
+        return Outcomes(found[0], found[2] > 0, found[1])
+
     def _teach(self, steps: int | None, log: TrainingLog | None) -> Tensor:
-        task, rows = self.task, self.weights.detach()
+        task, cohort = self.task, Cohort(self.weights.detach(), self._alive(), self.origin)
         usual = cast(KnownNetwork, task.ensemble.network).intact_steps
         steps = usual if steps is None else min(steps, usual)
-        minibatches = Minibatches((self.seed, TEACHING), self._patterns)
-        teach(task, rows, self._alive(), self.origin, steps, minibatches, log)
-        self._store(rows)
-        self.level = task.scores(rows, self._alive(), self.origin, task.watched)
+        teach(task, cohort, steps, Minibatches((self.seed, TEACHING), self._patterns), log)
+        self._store(cohort.rows)
+        self.level = task.watched_scores(cohort)
         self.unsettled = torch.zeros_like(self.unsettled)
         self._learnt(accuracy := self.accuracy())
         self._intact = {}
@@ -192,13 +204,13 @@ class RecogniserModel(FaultyCopies):
         network = task.ensemble.working(rows.device)
         if not isinstance(network, LayeredNetwork) or network.fault is None:
             return
-        network, weights = clone(network), task.ensemble.split(rows)
+        network, weights, whole = clone(network), task.ensemble.split(rows), self._whole()[0]
         for copy, model in enumerate(self.origin.tolist()):
             network.load_state_dict({name: tensor[copy] for name, tensor in weights.items()})
             stock, taught = task.taught(model)
             parts = stock[taught].chunks(task.ensemble.chunk)
             tops = [
-                torch.stack([layer.max() for layer in network.activity(part.inputs, None)]) for part in parts
+                torch.stack([layer.max() for layer in network.activity(part.inputs, whole)]) for part in parts
             ]
             weights["levels"][copy] = torch.stack(tops).amax(0)
 
@@ -211,37 +223,32 @@ class RecogniserModel(FaultyCopies):
             return taken
         self.unsettled = torch.zeros_like(self.unsettled)
         weights, task = self._own_weights(), self.task
-        (rows, limits), alive, origin = self._faulty(weights, due), self._alive()[due], self.origin[due]
-        minibatches = Minibatches((self.seed, RETRAINING, draw), self._patterns)
-
-        def sound(due: Tensor, rows: Tensor) -> Tensor:
-            return rows if limits is None else weights[due].where(limits.frozen, rows)
-
-        if not getattr(task.ensemble.network, "gradual", True):
-            teach(task, rows, alive, origin, 1, minibatches, log, limits)
-            weights[due], taken[due] = sound(due, rows), 1
-            return taken
-        score, level = task.scores(rows, alive, origin, task.watched), self.level[due]
-        danger = self.threshold + DANGER * (1 - self.threshold) if steps is None else math.inf
-        degraded = (score < (level - DROP).clamp_min(danger)).nonzero()[:, 0]
-        if len(degraded):
-            due, rows, score, level = due[degraded], rows[degraded], score[degraded], level[degraded]
+        cohort, minibatches = self._cohort(due), Minibatches((self.seed, RETRAINING, draw), self._patterns)
+        if getattr(task.ensemble.network, "gradual", True):
+            score, level = task.watched_scores(cohort), self.level[due]
+            danger = self.threshold + DANGER * (1 - self.threshold) if steps is None else math.inf
+            degraded = (score < (level - DROP).clamp_min(danger)).nonzero()[:, 0]
+            if not len(degraded):
+                return taken
+            due, cohort, score, level = due[degraded], cohort.of(degraded), score[degraded], level[degraded]
             stop = StoppingRule(level - DROP / 2, danger, budget)
-            limits, alive, origin = limits and limits.of(degraded), alive[degraded], origin[degraded]
-            taken[due] = retrain(task, rows, alive, origin, score, stop, minibatches, log, limits)
-            weights[due] = sound(due, rows)
-            self.level = self.level.index_put(
-                (due,), torch.where(score >= stop.goal, level.maximum(score), score)
-            )
+            taken[due] = retrain(task, cohort, score, stop, minibatches, log)
+            level = torch.where(score >= stop.goal, level.maximum(score), score)
+            self.level = self.level.index_put((due,), level)
+        else:
+            teach(task, cohort, 1, minibatches, log)
+            taken[due] = 1
+        rows, limits = cohort.rows, cohort.limits
+        weights[due] = rows if limits is None else weights[due].where(limits.frozen, rows)
         return taken
 
     def _own_weights(self) -> Tensor:
         if self._rows() is None:
             self.require_trainable()
-            task, intact = self.task, self._whole()
+            task = self.task
             row = task.ensemble.row_of(task.ensemble.network).to(self.failed.device)
             self.weights = nn.Parameter(row.repeat(self.copies, 1))
-            self.level = task.scores(None, intact, self.origin[:1], task.watched).repeat(self.copies)
+            self.level = task.own_scores(self._whole(), task.watched(0)).repeat(self.copies)
         return self.weights.detach()
 
     def require_trainable(self) -> None:
@@ -254,22 +261,21 @@ class RecogniserModel(FaultyCopies):
 
     @torch.no_grad()
     def answers(self) -> Tensor | None:
-        task, rows, alive = self.task, self._rows(), self._alive()[:1]
+        task, alive = self.task, self._alive()[:1]
         if task.scorer.load is None:
             return None
-        if alive.device not in self._shown:
-            self._shown[alive.device] = shown(self._task.test).to(alive.device)
-        inputs = self._shown[alive.device].inputs
-        if rows is None:
-            own = Injection(task, alive, self.losses if self.obj.strikes_weights else None).struck(0)
+        inputs = self._task.shown.to(alive.device).inputs
+        if self._rows() is None:
             with running:
-                return task.scorer.answers(task.ensemble.outputs(own, alive[0], inputs))
-        first = torch.zeros(1, dtype=torch.long, device=alive.device)
-        return task.scorer.answers(task.outputs(self._faulty(rows, first)[0], alive, inputs))[0]
+                return task.scorer.answers(
+                    task.ensemble.outputs(self._injection().struck(0), alive[0], inputs)
+                )
+        first = self._cohort(torch.zeros(1, dtype=torch.long, device=alive.device))
+        return task.scorer.answers(task.outputs(first.rows, alive, inputs))[0]
 
     def description(self) -> dict[str, object]:
         task = self._task
-        some = None if task.scorer.load is None else shown(task.test)
+        some = None if task.scorer.load is None else task.shown
         return {
             "name": self.name,
             "architecture": getattr(self.obj, "architecture", "module"),

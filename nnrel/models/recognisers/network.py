@@ -32,7 +32,7 @@ class KnownNetwork(nn.Module, ABC):
         self.layers, self.classes = list(layers), classes
 
     @abstractmethod
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
         """Class scores [patterns, classes]. `alive` is 1 or 0 for each hidden neuron, layer after layer."""
 
     def start(self, x: Tensor, y: Tensor) -> None:
@@ -41,9 +41,6 @@ class KnownNetwork(nn.Module, ABC):
     def stored(self) -> dict[str, str]:
         """The name that users know for each tensor whose weights can fail, and its name here."""
         return {name: name for name in self.synapses_in}
-
-    def masks(self, x: Tensor, alive: Tensor | None) -> Sequence[Tensor]:
-        return (x.new_ones(sum(self.layers)) if alive is None else alive).split(self.layers)
 
 
 class LayeredNetwork(KnownNetwork):
@@ -63,10 +60,10 @@ class LayeredNetwork(KnownNetwork):
         """Faulty neurons are to follow this fault. Its levels lie among the weights, but have no gradient."""
         self.fault, self.levels = fault, nn.Parameter(torch.zeros(len(self.hidden)))
 
-    def activity(self, x: Tensor, alive: Tensor | None) -> list[Tensor]:
+    def activity(self, x: Tensor, alive: Tensor) -> list[Tensor]:
         """What each hidden layer passes on."""
         found = []
-        for number, (layer, mask) in enumerate(zip(self.hidden, self.masks(x, alive), strict=True)):
+        for number, (layer, mask) in enumerate(zip(self.hidden, alive.split(self.layers), strict=True)):
             mask = mask.view(-1, *[1] * (x.dim() - 2))
             if self.fault is None:
                 x = layer(x).relu() * mask
@@ -75,7 +72,7 @@ class LayeredNetwork(KnownNetwork):
             found.append(x)
         return found
 
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
         return self.output(self.activity(x, alive)[-1].flatten(1))
 
 
@@ -86,7 +83,7 @@ class OwnRuleNetwork(KnownNetwork):
     """Whether applying the rule again can improve on the first time."""
 
     @abstractmethod
-    def learn(self, weights: Weights, x: Tensor, y: Tensor, alive: Tensor, progress: float) -> Weights:
+    def learn(self, weights: Weights, alive: Tensor, x: Tensor, y: Tensor, progress: float) -> Weights:
         """The weights that change in one round on these patterns, as a pure function that `vmap` can batch.
 
         `progress` runs from 0 to 1 in the intact network's training, and is 1 in retraining.

@@ -44,11 +44,11 @@ class RadialBasis(OwnRuleNetwork):
     def start(self, x: Tensor, y: Tensor) -> None:
         self.centres.data = some_patterns(x, self.layers[0])
 
-    def forward(self, x: Tensor, alive: Tensor | None = None) -> Tensor:
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
         distances = squared_distances(x.flatten(1), self.centres)
-        return self.output(_activity(distances, self.variance, *self.masks(x, alive)))
+        return self.output(_activity(distances, self.variance, alive))
 
-    def learn(self, weights: Weights, x: Tensor, y: Tensor, alive: Tensor, progress: float) -> Weights:
+    def learn(self, weights: Weights, alive: Tensor, x: Tensor, y: Tensor, progress: float) -> Weights:
         x, centres, size = x.flatten(1), weights["centres"], self.layers[0]
         won = one_hot(winners(squared_distances(x, centres), alive), size) * alive
         count = won.sum(0)[:, None]

@@ -1,9 +1,9 @@
 """A network with all that it is trained and judged on."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -13,8 +13,9 @@ from nnrel.core.hardware import is_out_of_memory
 from nnrel.models.devices import CPU, memory_budget
 from nnrel.models.recognisers.chain import Chain
 from nnrel.models.recognisers.ensemble import Ensemble, clone
-from nnrel.models.recognisers.memory import Memory
+from nnrel.models.recognisers.memory import Limits, Memory
 from nnrel.models.recognisers.network import Weights
+from nnrel.models.recognisers.pictures import shown
 from nnrel.models.recognisers.replay import Replay
 from nnrel.models.recognisers.samples import Inputs, Sample, generator_for, some_rows
 from nnrel.models.recognisers.scoring import Scorer
@@ -31,12 +32,28 @@ def usual_rate(weights: int) -> float:
     return RATE * min(SMALL_NETWORK / max(weights, 1), 1) ** 0.5
 
 
+class Cohort(NamedTuple):
+    """Some copies that have weights of their own, each under its faults."""
+
+    rows: Tensor  # [copies, weights]
+    alive: Tensor  # [copies, neurons]
+    origin: Tensor  # [copies]: the number of each one's intact model
+    limits: Limits | None = None
+
+    def of(self, copies: Tensor | slice) -> Self:
+        limits = self.limits and self.limits.of(copies)
+        return type(self)(self.rows[copies], self.alive[copies], self.origin[copies], limits)
+
+    def stored(self) -> Tensor:
+        """The weights in their number format."""
+        return self.rows if self.limits is None else self.limits.stored(self.rows)
+
+
 @dataclass(eq=False)
 class Task:
     """`test` gives the verdicts and serves nothing else. `train` holds none of its patterns.
 
-    With `splits`, these two are the first intact model's, and the others have their own. A copy's `origin`
-    is the number of its intact model.
+    With `splits`, these two are the first intact model's, and the others have their own.
     """
 
     ensemble: Ensemble
@@ -103,35 +120,53 @@ class Task:
             self._watched[model] = stock[some_rows(rows, WATCHED, generator_for(0, model))]
         return self._watched[model]
 
-    def outputs(self, rows: Tensor | None, alive: Tensor, inputs: Inputs) -> Tensor:
+    @cached_property
+    def shown(self) -> Sample:
+        """The few test patterns that a report shows."""
+        return shown(self.test)
+
+    def outputs(self, rows: Tensor | Weights | None, alive: Tensor, inputs: Inputs) -> Tensor:
         """[copies, patterns, ...]. `rows` are the copies' weights, and None stands for the network's own."""
         run = partial(self.ensemble.outputs, inputs=inputs)
         return self.ensemble.each(run, rows, alive, batched=self.runs_batched)
 
-    def scores(
-        self, rows: Tensor | None, alive: Tensor, origin: Tensor, sample_of: Callable[[int], Sample]
-    ) -> Tensor:
-        """Each copy's accuracy on the sample of its intact model: `tested` or `watched`."""
-        return self.judged(rows, alive, origin, sample_of)[0]
+    @property
+    def _chunk(self) -> int:
+        """The patterns in one pass."""
+        return WATCHED if self.runs_batched and self.test.labels.is_cpu else self.ensemble.chunk
+
+    def group(self, sample: Sample) -> int:
+        """How many copies take these patterns together."""
+        return self.ensemble.group(min(len(sample), self._chunk), sample.labels.device)
+
+    @torch.no_grad()
+    def kept(self, rows: Tensor | Weights | None, alive: Tensor, sample: Sample) -> Tensor:
+        """`Scorer.kept` for all the patterns, for one `group` of copies."""
+        parts = (self.outputs(rows, alive, chunk.inputs) for chunk in sample.chunks(self._chunk))
+        return torch.cat([self.scorer.kept(part) for part in parts], 1)
+
+    def own_scores(self, alive: Tensor, sample: Sample) -> Tensor:
+        """Of one `group` of copies that have the network's own weights."""
+        return self.scorer.scores(self.kept(None, alive, sample), sample.labels)
+
+    def watched_scores(self, cohort: Cohort) -> Tensor:
+        return self.judged(cohort, self.watched)[0]
 
     def judged(
         self,
-        rows: Tensor | None,
-        alive: Tensor,
-        origin: Tensor,
+        cohort: Cohort,
         sample_of: Callable[[int], Sample],
         intact: Callable[[int], Tensor] | None = None,
     ) -> Tensor:
-        """[2, copies]: the `scores`, and the share of answers that are not those of the `intact` model."""
-        if self.splits is None:
-            return self.tallied(
-                self.kept(rows, alive, sample_of(0)), sample_of(0), intact(0) if intact else None
-            )
-        assert rows is not None
-        found, origin = torch.zeros(2, len(alive), device=alive.device), origin.cpu()
+        """[2, copies]: each copy's score, and its share of answers that are not those of the `intact` model.
+
+        A copy takes the sample of its intact model: `tested` or `watched`.
+        """
+        rows, alive, origin = cohort.rows, cohort.alive, cohort.origin.cpu()
+        found = torch.zeros(2, len(alive), device=alive.device)
         for model in origin.unique().tolist():
             its, sample = (origin == model).nonzero()[:, 0].to(alive.device), sample_of(model)
-            kept = self.kept(rows[its], alive[its], sample)
+            kept = (self.kept(rows[some], alive[some], sample) for some in its.split(self.group(sample)))
             found[:, its] = self.tallied(kept, sample, intact(model) if intact else None)
         return found
 
@@ -145,28 +180,15 @@ class Task:
             found.append(torch.stack([scores, changed]))
         return torch.cat(found, 1)
 
-    @torch.no_grad()
-    def kept(self, rows: Tensor | None, alive: Tensor, sample: Sample) -> Iterator[Tensor]:
-        """`Scorer.kept` for all the patterns, for one group of copies after another."""
-        size = WATCHED if self.runs_batched and alive.is_cpu else self.ensemble.chunk
-        group = self.ensemble.group(min(len(sample), size), alive.device)
-        for first in range(0, len(alive), group):
-            some = slice(first, first + group)
-            own = None if rows is None else rows[some]
-            parts = (self.outputs(own, alive[some], chunk.inputs) for chunk in sample.chunks(size))
-            yield torch.cat([self.scorer.kept(part) for part in parts], 1)
-
-    def gradient(
-        self, rows: Tensor, alive: Tensor, batch: Sample, own: bool = False
-    ) -> tuple[Tensor, Tensor]:
-        """Each copy's loss and its gradient. With `own`, each copy has its own row of the batch."""
+    def gradient(self, rows: Tensor, alive: Tensor, batch: Sample) -> tuple[Tensor, Tensor]:
+        """Each copy's loss and its gradient. With `splits`, each copy has its own row of the batch."""
 
         def error(weights: Weights, alive: Tensor, *mine: Tensor) -> Tensor:
             inputs, labels = mine or (batch.inputs, batch.labels)
             return self.scorer.error(self.ensemble.outputs(weights, alive, inputs), labels)
 
         with torch.enable_grad():
-            rows, data = rows.detach().requires_grad_(), (batch.inputs, batch.labels) if own else ()
+            rows, data = rows.detach().requires_grad_(), (batch.inputs, batch.labels) if self.splits else ()
             losses = self.ensemble.each(error, rows, alive, *data, batched=self.trains_batched)
             return losses.detach(), torch.autograd.grad(losses.sum(), rows)[0]
 

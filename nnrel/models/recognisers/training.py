@@ -1,6 +1,7 @@
 """Training copies of a recogniser in rounds. Within a round nothing waits for the device."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -8,10 +9,9 @@ from torch import Tensor
 
 from nnrel.core.errors import warn
 from nnrel.models.base import TrainingLog
-from nnrel.models.recognisers.memory import Limits
-from nnrel.models.recognisers.network import OwnRuleNetwork, Weights
-from nnrel.models.recognisers.samples import Sample, generator_for, mapped
-from nnrel.models.recognisers.task import Task
+from nnrel.models.recognisers.network import OwnRuleNetwork
+from nnrel.models.recognisers.samples import Sample, generator_for
+from nnrel.models.recognisers.task import Cohort, Task
 
 ROUND = 10
 """Steps between two looks at the watched patterns."""
@@ -42,70 +42,60 @@ class Minibatches(NamedTuple):
 class Learners:
     """The copies that are in training, with Adam's state. Their weights are their own to change."""
 
-    def __init__(self, task: Task, rows: Tensor, alive: Tensor, limits: Limits | None = None) -> None:
-        self.task, self.rows, self.alive, self.limits = task, rows, alive, limits
+    def __init__(self, task: Task, cohort: Cohort) -> None:
+        self.task, self.cohort = task, cohort
         self.has_own_rule = isinstance(task.ensemble.network, OwnRuleNetwork)
-        self.moments = rows.new_zeros(2, len(rows), 0 if self.has_own_rule else rows.shape[1])
+        copies, weights = cohort.rows.shape
+        self.moments = cohort.rows.new_zeros(2, copies, 0 if self.has_own_rule else weights)
 
     def keep(self, chosen: Tensor) -> None:
-        self.rows, self.alive, self.moments = self.rows[chosen], self.alive[chosen], self.moments[:, chosen]
-        self.limits = self.limits and self.limits.of(chosen)
-
-    def stored(self, some: slice = slice(None)) -> Tensor:
-        """The weights in their number format."""
-        return self.rows[some] if self.limits is None else self.limits.of(some).stored(self.rows[some])
+        self.cohort, self.moments = self.cohort.of(chosen), self.moments[:, chosen]
 
     @torch.no_grad()
     def round(self, batch: Tensor, done: int, progress: float = 1.0) -> Tensor | None:
         """Take the steps of one round, and return their mean loss where the rule has one."""
-        (train, _), ensemble, losses = self.task.taught(0), self.task.ensemble, []
-        own = self.task.splits is not None  # Otherwise all copies have the same batch.
+        (train, _), losses = self.task.taught(0), []
         patterns = batch[0].numel() if self.has_own_rule else batch.shape[2]
-        group = ensemble.group(patterns, self.rows.device, weights=4)
-        for first in range(0, len(self.rows), group):
+        group = self.task.ensemble.group(patterns, batch.device, weights=4)
+        for first in range(0, len(batch), group):
             some = slice(first, first + group)
-            chosen = batch[some] if own else batch[0]
+            chosen = batch[some] if self.task.splits else batch[0]  # With no splits, all have the same.
+            cohort, moments = self.cohort.of(some), self.moments[:, some]
             if self.has_own_rule:
-                self._apply_rule(some, train[chosen.flatten(-2)], own, progress)
+                self._apply_rule(cohort, train[chosen.flatten(-2)], progress)
             else:
                 for step, rows in enumerate(chosen.unbind(-2), done + 1):
-                    losses.append(self._descend(some, train[rows], own, step))
+                    losses.append(self._descend(cohort, moments, train[rows], step))
         return torch.cat(losses).mean() if losses else None
 
-    def _descend(self, some: slice, batch: Sample, own: bool, step: int) -> Tensor:
+    def _descend(self, cohort: Cohort, moments: Tensor, batch: Sample, step: int) -> Tensor:
         """One step of Adam. A dead neuron's weights have no gradient, so they stay as they were."""
-        rows, (mean, square) = self.rows[some], self.moments[:, some]
-        losses, gradient = self.task.gradient(self.stored(some), self.alive[some], batch, own)
-        if self.limits is not None:  # A step that is not finite is skipped.
-            gradient.masked_fill_(self.limits.frozen[some], 0)
+        (rows, alive, _, limits), (mean, square) = cohort, moments
+        losses, gradient = self.task.gradient(cohort.stored(), alive, batch)
+        if limits is not None:  # A step that is not finite is skipped.
+            gradient.masked_fill_(limits.frozen, 0)
             is_sound = gradient.abs().amax(1, keepdim=True).isfinite()
             gradient.masked_fill_(~is_sound, 0).clamp_(-STEEPEST, STEEPEST)
         mean.lerp_(gradient, 1 - BETAS[0])
         square.lerp_(gradient.square_(), 1 - BETAS[1])
         unbiased = (1 - BETAS[1] ** step) ** 0.5
         spread = torch.add(square, 1e-16 * unbiased**2, out=gradient).rsqrt_()
-        if self.limits is not None:
+        if limits is not None:
             spread.masked_fill_(~is_sound, 0)
         rows.addcmul_(mean, spread, value=-self.task.rate * unbiased / (1 - BETAS[0] ** step))
         return losses
 
-    def _apply_rule(self, some: slice, batch: Sample, own: bool, progress: float) -> None:
-        ensemble, rows = self.task.ensemble, self.rows[some]
+    def _apply_rule(self, cohort: Cohort, batch: Sample, progress: float) -> None:
+        ensemble, (rows, alive, _, limits) = self.task.ensemble, cohort
         network = ensemble.working(rows.device)
         assert isinstance(network, OwnRuleNetwork)
-        data = (batch.inputs, batch.labels)
-
-        def learn(weights: Weights, alive: Tensor, *mine: Tensor) -> Weights:
-            x, y = mine or data
-            return network.learn(weights, x, y, alive, progress)
-
-        learnt = ensemble.each(
-            learn, self.stored(some), self.alive[some], *(data if own else ()), batched=True
-        )
-        before = rows if self.limits is None else rows.clone()
-        mapped(lambda new, old: old.copy_(new), learnt, ensemble.split(rows))
-        if self.limits is not None:
-            rows.copy_(before.where(self.limits.frozen[some] | ~rows.isfinite(), rows))
+        learn = partial(network.learn, progress=progress)
+        learnt = ensemble.each(learn, cohort.stored(), alive, batch.inputs, batch.labels, batched=True)
+        before, weights = rows if limits is None else rows.clone(), ensemble.split(rows)
+        for name, new in learnt.items():
+            weights[name].copy_(new)
+        if limits is not None:
+            rows.copy_(before.where(limits.frozen | ~rows.isfinite(), rows))
 
 
 def _tell(log: TrainingLog, loss: Tensor | None, accuracy: Tensor) -> None:
@@ -114,23 +104,14 @@ def _tell(log: TrainingLog, loss: Tensor | None, accuracy: Tensor) -> None:
     log(1 - mean if loss is None else float(loss), mean)
 
 
-def teach(
-    task: Task,
-    rows: Tensor,
-    alive: Tensor,
-    origin: Tensor,
-    steps: int,
-    minibatches: Minibatches,
-    log: TrainingLog | None,
-    limits: Limits | None = None,
-) -> None:
+def teach(task: Task, cohort: Cohort, steps: int, minibatches: Minibatches, log: TrainingLog | None) -> None:
     """Train the weights in place, for all the steps."""
-    learners = Learners(task, rows, alive, limits)
-    for done, batch in minibatches.rounds(steps, task, origin):
+    learners = Learners(task, cohort)
+    for done, batch in minibatches.rounds(steps, task, cohort.origin):
         loss = learners.round(batch, done, min(1.25 * (done + ROUND) / steps, 1))
         if log:
-            _tell(log, loss, task.scores(rows, alive, origin, task.watched))
-    rows.copy_(learners.stored())
+            _tell(log, loss, task.watched_scores(cohort))
+    cohort.rows.copy_(cohort.stored())
 
 
 class StoppingRule(NamedTuple):
@@ -146,29 +127,27 @@ class StoppingRule(NamedTuple):
 
 def retrain(
     task: Task,
-    rows: Tensor,
-    alive: Tensor,
-    origin: Tensor,
+    cohort: Cohort,
     score: Tensor,
     stop: StoppingRule,
     minibatches: Minibatches,
     log: TrainingLog | None,
-    limits: Limits | None = None,
 ) -> Tensor:
     """Returns the steps that each copy took.
 
-    `rows` and `score` are changed in place, to the best that each copy has reached: training never harms.
+    Weights and `score` are changed in place, to the best that each copy has reached: training never harms.
     """
+    rows, learners = cohort.rows, Learners(task, cohort._replace(rows=cohort.rows.clone()))
     active, taken = torch.arange(len(rows), device=rows.device), torch.zeros_like(score, dtype=torch.long)
-    learners, broken = Learners(task, rows.clone(), alive, limits), torch.zeros_like(score, dtype=torch.bool)
-    for done, batch in minibatches.rounds(stop.steps, task, origin):
+    broken = torch.zeros_like(score, dtype=torch.bool)
+    for done, batch in minibatches.rounds(stop.steps, task, cohort.origin):
         loss = learners.round(batch[active], done)
-        learnt = learners.stored()
-        now, best = task.scores(learnt, learners.alive, origin[active], task.watched), score[active]
+        learnt, limits = learners.cohort.stored(), learners.cohort.limits
+        now, best = task.watched_scores(learners.cohort._replace(rows=learnt)), score[active]
         if log:
             _tell(log, loss, now)
         taken[active] += batch.shape[1]
-        sound = learnt if learners.limits is None else learnt.masked_fill(learners.limits.frozen, 0)
+        sound = learnt if limits is None else learnt.masked_fill(limits.frozen, 0)
         is_finite = sound.sum(1).isfinite()
         broken[active] = ~is_finite
         better = (now >= best) & is_finite

@@ -14,6 +14,7 @@ from nnrel import InputError, Recogniser
 from nnrel.core.settings import ModelSettings
 from nnrel.models.recognisers import RecogniserModel
 from nnrel.models.recognisers.hopfield import Hopfield
+from nnrel.models.recognisers.task import Cohort
 from nnrel.models.recognisers.training import Learners
 from nnrel.objects.recogniser import ARCHITECTURES
 
@@ -76,11 +77,10 @@ def test_a_round_never_waits_for_the_device(architecture):
     task, meta = model.task, torch.device("meta")
     task.ensemble.working(meta)
     with FakeTensorMode(allow_non_fake_inputs=True):
-        learners = Learners(
-            task, torch.empty(model.weights.shape, device=meta), torch.ones_like(model.failed).float()
-        )
+        rows, alive = torch.empty(model.weights.shape, device=meta), torch.ones_like(model.failed).float()
+        learners = Learners(task, Cohort(rows, alive, model.origin))
         learners.round(torch.zeros(2, 1, 4, dtype=torch.long, device=meta), 0)
-    assert learners.rows.device == meta
+    assert learners.cohort.rows.device == meta
 
 
 def test_no_test_glyph_is_trained_on():
@@ -112,7 +112,7 @@ def recall(storage, neurons, memories, survivors):
     alive[torch.randperm(neurons, generator=generator)[:survivors]] = 1
     network.start(x, y)
     with torch.no_grad():
-        network.load_state_dict(network.learn(network.state_dict(), x, y, alive, 1.0), strict=False)
+        network.load_state_dict(network.learn(network.state_dict(), alive, x, y, 1.0), strict=False)
         cues = torch.where(torch.rand(x.shape, generator=generator) < 0.05, -x, x)
         return float((network.settle(cues, alive, sweeps=40) * x).sum(1).mean() / survivors)
 

@@ -133,7 +133,7 @@ def test_retraining_works_around_faulty_weights_and_leaves_them(fault, number_fo
     for draw, count in enumerate((150, 200)):
         model.set_losses([order[:count]])
         assert model.outcomes(False, draw).performance < model.outcomes(True, draw).performance
-        weights = model._faulty(model.weights.detach(), torch.arange(1))[0][0, :910]
+        weights = model._cohort(torch.arange(1)).rows[0, :910]
         assert same_bits(weights[order[:150]], first[order[:150]])
     sound = weights[order[200:]]
     assert not torch.equal(sound, first[order[200:]])
@@ -296,13 +296,11 @@ def test_a_built_in_recogniser_takes_faults_and_its_file_keeps_them(architecture
     model, size = model_of(obj, test_patterns=80), len(obj.ids)
     intact, loss = model.outcomes(False, 0), np.random.default_rng(0).permutation(size)[: size * 9 // 10]
     model.set_losses([loss])
-    before, (rows, limits) = model.outcomes(False, 0), model._faulty(model.weights.detach(), torch.arange(1))
+    before, (rows, _, _, limits) = model.outcomes(False, 0), model._cohort(torch.arange(1))
     assert (obj.ids[0], intact.changed) == (first, 0)
     assert before.performance < intact.performance
     after = model.outcomes(True, 0)
-    assert torch.equal(
-        model._faulty(model.weights.detach(), torch.arange(1))[0][limits.frozen], rows[limits.frozen]
-    )
+    assert torch.equal(model._cohort(torch.arange(1)).rows[limits.frozen], rows[limits.frozen])
     assert len(model.suspects(5)) == 5
     nnrel.save_model(model, tmp_path / "model.safetensors")
     assert float(nnrel.load_model(tmp_path / "model.safetensors").accuracy()) == after.performance
