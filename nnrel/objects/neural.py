@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError, suggest, warn
-from nnrel.core.losses import Loss
+from nnrel.core.losses import NO_LOSS, Loss, as_positions
 from nnrel.objects.base import Element, TechnicalObject, Traits, _element
 from nnrel.objects.faults import FAULTS, FORMAT_BITS, STUCK, USUAL_FAULT, Fault, named_fault
 from nnrel.objects.keys import AnyKeys
@@ -163,6 +163,12 @@ class NeuralObject(TechnicalObject):
                     cause = f"the groups {other!r} and {name!r} overlap: both hold {self.sites.id(position)}"
                     raise InputError(cause, "Put each id in one group.", path=("groups", name))
         return found
+
+    def sites_of(self, loss: Loss) -> Loss:
+        """The positions in `sites` of these failed elements."""
+        if not (groups := list(self.group_sites.values())):
+            return loss
+        return np.concatenate([NO_LOSS, *(groups[at] for at in as_positions(loss))])
 
     def _check_fault(self) -> None:
         if self.stuck_at is not None and self.fault not in STUCK:

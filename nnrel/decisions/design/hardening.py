@@ -8,6 +8,7 @@ network, it is judged itself, which errs on the side of caution.
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ import torch
 from nnrel.core.errors import InputError, NnrelWarning, warn
 from nnrel.core.settings import Settings
 from nnrel.decisions.design.hardening_goals import Goal, Standing, goal_of
-from nnrel.decisions.design.hardening_stage import Recipe, Stage, Trained
+from nnrel.decisions.design.hardening_stage import Recipe, Trained, train_stage
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.decisions.design.proposal import Change, Proposal
 from nnrel.driver.driver import Driver
@@ -93,7 +94,7 @@ class Search:
 
     def _train(self, label: str, row: np.ndarray, recipe: Recipe, on_all: bool = False) -> Trained:
         self._stages += 1
-        stage = Stage(row, recipe, self.goal, self._stages)
+        stage = partial(train_stage, row, recipe, self.goal, self._stages)
         evaluator = self._on_all if on_all else self._on_part
         return self.driver.map(label, stage, evaluator, range(1), task=f"hardening{self._stages}")
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError
-from nnrel.core.losses import Loss
-from nnrel.core.observer import SILENT
+from nnrel.core.losses import NO_LOSS, Loss
 from nnrel.core.verdicts import Outcomes
 from nnrel.damage import DamageStrategy, RandomDamage, damage_for
 from nnrel.decisions.design.options import DesignOptions
@@ -30,7 +29,7 @@ class Standing(NamedTuple):
 
     merit: tuple[float, float]
     reach: float
-    costly: Ints = np.zeros(0, np.int64)
+    costly: Ints = NO_LOSS
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ class Goal:
 def _outcomes(evaluator: Evaluator, losses: list[Loss]) -> Outcomes:
     size = evaluator.batch_size()
     parts = [losses[first : first + size] for first in range(0, len(losses), size)]
-    found = [evaluator.start(np.arange(len(part)), SILENT).outcomes(part, 0) for part in parts]
+    found = [evaluator.start(np.arange(len(part))).outcomes(part, 0) for part in parts]
     return Outcomes(
         np.concatenate([each.performance for each in found]),
         np.concatenate([each.operable for each in found]),

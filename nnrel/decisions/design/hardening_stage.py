@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from nnrel.core.arrays import Ints
-from nnrel.core.losses import Loss
+from nnrel.core.losses import NO_LOSS, Loss
 from nnrel.core.observer import Observer
 from nnrel.decisions.design.hardening_goals import Goal, Standing
 from nnrel.driver.records import Record
@@ -50,58 +50,55 @@ def _scales_with_largest(obj: TorchObject) -> bool:
     return isinstance(fault, BitFault) and obj.number_format == "int8"
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """Trains from the `row` of weights, on the training patterns of the evaluator's object."""
+def _losses(recipe: Recipe, goal: Goal, copies: int, generator: np.random.Generator) -> list[Loss]:
+    """Some copies are intact, and the damage of the others is spread evenly up to the reach."""
+    standing, caution = recipe.standing, recipe.caution
+    if standing is None:
+        return [NO_LOSS]
+    intact = copies // 2 if caution else max(copies // 8, 1)
+    shares = (np.arange(copies - intact) + generator.random(copies - intact)) / (copies - intact)
+    counts = np.concatenate([np.zeros(intact), shares * standing.reach * 0.8**caution])
+    losses = goal.losses(counts, generator)
+    if len(standing.costly):
+        losses[intact::2] = generator.choice(standing.costly, (len(losses[intact::2]), 1))
+    return losses
 
-    row: np.ndarray
-    recipe: Recipe
-    goal: Goal
-    number: int
 
-    gives = Trained
+def _train(trainee: Trainee, recipe: Recipe, goal: Goal, number: int, observer: Observer) -> None:
+    task, ensemble, train = trainee.task, trainee.ensemble, trainee.train
+    generator = np.random.default_rng([goal.damage.seed, number])
+    copies = 4 if not task.trains_batched else 16 if trainee.obj.strikes_weights else 32
+    patterns = max(min(PATTERNS, ensemble.chunk // 2), 2 * copies)
+    affordable = int(SECONDS / (3 * patterns * ensemble.pattern_seconds))
+    steps = recipe.length * min(max(affordable, FEWEST_STEPS), STEPS)
+    rate, stress = task.rate * 0.6**recipe.caution, 0.3 ** max(recipe.caution - 1, 0)
+    for step in range(steps):
+        if not step % ROUND:
+            rows = torch.from_numpy(generator.permutation(len(train))[: 4 * patterns])
+            trainee.measure(train[rows.to(trainee.device)])
+        losses = _losses(recipe, goal, copies, generator)
+        rows = torch.from_numpy(generator.integers(len(train), size=(len(losses), patterns // len(losses))))
+        error = trainee.step(losses, rows, rate * min((step + 1) / ROUND, 1) * (1 - step / steps), stress)
+        if observer.records and not step % ROUND:
+            observer.scalar("design/loss", float(error))
 
-    def _losses(self, copies: int, generator: np.random.Generator) -> list[Loss]:
-        """Some copies are intact, and the damage of the others is spread evenly up to the reach."""
-        standing, caution = self.recipe.standing, self.recipe.caution
-        if standing is None:
-            return [np.zeros(0, np.int64)]
-        intact = copies // 2 if caution else max(copies // 8, 1)
-        shares = (np.arange(copies - intact) + generator.random(copies - intact)) / (copies - intact)
-        counts = np.concatenate([np.zeros(intact), shares * standing.reach * 0.8**caution])
-        losses = self.goal.losses(counts, generator)
-        if len(standing.costly):
-            losses[intact::2] = generator.choice(standing.costly, (len(losses[intact::2]), 1))
-        return losses
 
-    def _train(self, trainee: Trainee, observer: Observer) -> None:
-        task, ensemble, train = trainee.task, trainee.ensemble, trainee.train
-        generator = np.random.default_rng([self.goal.damage.seed, self.number])
-        copies = 4 if not task.trains_batched else 16 if trainee.obj.strikes_weights else 32
-        patterns = max(min(PATTERNS, ensemble.chunk // 2), 2 * copies)
-        affordable = int(SECONDS / (3 * patterns * ensemble.pattern_seconds))
-        steps = self.recipe.length * min(max(affordable, FEWEST_STEPS), STEPS)
-        rate, stress = task.rate * 0.6**self.recipe.caution, 0.3 ** max(self.recipe.caution - 1, 0)
-        for step in range(steps):
-            if not step % ROUND:
-                rows = torch.from_numpy(generator.permutation(len(train))[: 4 * patterns])
-                trainee.measure(train[rows.to(trainee.device)])
-            losses = self._losses(copies, generator)
-            rows = torch.from_numpy(
-                generator.integers(len(train), size=(len(losses), patterns // len(losses)))
-            )
-            error = trainee.step(losses, rows, rate * min((step + 1) / ROUND, 1) * (1 - step / steps), stress)
-            if observer.records and not step % ROUND:
-                observer.scalar("design/loss", float(error))
-
-    @full_precision()
-    def __call__(self, evaluator: Evaluator, trials: Ints, observer: Observer) -> Trained:
-        neural, obj = cast(Neural, evaluator), cast(TorchObject, evaluator.obj)
-        task = cast(RecogniserModel, neural.intact).task.on(neural.device)
-        trainee = Trainee(obj, task, self.row, self.recipe.margin)
-        if self.recipe.standing and self.recipe.caution < 2 and _scales_with_largest(obj):
-            trainee.clip()
-        self._train(trainee, observer)
-        trainee.measure(trainee.train)
-        observer.advance(1)
-        return Trained(row=trainee.row.detach().cpu().numpy(), extremes=trainee.extremes)
+@full_precision()
+def train_stage(
+    row: np.ndarray,
+    recipe: Recipe,
+    goal: Goal,
+    number: int,
+    evaluator: Evaluator,
+    trials: Ints,
+    observer: Observer,
+) -> Trained:
+    """Train from the `row` of weights, on the training patterns of the evaluator's object."""
+    neural, obj = cast(Neural, evaluator), cast(TorchObject, evaluator.obj)
+    task = cast(RecogniserModel, neural.intact).task.on(neural.device)
+    trainee = Trainee(obj, task, row, recipe.margin)
+    if recipe.standing and recipe.caution < 2 and _scales_with_largest(obj):
+        trainee.clip()
+    _train(trainee, recipe, goal, number, observer)
+    trainee.measure(trainee.train)
+    return Trained(row=trainee.row.detach().cpu().numpy(), extremes=trainee.extremes)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from nnrel.core.arrays import Ints
-from nnrel.core.losses import Loss, as_losses, chunks
+from nnrel.core.losses import NO_LOSS, Loss, as_losses, as_positions
 from nnrel.core.settings import ModelSettings
 from nnrel.models.base import MorphologicalModel
 from nnrel.models.recognisers.injection import Injection
@@ -18,12 +18,6 @@ from nnrel.models.recognisers.screening import by_group, costliest, slopes, weig
 from nnrel.models.recognisers.task import Cohort, Task
 from nnrel.objects.module import TorchObject
 from nnrel.objects.recogniser import Recogniser
-
-NO_LOSS = np.zeros(0, np.int64)
-
-
-def listed(loss: Loss) -> Ints:
-    return np.concatenate([NO_LOSS, *chunks(loss)])
 
 
 def _is_same(one: Loss, other: Loss) -> bool:
@@ -81,8 +75,7 @@ class FaultyCopies(MorphologicalModel, ABC):
         super().set_damage(failed)
         self._unsettle((before != self.failed).any(1), (before & ~self.failed).any(1))
         if self.obj.strikes_weights:
-            chosen = map(np.flatnonzero, self.failed.cpu().numpy())
-            self.losses = [np.concatenate([NO_LOSS, *(self._groups[at] for at in its)]) for its in chosen]
+            self.losses = list(map(self.obj.sites_of, as_losses(self.failed.cpu().numpy())))
 
     def set_losses(self, losses: Sequence[Loss]) -> None:
         if not self.obj.is_sparse:
@@ -102,12 +95,11 @@ class FaultyCopies(MorphologicalModel, ABC):
             super().kill(ids)
             return
         more = np.array(self.obj.positions([ids] if isinstance(ids, str) else ids), np.int64)
-        self.set_losses([np.union1d(listed(loss), more) for loss in self.losses])
+        self.set_losses([np.union1d(as_positions(loss), more) for loss in self.losses])
 
     def _is_damaged(self) -> Tensor:
-        return self.failed.any(1) | torch.tensor([len(loss) > 0 for loss in self.losses]).to(
-            self.failed.device
-        )
+        has_faults = torch.tensor([len(loss) > 0 for loss in self.losses])
+        return self.failed.any(1) | has_faults.to(self.failed.device)
 
     def _rows(self) -> Tensor | None:
         """The copies' weights. Those of a user's module have none of their own until they are retrained."""

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from nnrel.core.losses import as_positions
 from nnrel.models.devices import CPU
 from nnrel.models.recognisers.ensemble import clone
 from nnrel.models.recognisers.foreign import home_of, placed
@@ -98,8 +99,7 @@ def _in_weights(network: Lesioned, alive: Tensor, inputs: Inputs) -> nn.Module |
 def damaged_module(obj: TorchObject, failed: Sequence[int]) -> nn.Module:
     """The faults are written into the copy's weights. Faulty neurons that cannot be are hooks on it."""
     task: Task = obj.contents()
-    groups, home = list(obj.group_sites.values()), task.ensemble.home
-    sites = np.unique([site for at in failed for site in (groups[at] if groups else [at])]).astype(int)
+    home, sites = task.ensemble.home, as_positions(obj.sites_of(np.unique(failed).astype(int)))
     network = clone(task.ensemble.network)
     assert isinstance(network, Lesioned)
     if obj.strikes_weights and (memory := memory_of(obj)):

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from nnrel.core.arrays import Ints
-from nnrel.core.losses import CHUNK, Loss, Spans, chunks
+from nnrel.core.losses import CHUNK, NO_LOSS, Loss, Spans, as_positions, chunks
 from nnrel.models.recognisers.formats import decoded, encoded, rounded
 from nnrel.models.recognisers.network import Weights
 from nnrel.objects.faults import BitFault, WeightFault
@@ -71,7 +71,7 @@ class Memory:
 
     def hits(self, loss: Loss) -> Hits:
         if len(loss) <= CHUNK:
-            return self._merged(np.concatenate([np.zeros(0, np.int64), *chunks(loss)]))
+            return self._merged(as_positions(loss))
         width, bits = self.sites.width, np.zeros(self._starts[-1], np.int64)
         for span in loss.ranges if isinstance(loss, Spans) else ():
             period = width // math.gcd(width, span.step)
@@ -110,7 +110,7 @@ class Memory:
         size, total = len(self.sites), self._starts[-1]
         if sum(map(len, losses)) <= CHUNK:
             parts = [part + copy * size for copy, loss in enumerate(losses) for part in chunks(loss)]
-            weights, bits = self._merged(np.concatenate([np.zeros(0, np.int64), *parts]))
+            weights, bits = self._merged(np.concatenate([NO_LOSS, *parts]))
         else:
             each = [self.hits(loss) for loss in losses]
             weights = np.concatenate([hits.weights + copy * total for copy, hits in enumerate(each)])

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from nnrel.core.errors import InputError, warn
+from nnrel.core.losses import as_positions
 from nnrel.core.settings import ModelSettings
 from nnrel.core.verdicts import Outcomes
 from nnrel.models.base import Retraining, TrainingLog
 from nnrel.models.devices import CPU, MEGABYTE
-from nnrel.models.recognisers.copies import FaultyCopies, listed
+from nnrel.models.recognisers.copies import FaultyCopies
 from nnrel.models.recognisers.ensemble import clone, running
 from nnrel.models.recognisers.known import known_task, untrained
 from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork, OwnRuleNetwork
@@ -131,7 +132,7 @@ class RecogniserModel(FaultyCopies):
 
     def get_extra_state(self) -> Tensor:
         """Faulty weights follow the two scores: how many each copy has, and then which."""
-        losses = list(map(listed, self.losses)) if self.obj.strikes_weights else []
+        losses = list(map(as_positions, self.losses)) if self.obj.strikes_weights else []
         scores = [self.threshold, self.intact_accuracy]
         return torch.from_numpy(np.concatenate([scores, list(map(len, losses)), *losses], dtype=float))
 

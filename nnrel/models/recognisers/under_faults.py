@@ -8,8 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nnrel.core.losses import Loss
-from nnrel.models.recognisers.copies import NO_LOSS, listed
+from nnrel.core.losses import Loss, as_mask
 from nnrel.models.recognisers.ensemble import clone, running
 from nnrel.models.recognisers.guard import Ranges, guard, ranges_of, values_in, weighted_layers, within
 from nnrel.models.recognisers.lesions import Lesioned
@@ -50,7 +49,6 @@ class Trainee:
         self.network = cast(Lesioned, clone(self.ensemble.working(self.device), share_weights=True))
         self.row = torch.tensor(row).to(self.device).requires_grad_()
         self._moments, self._steps = self.row.new_zeros(2, len(row)), 0
-        self._groups = list(obj.group_sites.values())
         self._is_frozen = self.ensemble.is_frozen(self.row)
         self._bound: Tensor | None = None
         self._ranges: Ranges = {}
@@ -114,22 +112,18 @@ class Trainee:
         return torch.where(faulty == sound, stored, faulty.nan_to_num(torch.inf).clamp(-most, most))
 
     def _errors(self, losses: Sequence[Loss], patterns: Tensor) -> Tensor:
-        if self._groups:
-            losses = [np.concatenate([NO_LOSS, *(self._groups[at] for at in listed(its))]) for its in losses]
-        stored, alive = self._stored(), np.ones((len(losses), self.ensemble.neurons), np.float32)
+        losses, stored = list(map(self.obj.sites_of, losses)), self._stored()
         if self.obj.strikes_weights and any(map(len, losses)):
-            own, shared = self._struck(stored, losses), {}
+            own, shared, dead = self._struck(stored, losses), {}, np.zeros((len(losses), 0), bool)
         else:
-            own, shared = None, self.ensemble.split(stored[0])
-            for copy, loss in enumerate(losses):
-                alive[copy, listed(loss)] = 0
+            own, shared, dead = None, self.ensemble.split(stored[0]), as_mask(losses, self.ensemble.neurons)
 
         def error(weights: Weights, alive: Tensor, rows: Tensor) -> Tensor:
             batch = self.train[rows]
             outputs = self.ensemble.outputs(weights or shared, alive, batch.inputs, self.network)
             return self.task.scorer.error(outputs, batch.labels)
 
-        living, rows = torch.from_numpy(alive).to(self.device), patterns.to(self.device)
+        living, rows = torch.from_numpy(~dead).float().to(self.device), patterns.to(self.device)
         batched = self.task.trains_batched and len(losses) > 1
         return self.ensemble.each(error, own, living, rows, batched=batched)
 
