@@ -180,8 +180,7 @@ class Ensemble:
             warnings.filterwarnings("ignore", "There is a performance drop")  # vmap loops over some steps
             if batched:
                 return vmap(one)(*tensors)
-            results = [one(*parts) for parts in zip(*tensors, strict=True)]
-            return mapped(lambda *parts: torch.stack(parts), *results)
+            return torch.stack([one(*parts) for parts in zip(*tensors, strict=True)])
 
     def can_batch(self, attempt: Callable[[bool], Tensor]) -> bool:
         """Whether `attempt(batched=True)` runs, and gives what it gives one copy at a time."""

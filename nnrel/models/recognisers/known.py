@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -122,6 +123,12 @@ def _channels_first(x: Tensor, is_given: bool) -> Tensor:
     return x.movedim(-1, 1).contiguous() if shape[-1] < shape[0] else x
 
 
+def _shaped(obj: Recogniser, x: Tensor) -> Tensor:
+    """The patterns as the network takes them."""
+    x = x.reshape(len(x), *obj.shape) if obj.shape else x
+    return _channels_first(x, is_given=bool(obj.shape)) if obj.architecture == "convolutional" else x
+
+
 def scaling(obj: Recogniser, seen: Tensor) -> tuple[Tensor, Tensor]:
     """What to subtract and divide by, for mean 0 and variance 1. A table's columns get one range."""
     shift, span = _centring(obj, seen)
@@ -145,13 +152,17 @@ def _scaled(obj: Recogniser, splits: Splits) -> Splits:
     return replace(splits, stock=Sample(x / x[first].std().clamp_min(1e-30), splits.stock.labels))
 
 
+def _network(obj: Recogniser, shape: Sequence[int]) -> KnownNetwork:
+    options = {"storage": obj.storage} if obj.storage else {}
+    sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
+    return NETWORKS[obj.architecture](shape, sizes, load, **options).float()
+
+
 def untrained(obj: Recogniser, train: Sample, seed: int, number: int) -> KnownNetwork:
     """One of the intact networks, with its first weights."""
-    options = {"storage": obj.storage} if obj.storage else {}
     with torch.random.fork_rng(devices=[]):
         torch.set_rng_state(generator_for(seed, WEIGHTS, number).get_state())
-        sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
-        network = NETWORKS[obj.architecture](train.inputs.shape[1:], sizes, load, **options).float()
+        network = _network(obj, train.inputs.shape[1:])
         network.start(train.inputs, train.labels)
     if isinstance(network, LayeredNetwork) and isinstance(fault := obj.fault_model, StuckNeuron):
         network.stick(fault)
@@ -164,14 +175,9 @@ def _sizes(network: KnownNetwork) -> dict[str, int]:
 
 def weight_sizes(obj: Recogniser) -> dict[str, int]:
     """The size of each tensor whose weights can fail."""
-    x = torch.zeros(
-        1, *(obj.shape or (GLYPH_SHAPE if obj.patterns == GLYPHS else obj.file_patterns.x.shape[1:]))
-    )
-    if obj.architecture == "convolutional":
-        x = _channels_first(x, is_given=bool(obj.shape))
-    sizes, load = list(obj.layer_sizes.values()), int(obj.load or obj.full_load)
+    shape = obj.shape or (GLYPH_SHAPE if obj.patterns == GLYPHS else obj.file_patterns.x.shape[1:])
     with torch.random.fork_rng(devices=[]):
-        return _sizes(NETWORKS[obj.architecture](x.shape[1:], sizes, load))
+        return _sizes(_network(obj, _shaped(obj, torch.zeros(1, *shape)).shape[1:]))
 
 
 def _memory(obj: Recogniser, network: KnownNetwork, ensemble: Ensemble) -> Memory | None:
@@ -198,11 +204,7 @@ def unscaled(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -
         splits = _from_file(obj, load, settings, seed, models)
         if (tested := len(splits.test[0])) < FEW_TESTED:
             warn(f"each verdict rests on only {tested} test patterns, and the intervals do not cover that")
-    x = splits.stock.inputs
-    x = x.reshape(len(x), *obj.shape) if obj.shape else x
-    if obj.architecture == "convolutional":
-        x = _channels_first(x, is_given=bool(obj.shape))
-    return replace(splits, stock=Sample(x, splits.stock.labels))
+    return replace(splits, stock=Sample(_shaped(obj, splits.stock.inputs), splits.stock.labels))
 
 
 def known_task(obj: Recogniser, settings: ModelSettings, seed: int, models: int) -> Task:

@@ -54,6 +54,7 @@ class _Call:
 
     name: str
     end: int = 0
+    place: int = 0  # among the calls, in the order in which they end
     is_pure: bool = False  # It changes no input, and returns plain data.
     is_overwritten: bool = False  # Later code changes its output in place.
 
@@ -64,7 +65,6 @@ class _Timeline:
 
     calls: list[_Call] = field(default_factory=list)
     met: dict[str, int] = field(default_factory=dict)  # the calls that have ended when a name is first met
-    ended: list[int] = field(default_factory=list)  # for each call, its place among those that end
     digest: float = 0.0
     proven: set[int] = field(default_factory=set)
 
@@ -117,13 +117,12 @@ class Replay:
 
         def watch(name: str, forward: Any, args: tuple, kwargs: dict) -> Any:
             meet(name)
-            number, call, inputs = len(line.calls), _Call(name), _tensors((args, kwargs))
+            call, inputs = _Call(name), _tensors((args, kwargs))
             line.calls.append(call)
-            line.ended.append(0)
             before, output = _versions(inputs), forward(*args, **kwargs)
             ended[0] += 1
             meet(name + AFTER)
-            call.end, line.ended[number] = len(line.calls), ended[0]
+            call.end, call.place = len(line.calls), ended[0]
             is_data = all(isinstance(leaf, Tensor | int | float | None) for leaf in tree_leaves(output))
             call.is_pure = is_data and before == _versions(inputs)
             seen.append((call, _tensors(output), _versions(_tensors(output))))
@@ -146,7 +145,7 @@ class Replay:
         number, line, keeping = self._clock, self._line, self._keeping
         self._clock += 1
         call = line.calls[number] if number < len(line.calls) else None
-        if call is None or call.name != name or not call.is_pure or line.ended[number] > self._start:
+        if call is None or call.name != name or not call.is_pure or call.place > self._start:
             return forward(*args, **kwargs)
         if number in self._kept:
             output, self._clock = self._kept[number], call.end
@@ -161,7 +160,7 @@ class Replay:
             return output.clone() if call.is_overwritten else output
         return tree_map_only(Tensor, torch.clone if call.is_overwritten else lambda same: same, output)
 
-    def _advance(self, start: int, intact: Callable[[], Tensor], run: Callable[[], Tensor]) -> Tensor:
+    def _advance(self, intact: Callable[[], Tensor], run: Callable[[], Tensor]) -> Tensor:
         """The pass itself shows the outputs to keep, since it is intact up to its start."""
         kept: dict[int, Any] = {}
         self._keeping = kept
@@ -170,23 +169,15 @@ class Replay:
         if sum(sizes) > MOST_BYTES:
             self._missed = -float("inf")
             return outputs
-        self._kept, self._reach, self._missed = kept, start, 0.0
-        if start not in self._line.proven:
+        self._kept, self._reach, self._missed = kept, self._start, 0.0
+        if self._start not in self._line.proven:
             if _digest(self._handled(self._skip, intact)) != self._line.digest:
                 raise RuntimeError("the module does not give the same without its earlier layers")
-            self._line.proven.add(start)
+            self._line.proven.add(self._start)
         return outputs
 
-    def _replayed(
-        self,
-        chunk: int,
-        struck: Iterable[str],
-        intact: Callable[[], Tensor],
-        run: Callable[[], Tensor],
-        left: int,
-    ) -> Tensor:
-        if chunk not in self._timelines:
-            self._timelines[chunk] = self._trace(intact)
+    def _begin(self, chunk: int, struck: Iterable[str], left: int) -> bool:
+        """Find where this pass starts, and say whether it pays to keep the outputs up to there."""
         line = self._line = self._timelines[chunk]
         whole = max(len(line.calls) - 1, 1)
         start = self._start = min((line.met.get(name, whole) for name in struck), default=self._reach)
@@ -194,9 +185,7 @@ class Replay:
             self._chunk, self._kept, self._reach, self._missed = chunk, {}, 0, 0.0
         gain = (start - self._reach) / whole
         self._missed += gain
-        if gain > 0 and self._missed + gain * left >= WORTH * (1 - start / whole) + gain:
-            return self._advance(start, intact, run)
-        return self._handled(self._skip, run)
+        return gain > 0 and self._missed + gain * left >= WORTH * (1 - start / whole) + gain
 
     def outputs(
         self,
@@ -212,7 +201,10 @@ class Replay:
         """
         if self.works:
             try:
-                return self._replayed(chunk, struck, intact, run, left)
+                if chunk not in self._timelines:
+                    self._timelines[chunk] = self._trace(intact)
+                pays = self._begin(chunk, struck, left)
+                return self._advance(intact, run) if pays else self._handled(self._skip, run)
             except Exception as error:  # The user's code may lean on any side effect of what was skipped.
                 if is_out_of_memory(error):
                     raise

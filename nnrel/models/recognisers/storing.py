@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from nnrel.core.errors import InputError, few, suggest
 from nnrel.models.recognisers.formats import holds, rounded
 from nnrel.models.recognisers.layers import ALL, Layers, wanted
+from nnrel.objects.sites import layer_of
 
 _QUANTISERS = (
     *("torch.ao.nn.quantized", "torch.ao.nn.intrinsic.quantized", "torch.ao.nn.sparse.quantized"),
@@ -84,7 +85,7 @@ def chosen_weights(module: nn.Module, layers: Layers | None) -> dict[str, int]:
     for word in [ALL] if layers is None else wanted(layers):
         if not (found := _matching(word, module, known)):
             name = word.__name__ if isinstance(word, type) else word
-            others = dict.fromkeys(tensor.rpartition(".")[0] or tensor for tensor in weights)
+            others = dict.fromkeys(map(layer_of, weights))
             raise InputError(f"the module has no layer {name!r} with weights", suggest(name, others))
         chosen |= set(map(id, found))
     return {name: weight.numel() for name, weight in weights.items() if id(weight) in chosen}

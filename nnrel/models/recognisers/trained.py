@@ -88,10 +88,9 @@ def trained_model(obj: Recogniser, settings: ModelSettings, seed: int) -> TorchO
     if load > header["load"]:
         cause = f"the weights were trained for {header['load']} classes, not for {load}"
         raise InputError(cause, "Lower the load, or design the recogniser at that load.", file=obj.trained)
+    train, test = _patterns(obj, settings, header["seed"])
     if obj.patterns == GLYPHS:
-        train, test = _patterns(obj, settings, header["seed"])[0], _patterns(obj, settings, seed)[1]
-    else:
-        train, test = _patterns(obj, settings, header["seed"])
+        test = _patterns(obj, settings, seed)[1]
     network = untrained(obj, train, seed, 0)
     assert isinstance(network, LayeredNetwork)
     module = _module(obj, network, train)

@@ -334,10 +334,9 @@ def from_torch(
         ensemble = Ensemble(network, example, sum(network.layers.values()), home, whole="weights" in sizes)
         is_strict = type(fault) is not DeadNeuron and bool(output.isfinite().all())
         task = _task(ensemble, data, output.cpu(), replace(scorer, is_strict=is_strict))
-        task.fault, task.chain = (
-            fault,
-            Chain.of(network, example) if groups != HEADS and network.fault is None else None,
-        )
+        task.fault = fault
+        if network.fault is None and not network.has_heads:
+            task.chain = Chain.of(network, example)
         tops = [largest[name.removeprefix("module.")].to(ensemble.dtype) for name in ensemble.sizes]
         task.largest = torch.stack(tops) if tops else task.largest
         obj = TorchObject(**record, **sizes, load=load, classes=task.scorer.load).holding(task)
