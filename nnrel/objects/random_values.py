@@ -87,8 +87,8 @@ def resolved(value: Value, variables: Mapping[str, Value], path: KeyPath = ()) -
 
 def mean_of(value: Value, variables: Mapping[str, Value]) -> float:
     """The value at the means."""
-    found = resolved(value, variables)
-    return found if isinstance(found, float | int) else found.expected
+    found = resolved(value, variables) if isinstance(value, str) else value
+    return found if isinstance(found, (float, int)) else found.expected
 
 
 def check_value(
@@ -176,7 +176,7 @@ class RandomValues:
     def _lay_out(self, key: str, use: Use, variables: Mapping[str, Value]) -> list[_Draw]:
         users: dict[RandomLaw | str, list[int]] = {}
         for place, value in enumerate(use.values):
-            if not isinstance(value, float | int):
+            if not isinstance(value, (float, int)):
                 users.setdefault(value, []).append(place)
         what, draws = key.replace("_", " "), []
         for value, places in users.items():
