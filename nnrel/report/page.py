@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from nnrel.core.estimate import Estimate
+from nnrel.core.estimate import Estimate, digits_apart
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -79,6 +79,12 @@ def spread(table: Table) -> tuple[list[str], list[list[Cell]]]:
 def estimate(data: Mapping[str, Any]) -> Estimate:
     """An `Estimate` back from its JSON form."""
     return Estimate(data["value"], data["low"], data["high"], data.get("note"))
+
+
+def ends(low: float, high: float, between: str = ", ") -> str:
+    """The ends of an interval, with the words `between` them and the digits that tell them apart."""
+    digits = digits_apart(low, high)
+    return f"{low:.{digits}g}{between}{high:.{digits}g}"
 
 
 def text(cell: Cell) -> str:

@@ -1,5 +1,8 @@
 """A page shows an interval where there is doubt, and only there."""
 
+import math
+import re
+
 import pytest
 
 import nnrel
@@ -32,3 +35,10 @@ def test_one_order_keeps_its_intervals_where_something_else_is_drawn():
     windy = nnrel.Network(links=[("s", "t", 1)] * 3, sources="s", sinks="t", load=load)
     assert has_intervals(nnrel.run(windy, **WORST), "curve")
     assert has_intervals(nnrel.run("bridge", **WORST | {"evaluator": "neural"}), "curve")
+
+
+def test_a_narrow_interval_in_a_sentence_keeps_its_ends_apart(cli):
+    said = cli("entropy", "3000000000", "7000000000", "--counts").out
+    low, high = map(float, re.search(r"95 % interval \[(.*), (.*)\]", said).groups())
+    assert low < high
+    assert (low + high) / 2 == pytest.approx(-0.3 * math.log2(0.3) - 0.7 * math.log2(0.7), abs=1e-4)

@@ -7,7 +7,7 @@ from functools import partial
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.page import Chart, Figure, Page, Table, ends
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import shortened
 
@@ -33,9 +33,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         answer += f" {result['signals']:,} independent signals carry I = {result['information']:.7g} bits."
     notes = []
     if interval := result["entropy_interval"]:
-        notes.append(
-            f"As a sample of a larger stock, H has the 95 % interval [{interval[0]:.4g}, {interval[1]:.4g}]."
-        )
+        notes.append(f"As a sample of a larger stock, H has the 95 % interval [{ends(*interval)}].")
     columns = {"state": "state", "count": "count", "probability": "P", "entropy": "−P log₂ P"}
     if count is None:
         del columns["count"]

@@ -9,7 +9,7 @@ import numpy as np
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, ends, estimate
 from nnrel.report.style import plain_log_axis, short_names, shortened, whole_ticks
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import band, method, performance_agreement, performance_check_table, point
@@ -131,7 +131,7 @@ def _overview(curves: Sequence[Json], label: str, along: str) -> Table:
         count = len(_points(curve))
         wanted = count if curve["rates"] else max(13 // len(curves), 4)
         for at in np.unique(np.linspace(0, count - 1, wanted).round().astype(int)).tolist():
-            scatter = f"{curve['scatter_low'][at]:.4g} to {curve['scatter_high'][at]:.4g}"
+            scatter = ends(curve["scatter_low"][at], curve["scatter_high"][at], " to ")
             operable = round(curve["operable"][at], 4)
             rows.append([curve["object"], _points(curve)[at], point(curve, at, "mean"), scatter, operable])
     columns = ["object", along, "mean", "nine trials in ten", "operable"]

@@ -12,7 +12,7 @@ from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import marked_chart, object_chart
 from nnrel.report.methods import BY_CHANCE, PageWords, of_study
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, Table, ends, estimate
 from nnrel.report.style import COLOURS, GREY, name_rows, plain_log_axis
 from nnrel.report.trials import at_load, check_metrics, ranged, table_of_check
 from nnrel.report.words.objects import performance_of
@@ -147,9 +147,8 @@ def _answer(result: Json, obj: TechnicalObject) -> str:
         f"and the reliability {_chance(working, exact, float(failing))}."
     )
     if failing.note and result["trials"]:
-        answer = (
-            f"The chance of failure is only known to lie between {failing.low:.4g} and {failing.high:.4g}."
-        )
+        between = ends(failing.low or 0, failing.high or 0, " and ")
+        answer = f"The chance of failure is only known to lie between {between}."
     elif failing.high and not failing.value and failing.note:
         answer = f"It can fail, with a chance of at most {failing.high:.4g}."
     if cuts and cuts[0]["elements"]:

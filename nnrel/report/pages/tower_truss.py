@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import cast
 
+from nnrel.core.estimate import digits_apart
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
@@ -56,7 +57,9 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if truss.has_random_values:
         notes.append("Each trial draws its own strengths and loads. Critical members are those at the means.")
     for model in (model for model in models if model["check"]):
-        check = "{agreement:.1%} [{agreement_low:.1%}, {agreement_high:.1%}]".format(**model["check"])
+        value, low, high = (model["check"][f"agreement{end}"] for end in ("", "_low", "_high"))
+        form = f".{digits_apart(low, high, least=3) - 2}%"
+        check = f"{value:{form}} [{low:{form}}, {high:{form}}]"
         notes.append(f"The {_name(model)}: neural and sampled agree on {check} of the trials.")
     caption = "The truss under its first load case. Dashed members are tension-only."
     shown = [curves[n] for n in sorted({1, *range(0, count, -(-count // MOST_POINTS_ON_A_TERMINAL))})]
