@@ -6,12 +6,13 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgba
 
 import nnrel
-from nnrel.report.drawings import draw_object
+from nnrel.report.drawings import draw_object, marked_chart
 from nnrel.report.explanation import explanation
 from nnrel.report.page import Chart
-from nnrel.report.style import figure_of
+from nnrel.report.style import COLOURS, figure_of
 from nnrel.report.words.objects import assumed, operable
 
 pytestmark = pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning")
@@ -110,3 +111,13 @@ def test_a_drawing_uses_the_file_s_positions_and_shows_generators_and_one_way_li
     }
     wanted = [list(at) for at in places.values()]
     assert any(drawn.get_offsets().tolist() == wanted for drawn in axes.collections)
+
+
+@pytest.mark.parametrize("name", ["bridge", "cooling", "bar-25", "recogniser-perceptron", None])
+def test_every_drawing_marks_just_the_given_elements(name):
+    obj = nnrel.load(name) if name else nnrel.from_rule(lambda failed: not failed, list("abcde"))
+    figure = figure_of(marked_chart("object", "", obj, obj.ids[1:3], "lost"))
+    figure.draw_without_rendering()
+    drawn = figure.axes[0].collections
+    colours = [each.get_facecolor() if len(each.get_facecolor()) else each.get_edgecolor() for each in drawn]
+    assert (np.vstack(colours) == to_rgba(COLOURS[1])).all(axis=1).sum() == 2
