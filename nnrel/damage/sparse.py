@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nnrel.core.arrays import Ints
-from nnrel.core.losses import CHUNK, Loss
+from nnrel.core.losses import CHUNK, Loss, as_positions
 from nnrel.damage.orders import Stream
 
 
@@ -36,9 +36,6 @@ class RandomPrefix:
             place, missing = last, missing - len(part)
             yield part
 
-    def whole(self) -> Ints:
-        return np.concatenate([np.zeros(0, np.int64), *self.chunks()])
-
     def loss(self) -> Loss:
         """An array, unless that would be long."""
-        return self if self.count > CHUNK else self.whole()
+        return self if self.count > CHUNK else as_positions(self)

@@ -162,7 +162,6 @@ def compare_variants(
         differences,
         thresholds.pop() if len(thresholds) == 1 else None,
         assumptions=list(dict.fromkeys(note for run in runs.values() for note in run.assumptions)),
-        subjects=tuple(objects),
     )
 
 

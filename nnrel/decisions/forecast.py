@@ -277,7 +277,6 @@ def forecast_objects(
         options.design_probability,
         lives,
         assumptions=[ONCE_FOR_A_LIFE] * any(obj.has_random_values for obj in objects),
-        subjects=tuple(objects),
     )
 
 

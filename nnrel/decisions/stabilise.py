@@ -267,7 +267,6 @@ def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptio
         steps=steps,
         stopped=stopped,
         check=check_of(first, runs),
-        subjects=(obj,),
         assumptions=[] if obj.scatter is None else [SCALED_DRAWS],
     )
 

@@ -13,7 +13,6 @@ from nnrel.core.settings import Settings
 from nnrel.damage import DamageStrategy
 from nnrel.driver.checkpoints import Checkpoints
 from nnrel.driver.dispatch import Dispatcher
-from nnrel.driver.outcomes import Aiming
 from nnrel.driver.records import AnyRecord
 from nnrel.driver.trials import Trials, trials_under
 from nnrel.driver.work import Work
@@ -65,12 +64,6 @@ class Driver:
                 warn(f"{found}. {rule.shortfall()}".strip())
             self._checkpoints.save_models(name, evaluator)
         return evaluator
-
-    def damage(
-        self, evaluator: Evaluator, damage: DamageStrategy, failed: Sequence[int] = (), whole: bool = False
-    ) -> DamageStrategy:
-        """The damage, ready for this evaluator's trials. The `whole` order matters if they go on."""
-        return damage.after(failed).aimed(Aiming(evaluator), whole)
 
     @property
     def rule_calls(self) -> int | None:

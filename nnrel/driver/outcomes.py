@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -122,7 +122,3 @@ class Aiming:
             batch = by_rule or evaluator.start(np.zeros(len(part), np.int64))
             parts.append(batch.outcomes(part, 1)[:2])
         return Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def AtRates(damage: DamageStrategy, rates: Sequence[float]) -> "partial[Fared]":
-    return partial(at_rates, damage, rates)

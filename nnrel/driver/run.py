@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nnrel.core.arrays import Floats, Ints
-from nnrel.core.errors import InputError, warn
+from nnrel.core.errors import InputError
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import require
 from nnrel.counting import Counter, require_countable
@@ -113,13 +113,6 @@ def _sparse(driver: Driver, evaluator: Evaluator, damage: DamageStrategy) -> dic
     }
 
 
-def can_count(evaluator: Evaluator, damage: DamageStrategy) -> bool:
-    """Warns if the user asked for a count that cannot be had."""
-    if not (counts := evaluator.counts(damage)) and evaluator.name == "exact":
-        warn("this order of failures cannot be counted exactly, so its trials are sampled")
-    return counts
-
-
 def run_with_sampling(
     driver: Driver,
     evaluator: Evaluator,
@@ -129,7 +122,7 @@ def run_with_sampling(
 ) -> tuple[RunResult, Sampling]:
     """The run, and what an interval over its trials must allow for."""
     damage = damage.aimed(Aiming(evaluator))
-    obj, counter = evaluator.obj, evaluator.counter(damage) if can_count(evaluator, damage) else None
+    obj, counter = evaluator.obj, evaluator.counter(damage) if evaluator.counts(damage) else None
     if counter:
         fields = _counted(counter, damage)
     elif obj.is_sparse:

@@ -1,7 +1,6 @@
 """The statistical driver's loop: one more element fails each step, until the trial is not operable."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -135,7 +134,3 @@ def trials_under(
     """`failure_steps` in the orders and under the conditions that this damage gives."""
     (orders, start), conditions = damage(trials), damage.conditions(trials)
     return failure_steps(evaluator, trials, orders, start, observer, locate=locate, conditions=conditions)
-
-
-def FailureSteps(damage: DamageStrategy, locate: bool = False) -> "partial[Trials]":
-    return partial(trials_under, damage, locate=locate)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from nnrel.core.errors import InputError
+from nnrel.core.errors import InputError, warn
 from nnrel.counting import Counter, counter_for
 from nnrel.counting.tiers import TierCounter, Tiers, is_uniform
 from nnrel.damage import DamageStrategy
@@ -26,7 +26,10 @@ class Exact(Sampled):
         return damage.tiers()
 
     def counts(self, damage: DamageStrategy) -> bool:
-        return self._tiers(damage) is not None
+        """Warns if not, since the user asked for a count."""
+        if not (counts := self._tiers(damage) is not None):
+            warn("this order of failures cannot be counted exactly, so its trials are sampled")
+        return counts
 
     def counter(self, damage: DamageStrategy) -> Counter | None:
         if (tiers := self._tiers(damage)) is None:

@@ -66,15 +66,10 @@ class Indices:
                 value, float(max(value - half, low)), float(min(value + half + missed, high)), note
             )
 
-        logarithmic, (logarithms, entropies) = formulas.logarithmic(p), _resampled(steps, size)
-        return cls(
-            power,
-            logistic,
-            _no_zone(p)
-            if logarithmic is None
-            else around(logarithmic, logarithms, -np.inf, np.inf, FAR_TAIL),
-            around(formulas.entropy(p), entropies, 0.0, size + 1.0),
-        )
+        logarithmic, (logarithms, entropies) = _no_zone(p), _resampled(steps, size)
+        if (value := formulas.logarithmic(p)) is not None:
+            logarithmic = around(value, logarithms, -np.inf, np.inf, FAR_TAIL)
+        return cls(power, logistic, logarithmic, around(formulas.entropy(p), entropies, 0.0, size + 1.0))
 
 
 def _resampled(steps: Ints, size: int) -> tuple[Floats, Floats]:

@@ -90,9 +90,8 @@ class Sampling:
             ends, place = np.unique(steps, return_inverse=True)
             ended = np.zeros((models, len(ends)))
             np.add.at(ended, (self.groups(count), place), 1)
-            gaps = (
-                ended.cumsum(axis=1) - ended.sum(axis=1, keepdims=True) * ended.sum(axis=0).cumsum() / count
-            )
+            expected = ended.sum(axis=1, keepdims=True) * ended.sum(axis=0).cumsum() / count
+            gaps = ended.cumsum(axis=1) - expected
             between = (gaps**2).sum(axis=0) * models / (models - 1) / count**2
             between = np.append(0, between)[np.searchsorted(ends, np.arange(last + 1), side="right")]
             own = p * (1 - p) / np.maximum(between, 1e-300) * (Z95 / student(models - 1)) ** 2

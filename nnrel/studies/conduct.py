@@ -24,7 +24,7 @@ def _clear(folder: RunFolder, made: bool) -> None:
             shutil.rmtree(entry)
         elif entry.name.startswith(("study.json", "object", "events.out.tfevents.")):
             entry.unlink()
-    if made and not os.listdir(folder.path):  # noqa: PTH208
+    if made and not any(folder.path.iterdir()):
         folder.path.rmdir()
 
 
@@ -33,6 +33,7 @@ def _perform(command: Command, study: Study, labels: list[str], driver: Driver) 
     with closing(driver), collected_warnings() as warnings:
         result = command.work(driver, *subject, study.options)
     notes = [*result.assumptions, *assumptions(command.not_monotone, study.objects, driver)]
+    result = replace(result, subjects=result.subjects or tuple(study.objects))
     result = replace(result, settings=study.stored_settings, warnings=tuple(warnings), devices=driver.devices)
     return replace(result, stride=driver.stride, rule_calls=driver.rule_calls, assumptions=notes)
 

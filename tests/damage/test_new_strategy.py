@@ -136,8 +136,13 @@ def test_an_unknown_or_contradictory_order_is_refused():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"evaluator": "sampled"}, {"model": "equilibrium"}, {"model": "equilibrium", "batch": 5}],
-    ids=["sampled", "neural", "neural in batches"],
+    [
+        {"evaluator": "sampled"},
+        {"model": "equilibrium"},
+        {"model": "equilibrium", "batch": 5},
+        {"model": "pattern"},
+    ],
+    ids=["sampled", "neural", "neural in batches", "a model for each trial"],
 )
 def test_a_load_drawn_for_each_trial_gives_what_runs_at_those_loads_give(settings):
     obj, trials = nnrel.load("mesh-load-3"), np.arange(16)

@@ -9,6 +9,7 @@ import pytest
 
 import nnrel
 from nnrel import InputError, Network
+from nnrel.core.losses import as_positions
 from nnrel.damage import damage_for
 from nnrel.damage.sparse import RandomPrefix
 from nnrel.rules import rule_for
@@ -108,15 +109,15 @@ def test_nearby_follows_great_circles_across_the_date_line():
 
 
 def test_a_sparse_order_is_a_uniform_permutation_after_its_head():
-    orders = np.array([RandomPrefix(5, 1, trial, 5, (3,)).whole() for trial in range(12_000)])
+    orders = np.array([as_positions(RandomPrefix(5, 1, trial, 5, (3,))) for trial in range(12_000)])
     assert (orders[:, 0] == 3).all()
     assert (np.sort(orders) == range(5)).all()
     _, counts = np.unique(orders, axis=0, return_counts=True)
     assert len(counts) == 24
     assert np.abs(counts - 500).max() < 4 * np.sqrt(500)
-    far = RandomPrefix(10**12, 1, 0, 5000).whole()
+    far = as_positions(RandomPrefix(10**12, 1, 0, 5000))
     assert abs(far.mean() / 1e12 - 0.5) < 4 / np.sqrt(12 * 5000)
-    assert RandomPrefix(10**12, 1, 0, 70).whole().tolist() == far[:70].tolist()
+    assert as_positions(RandomPrefix(10**12, 1, 0, 70)).tolist() == far[:70].tolist()
 
 
 @pytest.mark.parametrize(

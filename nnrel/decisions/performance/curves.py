@@ -1,7 +1,7 @@
 """The command `performance`: mean performance against the number of failures, or against a failure rate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -25,7 +25,7 @@ from nnrel.decisions.performance.evaluation import (
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Aiming, Fared, at_counts, at_rates, mean_of
-from nnrel.driver.run import can_count, damage_to
+from nnrel.driver.run import damage_to
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule
@@ -112,13 +112,10 @@ NO_AREA = Estimate.undefined("the curve stands against rates")
 
 def _distributions(evaluator: Evaluator, damage: DamageStrategy) -> list[Distribution]:
     """A monotone object that is all or nothing has the mean P(n), which needs no enumeration."""
-    rule, counter = cast(Rule, evaluator.rule), None
-    if rule.monotone and not rule.graded:
-        counter = evaluator.counter(damage)
-    if counter:
-        return [
-            Distribution(np.array([0.0, 1.0]), np.array([1 - p, p])) for p in counter.curve(damage.failed)
-        ]
+    rule = cast(Rule, evaluator.rule)
+    if rule.monotone and not rule.graded and (counter := evaluator.counter(damage)):
+        curve = counter.curve(damage.failed)
+        return [Distribution(np.array([0.0, 1.0]), np.array([1 - p, p])) for p in curve]
     return distributions(rule, np.isin(np.arange(damage.size), damage.failed), damage.tiers() or ())
 
 
@@ -159,7 +156,7 @@ def _area(evaluator: Evaluator, damage: DamageStrategy, found: Fared, n: Ints) -
     physical = None if found.physical is None else areas(found.physical)
     area = evaluator.sampling.mean(areas(found.performance), found.bounds, physical)
     held = f"takes the performance after {n[-1]:,} faults to hold for all the rest" if n[-1] < size else None
-    return Estimate(area.value, area.low, area.high, held)
+    return replace(area, note=held)
 
 
 def _sampled(
@@ -203,7 +200,7 @@ def measure_curves(
         evaluator = measuring_evaluator(driver, obj, name)
         warn_if_loads_vanish(evaluator)
         damage = given.aimed(Aiming(evaluator), whole=True)
-        if can_count(evaluator, damage):
+        if evaluator.counts(damage):
             fields = _counted(evaluator, damage, rates)
         else:
             fields = _sampled(driver, evaluator, damage, rates)
@@ -218,7 +215,7 @@ def measure_curves(
                 **fields,
             )
         )
-    return Performance(curves[0].evaluator, curves[0].trials, options.seed, curves, subjects=tuple(objects))
+    return Performance(curves[0].evaluator, curves[0].trials, options.seed, curves)
 
 
 performance = study_of_several(

@@ -11,7 +11,7 @@ import numpy as np
 
 from nnrel.core.arrays import Floats
 from nnrel.core.errors import InputError, warn
-from nnrel.core.losses import Loss, as_mask, chunks
+from nnrel.core.losses import NO_LOSS, Loss, as_mask, as_positions
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import Names, require
 from nnrel.decisions.performance.evaluation import PerformanceCheck, check_of, measuring_evaluator
@@ -170,7 +170,7 @@ def _at_rate(driver: Driver, evaluator: Evaluator, states: States, rate: float) 
 def _ids(obj: TechnicalObject, loss: Loss, name: str | None) -> list[str]:
     if name is not None and obj.is_recogniser and len(loss) > MOST_IDS:
         return [name]
-    return [obj.ids[element] for part in chunks(loss) for element in part.tolist()]
+    return [obj.ids[element] for element in as_positions(loss).tolist()]
 
 
 def _columns(obj: TechnicalObject, found: Fared, intact: float, limits: Floats | None) -> dict[str, Any]:
@@ -204,7 +204,7 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
         require_few(obj, len(obj.elements), depth)
     evaluator = measuring_evaluator(driver, obj, models=1, trials=1)
     states = states or by_depth(evaluator, depth, options.trials)
-    whole = measured(evaluator, [np.zeros(0, np.int64)])
+    whole = measured(evaluator, [NO_LOSS])
     intact, method = float(whole.performance[0]), evaluator.name
     if options.rate is None:
         work = partial(each_state, states.losses)
@@ -228,6 +228,7 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
         Outage(shed=row.pop("shed", None), limit=each.words or None, **row)
         for row, each in zip(fields, weak, strict=True)
     ]
+    further = {key: column[LISTED:] for key, column in every.items()}
     return Outages(
         name=obj.title,
         elements=evaluator.size,
@@ -244,20 +245,15 @@ def list_outages(driver: Driver, obj: TechnicalObject, options: OutagesOptions) 
         check=check_of(evaluator, found),
         giving_way=[obj.ids[element] for element in weak[0].elements],
         assumptions=_assumptions(obj),
-        subjects=(obj,),
-        shown={"further": {key: column[LISTED:] for key, column in every.items()}}
-        if len(order) > LISTED
-        else {},
+        shown={"further": further} if len(order) > LISTED else {},
     )
 
 
 def _assumptions(obj: TechnicalObject) -> list[str]:
     if obj.scatter is not None:
         return ["Every random value is at its mean, and nothing has corroded."]
-    trained = obj.is_recogniser and not obj.declaration.holds_code
-    return [
-        "The table holds for one trained network. Another seed trains another, and ranks it otherwise."
-    ] * trained
+    note = "The table holds for one trained network. Another seed trains another, and ranks it otherwise."
+    return [note] if obj.is_recogniser and not obj.declaration.holds_code else []
 
 
 def _with_states(study: Study) -> Study:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nnrel.core.arrays import Ints
 from nnrel.core.errors import InputError
-from nnrel.core.losses import Loss, taken
+from nnrel.core.losses import Loss, as_positions, taken
 from nnrel.core.observer import Observer
 from nnrel.damage.orders import failure_counts
 from nnrel.damage.sparse import RandomPrefix
@@ -64,11 +64,8 @@ def by_depth(evaluator: Evaluator, depth: int, most: int | None) -> States:
         affordable = int(np.clip(MOST_SECONDS / evaluator.seconds_per_state(), 2 * SCREENED, MOST_STATES))
         suspects = evaluator.suspects(most or SCREENED) if size > (most or affordable) else None
     require_few(evaluator.obj, size if suspects is None else len(suspects), depth)
-    return States(
-        Combinations(np.arange(size) if suspects is None else np.sort(suspects), depth),
-        None,
-        suspects is None,
-    )
+    elements = np.arange(size) if suspects is None else np.sort(suspects)
+    return States(Combinations(elements, depth), complete=suspects is None)
 
 
 def measured(evaluator: Evaluator, losses: Sequence[Loss]) -> Fared:
@@ -85,4 +82,4 @@ def part_of_group(group: Loss, rate: float, evaluator: Evaluator, trials: Ints, 
     size, seed = len(group), evaluator.settings.seed
     counts = failure_counts(size, seed, trials, [rate])[:, 0].tolist()
     prefixes = (RandomPrefix(size, seed, *each) for each in zip(trials.tolist(), counts, strict=True))
-    return measured(evaluator, [taken(group, prefix.whole()) for prefix in prefixes])
+    return measured(evaluator, [taken(group, as_positions(prefix)) for prefix in prefixes])

@@ -48,10 +48,10 @@ class Histories:
         """After the plan's last repair: the orders, how many at their head are down, and the elements that
         have been restored, each as often as it was."""
         ends, down, moment = self._lives(trials, Stream.LIVES), 0, 0
-        orders = (
-            self.damage.orders(trials) if self.ageing is None else in_order_of(ends, self.damage.seed, trials)
-        )
-        if self.ageing is None:  # the same orders as in any other study with this seed
+        if self.ageing:
+            orders = in_order_of(ends, self.damage.seed, trials)
+        else:  # the same orders as in any other study with this seed
+            orders = self.damage.orders(trials)
             ends = np.take_along_axis(np.sort(ends), ranks(orders), 1)
         rows, restored = np.arange(len(trials))[:, None], [orders[:, :0]]
         for number, repair in enumerate(plan):
@@ -62,9 +62,8 @@ class Histories:
             now = ends[rows, failed[:, -1:]]
             ends[rows, failed] = np.arange(-down, 0)  # they keep their order, ahead of any life that ends now
             if self.options.choose == "random":
-                failed = failed[
-                    rows, np.argsort(uniforms(self.damage.seed, stream, trials, self.size)[rows, failed])
-                ]
+                draws = uniforms(self.damage.seed, stream, trials, self.size)
+                failed = failed[rows, np.argsort(draws[rows, failed])]
             elif self.priority is not None:
                 failed = failed[rows, np.argsort(self.priority[failed])]
             restored.append(chosen := failed[:, : repair.depth])

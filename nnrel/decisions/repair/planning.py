@@ -173,7 +173,6 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
         sampled_curve_after=sampled_curve,
         sampled_index=sampled_index,
         check=check,
-        subjects=(obj,),
     )
 
 

@@ -1,9 +1,9 @@
 """An object with more elements. A second copy stands in parallel with its original, and has its traits."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
-from nnrel.objects import Blocks, Network
+from nnrel.objects import Blocks, Network, TechnicalObject
 from nnrel.objects.blocks import Block
 from nnrel.objects.logic import Gate, LogicObject
 from nnrel.objects.machine import Assembly, Machine, Part
@@ -17,15 +17,17 @@ def _with_copies(held: Mapping[str, Any], copies: Copies) -> dict[str, Any]:
     return {**held, **{copy: held[id] for id, copy in copies.items() if id in held}}
 
 
-def copyable(network: Network) -> list[str]:
+def copyable(obj: TechnicalObject) -> Sequence[str]:
     """A node's twin needs links of its own, so it is offered only where links neither fail nor share flow."""
-    ids = [*network.link_ids] if network.failing != "nodes" else []
-    if network.failing == "nodes" and network.flow == "transport":
-        ids += [name for name in network.failing_nodes if name not in network.sources | network.sinks]
-    return ids + [generator.id for generator in network.failing_generators]
+    if not isinstance(obj, Network):
+        return obj.ids
+    ids = [*obj.link_ids] if obj.failing != "nodes" else []
+    if obj.failing == "nodes" and obj.flow == "transport":
+        ids += [name for name in obj.failing_nodes if name not in obj.sources | obj.sinks]
+    return ids + [generator.id for generator in obj.failing_generators]
 
 
-def larger_network(network: Network, copies: Copies, new: Sequence[Link]) -> Network:
+def _larger_network(network: Network, copies: Copies, new: Sequence[Link]) -> Network:
     links, changes = [*network.links, *new], dict[str, Any]()
     if network.failing != "nodes":
         named = zip(network.link_ids, network.links, strict=True)
@@ -100,10 +102,13 @@ def as_blocks(obj: LogicObject) -> Blocks:
             named[gate.label], made[gate] = made[gate], gate.label
     shared = obj.model_fields_set & LogicObject.model_fields.keys() - {"element_traits"}
     keys = {key: getattr(obj, key) for key in shared}
-    return Blocks(structure=made[root], named=named, elements=obj.element_traits, **keys).with_origin(
-        obj.origin
-    )
+    blocks = Blocks(structure=made[root], named=named, elements=obj.element_traits, **keys)
+    return blocks.with_origin(obj.origin)
 
 
-def larger_tree(obj: Blocks | Machine, copies: Copies) -> LogicObject:
-    return _larger_machine(obj, copies) if isinstance(obj, Machine) else _larger_blocks(obj, copies)
+def larger(obj: TechnicalObject, copies: Copies, links: Sequence[Link]) -> TechnicalObject:
+    if isinstance(obj, Network):
+        return _larger_network(obj, copies, links)
+    if isinstance(obj, Machine):
+        return _larger_machine(obj, copies)
+    return _larger_blocks(cast(Blocks, obj), copies)

@@ -9,7 +9,7 @@ from itertools import chain, combinations, count
 from typing import Any, NamedTuple, cast
 
 from nnrel.core.errors import InputError, few, warn
-from nnrel.decisions.design.additions.building import as_blocks, copyable, larger_network, larger_tree
+from nnrel.decisions.design.additions.building import as_blocks, copyable, larger
 from nnrel.decisions.design.options import DesignOptions
 from nnrel.files.candidates import CandidateRow, read_candidates
 from nnrel.objects import Blocks, Network, TechnicalObject
@@ -55,10 +55,10 @@ class Catalogue:
         while waiting:
             choice, first = waiting.pop()
             for rank in range(first, len(cheapest_first)):
-                if not self.affords(larger := (*choice, cheapest_first[rank])):
+                if not self.affords(fuller := (*choice, cheapest_first[rank])):
                     break
-                yield tuple(sorted(larger))
-                waiting.append((larger, rank + 1))
+                yield tuple(sorted(fuller))
+                waiting.append((fuller, rank + 1))
 
     def _meeting(self, places: Sequence[int]) -> list[list[int]]:
         """The links among these candidates that end at each node, the node with the fewest links first."""
@@ -92,9 +92,7 @@ class Catalogue:
             return self.obj
         chosen = [self.candidates[place] for place in choice]
         copies = {each.original: each.id for each in chosen if each.original is not None}
-        if isinstance(self.obj, Network):
-            return larger_network(self.obj, copies, [each.link for each in chosen if each.link])
-        return larger_tree(cast(Any, self.obj), copies)
+        return larger(self.obj, copies, [each.link for each in chosen if each.link])
 
     @cached_property
     def whole(self) -> TechnicalObject:
@@ -103,7 +101,7 @@ class Catalogue:
 
 
 def _rows(obj: TechnicalObject, options: DesignOptions) -> list[CandidateRow]:
-    ids = copyable(obj) if isinstance(obj, Network) else obj.ids
+    ids = copyable(obj)
     if options.candidates is None:
         if not ids:
             cause = f"no element of {obj.title!r} can have a second copy"
