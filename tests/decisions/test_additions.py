@@ -9,6 +9,7 @@ import pytest
 import truth
 
 import nnrel
+from nnrel.counting.base import too_large
 from nnrel.decisions.design.additions import scoring, search
 from nnrel.decisions.design.additions.catalogue import Catalogue, catalogue_of
 from nnrel.decisions.design.options import DesignOptions
@@ -267,3 +268,13 @@ GRID = nnrel.Network(links=[{"from": "s", "to": "t", "reactance": 1}], sources=[
 def test_bad_candidates_are_refused_with_their_line(tmp_path, obj, text, words):
     with pytest.raises(nnrel.InputError, match=words):
         nnrel.design(obj, candidates=table(tmp_path, text))
+
+
+def test_sampling_takes_over_a_search_that_proves_too_large_to_count(monkeypatch):
+    def refuse(self, choice):
+        raise too_large("it is wide")
+
+    monkeypatch.setattr(scoring.CountedIndex, "__call__", refuse)
+    tree = nnrel.Blocks(structure={"series": ["a", {"parallel": list("bcd")}]})
+    result = nnrel.design(tree, evaluator="sampled", trials=2000)
+    assert (added(result), result.exhaustive) == ({"a#2"}, False)

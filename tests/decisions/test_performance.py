@@ -231,3 +231,20 @@ def test_a_random_object_that_fails_at_its_means_is_not_said_to_fail_always():
     with pytest.warns(nnrel.NnrelWarning, match="at the means, even when intact") as caught:
         assert nnrel.run(windy, evaluator="sampled").curve.p[0] > 0
     assert not any("P(0) = 0" in str(each.message) for each in caught)
+
+
+def test_a_curve_over_very_many_elements_ends_once_the_object_has_stopped_for_good(monkeypatch):
+    monkeypatch.setattr("nnrel.decisions.performance.counts.WHOLE_UP_TO", 100)
+    (curve,) = nnrel.performance(parallel(180), stride=10, trials=4).objects
+    assert curve.n.tolist() == [0, 10, 20, 30, 40, 50, 60, 64]
+    assert curve.mean == pytest.approx(1 - curve.n / 180)
+    assert "after 64 faults" in curve.area.note
+
+
+def test_trials_that_are_grouped_by_their_model_keep_their_own_outcomes():
+    gates = nnrel.Blocks(structure={"series": ["a", {"parallel": ["b", "c"]}]})
+    found = nnrel.performance(
+        gates, evaluator="neural", training_budget=300, threshold=0.9, models=3, trials=12
+    )
+    assert 0 < found.objects[0].mean[1] < 1
+    assert found.objects[0].check.agreement == 1
