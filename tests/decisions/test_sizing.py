@@ -176,6 +176,21 @@ def test_the_modes_follow_the_sizes_as_the_rule_does(seed):
     assert Sample(learner, down, conditions).judged(shares) == pytest.approx(0, abs=1e-3)
 
 
+def test_among_too_many_sets_of_losses_the_cut_and_the_members_that_absorb_most_are_tried():
+    truss = nnrel.load("bar-25")
+    learner = search.Search(
+        Driver(DesignOptions(evaluator="sampled")), truss, Allowance.of(truss, None, None), 0
+    )
+    learner.move_to(learner.allowance.start())
+    learner.learn(np.zeros((1, 25), bool))
+    states = worst._costliest(learner, worst.Bounds(learner), 3, np.array([0, 4, 9, 11]))
+    assert (states.sum(axis=1) == 3).all()
+    assert [0, 4, 9] in [np.flatnonzero(row).tolist() for row in states]
+    stretch, system = learner.modes.stretch[0].numpy(), learner.system
+    absorbed = np.maximum(stretch * system.tension, -stretch * system.compression)
+    assert (states @ absorbed).max() == pytest.approx(np.sort(absorbed)[-3:].sum())
+
+
 def test_a_design_keeps_its_laws_and_variables_in_a_file(tmp_path):
     law = {"law": "lognormal", "mean": 1, "sd": 0.1}
     areas = ["A", law, law | {"correlation": 0.5}, law | {"correlation": 0.5}, 2.0, "A"]
