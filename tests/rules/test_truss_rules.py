@@ -1,5 +1,7 @@
+import gc
 import itertools
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ import nnrel
 from nnrel import NnrelWarning, Truss
 from nnrel.rules import rule_for
 from nnrel.rules.truss import plastic, redistribution, statics
-from nnrel.rules.truss.system import SOFT, TrussSystem
+from nnrel.rules.truss.system import SOFT, TrussSystem, system_of
 
 
 def damage(truss, count, share):
@@ -178,3 +180,14 @@ def test_a_truss_is_well_braced_if_its_least_singular_value_is_not_soft():
     braced = [bool(np.linalg.svd(equilibrium_matrix(truss)[0])[1].min() > SOFT) for truss in trusses]
     assert [TrussSystem(truss).well_braced for truss in trusses] == braced
     assert set(braced) == {True, False}
+
+
+def test_a_system_is_shared_while_it_is_in_use_and_no_longer():
+    truss = random_truss(0, "rigid")
+    rule = rule_for(truss)
+    assert system_of(truss) is rule.system
+    assert system_of(truss.replace(name="another")) is not rule.system
+    system = weakref.ref(rule.system)
+    del rule
+    gc.collect()
+    assert system() is None

@@ -17,7 +17,7 @@ from nnrel.objects.flow_graph import NEVER_FAILS, SOURCE, TOLERANCE, flow_graph
 from nnrel.objects.grid import grid_of
 from nnrel.objects.kind import resolved
 from nnrel.objects.truss import Truss
-from nnrel.rules.truss.system import CONTRAST, TrussSystem
+from nnrel.rules.truss.system import CONTRAST, TrussSystem, system_of
 
 MOST_NEURONS = 500_000
 MOST_WEIGHTS = 10_000_000
@@ -173,7 +173,7 @@ def _leverage(ends: sparse.csc_array) -> float:
 
 
 def truss_balance(truss: Truss, seed: int) -> Balance:
-    system = TrussSystem(truss)
+    system = system_of(truss)
     members, freedoms, elastic = system.members, system.freedoms, truss.criterion == "elastic"
     _require_size(truss, members + elastic * (members + freedoms), freedoms, len(system.demands))
     owners = np.where(system.can_fail, np.cumsum(system.can_fail) - 1, NEVER_FAILS)[:, None]

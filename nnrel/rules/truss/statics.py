@@ -16,7 +16,7 @@ from nnrel.rules.truss.collapse import CollapseRule
 from nnrel.rules.truss.elastic import ElasticRule, RisingRule
 from nnrel.rules.truss.linearity import warn_of_nonlinearity
 from nnrel.rules.truss.plastic import PlasticRule
-from nnrel.rules.truss.system import LARGEST_DENSE, SINGULAR, TrussSystem, name_nodes
+from nnrel.rules.truss.system import LARGEST_DENSE, SINGULAR, TrussSystem, name_nodes, system_of
 
 
 class RigidRule(Rule):
@@ -107,7 +107,7 @@ def rule_of(system: TrussSystem) -> Rule:
 
 def truss_rule(truss: Truss) -> Rule:
     """The truss's rule, with warnings about its geometry. A load of 100 % is the load cases as written."""
-    system = TrussSystem(truss)
+    system = system_of(truss)
     if not truss.is_drawn:
         if moving := system.nodes_of(system.intact_moving):
             warn(f"the intact {truss.title!r} is a mechanism: {name_nodes(moving)} can move")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -297,6 +298,17 @@ class TrussSystem:
     def utilisation(self, forces: Floats) -> Floats:
         """Each force as a share of the member's capacity in that sense."""
         return np.abs(forces) / np.where(forces < 0, self.compression, self.tension)
+
+
+_in_use: WeakValueDictionary[int, TrussSystem] = WeakValueDictionary()
+"""By the `id` of the truss, which its system keeps alive."""
+
+
+def system_of(truss: Truss) -> TrussSystem:
+    """A truss's rule and its neural model share its matrices, which neither changes."""
+    if (system := _in_use.get(id(truss))) is None:
+        system = _in_use[id(truss)] = TrussSystem(truss)
+    return system
 
 
 def stiffness_weights(stiffness: Floats) -> tuple[Floats, float]:
