@@ -176,7 +176,8 @@ def test_the_modes_follow_the_sizes_as_the_rule_does(seed):
     assert Sample(learner, down, conditions).judged(shares) == pytest.approx(0, abs=1e-3)
 
 
-def test_among_too_many_sets_of_losses_the_cut_and_the_members_that_absorb_most_are_tried():
+def test_among_too_many_sets_of_losses_the_cut_and_the_members_that_absorb_most_are_tried(monkeypatch):
+    monkeypatch.setattr(worst, "STATES", 2)
     truss = nnrel.load("bar-25")
     learner = search.Search(
         Driver(DesignOptions(evaluator="sampled")), truss, Allowance.of(truss, None, None), 0

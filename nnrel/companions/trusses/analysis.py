@@ -115,7 +115,7 @@ def _first_overloads(system: TrussSystem, stiffness: Floats | None, utilisation:
             return system.truss.load / utilisation.max(axis=1)
     members_only = copy.copy(system)
     members_only.limited, members_only.deflection_limits = system.limited[:0], system.deflection_limits[:0]
-    means = system.under(None)._replace(stiffness=stiffness[None])
+    means = system.means._replace(stiffness=stiffness[None])
     factors = rise(members_only, means, system.intact, brittle=False)[0][0]
     return np.where(np.isnan(utilisation).any(axis=1), np.nan, factors)
 

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 from nnrel.core.arrays import Floats
-from nnrel.core.estimate import Estimate
-from nnrel.driver.check import StateCheck
 
 ONCE_FOR_A_LIFE = (
     "Loads, like all random values, are drawn once for a life. So the law of a load must be that of "
@@ -35,20 +33,3 @@ class Fragility:
     failure_probability: Floats
     low: Floats
     high: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Collapse:
-    """The chance of failure from `trials` draws. `chances` are the elements' own chances of being down."""
-
-    failure: Estimate
-    trials: int
-    evaluator: str
-    method: str
-    check: StateCheck | None
-    modes: list[Mode]
-    influence: dict[str, float]
-    fragility: Fragility | None
-    chances: Floats
-    assumptions: list[str]
-    loads_can_vanish: bool

@@ -107,7 +107,7 @@ class Problem:
 
     def demand_name(self, demand: int) -> str:
         cases = self.system.cases
-        return repr(cases[demand]) if 0 <= demand < len(cases) else "the permanent loads"
+        return repr(cases[demand]) if demand < len(cases) else "the permanent loads"
 
     def in_chunks(self, function: Callable[[slice], Floats], count: int) -> Floats:
         """The function's results for `count` states, a few at a time."""

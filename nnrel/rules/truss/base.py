@@ -68,7 +68,7 @@ class TrussRule(Rule):
 
     def carries_permanent_loads(self) -> bool:
         """Whether the intact truss does, at the means."""
-        means = self.system.under(None)
+        means = self.system.means
         alone = means._replace(loads=0 * means.loads, shares=0 * means.shares)
         return bool(self.least_limits(alone, self.system.intact)[0] > 0)
 

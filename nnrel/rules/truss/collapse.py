@@ -165,7 +165,7 @@ class CollapseRule(TrussRule):
         return self._analysis.limits(trials, working, enough).min(axis=1)
 
     def case_limits(self) -> Floats:
-        return self._analysis.limits(self.system.under(None), self.system.intact)[0, :-1]
+        return self._analysis.limits(self.system.means, self.system.intact)[0, :-1]
 
     def proven(self, orders: Ints, start: Ints, claimed: Ints, proof: object) -> Bools:
         return proofs.steps_proven(self.system, self.conditions, orders, start, claimed, proof)

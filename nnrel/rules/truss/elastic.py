@@ -47,11 +47,11 @@ class RisingRule(TrussRule):
         return rise(self.system, trials, working, self.brittle, enough or np.inf)[0].min(axis=1)
 
     def case_limits(self) -> Floats:
-        return rise(self.system, self.system.under(None), self.system.intact, self.brittle)[0][0]
+        return rise(self.system, self.system.means, self.system.intact, self.brittle)[0][0]
 
     def intact_events(self) -> list[list[tuple[float, int]]]:
         """For each case at the means, the load factor and the check of each event, in order."""
-        limits, steps = rise(self.system, self.system.under(None), self.system.intact, self.brittle)
+        limits, steps = rise(self.system, self.system.means, self.system.intact, self.brittle)
         return [sequences(steps, np.array([case]))[0] for case in range(limits.shape[1])]
 
     @np.errstate(invalid="ignore")
@@ -62,7 +62,7 @@ class RisingRule(TrussRule):
         infinite where there is no limit or no member, and all are minus infinity without an equilibrium.
         """
         system, parts = self.system, []
-        usual, members = allowed(system, system.under(None)), system.members
+        usual, members = allowed(system, system.means), system.members
         for _, trials, working in self.chunks(failed):
             demands = trials.demands(system.truss.load, system.has_permanent)
             values = checked(system, linear(system, working, trials.stiffness, demands))

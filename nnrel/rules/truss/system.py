@@ -110,7 +110,7 @@ class TrussSystem:
         self.shares = np.array(shares).reshape(len(self.cases), len(truss.loads))  # before the factors
         self.patterns, self.permanent_forces = written[:-1, self.free], written[-1, self.free]
 
-        self.means = means = self._trials(None)
+        self.means = means = self._trials(None)  # as one trial
         self.loads, self.permanent = means.loads[0].copy(), means.permanent[0].copy()
         at_rest = self.permanent_forces + self.gravity @ truss.values.weights()[0]
         self.has_permanent = bool(at_rest.any())
