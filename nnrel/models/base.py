@@ -82,10 +82,9 @@ class MorphologicalModel(nn.Module, ABC):
     def fit(self, steps: int | None = None, draw: int = 0, log: TrainingLog | None = None) -> Tensor:
         """Train the copies that need it for at most `steps` steps, and return `accuracy`."""
 
+    @abstractmethod
     def recover(self, draw: int) -> Retraining:
         """Retrain after `set_damage` as `fit` does, and say how that went."""
-        before = self.accuracy(draw)
-        return Retraining(before, self.fit(draw=draw), torch.zeros_like(before, dtype=torch.long))
 
     def follow(self, orders: Ints, start: Ints, adapts: bool) -> Course | None:
         """Take each copy through its whole order, from the damage `orders[copy, :start[copy]]` on.
@@ -141,9 +140,9 @@ class MorphologicalModel(nn.Module, ABC):
         element or -1. `synapses` lists pairs of units. `columns` names the first and the last column.
         """
 
+    @abstractmethod
     def learning_advice(self) -> str:
         """What a user can do when the intact model does not learn."""
-        return "Lower the threshold, or try a load further from the object's limit."
 
     def not_learnt(self, accuracy: Tensor) -> InputError:
         """The error for intact copies of which some are not operable."""
@@ -160,9 +159,9 @@ class MorphologicalModel(nn.Module, ABC):
             f"{self.learning_advice()} --evaluator sampled needs no model.",
         )
 
+    @abstractmethod
     def seconds_per_trial(self) -> float:
         """A rough figure for one CPU core. It rests on sizes alone, so that batches repeat."""
-        return 1e-10 * self.bytes_per_copy() * min(len(self.obj.elements), 100)
 
     def largest_batch(self, device: torch.device) -> int:
         """The most copies that it pays to hold at once, memory aside."""

@@ -140,9 +140,8 @@ class FaultyCopies(MorphologicalModel, ABC):
         if self._rows() is None:
             kept = self._injection().kept(self._intact[0], scattered=not compared)
             return task.tallied(kept, task.test, intact and intact(0))
-        return task.judged(
-            self._cohort(torch.arange(self.copies, device=self.failed.device)), task.tested, intact
-        )
+        every = torch.arange(self.copies, device=self.failed.device)
+        return task.judged(self._cohort(every), task.tested, intact)
 
     def _intact_answers(self, model: int) -> Tensor:
         """A model that was loaded from a file takes its sound weights as the intact ones."""

@@ -40,7 +40,6 @@ class Injection:
         self.weights = {name: weight.detach() for name, weight in self.network.named_parameters()}
         self.largest = task.largest.to(alive.device)
 
-    @torch.no_grad()
     def kept(self, intact: Tensor, scattered: bool) -> Iterator[Tensor]:
         """`Scorer.kept` for the test patterns, for one group of copies after another.
 

@@ -134,8 +134,3 @@ class Limits(NamedTuple):
 
     def of(self, copies: Tensor | slice) -> Self:
         return type(self)(self.memory, self.frozen[copies], self.largest[copies])
-
-    def stored(self, rows: Tensor) -> Tensor:
-        """The weights that the network uses. Training keeps finer ones, or small steps would vanish."""
-        coarse = self.memory.rounded(rows, self.largest)
-        return rows if coarse is rows else rows.where(self.frozen, coarse)

@@ -80,10 +80,6 @@ def fresh_row(obj: TorchObject, generator: torch.Generator) -> np.ndarray:
     return ensemble.row_of(network).numpy()
 
 
-def plain_module(obj: TorchObject) -> nn.Module:
-    return obj.damaged()
-
-
 def weights_file(module: nn.Module, ranges: Ranges, **facts: Any) -> bytes:
     """The module's `state_dict` in the safetensors format. Tied weights are written once for each name."""
     state = {name: value for name, value in module.state_dict().items() if isinstance(value, torch.Tensor)}

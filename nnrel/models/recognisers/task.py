@@ -45,8 +45,11 @@ class Cohort(NamedTuple):
         return type(self)(self.rows[copies], self.alive[copies], self.origin[copies], limits)
 
     def stored(self) -> Tensor:
-        """The weights in their number format."""
-        return self.rows if self.limits is None else self.limits.stored(self.rows)
+        """The weights that the network uses. Training keeps finer ones, or small steps would vanish."""
+        if self.limits is None:
+            return self.rows
+        coarse = self.limits.memory.rounded(self.rows, self.limits.largest)
+        return self.rows if coarse is self.rows else self.rows.where(self.limits.frozen, coarse)
 
 
 @dataclass(eq=False)

@@ -64,6 +64,24 @@ def test_pooling_in_another_layout_gives_the_same(monkeypatch):
     assert model.outcomes(False, 0).performance == pytest.approx(truth)
 
 
+class AddsInPlace(nn.Sequential):
+    def forward(self, x):
+        hidden = self[0](x)
+        hidden += self[1](x)
+        return self[2](hidden.relu())
+
+
+def test_copies_run_together_where_a_faulty_layer_is_added_in_place_to_an_intact_one():
+    torch.manual_seed(0)
+    module = AddsInPlace(nn.Linear(4, 5), nn.Linear(4, 5), nn.Linear(5, 3))
+    module[2].bias.data -= module(X).detach().mean(0)
+    model = model_of(from_torch(module, test=X), copies=5)
+    model.set_damage(torch.eye(10, dtype=torch.bool)[5:])
+    truth = [agreement(masked(module, {1: alive}), module) for alive in 1 - torch.eye(5)]
+    assert model.task.runs_batched
+    assert model.outcomes(False, 0).performance == pytest.approx(truth)
+
+
 def test_in_half_precision_only_faults_change_answers():
     torch.manual_seed(0)
     module = nn.Sequential(nn.Linear(4, 16), nn.ReLU(), nn.Linear(16, 50)).bfloat16()
