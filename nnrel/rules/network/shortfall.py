@@ -48,17 +48,9 @@ def transport_limit(network: Network) -> Limit:
 
 def _reached(network: Network) -> set[str]:
     """The nodes to which anything at all can flow."""
-    onward, shut = defaultdict(list), {name for name, node in network.nodes.items() if node.capacity == 0}
-    for link in network.links:
-        if link.capacity > 0:
-            onward[link.start].append(link.end)
-        if network.reverse_capacity(link) > 0:
-            onward[link.end].append(link.start)
-    reached, front = set[str](), {name for name, amount, _ in supplies(network) if amount > 0}
-    while front := front - reached - shut:
-        reached |= front
-        front = {name for node in front for name in onward[node]}
-    return reached
+    graph = flow_graph(network)
+    reached = MaxFlow(graph).reached(np.zeros(graph.elements, bool))
+    return {name for name, outlet in zip(network.node_names, graph.outlets, strict=True) if reached[outlet]}
 
 
 def _unreachable(network: Network) -> str:
