@@ -23,7 +23,6 @@ Found = TypeVar("Found")
 _most_trials: WeakKeyDictionary[Evaluator, int] = WeakKeyDictionary()
 """For an evaluator that has run out of memory in this process, the trials that it may hold at once."""
 
-
 Work = Callable[[Evaluator, Ints, Observer], AnyRecord]
 """Gives the record of a batch of trials. What it gives for a trial must not depend on the rest of the batch.
 

@@ -97,7 +97,7 @@ class Evaluator(ABC):
         self.size = len(obj.elements)
 
     @abstractmethod
-    def start(self, trials: Ints, *given: Observer | Conditions | None) -> Batch:
+    def start(self, trials: Ints, conditions: Conditions | None = None) -> Batch:
         """The trials with these numbers, intact, and each under its own `conditions` if there are any."""
 
     def counts(self, damage: "DamageStrategy") -> bool:

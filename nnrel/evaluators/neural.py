@@ -192,8 +192,7 @@ class Neural(Evaluator):
         return torch.cat(accuracies)
 
     @full_precision()
-    def start(self, trials: Ints, *given: Observer | Conditions | None) -> Batch:
-        conditions = given[-1] if given and isinstance(given[-1], Conditions) else None
+    def start(self, trials: Ints, conditions: Conditions | None = None) -> Batch:
         if conditions is not None and self.intact.takes_conditions:
             return self._under(trials, conditions)
         if conditions is not None:

@@ -54,8 +54,7 @@ class Sampled(Evaluator):
             )
         super().__init__(obj, settings, observer)
 
-    def start(self, trials: Ints, *given: Observer | Conditions | None) -> Batch:
-        conditions = given[-1] if given and isinstance(given[-1], Conditions) else None
+    def start(self, trials: Ints, conditions: Conditions | None = None) -> Batch:
         return RuleBatch(self.trial_rule(conditions), self.size)
 
     def batch_size(self) -> int:

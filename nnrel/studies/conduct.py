@@ -32,10 +32,16 @@ def _perform(command: Command, study: Study, labels: list[str], driver: Driver) 
     subject = (labels, study.objects) if command.several else study.objects
     with closing(driver), collected_warnings() as warnings:
         result = command.work(driver, *subject, study.options)
-    notes = [*result.assumptions, *assumptions(command.not_monotone, study.objects, driver)]
-    result = replace(result, subjects=result.subjects or tuple(study.objects))
-    result = replace(result, settings=study.stored_settings, warnings=tuple(warnings), devices=driver.devices)
-    return replace(result, stride=driver.stride, rule_calls=driver.rule_calls, assumptions=notes)
+    return replace(
+        result,
+        subjects=result.subjects or tuple(study.objects),
+        settings=study.stored_settings,
+        warnings=tuple(warnings),
+        stride=driver.stride,
+        rule_calls=driver.rule_calls,
+        assumptions=[*result.assumptions, *assumptions(command.not_monotone, study.objects, driver)],
+        devices=driver.devices,
+    )
 
 
 def conduct(
