@@ -60,7 +60,7 @@ def within_memory(
         part, count = left[: _most_trials.get(evaluator)], _Count()
         try:
             parts.append(work(evaluator, np.arange(part.start, part.stop), Observers([observer, count])))
-            observer.advance(len(part) - count.done)
+            observer.advance(round(len(part) - count.done, 6))  # Fractions of trials do not add up exactly.
             left = left[len(part) :]
             continue
         except Exception as error:

@@ -115,3 +115,16 @@ def test_a_long_run_is_announced_once_from_its_timed_batches(estimates):
 def test_the_estimate_for_a_search_counts_plans_that_share_a_task(estimates):
     said, seconds = estimates(nnrel.repair, guessed=1e-3, real=1, batch=16)
     assert float(said[-1].split()[4]) * 60 == pytest.approx(seconds - 3 * 256, rel=0.2)
+
+
+def test_work_that_reports_its_progress_in_fractions_is_not_finished_twice():
+    def in_tenths(evaluator, trials, observer) -> Trials:
+        for _ in range(10):
+            observer.advance(0.1)
+        return trials_under(RandomDamage(evaluator.obj, 0), evaluator, trials, observer)
+
+    progress, steps = Observer(), []
+    progress.advance = steps.append
+    driver = Driver(Settings(evaluator="sampled", trials=1), progress)
+    driver.map("", in_tenths, driver.evaluator(nnrel.load("bridge")))
+    assert [step for step in steps if step] == [0.1] * 10
