@@ -131,7 +131,7 @@ def plan_repairs(driver: Driver, obj: TechnicalObject, options: RepairOptions) -
 
     costs = Costs(histories, prices, count, exact_prices(scorer, prices))
     last = size if options.kind == "retrain" else min(int(np.count_nonzero(scorer.curve(()).p)) + 1, size)
-    effort = _effort(evaluator, counted=counter is not None)
+    effort = _effort(evaluator, counter is not None)
     scores, exhaustive = search(Space(size, options, most_repairs, costs), scorer.totals, effort, last)
     if not scores:
         depth = options.depth or 1
