@@ -32,7 +32,7 @@ class Lines(Observer):
     def _say(self, anyway: bool) -> None:
         if anyway or time.monotonic() - self._said > SECONDS_BETWEEN_LINES:
             self._said = time.monotonic()
-            logging.getLogger(__name__).info(f"{self._task}: {self._done:,.0f} of {self._total:,} trials")
+            logging.getLogger(__name__).info(f"{self._task}: {self._done:,.0f} of {self._total:,} done")
 
 
 class Bar(Observer):

@@ -187,8 +187,8 @@ def test_the_limit_of_a_summed_birnbaum_importance_is_one_that_some_object_reach
 def test_a_log_counts_the_states_that_were_judged(cli, no_figures, monkeypatch):
     monkeypatch.setattr("nnrel.report.progress.SECONDS_BETWEEN_LINES", -1)
     lines = cli("reliability", "cooling", "--evaluator", "sampled").err.splitlines()
-    first, second, third, *_ = (line for line in lines if line.endswith(" trials"))
-    assert [first, second] == [f"trying the intact object: {done} of 1 trials" for done in (0, 1)]
+    first, second, third, *_ = (line for line in lines if line.endswith(" done"))
+    assert [first, second] == [f"trying the intact object: {done} of 1 done" for done in (0, 1)]
     assert third.startswith("1 state(s) of damage judged; the next batch: 0 of ")
 
 
