@@ -138,9 +138,8 @@ def _panels(integrand: Callable[[float], float]) -> Floats:
     from scipy.integrate import quad
 
     breaks = (-6, -3, -1, 1, 3, 6, 10)
-    info = quad(integrand, *SEVERITY_SCORES, points=breaks, epsabs=0, epsrel=1e-10, limit=80, full_output=1)[
-        2
-    ]
+    found = quad(integrand, *SEVERITY_SCORES, points=breaks, epsabs=0, epsrel=1e-10, limit=80, full_output=1)
+    info = found[2]
     return np.append(np.sort(info["alist"][: info["last"]]), SEVERITY_SCORES[1])
 
 

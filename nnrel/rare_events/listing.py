@@ -86,9 +86,6 @@ def of_size(
             return Listed([], False)
         for rows in blocks(len(unsure), judge.size):
             fails[unsure[rows]] = judge.fails(_losses(boxes[unsure[rows]], width, elements, judge.size))
-        if width == 1:
-            found = np.sort(elements[boxes[unsure[fails[unsure]]]], axis=1).tolist()
-            last = bool(fails.all()) and len(boxes) == math.comb(len(elements), size)
-            return Listed(list(map(tuple, found)), True, last)
-        boxes = boxes[fails]
-    return Listed([], True)
+        fresh, boxes = boxes[unsure[fails[unsure]]], boxes[fails]
+    found = np.sort(elements[fresh], axis=1).tolist()
+    return Listed(list(map(tuple, found)), True, last=len(boxes) == math.comb(len(elements), size))

@@ -99,9 +99,7 @@ class Consequences:
         most = 8 * judge.effort if self.solver.asked == "exact" else max(judge.effort // 16, PLAIN_DRAWS)
         if len(uncertain) > MOST_ELEMENTS or 2 ** len(uncertain) > most or judge.varied:
             return None
-        if len(uncertain) and not self.exact:
-            return None
-        if self.solver.evaluator.neural:
+        if (len(uncertain) and not self.exact) or self.solver.evaluator.neural:
             return None
         left = lost = 0.0
         for rows in blocks(2 ** len(uncertain), max(judge.size, len(chances.weights))):
