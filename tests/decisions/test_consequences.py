@@ -191,3 +191,24 @@ def test_the_chance_alone_is_counted_or_drawn_and_needs_every_probability():
     bridge = nnrel.load("bridge")
     assert chance_of_failure(bridge, 0) is None
     assert chance_of_failure(bridge.replace(elements={"s-x": {"failure_probability": 0.1}}), 0) is None
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot carry its load")
+@pytest.mark.parametrize("evaluator", ["exact", "sampled"])
+def test_a_network_that_never_works_sheds_load_and_has_no_down_time(evaluator):
+    links = [("s", "t", 1), ("s", "t", 2)]
+    obj = nnrel.Network(links=links, sources=["s"], sinks=["t"], load=4, mttf=9, mttr=1)
+    result = nnrel.reliability(obj, evaluator=evaluator)
+    assert result.shed.value == pytest.approx(
+        4 - 0.9 * 3, abs=4 * (result.shed.value - result.shed.low) + 1e-12
+    )
+    assert (result.frequency.high, result.mean_down_time.note) == (0, "it never works")
+
+
+def test_exact_enumerates_a_repaired_object_for_its_frequency():
+    """Its states are too many for a quick enumeration. It fails as a second element goes down."""
+    times = {number: {"mttf": 99, "mttr": 1} for number in range(14)}
+    obj = nnrel.from_rule(lambda failed: len(failed) < 2, times, monotone=True)
+    result = nnrel.reliability(obj, evaluator="exact")
+    assert result.method == "enumeration"
+    assert result.frequency.value == pytest.approx(stats.binom.pmf(1, 14, 0.01) * 13 / 99, rel=1e-12)
