@@ -1,6 +1,7 @@
 """Load stabilisation: after each failure, the highest load at which the power index still holds."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -183,10 +184,7 @@ def _first_holding(holds: Callable[[int], bool], rung: int, rungs: int, monotone
         if rung == rungs - 1:
             return None
         fails, rung, stride = rung, min(rung + stride, rungs - 1), 2 * stride
-    while rung - fails > 1:
-        middle = (fails + rung) // 2
-        fails, rung = (fails, middle) if holds(middle) else (middle, rung)
-    return rung
+    return rung - bisect_left(range(rung - 1, fails, -1), True, key=lambda higher: not holds(higher))
 
 
 def stabilise_load(driver: Driver, obj: TechnicalObject, options: StabiliseOptions) -> Stabilisation:
