@@ -11,9 +11,9 @@ from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError
 from nnrel.core.result import StudyResult
 from nnrel.core.settings import require
-from nnrel.counting import Counter, require_countable
+from nnrel.counting import Counter
 from nnrel.counting.base import survival
-from nnrel.damage import DamageStrategy, RandomDamage, damage_for
+from nnrel.damage import DamageStrategy, damage_for
 from nnrel.damage.strategy import WorstCut
 from nnrel.driver import sparse
 from nnrel.driver.check import Check, check_of
@@ -22,12 +22,11 @@ from nnrel.driver.outcomes import Aiming
 from nnrel.driver.precision import Sample, until_precise, with_fine_stride
 from nnrel.driver.recovery import Recovery
 from nnrel.driver.trials import Trials
-from nnrel.evaluators import Evaluator
+from nnrel.evaluators import Evaluator, require_feasible
 from nnrel.indices.curve import Curve
 from nnrel.indices.estimates import Indices
 from nnrel.indices.sampling import Sampling
 from nnrel.objects import TechnicalObject
-from nnrel.rules import rule_for
 
 BETWEEN_TESTS = (
     "The network is tested only at the counts of failures in the curve. A trial is taken to fail midway "
@@ -150,10 +149,9 @@ def run_with_sampling(
 
 def damage_to(driver: Driver, obj: TechnicalObject, order: str, failed: Sequence[int] = ()) -> DamageStrategy:
     """Bad damage and a hopeless count are refused before a model is trained or a state is solved."""
-    damage = damage_for(obj, driver.settings.seed, order)
-    if driver.settings.evaluator == "exact" and obj.has_rule and type(damage) is RandomDamage:
-        require_countable(obj, rule_for(obj), len({*damage.head, *failed}))
-    return damage.after(failed)
+    damage = damage_for(obj, driver.settings.seed, order).after(failed)
+    require_feasible(driver.settings, damage)
+    return damage
 
 
 def run_object(

@@ -7,10 +7,11 @@ from pkgutil import resolve_name
 
 from nnrel.core.observer import SILENT, Observer
 from nnrel.core.settings import Settings
+from nnrel.damage import DamageStrategy
 from nnrel.evaluators.base import Batch, Evaluator
 from nnrel.objects import TechnicalObject
 
-__all__ = ["Batch", "Evaluator", "evaluator_for", "rule_first", "with_evaluator"]
+__all__ = ["Batch", "Evaluator", "evaluator_for", "require_feasible", "rule_first", "with_evaluator"]
 
 EVALUATORS = {  # by name, so that only a neural run imports torch
     "neural": "nnrel.evaluators.neural:Neural",
@@ -37,6 +38,12 @@ def rule_first(settings: Settings, obj: TechnicalObject) -> str:
     if settings.evaluator != "auto":
         return settings.evaluator
     return "sampled" if obj.has_rule else "neural"
+
+
+def require_feasible(settings: Settings, damage: DamageStrategy) -> None:
+    """An evaluator that the user has named may refuse this damage at once."""
+    if settings.evaluator != "auto":
+        resolve_name(EVALUATORS[settings.evaluator]).require_feasible(damage)
 
 
 def evaluator_for(obj: TechnicalObject, settings: Settings, observer: Observer = SILENT) -> Evaluator:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -17,14 +17,12 @@ from nnrel.core.losses import Loss
 from nnrel.core.observer import Observer
 from nnrel.core.settings import Settings
 from nnrel.core.verdicts import Course, Outcomes
+from nnrel.counting import Counter
+from nnrel.damage import DamageStrategy
 from nnrel.indices.sampling import INDEPENDENT, Sampling
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule, rule_for, rule_under
 from nnrel.rules.remembered import remembered
-
-if TYPE_CHECKING:
-    from nnrel.counting import Counter
-    from nnrel.damage import DamageStrategy
 
 
 class Reading(NamedTuple):
@@ -96,15 +94,19 @@ class Evaluator(ABC):
         self.settings = settings
         self.size = len(obj.elements)
 
+    @classmethod  # noqa: B027 (Most evaluators take any damage.)
+    def require_feasible(cls, damage: DamageStrategy) -> None:
+        """Refuse hopeless work before a model is trained or a state is solved."""
+
     @abstractmethod
     def start(self, trials: Ints, conditions: Conditions | None = None) -> Batch:
         """The trials with these numbers, intact, and each under its own `conditions` if there are any."""
 
-    def counts(self, damage: "DamageStrategy") -> bool:
+    def counts(self, damage: DamageStrategy) -> bool:
         """Whether it counts this damage exactly. It may still find the object too large."""
         return False
 
-    def counter(self, damage: "DamageStrategy") -> "Counter | None":
+    def counter(self, damage: DamageStrategy) -> Counter | None:
         """What counts this damage exactly, or None if this evaluator must run trials."""
         return None
 

@@ -4,16 +4,22 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from nnrel.core.errors import InputError, warn
-from nnrel.counting import Counter, counter_for
+from nnrel.counting import Counter, counter_for, require_countable
 from nnrel.counting.tiers import TierCounter, Tiers, is_uniform
-from nnrel.damage import DamageStrategy
+from nnrel.damage import DamageStrategy, RandomDamage
 from nnrel.evaluators.sampled import Sampled
+from nnrel.rules import rule_for
 
 
 class Exact(Sampled):
     """Counts the damage that can be counted. Trials under any other go to the object's rule."""
 
     name = "exact"
+
+    @classmethod
+    def require_feasible(cls, damage: DamageStrategy) -> None:
+        if damage.obj.has_rule and type(damage) is RandomDamage:
+            require_countable(damage.obj, rule_for(damage.obj), len({*damage.head, *damage.failed}))
 
     @cached_property
     def _uniform(self) -> Counter:

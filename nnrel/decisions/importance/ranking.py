@@ -10,8 +10,8 @@ from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
-from nnrel.counting import Enumeration, require_countable
-from nnrel.damage import DamageStrategy, RandomDamage, damage_for
+from nnrel.counting import Enumeration
+from nnrel.damage import DamageStrategy, damage_for
 from nnrel.decisions.importance import orders
 from nnrel.decisions.importance.measures import exactly, measures, summed
 from nnrel.decisions.reliability.assessment import AT_THE_MEANS, assumptions, exact_failure, sampled_failure
@@ -21,6 +21,7 @@ from nnrel.driver.check import Check, check_of
 from nnrel.driver.dispatch import duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Aiming
+from nnrel.driver.run import damage_to
 from nnrel.driver.trials import Trials, trials_under
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
@@ -28,7 +29,6 @@ from nnrel.rare_events.influence import Influence, exact_influence, exact_shares
 from nnrel.rare_events.judge import JudgedRule
 from nnrel.rare_events.pairs import PairedDraws
 from nnrel.rare_events.sampler import USUAL_PRECISION
-from nnrel.rules import rule_for
 
 LARGE_RECOGNISER, MOST_SECONDS = 1000, 300
 """A recogniser with more elements is refused, if trying each of them would take longer."""
@@ -116,11 +116,12 @@ class _Contributions(NamedTuple):
     by_type: Floats
 
 
-def _histories(driver: Driver, evaluator: Evaluator, solver: Solver | None) -> _Histories:
+def _histories(
+    driver: Driver, evaluator: Evaluator, damage: DamageStrategy, solver: Solver | None
+) -> _Histories:
     if solver and solver.diagram and evaluator.monotone:
         alone = solver.diagram.birnbaum(np.zeros(evaluator.size))
         return _Histories(np.flatnonzero(alone > 0.5), shares=exact_shares(solver.diagram, evaluator.size))
-    damage = RandomDamage(evaluator.obj, driver.settings.seed)
     if solver and solver.diagram:
         fatal = Enumeration(JudgedRule(solver.judge), evaluator.size).fatal()
     elif counter := evaluator.counter(damage):
@@ -207,8 +208,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
     With no probabilities there is no solver, and all measures come from damage orders.
     """
     damage, solver = damage_for(obj, driver.settings.seed, order), None
-    if driver.settings.evaluator == "exact" and obj.has_rule:
-        require_countable(obj, rule_for(obj))
+    at_random = damage_to(driver, obj, "random")
     if given.any_for(obj):
         solver = Solver(driver, obj, given)
         solver.solve(needs_diagram=True)
@@ -228,7 +228,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
         else:
             warn(caveat)
     runs, counted = _under_order(driver, evaluator, damage, order)
-    found = _histories(driver, evaluator, solver)
+    found = _histories(driver, evaluator, at_random, solver)
     runs += [found.run] if found.run else []  # the first gives the shares
     contributions = _from_solver(solver, types) if solver else _from_histories(found, evaluator, types)
 
