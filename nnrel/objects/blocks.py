@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from nnrel.core.errors import InputError, KeyPath, few, warn
 from nnrel.core.settings import require_choice
+from nnrel.core.walks import bottom_up
 from nnrel.objects.base import Traits
 from nnrel.objects.keys import BlocksKeys
 from nnrel.objects.logic import Gate, LogicObject
@@ -70,6 +71,10 @@ class Block(Traits):
             yield from child.leaves()
 
 
+Mention = tuple[str, Block, str | None]
+"""An element's id, its block, and the named block that lists it, if any."""
+
+
 class Blocks(LogicObject):
     """A tree of `series`, `parallel` and `at_least` gates. A repeated name is one element.
 
@@ -120,48 +125,40 @@ class Blocks(LogicObject):
                     "Use the Open-PSA file that it came from, or correct the probability and this time.",
                     path=("evaluated_at", id),
                 )
-        used = dict.fromkeys(self._reached[1])
+        used = set(self._reached[1])
         if idle := [name for name in self.named if name not in used]:
-            self._follow(((name, Block(id=name)) for name in idle), used)  # They may hold a loop.
+            self._follow((name, Block(id=name)) for name in idle)  # They may hold a loop.
             warn(
                 f"`structure` does not lead to the named block(s) {few([repr(name) for name in idle], 5)}, "
                 "which play no part. Check the spelling: any other name is taken for an element."
             )
 
-    def _follow(
-        self, start: Iterator[tuple[str, Block]], done: dict[str, None]
-    ) -> list[tuple[str, Block, str | None]]:
-        """The elements met depth first, each with the named block that lists it.
+    def _follow(self, start: Iterable[tuple[str, Block]]) -> tuple[list[Mention], list[str]]:
+        """The elements met depth first, and the named blocks, each after those that it uses."""
+        found: list[Mention] = []
 
-        `done` gains each named block after those that it uses.
-        """
-        found = []
-        trail: dict[str | None, Iterator[tuple[str, Block]]] = {None: start}
-        while trail:
-            owner, rest = trail.popitem()
-            for id, leaf in rest:
+        def names(leaves: Iterable[tuple[str, Block]], owner: str | None) -> Iterator[str]:
+            for id, leaf in leaves:
                 if id not in self.named:
                     found.append((id, leaf, owner))
                 elif leaf.has_traits:
                     cause = f"{id!r} is a named block, which has no type, life, cost or probability"
                     raise InputError(cause, "Move it to an element, or rename one.", path=_place(owner))
-                elif id == owner or id in trail:
-                    names = [name for name in (*trail, owner) if name]
-                    raise contains_itself("block", names[names.index(id) :], path=_place(owner))
-                elif id not in done:
-                    trail |= {owner: rest, id: self.named[id].leaves()}
-                    break
-            else:
-                if owner is not None:
-                    done[owner] = None
-        return found
+                else:
+                    yield id
+
+        return found, bottom_up(
+            names(start, None),
+            lambda name: names(self.named[name].leaves(), name),
+            lambda loop: contains_itself("block", loop, path=_place(loop[-1])),
+        )
 
     @cached_property
     def _reached(self) -> tuple[dict[str, Block], list[str]]:
         """The elements by id, and the named blocks in use, each after those that it uses."""
         members: dict[str, Block] = {}
-        used: dict[str, None] = {}
-        for id, leaf, owner in self._follow(self.structure.leaves(), used):
+        mentions, used = self._follow(self.structure.leaves())
+        for id, leaf, owner in mentions:
             if id not in members or not members[id].has_traits:
                 members[id] = leaf
             elif leaf.has_traits and leaf != members[id]:
@@ -169,7 +166,7 @@ class Blocks(LogicObject):
                 raise InputError(
                     cause, "Describe it once and use the bare name elsewhere.", path=_place(owner)
                 )
-        return members, list(used)
+        return members, used
 
     def _members(self) -> Iterable[tuple[str, Traits]]:
         return self._reached[0].items()

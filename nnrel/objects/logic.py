@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from nnrel.core.walks import bottom_up
 from nnrel.objects.base import TechnicalObject
 from nnrel.objects.kind import Kind
 
@@ -27,27 +28,13 @@ class Gate:
         """How many children may fail while the gate holds."""
         return len(self.children) - self.need
 
-    def walk(self) -> "Iterator[Gate | int]":
-        """Depth first: each gate once, after its children, and an element for each place that it has."""
-        seen, stack = {self}, [(self, iter(self.children))]
-        while stack:
-            for child in stack[-1][1]:
-                if not isinstance(child, Gate):
-                    yield child
-                elif child not in seen:
-                    seen.add(child)
-                    stack.append((child, iter(child.children)))
-                    break
-            else:
-                yield stack.pop()[0]
-
     def gates(self) -> "list[Gate]":
         """Each gate once, after all those below it. This one is the last."""
-        return [node for node in self.walk() if isinstance(node, Gate)]
+        return bottom_up([self], lambda gate: [child for child in gate.children if isinstance(child, Gate)])
 
     def leaves(self) -> Iterator[int]:
         """The elements, once for each gate's mention of them."""
-        return (node for node in self.walk() if not isinstance(node, Gate))
+        return (child for gate in self.gates() for child in gate.children if not isinstance(child, Gate))
 
     def __repr__(self) -> str:
         return f"<Gate {self.label!r}: {self.need} of {len(self.children)}>"

@@ -86,4 +86,4 @@ def test_the_deepest_tree_allowed_round_trips(ending, tmp_path):
     (tmp_path / "deep.json").write_text(nested_gates(MOST_DEPTH // 2 - 1))
     blocks = load(tmp_path / "deep.json")
     save_object(blocks, tmp_path / f"copy{ending}")
-    assert list(load(tmp_path / f"copy{ending}").tree().leaves()) == [0] * 99 + [1]
+    assert list(load(tmp_path / f"copy{ending}").tree().leaves()) == [0, 1] + [0] * 98

@@ -1,12 +1,13 @@
 """The definitions in Open-PSA files, and what each reference in them means."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from nnrel.core.errors import InputError, placed, suggest
+from nnrel.core.walks import bottom_up
 from nnrel.files.xml_tree import parse_xml
 from nnrel.objects.blocks import contains_itself
 
@@ -210,18 +211,11 @@ class Model:
 
     def below(self, starts: Iterable[Definition], kind: str) -> list[Definition]:
         """The `starts` and all definitions of this kind that they lead to, each after those that it uses."""
-        done: dict[Definition, None] = {}
-        trail: dict[Definition | None, Iterator[Definition]] = {None: iter(starts)}
-        while trail:
-            owner, rest = trail.popitem()
-            for each in rest:
-                if each is owner or each in trail:
-                    names = [step.id for step in (*trail, owner) if step and step.kind == kind]
-                    raise contains_itself(kind, names[names.index(each.id) :], **self.place(each.element))
-                if each not in done:
-                    trail |= {owner: rest, each: (used for used in self.used_by(each) if used.kind == kind)}
-                    break
-            else:
-                if owner is not None:
-                    done[owner] = None
-        return list(done)
+
+        def parts(owner: Definition) -> list[Definition]:
+            return [used for used in self.used_by(owner) if used.kind == kind]
+
+        def refusal(loop: list[Definition]) -> InputError:
+            return contains_itself(kind, [each.id for each in loop], **self.place(loop[0].element))
+
+        return bottom_up(starts, parts, refusal)
