@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.pages import module_of
+from nnrel.report.page import PageWords
 from nnrel.report.words.objects import assumed, described, operable
 
 WARNING = "warning: "
@@ -51,9 +51,8 @@ def about(obj: TechnicalObject) -> list[Section]:
     return [Section(heading, [("", line) for line in lines]) for heading, lines in parts.items() if lines]
 
 
-def explanation(command: str, record: Json, objects: Sequence[TechnicalObject]) -> list[Section]:
+def explanation(words: PageWords, record: Json, objects: Sequence[TechnicalObject]) -> list[Section]:
     """`record` is the result's JSON, with the study's `settings` where they are known."""
-    words = module_of(command).words(record, objects)
     taken = _points(objects, [assumed(obj) for obj in objects])
     taken += [("", line) for line in words.assumed]
     studied = _points(objects, [[described(obj), operable(obj, record)] for obj in objects])

@@ -1,7 +1,6 @@
 """A study's method in words: how the damage comes, who gives the verdicts, and what the check is."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from nnrel.core.errors import few
 from nnrel.core.observer import SURVIVORS
@@ -9,6 +8,7 @@ from nnrel.core.result import Json
 from nnrel.core.settings import listed
 from nnrel.damage import STRATEGIES
 from nnrel.objects import TechnicalObject
+from nnrel.report.page import PageWords
 
 ALL_OR_NOTHING = "An element works fully or not at all, and no failure causes another."
 BY_CHANCE = "Each element is down with its own probability, independently of the others."
@@ -25,14 +25,6 @@ MODELS = {
     "equilibrium": " The equilibrium model must balance the load with the neurons that are left. It is a "
     "convex solver in the form of a network.",
 }
-
-
-class PageWords(NamedTuple):
-    """What a page says beside its figures: its terms, what it takes for granted, and its method."""
-
-    terms: Mapping[str, str]
-    assumed: Sequence[str] = ()
-    method: Sequence[tuple[str, str]] = ()
 
 
 def order_of(record: Json) -> str:

@@ -62,7 +62,7 @@ def html(result: Result) -> str:
         page=page,
         tables=[table for table in page.tables if table.terminal and table.rows] or page.main_first[:1],
         warnings=warnings_of(result.warnings, result.subjects),
-        sections=explanation(result.command, record, result.subjects),
+        sections=explanation(page.words, record, result.subjects),
         most_rows=MOST_ROWS,
     )
 

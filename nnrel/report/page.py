@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from nnrel.core.estimate import Estimate, digits_apart
 
@@ -36,6 +36,14 @@ class Chart:
     size: tuple[float, float] = (7.0, 4.2)  # inches
 
 
+class PageWords(NamedTuple):
+    """What a page says beside its figures: its terms, what it takes for granted, and its method."""
+
+    terms: Mapping[str, str]
+    assumed: Sequence[str] = ()
+    method: Sequence[tuple[str, str]] = ()
+
+
 @dataclass(frozen=True)
 class Page:
     """`answer` is the result in a sentence. `series` are TensorBoard scalars against 0, 1, 2, ...
@@ -52,6 +60,7 @@ class Page:
     series: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     main: str = ""
+    words: PageWords = field(default_factory=lambda: PageWords({}))
     runs: Mapping[str, Mapping[str, Mapping[int, float | None]]] = field(default_factory=dict)
 
     @property

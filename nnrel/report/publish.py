@@ -60,7 +60,7 @@ def publish(
         record=record,
         figures=figures,
         warnings=warnings_of(record.get("warnings", ()), objects),
-        sections=explanation(record["command"], record, objects),
+        sections=explanation(page.words, record, objects),
         most_rows=MOST_ROWS,
     )
     write_atomically(folder / "report.html", html.encode())

@@ -11,6 +11,7 @@ from matplotlib.colors import to_rgba
 import nnrel
 from nnrel.report.drawings import draw_object, marked_chart
 from nnrel.report.explanation import explanation
+from nnrel.report.methods import of_study
 from nnrel.report.page import Chart
 from nnrel.report.style import COLOURS, figure_of
 from nnrel.report.words.objects import assumed, operable
@@ -76,10 +77,12 @@ def test_the_assumptions_follow_the_object_and_the_settings():
     assert "Joints are pins" in assumed(nnrel.load("bar-25"))[0]
     record = {"evaluator": "neural", "trials": 8, "seed": 0}
     for retrain, said in (("never", "never retrained"), ("each", "is retrained on each damage")):
-        sections = explanation("run", record | {"settings": {"retrain": retrain}}, [line])
+        sections = explanation(
+            of_study(record | {"settings": {"retrain": retrain}}, [line], {}), record, [line]
+        )
         assert said in str(sections)
         assert "The check" in str(sections)
-    assert "there is no check" in str(explanation("run", record, [nnrel.load("recogniser-kohonen")]))
+    assert "there is no check" in str(of_study(record, [nnrel.load("recogniser-kohonen")], {}))
 
 
 def test_a_large_network_names_its_terminals_and_critical_links_without_overlap():

@@ -1,4 +1,4 @@
-"""One module per command. Its `page` and its `words` each take the result and the objects.
+"""One module per command. Its function `page` takes the result and the objects.
 
 A page is made from the result's JSON, so that a stored run can be presented again. Page modules import
 matplotlib only inside `draw` functions.
@@ -8,7 +8,6 @@ import importlib
 import pkgutil
 from collections.abc import Sequence
 from dataclasses import replace
-from types import ModuleType
 
 from nnrel.core.errors import InputError
 from nnrel.core.result import Json, Result, plain
@@ -16,15 +15,14 @@ from nnrel.objects import TechnicalObject
 from nnrel.report.page import Page
 
 
-def module_of(command: str) -> ModuleType:
+def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if command not in {module.name for module in pkgutil.iter_modules(__path__)}:
         raise InputError(f"unknown kind of result {command!r}", "Upgrade nnrel to the version that made it.")
-    return importlib.import_module(f"{__name__}.{command}")
-
-
-def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> Page:
     result = result | result.get("shown", {})
-    page = module_of(command).page(result, objects)
+    module = importlib.import_module(f"{__name__}.{command}")
+    page = module.page(result, objects)
+    if hasattr(module, "words"):
+        page = replace(page, words=module.words(result, objects))
     calls = (
         [f"The rule was called {count:,} time(s)."] if (count := result.get("rule_calls")) is not None else []
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study, order_of, trials_differ, unusual_damage, worst_cut
+from nnrel.report.methods import of_study, order_of, trials_differ, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, error_bars, name_rows, short_names
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
@@ -21,6 +21,8 @@ from nnrel.report.trials import (
     draw_by_share,
     method,
 )
+
+APART = "The 95 % interval of the difference leaves out 0. The number of pairs is not allowed for."
 
 
 def _draw_ranking(figure: Figure, variants: Sequence[Json], index: str) -> None:
@@ -120,9 +122,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         runs=curve_runs(dict(zip(short_names(list(curves)), curves.values(), strict=True))),
         series={f"P/{name}": curve["p"] for name, curve in curves.items() if "n" not in curve},
         metrics={f"{index}/{variant['object']}": variant["indices"][index]["value"] for variant in variants},
+        words=of_study(result, objects, CURVE | POWER | OTHER_INDICES | {"Told apart": APART}),
     )
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    apart = "The 95 % interval of the difference leaves out 0. The number of pairs is not allowed for."
-    return of_study(result, objects, CURVE | POWER | OTHER_INDICES | {"Told apart": apart})

@@ -8,8 +8,8 @@ from nnrel.core.errors import few
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import marked_chart, object_chart
-from nnrel.report.methods import PageWords, of_study, trials_differ, unusual_damage
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.methods import of_study, trials_differ, unusual_damage
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import COLOURS, GREY, PALE, error_bars, name_rows, plain_log_axis
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
 from nnrel.report.trials import (
@@ -196,6 +196,29 @@ def _notes(result: Json, given: TechnicalObject, design: TechnicalObject) -> lis
     return notes + unusual_damage(result)
 
 
+AGREEMENT = {"worst-loss": SAME_PERFORMANCE, "reliability": "states in which the two give the same verdict."}
+PROOF = (
+    "The design and the given object are scored alike, on trials that played no part in the search. The "
+    "design is returned only if the interval of its gain lies above 0. The other two goals get fewer trials, "
+    "by the object's own rule where it has one."
+)
+
+
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    terms = {
+        **CURVE,
+        **POWER,
+        "Worst loss": "The least performance after the loss of any one element. "
+        + performance_of(objects[0])[1],
+        "Chance of failure": "The probability that the object is not operable, from its elements' "
+        "probabilities and its random values.",
+        "Gain": "By how much the design is better. For the chance of failure, it is by how much that falls.",
+    }
+    agreement = AGREEMENT.get(result["goal"], "trials that stop at the same failure under both.")
+    said = of_study(result, objects, terms, agreement=agreement)
+    return said._replace(method=[("The proof", PROOF), *said.method])
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     scores = {name: score for name, score in result["goals"].items() if score["evaluator"]}
     charts, curves = [_change_chart(result["changes"], objects)], {}
@@ -225,27 +248,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             for name, score in scores.items()
             for key in ("before", "after", "gain")
         },
+        words=_words(result, objects),
     )
-
-
-AGREEMENT = {"worst-loss": SAME_PERFORMANCE, "reliability": "states in which the two give the same verdict."}
-PROOF = (
-    "The design and the given object are scored alike, on trials that played no part in the search. The "
-    "design is returned only if the interval of its gain lies above 0. The other two goals get fewer trials, "
-    "by the object's own rule where it has one."
-)
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    terms = {
-        **CURVE,
-        **POWER,
-        "Worst loss": "The least performance after the loss of any one element. "
-        + performance_of(objects[0])[1],
-        "Chance of failure": "The probability that the object is not operable, from its elements' "
-        "probabilities and its random values.",
-        "Gain": "By how much the design is better. For the chance of failure, it is by how much that falls.",
-    }
-    agreement = AGREEMENT.get(result["goal"], "trials that stop at the same failure under both.")
-    said = of_study(result, objects, terms, agreement=agreement)
-    return said._replace(method=[("The proof", PROOF), *said.method])

@@ -6,12 +6,19 @@ from functools import partial
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table, ends
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table, ends
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import shortened
 
 MOST_BARS = 25
+
+TERMS = {
+    "Entropy": "H = −Σ P log₂ P over the condition states, in bits. It is 0 once the state is certain, "
+    "and largest when all are equally likely.",
+    "Partial uncertainty": "One state's term of that sum.",
+    "Information": "H times the number of independent signals of defects.",
+}
+ASSUMED = ["The states exclude each other, and the signals of defects are independent."]
 
 
 def _draw(terms: list[Json], figure: Figure) -> None:
@@ -63,16 +70,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         notes=notes,
         metrics={f"entropy/{key}": result[key] for key in ("entropy", "information")},
+        words=PageWords(TERMS, ASSUMED),
     )
-
-
-TERMS = {
-    "Entropy": "H = −Σ P log₂ P over the condition states, in bits. It is 0 once the state is certain, "
-    "and largest when all are equally likely.",
-    "Partial uncertainty": "One state's term of that sum.",
-    "Information": "H times the number of independent signals of defects.",
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(TERMS, ["The states exclude each other, and the signals of defects are independent."])

@@ -12,8 +12,8 @@ from nnrel.core.errors import few
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import SAME_STEP, PageWords, damage_words, of_study
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.methods import SAME_STEP, damage_words, of_study
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import GREY, plain_log_axis, shortened
 from nnrel.report.terms import DEGREE, LIVES
 from nnrel.report.trials import agreement, band, check_table, method
@@ -124,6 +124,36 @@ def _answer(lives: Sequence[Json]) -> str:
     return answer + _beta_span(best) + agreement(best["check"])
 
 
+TERMS = {
+    "Reliability": "The chance that the object is still operable at that time. Time is in the unit of its "
+    "life laws or rates of corrosion.",
+    "Index": "The power index of what is left: about the share of its surviving elements that the object "
+    "can still lose, and 0 once it has stopped. The mean index is its average over the times shown.",
+    "Entropy": "How unlike the elements' wear is, in bits. Wear is age over life, sorted into bands.",
+}
+BETA = {
+    "β": "The reliability index: a standard normal variable falls below -β with the chance of failure. For a "
+    "truss with random values, further draws that are aimed at its failures give that chance."
+}
+CORROSION = (
+    "Members lose their sections at steady rates, and their wear is at least the share lost. A truss that "
+    "has failed is taken to stay failed."
+)
+
+
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    degree = {} if result["design_probability"] is None else {"Survivability degree": DEGREE} | LIVES
+    if not any(life.get("beta") for life in result["objects"]):
+        return of_study(result | {"ageing": True}, objects, TERMS | degree)
+    damage = [damage_words("ageing")] * any(
+        element.life is not None for obj in objects for element in obj.elements
+    )
+    corrodes = any(obj.corrodes for obj in objects)
+    damage += [CORROSION] * corrodes
+    same = "trials that end at the same time under both." if corrodes else SAME_STEP
+    return of_study(result | {"ageing": True}, objects, TERMS | degree | BETA, damage=damage, agreement=same)
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     lives, designed = result["objects"], result["design_probability"] is not None
     keys, several = list(LABELS)[: 3 + designed], len(lives) > 1
@@ -188,34 +218,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         },
         main="forecast",
         metrics={f"{key}/{life['object']}": life[key]["value"] for life in lives for key in figures},
+        words=_words(result, objects),
     )
-
-
-TERMS = {
-    "Reliability": "The chance that the object is still operable at that time. Time is in the unit of its "
-    "life laws or rates of corrosion.",
-    "Index": "The power index of what is left: about the share of its surviving elements that the object "
-    "can still lose, and 0 once it has stopped. The mean index is its average over the times shown.",
-    "Entropy": "How unlike the elements' wear is, in bits. Wear is age over life, sorted into bands.",
-}
-BETA = {
-    "β": "The reliability index: a standard normal variable falls below -β with the chance of failure. For a "
-    "truss with random values, further draws that are aimed at its failures give that chance."
-}
-CORROSION = (
-    "Members lose their sections at steady rates, and their wear is at least the share lost. A truss that "
-    "has failed is taken to stay failed."
-)
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    degree = {} if result["design_probability"] is None else {"Survivability degree": DEGREE} | LIVES
-    if not any(life.get("beta") for life in result["objects"]):
-        return of_study(result | {"ageing": True}, objects, TERMS | degree)
-    damage = [damage_words("ageing")] * any(
-        element.life is not None for obj in objects for element in obj.elements
-    )
-    corrodes = any(obj.corrodes for obj in objects)
-    damage += [CORROSION] * corrodes
-    same = "trials that end at the same time under both." if corrodes else SAME_STEP
-    return of_study(result | {"ageing": True}, objects, TERMS | degree | BETA, damage=damage, agreement=same)

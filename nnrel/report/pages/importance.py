@@ -13,13 +13,12 @@ from nnrel.report.drawings import draw_object
 from nnrel.report.methods import (
     BY_CHANCE,
     HISTORY,
-    PageWords,
     damage_words,
     of_study,
     order_of,
     unusual_damage,
 )
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import COLOURS, error_bars, name_rows
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, at_load, check_metrics, check_table, method, ranged
@@ -98,6 +97,30 @@ def _by_type(result: Json, labels: dict[str, str]) -> tuple[list[Table], list[Ch
     return [table], [Chart("types", f"Importance summed by {word}.", draw, (7, 1.5 + 0.24 * len(shown)))]
 
 
+TERMS = {
+    "Barlow–Proschan": "The share of histories of failure in which this element's failure is the one "
+    "that stops the object.",
+    "Birnbaum": "The chance that the other elements are in a state in which this one decides whether the "
+    "object works. “At p” means that each works with the probability p.",
+    "Criticality": "The share by which the object's chance of failure would fall if this element never "
+    "failed.",
+    "Achievement worth": "How many times likelier the object is to fail with this element down.",
+    "Reduction worth": "How many times less likely it is to fail if this element never does.",
+    "Fatal alone": "A single point of failure: the loss of this element alone stops the object.",
+}
+
+
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    order = order_of(result)
+    terms = TERMS | CURVE | POWER if result.get("check") and order == "random" else TERMS
+    damage = [
+        f"For Barlow–Proschan importance: {damage_words(order)}",
+        f"For the other measures: {BY_CHANCE}",
+    ]
+    states = " For probabilities that differ, random states are drawn too." * (result["reliability"] is None)
+    return of_study(result, objects, terms, damage=damage, trial=("trials", HISTORY + states))
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     elements, single, check = result["elements"], result["single_points_of_failure"], result["check"]
     first, alone, key = elements[0], set(single), result.get("ranked_by", "barlow_proschan")
@@ -167,28 +190,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series={f"by_rank/{name}": [element[name] for element in elements] for name in panels},
         metrics={"importance/highest": first[key], "importance/single_points": len(single)}
         | check_metrics(check),
+        words=_words(result, objects),
     )
-
-
-TERMS = {
-    "Barlow–Proschan": "The share of histories of failure in which this element's failure is the one "
-    "that stops the object.",
-    "Birnbaum": "The chance that the other elements are in a state in which this one decides whether the "
-    "object works. “At p” means that each works with the probability p.",
-    "Criticality": "The share by which the object's chance of failure would fall if this element never "
-    "failed.",
-    "Achievement worth": "How many times likelier the object is to fail with this element down.",
-    "Reduction worth": "How many times less likely it is to fail if this element never does.",
-    "Fatal alone": "A single point of failure: the loss of this element alone stops the object.",
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    order = order_of(result)
-    terms = TERMS | CURVE | POWER if result.get("check") and order == "random" else TERMS
-    damage = [
-        f"For Barlow–Proschan importance: {damage_words(order)}",
-        f"For the other measures: {BY_CHANCE}",
-    ]
-    states = " For probabilities that differ, random states are drawn too." * (result["reliability"] is None)
-    return of_study(result, objects, terms, damage=damage, trial=("trials", HISTORY + states))

@@ -6,8 +6,8 @@ from functools import partial
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects.logic import LogicObject
-from nnrel.report.methods import PageWords, damage_words, severity
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.methods import damage_words, severity
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import COLOURS, GREY, error_bars, name_rows
 from nnrel.report.tree_drawing import draw_tree
 from nnrel.report.trials import band, with_limits
@@ -53,6 +53,22 @@ def _draw_parts(parts: list[Json], figure: Figure) -> None:
     name_rows(ax, [part["id"] for part in parts], "share of machines")
     ax.grid(axis="y", visible=False)
     figure.legend(loc="outside lower center", ncols=2)
+
+
+TERMS = {
+    "Limit state": "The wear at which the machine is withdrawn. It may come long after the first failure.",
+    "cv": "The coefficient of variation: the standard deviation of the life over its mean.",
+    "Life at a percentage": "The time that this share of machines reaches, in the unit of the life laws.",
+    "Spent": "A part is spent once it has reached its own limit state.",
+}
+
+
+def _words(result: Json, objects: Sequence[LogicObject]) -> PageWords:
+    method = [
+        ("exact", "The survival of the machine is integrated over time."),
+        ("sampled", f"{result['trials']:,} machines are simulated, which also gives the shares."),
+    ]
+    return PageWords(TERMS, [damage_words("ageing"), "Nothing is repaired.", *severity(objects)], method)
 
 
 def page(result: Json, objects: Sequence[LogicObject]) -> Page:
@@ -109,20 +125,5 @@ def page(result: Json, objects: Sequence[LogicObject]) -> Page:
         notes=notes,
         series={f"survival/{name}": curve["p"] for name, curve in result["curves"].items()},
         metrics={f"{end}/{key}": result[end][key] for end in ENDS for key in FIGURES},
+        words=_words(result, objects),
     )
-
-
-TERMS = {
-    "Limit state": "The wear at which the machine is withdrawn. It may come long after the first failure.",
-    "cv": "The coefficient of variation: the standard deviation of the life over its mean.",
-    "Life at a percentage": "The time that this share of machines reaches, in the unit of the life laws.",
-    "Spent": "A part is spent once it has reached its own limit state.",
-}
-
-
-def words(result: Json, objects: Sequence[LogicObject]) -> PageWords:
-    method = [
-        ("exact", "The survival of the machine is integrated over time."),
-        ("sampled", f"{result['trials']:,} machines are simulated, which also gives the shares."),
-    ]
-    return PageWords(TERMS, [damage_words("ageing"), "Nothing is repaired.", *severity(objects)], method)

@@ -12,12 +12,21 @@ from nnrel.companions.markov.misfit import GoodnessOfFit
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Cell, Chart, Figure, Page, Table
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table
 from nnrel.report.states import draw_states, left_out_tables
 from nnrel.report.style import COLOURS, name_rows, shortened
 
 _MOST_MOVES = 24
+
+TERMS = {
+    "Rate": "Passages to the next state per unit of time, as fitted by maximum likelihood. The mean "
+    "stay in a state is 1 over its rate.",
+    "Move": "The pair of states at two successive visits. Many more or fewer than expected show a misfit.",
+}
+ASSUMED = [
+    "Elements pass one way through the states, at rates that are constant and common to all.",
+    "States are read without error, and neither visits nor repairs depend on unseen damage.",
+]
 
 
 def _rates(result: Json) -> dict[str, Estimate]:
@@ -75,7 +84,7 @@ def _draw_moves(moves: list[list[Any]], figure: Figure) -> None:
 
 
 def _verdict(result: Json) -> str:
-    if not (test := result.get("goodness_of_fit")):  # Older run folders have none.
+    if not (test := result.get("goodness_of_fit")):  # Exact times allow no test.
         return ""
     sentence = GoodnessOfFit(**test | {"worst": []}).verdict
     return f" {sentence[0].upper()}{sentence[1:]}."
@@ -130,21 +139,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=notes,
         series={"markov/rates": result["rates"]},
         metrics={"markov/minus_2_log_likelihood": result["minus_2_log_likelihood"]},
-    )
-
-
-TERMS = {
-    "Rate": "Passages to the next state per unit of time, as fitted by maximum likelihood. The mean "
-    "stay in a state is 1 over its rate.",
-    "Move": "The pair of states at two successive visits. Many more or fewer than expected show a misfit.",
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(
-        TERMS,
-        [
-            "Elements pass one way through the states, at rates that are constant and common to all.",
-            "States are read without error, and neither visits nor repairs depend on unseen damage.",
-        ],
+        words=PageWords(TERMS, ASSUMED),
     )

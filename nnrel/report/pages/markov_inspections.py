@@ -5,8 +5,7 @@ from functools import partial
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS, name_rows, shortened
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
@@ -59,8 +58,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             "`at least` takes it as about to be left."
         ],
         metrics={"markov/shortest_residual_life": first["residual_life"]},
+        words=PageWords(RESIDUAL, RESIDUAL_ASSUMES),
     )
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(RESIDUAL, RESIDUAL_ASSUMES)

@@ -9,10 +9,14 @@ import numpy as np
 from nnrel.companions.markov.curves import STANDARD_END, THRESHOLDS, reliability
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
+
+TERMS = RESIDUAL | {
+    "β": "The safety index: the reliability as a quantile of the standard normal distribution.",
+    "Mean passage time": "The mean time that a chain with this rate takes to reach the state.",
+}
 
 
 def _draw(result: Json, figure: Figure) -> None:
@@ -79,14 +83,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         notes=notes,
         metrics={"markov/rate": rate, "markov/residual_life": residual},
+        words=PageWords(TERMS, RESIDUAL_ASSUMES),
     )
-
-
-TERMS = RESIDUAL | {
-    "β": "The safety index: the reliability as a quantile of the standard normal distribution.",
-    "Mean passage time": "The mean time that a chain with this rate takes to reach the state.",
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(TERMS, RESIDUAL_ASSUMES)

@@ -5,10 +5,14 @@ from itertools import accumulate
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS
+
+TERMS = {
+    "Damage": "The Palmgren–Miner sum of cycles over cycles to failure, for all stress levels. Failure "
+    "is expected at 1."
+}
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
@@ -37,14 +41,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         charts=[Chart("damage", "Damage summed over the stress levels.", draw)],
         series={"markov/damage": [0, *sums]},
         metrics={"markov/total_damage": result["damage"]},
+        words=PageWords(TERMS, ["Damage adds up linearly, whatever the order of the loads."]),
     )
-
-
-TERMS = {
-    "Damage": "The Palmgren–Miner sum of cycles over cycles to failure, for all stress levels. Failure "
-    "is expected at 1."
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(TERMS, ["Damage adds up linearly, whatever the order of the loads."])

@@ -4,9 +4,14 @@ from collections.abc import Sequence
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.states import draw_states
+
+TERMS = {
+    "State probability": "The chance that the element is in that condition state at that time.",
+    "Absorption": "Reaching a state that is never left.",
+    "Entropy": "How uncertain the state is, in bits.",
+}
 
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
@@ -42,15 +47,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
             f"states/{k + 1}": values for k, values in enumerate(zip(*curve["probabilities"], strict=True))
         },
         metrics={"markov/mean_time_to_absorption": mean, "markov/entropy": result["entropy"][-1]},
+        words=PageWords(TERMS, ["What happens next depends on the present state alone."]),
     )
-
-
-TERMS = {
-    "State probability": "The chance that the element is in that condition state at that time.",
-    "Absorption": "Reaching a state that is never left.",
-    "Entropy": "How uncertain the state is, in bits.",
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(TERMS, ["What happens next depends on the present state alone."])

@@ -10,8 +10,8 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import marked_chart
-from nnrel.report.methods import PageWords, of_study
-from nnrel.report.page import Cell, Chart, Figure, Page, Table
+from nnrel.report.methods import of_study
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, name_rows
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import at_load, check_metrics, performance_agreement, performance_check_table
@@ -123,6 +123,35 @@ def _answer(result: Json, label: str) -> str:
     return f"{stops}. The worst is {_state(result, worst)}: {left}."
 
 
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    terms = {"Performance": f"What the object can still do. {performance_of(objects[0])[1]}"}
+    known = {key for key in COLUMNS if any(row[key] is not None for row in result["outages"])}
+    for key, term, text in (
+        ("shed", "Shed", "The load that goes unserved, in the network's own units."),
+        ("limit", "Limit", "What gives way in that state, by the object's own rule."),
+        ("changed", "Answers changed", "The share of answers that differ from the intact network's."),
+        (
+            "redundancy",
+            "Redundancy index",
+            "L / (L − L damaged), for the limit load L. It is 1 where the loss leaves nothing, and "
+            "none where it costs nothing or helps.",
+        ),
+    ):
+        terms |= {term: text} if key in known else {}
+    return of_study(
+        result,
+        objects,
+        terms,
+        damage=[
+            "Each group is tried by itself: its elements fail independently, and all others work."
+            if result["trials"]
+            else "Each state is tried by itself: its elements are lost together from the intact object."
+        ],
+        trial=("trials for each group", "In each, every element of the group fails with the given rate."),
+        agreement=SAME_PERFORMANCE,
+    )
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     label, listed = performance_of(objects[0])[0], len(result["outages"])
     screened = (
@@ -153,33 +182,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=notes,
         series={"outages/performance": [row["performance"] for row in result["outages"]]},
         metrics={"outages/failing": result["failing"]} | check_metrics(result["check"]),
-    )
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    terms = {"Performance": f"What the object can still do. {performance_of(objects[0])[1]}"}
-    known = {key for key in COLUMNS if any(row[key] is not None for row in result["outages"])}
-    for key, term, text in (
-        ("shed", "Shed", "The load that goes unserved, in the network's own units."),
-        ("limit", "Limit", "What gives way in that state, by the object's own rule."),
-        ("changed", "Answers changed", "The share of answers that differ from the intact network's."),
-        (
-            "redundancy",
-            "Redundancy index",
-            "L / (L − L damaged), for the limit load L. It is 1 where the loss leaves nothing, and "
-            "none where it costs nothing or helps.",
-        ),
-    ):
-        terms |= {term: text} if key in known else {}
-    return of_study(
-        result,
-        objects,
-        terms,
-        damage=[
-            "Each group is tried by itself: its elements fail independently, and all others work."
-            if result["trials"]
-            else "Each state is tried by itself: its elements are lost together from the intact object."
-        ],
-        trial=("trials for each group", "In each, every element of the group fails with the given rate."),
-        agreement=SAME_PERFORMANCE,
+        words=_words(result, objects),
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study, unusual_damage, worst_cut
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, ends, estimate
+from nnrel.report.methods import of_study, unusual_damage, worst_cut
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, ends, estimate
 from nnrel.report.style import plain_log_axis, short_names, shortened, whole_ticks
 from nnrel.report.terms import SAME_PERFORMANCE
 from nnrel.report.trials import band, method, performance_agreement, performance_check_table, point
@@ -145,6 +145,29 @@ def _series(curve: Json) -> dict[str, dict[int, float | None]]:
     return {f"{group}/{key}": dict(sorted(zip(steps, curve[key], strict=True))) for key in keys}
 
 
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    by_rate = bool(result["objects"][0]["rates"])
+    terms = {
+        "Performance": " ".join(
+            dict.fromkeys(["What the object can still do.", *(performance_of(obj)[1] for obj in objects)])
+        ),
+        "Mean": "It is over all trials, those in which the object has stopped too.",
+        "Operable": "The share of trials in which the object is operable at that point.",
+    }
+    area = {"Area": "The area under the mean, in straight lines between the counts tested, over N."}
+    return of_study(
+        result,
+        objects,
+        terms if by_rate else terms | area,
+        damage=["Each element fails with the given rate, independently of the others."] * by_rate,
+        trial=(
+            "trials",
+            "A trial is one random history of failures, which goes on after the object has stopped.",
+        ),
+        agreement=SAME_PERFORMANCE,
+    )
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     curves, label = result["objects"], _label(objects)
     along, one = "rate" if curves[0]["rates"] else "n", curves[0] if len(curves) == 1 else None
@@ -189,27 +212,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         runs=dict(zip(short_names([c["object"] for c in curves]), map(_series, curves), strict=True)),
         metrics={f"area/{curve['object']}": curve["area"]["value"] for curve in curves},
         main="performance",
-    )
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    by_rate = bool(result["objects"][0]["rates"])
-    terms = {
-        "Performance": " ".join(
-            dict.fromkeys(["What the object can still do.", *(performance_of(obj)[1] for obj in objects)])
-        ),
-        "Mean": "It is over all trials, those in which the object has stopped too.",
-        "Operable": "The share of trials in which the object is operable at that point.",
-    }
-    area = {"Area": "The area under the mean, in straight lines between the counts tested, over N."}
-    return of_study(
-        result,
-        objects,
-        terms if by_rate else terms | area,
-        damage=["Each element fails with the given rate, independently of the others."] * by_rate,
-        trial=(
-            "trials",
-            "A trial is one random history of failures, which goes on after the object has stopped.",
-        ),
-        agreement=SAME_PERFORMANCE,
+        words=_words(result, objects),
     )

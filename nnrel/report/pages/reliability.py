@@ -11,8 +11,8 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import marked_chart, object_chart
-from nnrel.report.methods import BY_CHANCE, PageWords, of_study
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, ends, estimate
+from nnrel.report.methods import BY_CHANCE, of_study
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, ends, estimate
 from nnrel.report.style import COLOURS, GREY, name_rows, plain_log_axis
 from nnrel.report.trials import at_load, check_metrics, ranged, table_of_check
 from nnrel.report.words.objects import performance_of
@@ -186,37 +186,6 @@ def _cut_tables(result: Json) -> list[Table]:
     ]
 
 
-def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
-    obj, expected, has_modes = objects[0], _expected(result), result.get("modes") is not None
-    chances = {key: estimate(result[key]) for key in ("failure_probability", "reliability")}
-    figures = [(EXPECTED[key], each) for key, each in expected.items()]
-    if (left := expected.get("performance")) and 0 < 1 - float(left) < 1e-3:  # It would be shown as 1.
-        lost = Estimate(1 - float(left), 1 - (left.high or 1), 1 - (left.low or 0))
-        figures.append(("1 - expected performance", lost))
-    columns = ["failure probability", "reliability"]
-    whole = Page(
-        title=_title(result),
-        answer=_answer(result, obj),
-        tables=[
-            Table("reliability", "The object", columns, [list(chances.values())], terminal=False),
-            *([Table("expected", "Further figures", ["figure", "value"], figures)] if figures else []),
-            *([] if has_modes or obj.is_sparse else _cut_tables(result)),
-            *_check_table(result["check"]),
-        ],
-        charts=_charts(result, obj),
-        notes=_notes(result, obj),
-        main="reliability" if obj.is_sparse else "cut_sets",
-        series={"by_rank/cut_set_probability": [cut["probability"] for cut in result["cut_sets"]]},
-        metrics={f"reliability/{key}": each.value for key, each in (chances | expected).items()}
-        | check_metrics(result["check"]),
-    )
-    if not has_modes:
-        return whole
-    from nnrel.report.collapse import with_modes
-
-    return with_modes(whole, result, obj)
-
-
 TERMS = {
     "Chance of failure": "The probability that the object is not operable. Reliability is 1 less that.",
     "β": "The reliability index: a standard normal variable falls below -β with the chance of failure.",
@@ -237,7 +206,7 @@ def _any_chance(obj: TechnicalObject) -> bool:
     return any(element.failure_probability or element.life for element in obj.elements)
 
 
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     draws = "Random states are drawn with failures made likelier, and weighted back (importance sampling)."
     if objects[0].is_sparse:
         draws = "Each draw has a binomial number of faults, at random places."
@@ -261,3 +230,35 @@ def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     return of_study(
         result, objects, terms, damage=damage, mending=mending, trial=("draws", draws), agreement=agreement
     )
+
+
+def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
+    obj, expected, has_modes = objects[0], _expected(result), result.get("modes") is not None
+    chances = {key: estimate(result[key]) for key in ("failure_probability", "reliability")}
+    figures = [(EXPECTED[key], each) for key, each in expected.items()]
+    if (left := expected.get("performance")) and 0 < 1 - float(left) < 1e-3:  # It would be shown as 1.
+        lost = Estimate(1 - float(left), 1 - (left.high or 1), 1 - (left.low or 0))
+        figures.append(("1 - expected performance", lost))
+    columns = ["failure probability", "reliability"]
+    whole = Page(
+        title=_title(result),
+        answer=_answer(result, obj),
+        tables=[
+            Table("reliability", "The object", columns, [list(chances.values())], terminal=False),
+            *([Table("expected", "Further figures", ["figure", "value"], figures)] if figures else []),
+            *([] if has_modes or obj.is_sparse else _cut_tables(result)),
+            *_check_table(result["check"]),
+        ],
+        charts=_charts(result, obj),
+        notes=_notes(result, obj),
+        main="reliability" if obj.is_sparse else "cut_sets",
+        series={"by_rank/cut_set_probability": [cut["probability"] for cut in result["cut_sets"]]},
+        metrics={f"reliability/{key}": each.value for key, each in (chances | expected).items()}
+        | check_metrics(result["check"]),
+        words=_words(result, objects),
+    )
+    if not has_modes:
+        return whole
+    from nnrel.report.collapse import with_modes
+
+    return with_modes(whole, result, obj)

@@ -8,8 +8,8 @@ import numpy as np
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.methods import of_study
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import COLOURS, GREY
 from nnrel.report.terms import CURVE
 from nnrel.report.trials import (
@@ -113,6 +113,21 @@ def _notes(result: Json) -> list[str]:
     return notes
 
 
+TERMS = CURVE | {
+    "Moment": "The number of failures so far when the repair is made.",
+    "Depth": "The number of elements that a repair restores, or of training steps that it takes.",
+    "Total index": "The area under P(n), before and after the repairs, over N. With no repair it is "
+    "about the share of its elements that the object loses before it stops. Higher is better, and it "
+    "can pass 1.",
+}
+
+
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    mending = "An object that stops is lost." if result["final"] else "A repair can restart a stopped object."
+    retraining = ["The neural network adapts to its damage only at a repair."] * (result["kind"] == "retrain")
+    return of_study(result, objects, TERMS, mending=mending, retraining=retraining)
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     best, plans, check, gain = result["best"], result["plans"], result["check"], estimate(result["gain"])
     answer = (
@@ -169,19 +184,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         metrics={f"best/{key}": best[key] for key in ("index", "moment", "depth", "cost")}
         | {"best/baseline": result["baseline"]}
         | check_metrics(check),
+        words=_words(result, objects),
     )
-
-
-TERMS = CURVE | {
-    "Moment": "The number of failures so far when the repair is made.",
-    "Depth": "The number of elements that a repair restores, or of training steps that it takes.",
-    "Total index": "The area under P(n), before and after the repairs, over N. With no repair it is "
-    "about the share of its elements that the object loses before it stops. Higher is better, and it "
-    "can pass 1.",
-}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    mending = "An object that stops is lost." if result["final"] else "A repair can restart a stopped object."
-    retraining = ["The neural network adapts to its damage only at a repair."] * (result["kind"] == "retrain")
-    return of_study(result, objects, TERMS, mending=mending, retraining=retraining)

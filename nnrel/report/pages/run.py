@@ -8,7 +8,7 @@ import numpy as np
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
-from nnrel.report.methods import PageWords, already_failed, of_study, trials_differ, unusual_damage, worst_cut
+from nnrel.report.methods import already_failed, of_study, trials_differ, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.recovery import recovery_charts, recovery_series
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
@@ -122,8 +122,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series=series | recovery_series(result),
         main="curve",
         metrics={f"indices/{name}": value.value for name, value in indices.items()} | check_metrics(check),
+        words=of_study(result, objects, CURVE | POWER | OTHER_INDICES),
     )
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return of_study(result, objects, CURVE | POWER | OTHER_INDICES)

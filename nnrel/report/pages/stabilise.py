@@ -7,8 +7,8 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords, of_study
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.methods import of_study
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, GREY, whole_ticks
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
@@ -47,6 +47,25 @@ def _draw(figure: Figure, result: Json) -> None:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
+TERMS = (
+    CURVE
+    | POWER
+    | {
+        "Target": "The power index of the intact object at its nominal load.",
+        "Controlled load": "After each failure, the highest load at which what is left, taken as a new and "
+        "smaller object, still has the target index. The load is never raised again.",
+    }
+)
+
+
+def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
+    settings = result.get("settings", {})
+    drawn = "drawn by age" if settings.get("ageing") else "drawn at random"
+    how = f", {'as given' if settings.get('damage') else drawn}" * bool(settings)
+    damage = f"The table follows one history of failures{how}. For each index, the rest fail in random order."
+    return of_study(result, objects, TERMS, damage=[damage])
+
+
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     steps, check = result["steps"], result["check"]
     held, aged = [step for step in steps if step["load"] is not None], steps[0]["time"] is not None
@@ -76,23 +95,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         * bool(result["tolerance"]),
         series=series | {"stabilise/nominal_load": [result["nominal_load"]] * (len(steps) + 1)},
         metrics={"result/target": result["target"], "result/failures_held": len(held)} | check_metrics(check),
+        words=_words(result, objects),
     )
-
-
-TERMS = (
-    CURVE
-    | POWER
-    | {
-        "Target": "The power index of the intact object at its nominal load.",
-        "Controlled load": "After each failure, the highest load at which what is left, taken as a new and "
-        "smaller object, still has the target index. The load is never raised again.",
-    }
-)
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    settings = result.get("settings", {})
-    drawn = "drawn by age" if settings.get("ageing") else "drawn at random"
-    how = f", {'as given' if settings.get('damage') else drawn}" * bool(settings)
-    damage = f"The table follows one history of failures{how}. For each index, the rest fail in random order."
-    return of_study(result, objects, TERMS, damage=[damage])

@@ -8,14 +8,18 @@ from typing import Any
 from nnrel.companions.entropy import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table, estimate
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.states import left_out_tables, with_interval
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.terms import DEGREE, LIVES
 
 LEAST_DRAWN = 0.01
 """A lower degree, 0 above all, is drawn here on a logarithmic axis."""
+
+TERMS = {
+    "Survivability degree, R": DEGREE,
+    "Entropy": "How widely a stock of objects is spread over the ranges of R, in bits.",
+} | LIVES
 
 
 def _range_names(starts: Sequence[float]) -> list[str]:
@@ -136,14 +140,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         metrics={
             f"survivability/{key}": result[key] for key in ("degree", "entropy", "safe_life", "limit_life")
         },
+        words=PageWords(TERMS, ["The degree is read as the actual failure probability over the design one."]),
     )
-
-
-TERMS = {
-    "Survivability degree, R": DEGREE,
-    "Entropy": "How widely a stock of objects is spread over the ranges of R, in bits.",
-} | LIVES
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    return PageWords(TERMS, ["The degree is read as the actual failure probability over the design one."])

@@ -11,12 +11,17 @@ import numpy as np
 from nnrel.companions import towers
 from nnrel.core.result import Json
 from nnrel.objects.tower import LATTICES, SECTION_TYPES, Sections, SectionType, Tower
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Chart, Figure, Page, Table
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.tree_drawing import draw_tree
 
 MOST_DRAWN = 200
+
+TERMS = {
+    "Reliability, R": "The chance that a member, a section or the tower stands. Q is 1 − R.",
+    "Ratio": "A section's Q over that of the triangular rigid-cross section. The limit ratio is its "
+    "value for members that hardly ever fail.",
+}
 
 
 def _name(entry: Json) -> str:
@@ -150,15 +155,5 @@ def page(result: Json, objects: Sequence[Tower]) -> Page:
             "This is a logic model, not mechanics: `nnrel tower-truss` builds the tower as a real truss.",
         ],
         metrics={f"tower/{key}": result[key] for key in ("reliability", "member_failure_probability")},
+        words=PageWords(TERMS, ["Members fail independently. Every figure is exact."]),
     )
-
-
-TERMS = {
-    "Reliability, R": "The chance that a member, a section or the tower stands. Q is 1 − R.",
-    "Ratio": "A section's Q over that of the triangular rigid-cross section. The limit ratio is its "
-    "value for members that hardly ever fail.",
-}
-
-
-def words(result: Json, objects: Sequence[Tower]) -> PageWords:
-    return PageWords(TERMS, ["Members fail independently. Every figure is exact."])

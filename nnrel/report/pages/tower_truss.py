@@ -8,13 +8,20 @@ from nnrel.core.estimate import digits_apart
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
-from nnrel.report.methods import ALL_OR_NOTHING, PageWords, damage_words
-from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
+from nnrel.report.methods import ALL_OR_NOTHING, damage_words
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.terms import CURVE, POWER
 from nnrel.report.trials import band, point, reach, survival_axes, with_limits
 from nnrel.report.truss_drawing import draw_truss, truss_chart
 
 MOST_POINTS_ON_A_TERMINAL = 10
+
+TERMS = CURVE | POWER | {"Critical member": "One whose loss alone brings the tower down."}
+METHOD = [
+    ("logic", "The tower's published logic, counted exactly."),
+    ("rigid", "The truss, which stands while it is no mechanism."),
+    ("plastic, elastic, brittle", "The truss under its loads."),
+]
 
 
 def _name(model: Json) -> str:
@@ -85,16 +92,5 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=notes,
         series={f"P/{model['model']}": model["curve"]["p"] for model in models},
         metrics={f"power/{name}": power.value for name, power in powers.items()},
+        words=PageWords(TERMS, [damage_words("random"), f"{ALL_OR_NOTHING} Nothing is repaired."], METHOD),
     )
-
-
-TERMS = CURVE | POWER | {"Critical member": "One whose loss alone brings the tower down."}
-
-
-def words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
-    method = [
-        ("logic", "The tower's published logic, counted exactly."),
-        ("rigid", "The truss, which stands while it is no mechanism."),
-        ("plastic, elastic, brittle", "The truss under its loads."),
-    ]
-    return PageWords(TERMS, [damage_words("random"), f"{ALL_OR_NOTHING} Nothing is repaired."], method)

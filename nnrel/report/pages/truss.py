@@ -9,8 +9,7 @@ import numpy as np
 from nnrel.core.errors import few
 from nnrel.core.result import Json
 from nnrel.objects.truss import Truss
-from nnrel.report.methods import PageWords
-from nnrel.report.page import Cell, Chart, Page, Table
+from nnrel.report.page import Cell, Chart, Page, PageWords, Table
 from nnrel.report.truss_drawing import (
     draw_breaks,
     draw_deflection,
@@ -23,6 +22,16 @@ from nnrel.rules.truss.system import name_nodes
 MOST_CASES_DRAWN = 8
 MOST_CASES_ON_A_TERMINAL = 4
 MOST_NAMED = 12
+
+TERMS = {
+    "Load factor": "The highest multiple of a load case that the truss carries by its own criterion.",
+    "Limit load factor": "The multiple at which the truss collapses, if its members yield and do not break.",
+    "Elastic load factor": "The multiple at which the first member reaches its capacity.",
+    "Utilisation": "A member's force by linear analysis, over its capacity.",
+    "Limit after loss": "The least load factor without that member, by the truss's criterion.",
+    "Critical member": "One whose loss alone brings the truss down.",
+    "Indeterminacy": "The number of members and reactions beyond those that statics needs.",
+}
 
 
 def _known(by_case: Json) -> Json:
@@ -243,19 +252,5 @@ def page(result: Json, objects: Sequence[Truss]) -> Page:
             "truss/load_factor": min(_own_factors(result).values(), default=None),
             "truss/indeterminacy": result["indeterminacy"],
         },
+        words=PageWords(TERMS),
     )
-
-
-TERMS = {
-    "Load factor": "The highest multiple of a load case that the truss carries by its own criterion.",
-    "Limit load factor": "The multiple at which the truss collapses, if its members yield and do not break.",
-    "Elastic load factor": "The multiple at which the first member reaches its capacity.",
-    "Utilisation": "A member's force by linear analysis, over its capacity.",
-    "Limit after loss": "The least load factor without that member, by the truss's criterion.",
-    "Critical member": "One whose loss alone brings the truss down.",
-    "Indeterminacy": "The number of members and reactions beyond those that statics needs.",
-}
-
-
-def words(result: Json, objects: Sequence[Truss]) -> PageWords:
-    return PageWords(TERMS)
