@@ -31,11 +31,14 @@ def at_load(load: float | None) -> str:
 
 
 def agreement(check: Json | None) -> str:
-    """The check as a sentence, to follow an answer."""
+    """The check as a sentence, to follow an answer. It is of failure steps, performance or verdicts."""
     if check is None:
         return ""
-    share, trials = check["agreement"], check["trials"]
-    return f" Neural and sampled fail at the same step in {share:.1%} of {trials:,} trials."
+    share = f"{check['agreement']:.1%} of {check['trials']:,}"
+    if "power" in check:
+        return f" Neural and sampled fail at the same step in {share} trials."
+    within = " to 0.1 %" if "largest_difference" in check else ""
+    return f" Neural and sampled agree{within} on {share} states."
 
 
 def table_of_check(columns: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[Table]:
@@ -57,13 +60,6 @@ def check_table(checks: Mapping[str, Json | None], power: bool = True) -> list[T
     ]
     columns = ["object", "agreement", "neural earlier", "neural later"] + ["power by sampled"] * power
     return table_of_check(columns, rows)
-
-
-def performance_agreement(check: Json | None) -> str:
-    """The check of a neural model's performance as a sentence, to follow an answer."""
-    if check is None:
-        return ""
-    return f" Neural and sampled agree to 0.1 % on {check['agreement']:.1%} of {check['trials']:,} states."
 
 
 def performance_check_table(checks: Mapping[str, Json | None]) -> list[Table]:

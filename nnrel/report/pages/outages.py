@@ -14,7 +14,7 @@ from nnrel.report.methods import of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, name_rows
 from nnrel.report.terms import SAME_PERFORMANCE
-from nnrel.report.trials import at_load, check_metrics, performance_agreement, performance_check_table
+from nnrel.report.trials import agreement, at_load, check_metrics, performance_check_table
 from nnrel.report.words.objects import performance_of
 
 MOST_BARS = 24
@@ -168,7 +168,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     ranking = partial(_draw_ranking, result=result, label=label)
     return Page(
         title=f"Outages of {result['name']}{at_load(result['load'])} ({result['evaluator']})",
-        answer=_answer(result, label) + screened + performance_agreement(result["check"]),
+        answer=_answer(result, label) + screened + agreement(result["check"]),
         tables=[_table(result), *performance_check_table({result["name"]: result["check"]})],
         charts=[
             Chart(

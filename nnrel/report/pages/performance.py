@@ -12,7 +12,7 @@ from nnrel.report.methods import of_study, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, ends, estimate
 from nnrel.report.style import plain_log_axis, short_names, shortened, whole_ticks
 from nnrel.report.terms import SAME_PERFORMANCE
-from nnrel.report.trials import band, method, performance_agreement, performance_check_table, point
+from nnrel.report.trials import agreement, band, method, performance_check_table, point
 from nnrel.report.words.objects import performance_of
 
 MOST_BANDS = 4
@@ -185,7 +185,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     )
     return Page(
         title=f"Performance of {one['name'] if one else f'{len(curves)} objects'} ({method(result)})",
-        answer=_answer(curves, label) + performance_agreement(one and one["check"]),
+        answer=_answer(curves, label) + agreement(one and one["check"]),
         tables=[
             _overview(curves, label, along),
             *[Table("areas", "The area under the mean, over N", ["object", "elements", "area"], areas)]

@@ -14,7 +14,7 @@ from nnrel.report.drawings import marked_chart, object_chart
 from nnrel.report.methods import BY_CHANCE, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, ends, estimate
 from nnrel.report.style import COLOURS, GREY, name_rows, plain_log_axis
-from nnrel.report.trials import at_load, check_metrics, ranged, table_of_check
+from nnrel.report.trials import agreement, at_load, check_metrics, ranged, table_of_check
 from nnrel.report.words.objects import performance_of
 
 MOST_BARS = 20
@@ -141,7 +141,7 @@ def _check_table(check: Json | None) -> list[Table]:
 
 def _answer(result: Json, obj: TechnicalObject) -> str:
     failing, working = estimate(result["failure_probability"]), estimate(result["reliability"])
-    exact, cuts, check = result["evaluator"] == "exact", result["cut_sets"], result["check"]
+    exact, cuts = result["evaluator"] == "exact", result["cut_sets"]
     answer = (
         f"The chance of failure is {_chance(failing, exact, float(working))}, "
         f"and the reliability {_chance(working, exact, float(failing))}."
@@ -157,10 +157,7 @@ def _answer(result: Json, obj: TechnicalObject) -> str:
         answer += f" The likeliest cut set{found} is {few(cuts[0]['elements'])}{chance}."
     elif cuts:
         answer += " It has failed already." if result.get("failed") else " It fails even when intact."
-    answer += _consequences(result, obj)
-    if check:
-        answer += f" Neural and sampled agree on {check['agreement']:.1%} of {check['trials']:,} states."
-    return answer
+    return answer + _consequences(result, obj) + agreement(result["check"])
 
 
 def _title(result: Json) -> str:
@@ -226,9 +223,9 @@ def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
     if "frequency" in expected:
         terms |= REPAIR_TERMS
         mending = "Each element fails and is repaired by itself, and the figures are long-run averages."
-    agreement = "states on which both give the same verdict."
+    same = "states on which both give the same verdict."
     return of_study(
-        result, objects, terms, damage=damage, mending=mending, trial=("draws", draws), agreement=agreement
+        result, objects, terms, damage=damage, mending=mending, trial=("draws", draws), agreement=same
     )
 
 

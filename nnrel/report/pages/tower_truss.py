@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import cast
 
-from nnrel.core.estimate import digits_apart
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.objects.truss import Truss
 from nnrel.report.methods import ALL_OR_NOTHING, damage_words
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.terms import CURVE, POWER
-from nnrel.report.trials import band, point, reach, survival_axes, with_limits
+from nnrel.report.trials import band, check_table, point, reach, survival_axes, with_limits
 from nnrel.report.truss_drawing import draw_truss, truss_chart
 
 MOST_POINTS_ON_A_TERMINAL = 10
@@ -63,11 +62,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     ]
     if truss.has_random_values:
         notes.append("Each trial draws its own strengths and loads. Critical members are those at the means.")
-    for model in (model for model in models if model["check"]):
-        value, low, high = (model["check"][f"agreement{end}"] for end in ("", "_low", "_high"))
-        form = f".{digits_apart(low, high, least=3) - 2}%"
-        check = f"{value:{form}} [{low:{form}}, {high:{form}}]"
-        notes.append(f"The {_name(model)}: neural and sampled agree on {check} of the trials.")
     caption = "The truss under its first load case. Dashed members are tension-only."
     shown = [curves[n] for n in sorted({1, *range(0, count, -(-count // MOST_POINTS_ON_A_TERMINAL))})]
     return Page(
@@ -78,6 +72,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 "models", "Models", ["model", "evaluator", "power", "over logic", "critical members"], summary
             ),
             Table("fall", "P(n) while it falls", ["n", *names], shown),
+            *check_table({_name(model): model["check"] for model in models}),
             Table("curves", "P(n)", ["n", *names], curves, terminal=False),
             Table("critical", "Critical members", ["member", *names], critical, terminal=False),
         ],
