@@ -11,7 +11,7 @@ from cyclopts import Parameter
 
 from nnrel.core.errors import collected_warnings
 from nnrel.core.result import Result
-from nnrel.report.pages import page_of
+from nnrel.report.pages import page_for
 from nnrel.report.terminal import printable, show
 
 if TYPE_CHECKING:
@@ -56,14 +56,12 @@ def run_folder(path: Path) -> "RunFolder":
 
 
 def print_result(result: Result, as_json: bool, folder: Path | None) -> None:
-    data = result.to_dict()
     if as_json:
         with collected_warnings() as warnings:
-            print(
-                json.dumps(data | {"warnings": warnings, "folder": folder and str(folder)}, allow_nan=False)
-            )
+            data = result.to_dict() | {"warnings": warnings, "folder": folder and str(folder)}
+        print(json.dumps(data, allow_nan=False))
         return
-    show(page_of(result.command, {"settings": result.settings} | data, result.subjects))
+    show(page_for(result))
     if folder:
         print(printable(f"\nReport: {folder / 'report.html'}"))
 

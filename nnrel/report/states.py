@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nnrel.core.estimate import Estimate
-from nnrel.core.result import Json
-from nnrel.report.page import Table
 from nnrel.report.style import shortened
 
 
@@ -18,19 +16,6 @@ def with_interval(value: float | None, interval: Sequence[float | None] | None) 
     if value is None or interval is None:
         return value
     return Estimate(value, interval[0], math.inf if interval[1] is None else interval[1])
-
-
-def left_out_tables(result: Json) -> list[Table]:
-    """The rows of the user's table that were not used, if there are any."""
-    rows = [
-        [
-            entry["reason"],
-            entry["count"],
-            ", ".join(map(str, entry["lines"][:6])) + ", ..." * (entry["count"] > 6),
-        ]
-        for entry in result["left_out"]
-    ]
-    return [Table("left_out", "Rows left out", ["reason", "rows", "lines"], rows)] if rows else []
 
 
 def draw_states(

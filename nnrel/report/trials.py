@@ -73,10 +73,6 @@ def performance_check_table(checks: Mapping[str, Json | None]) -> list[Table]:
     )
 
 
-def check_metrics(check: Json | None) -> dict[str, float]:
-    return {"check/agreement": check["agreement"]} if check else {}
-
-
 def counts_of(curve: Json) -> Sequence[int]:
     """The counts of failures at which P stands."""
     return curve.get("n") or range(len(curve["p"]))

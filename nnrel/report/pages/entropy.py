@@ -7,7 +7,6 @@ from functools import partial
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Figure, Page, PageWords, Table, ends
-from nnrel.report.states import left_out_tables
 from nnrel.report.style import shortened
 
 MOST_BARS = 25
@@ -58,7 +57,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
                 list(columns.values()),
                 [[t[k] for k in columns] for t in terms],
             ),
-            *left_out_tables(result),
         ],
         charts=[
             Chart(

@@ -21,7 +21,7 @@ from nnrel.report.methods import (
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import COLOURS, error_bars, name_rows
 from nnrel.report.terms import CURVE, POWER
-from nnrel.report.trials import agreement, at_load, check_metrics, check_table, method, ranged
+from nnrel.report.trials import agreement, at_load, check_table, method, ranged
 
 MOST_BARS = 20
 RATIOS = {
@@ -188,7 +188,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         notes=notes,
         series={f"by_rank/{name}": [element[name] for element in elements] for name in panels},
-        metrics={"importance/highest": first[key], "importance/single_points": len(single)}
-        | check_metrics(check),
+        metrics={"importance/highest": first[key], "importance/single_points": len(single)},
         words=_words(result, objects),
     )

@@ -13,7 +13,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table
-from nnrel.report.states import draw_states, left_out_tables
+from nnrel.report.states import draw_states
 from nnrel.report.style import COLOURS, name_rows, shortened
 
 _MOST_MOVES = 24
@@ -134,7 +134,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         title=f"Fitted rates: {result['visits']:,} visits of {result['elements']:,} element(s)",
         answer=f"−2 log L = {result['minus_2_log_likelihood']:.2f}, "
         f"from {result['intervals']:,} interval(s) between visits.{_verdict(result)}",
-        tables=tables + left_out_tables(result),
+        tables=tables,
         charts=charts,
         notes=notes,
         series={"markov/rates": result["rates"]},

@@ -6,7 +6,6 @@ from functools import partial
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Figure, Page, PageWords, Table
-from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS, name_rows, shortened
 from nnrel.report.terms import RESIDUAL, RESIDUAL_ASSUMES
 
@@ -44,7 +43,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         title=f"Residual lives: {len(elements):,} inspection(s), {result['curve']} curve",
         answer=f"The shortest residual life is {first['residual_life']:.4g}, of {first['id']}. "
         f"{sum(e['state'] == 5 for e in elements):,} in state 5.",
-        tables=[Table("elements", "The shortest first", columns, rows), *left_out_tables(result)],
+        tables=[Table("elements", "The shortest first", columns, rows)],
         charts=[
             Chart(
                 "residual_lives",

@@ -6,7 +6,6 @@ from itertools import accumulate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Figure, Page, PageWords, Table
-from nnrel.report.states import left_out_tables
 from nnrel.report.style import COLOURS
 
 TERMS = {
@@ -37,7 +36,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     return Page(
         title="Palmgren–Miner sum",
         answer=f"Damage D = {result['damage']:.6g}{verdict}. {outlook}",
-        tables=[Table("levels", "Stress levels", columns, rows), *left_out_tables(result)],
+        tables=[Table("levels", "Stress levels", columns, rows)],
         charts=[Chart("damage", "Damage summed over the stress levels.", draw)],
         series={"markov/damage": [0, *sums]},
         metrics={"markov/total_damage": result["damage"]},

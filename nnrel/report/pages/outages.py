@@ -14,7 +14,7 @@ from nnrel.report.methods import of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, name_rows
 from nnrel.report.terms import SAME_PERFORMANCE
-from nnrel.report.trials import agreement, at_load, check_metrics, performance_check_table
+from nnrel.report.trials import agreement, at_load, performance_check_table
 from nnrel.report.words.objects import performance_of
 
 MOST_BARS = 24
@@ -181,6 +181,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         ],
         notes=notes,
         series={"outages/performance": [row["performance"] for row in result["outages"]]},
-        metrics={"outages/failing": result["failing"]} | check_metrics(result["check"]),
+        metrics={"outages/failing": result["failing"]},
         words=_words(result, objects),
     )

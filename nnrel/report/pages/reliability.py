@@ -14,7 +14,7 @@ from nnrel.report.drawings import marked_chart, object_chart
 from nnrel.report.methods import BY_CHANCE, of_study
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, ends, estimate
 from nnrel.report.style import COLOURS, GREY, name_rows, plain_log_axis
-from nnrel.report.trials import agreement, at_load, check_metrics, ranged, table_of_check
+from nnrel.report.trials import agreement, at_load, ranged, table_of_check
 from nnrel.report.words.objects import performance_of
 
 MOST_BARS = 20
@@ -250,8 +250,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=_notes(result, obj),
         main="reliability" if obj.is_sparse else "cut_sets",
         series={"by_rank/cut_set_probability": [cut["probability"] for cut in result["cut_sets"]]},
-        metrics={f"reliability/{key}": each.value for key, each in (chances | expected).items()}
-        | check_metrics(result["check"]),
+        metrics={f"reliability/{key}": each.value for key, each in (chances | expected).items()},
         words=_words(result, objects),
     )
     if not has_modes:

@@ -15,7 +15,6 @@ from nnrel.report.terms import CURVE
 from nnrel.report.trials import (
     agreement,
     band,
-    check_metrics,
     check_table,
     curves_table,
     method,
@@ -182,7 +181,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         series={"repair/P_before": curves["before"]["p"], "repair/P_after": list(after.values())},
         main="plans",
         metrics={f"best/{key}": best[key] for key in ("index", "moment", "depth", "cost")}
-        | {"best/baseline": result["baseline"]}
-        | check_metrics(check),
+        | {"best/baseline": result["baseline"]},
         words=_words(result, objects),
     )

@@ -18,7 +18,6 @@ from nnrel.report.trials import (
     as_shown,
     at_load,
     band,
-    check_metrics,
     check_table,
     counts_of,
     curve_runs,
@@ -121,6 +120,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         runs=curve_runs({result["name"]: curve}) if curve.get("n") else {},
         series=series | recovery_series(result),
         main="curve",
-        metrics={f"indices/{name}": value.value for name, value in indices.items()} | check_metrics(check),
+        metrics={f"indices/{name}": value.value for name, value in indices.items()},
         words=of_study(result, objects, CURVE | POWER | OTHER_INDICES),
     )

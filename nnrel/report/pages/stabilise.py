@@ -11,7 +11,7 @@ from nnrel.report.methods import of_study
 from nnrel.report.page import Chart, Figure, Page, PageWords, Table
 from nnrel.report.style import COLOURS, GREY, whole_ticks
 from nnrel.report.terms import CURVE, POWER
-from nnrel.report.trials import agreement, band, check_metrics, check_table, method, ranged
+from nnrel.report.trials import agreement, band, check_table, method, ranged
 
 
 def _series(result: Json, key: str) -> list[float | None]:
@@ -94,6 +94,6 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         notes=[f"Tolerance: an index may be up to {result['tolerance']:.2g} under the target."]
         * bool(result["tolerance"]),
         series=series | {"stabilise/nominal_load": [result["nominal_load"]] * (len(steps) + 1)},
-        metrics={"result/target": result["target"], "result/failures_held": len(held)} | check_metrics(check),
+        metrics={"result/target": result["target"], "result/failures_held": len(held)},
         words=_words(result, objects),
     )

@@ -9,7 +9,7 @@ from nnrel.companions.entropy import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.page import Chart, Figure, Page, PageWords, Table, estimate
-from nnrel.report.states import left_out_tables, with_interval
+from nnrel.report.states import with_interval
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.terms import DEGREE, LIVES
 
@@ -133,7 +133,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     return Page(
         title="Survivability degree" + (f" of {result['count']:,} objects" if result["count"] > 1 else ""),
         answer=answer,
-        tables=tables + left_out_tables(result),
+        tables=tables,
         charts=charts,
         notes=_lives(result) if groups else [],
         series={"survivability/entropy_by_age": [group["entropy"] for group in groups]},
