@@ -1,5 +1,6 @@
 """How a result is presented. One `Page` feeds the terminal, the CSV files, TensorBoard and the HTML."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -88,6 +89,12 @@ def spread(table: Table) -> tuple[list[str], list[list[Cell]]]:
 def estimate(data: Mapping[str, Any]) -> Estimate:
     """An `Estimate` back from its JSON form."""
     return Estimate(data["value"], data["low"], data["high"], data.get("note"))
+
+
+def with_interval(value: float | None, interval: Sequence[float | None] | None) -> Estimate:
+    """A figure and its pair of ends from JSON, where an infinite upper end is null. No pair: it is exact."""
+    low, high = interval or (value, value)
+    return Estimate(value, low, math.inf if high is None and low is not None else high)
 
 
 def ends(low: float, high: float, between: str = ", ") -> str:

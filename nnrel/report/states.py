@@ -1,21 +1,12 @@
-"""What the pages of the Markov and entropy commands share."""
+"""The probabilities of a Markov chain's states, as a figure."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nnrel.core.estimate import Estimate
 from nnrel.report.style import shortened
-
-
-def with_interval(value: float | None, interval: Sequence[float | None] | None) -> Estimate | float | None:
-    """A figure and its interval from JSON, where an infinite upper end is null."""
-    if value is None or interval is None:
-        return value
-    return Estimate(value, interval[0], math.inf if interval[1] is None else interval[1])
 
 
 def draw_states(

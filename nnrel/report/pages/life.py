@@ -7,7 +7,7 @@ from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects.logic import LogicObject
 from nnrel.report.methods import damage_words, severity
-from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate, with_interval
 from nnrel.report.style import COLOURS, GREY, error_bars, name_rows
 from nnrel.report.tree_drawing import draw_tree
 from nnrel.report.trials import band, with_limits
@@ -19,8 +19,7 @@ MOST_BARS = 15
 
 
 def _figure(summary: Json, key: str) -> Estimate:
-    low, high = summary[f"{key}_interval"]
-    return Estimate(summary[key], low, float("inf") if high is None and low is not None else high)
+    return with_interval(summary[key], summary[f"{key}_interval"])
 
 
 def _rows(lives: Json, condition: str = "") -> list[list[Cell]]:

@@ -12,7 +12,7 @@ from nnrel.companions.markov.misfit import GoodnessOfFit
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table
+from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, with_interval
 from nnrel.report.states import draw_states
 from nnrel.report.style import COLOURS, name_rows, shortened
 
@@ -34,7 +34,7 @@ def _rates(result: Json) -> dict[str, Estimate]:
     rates = {}
     passages = zip(pairwise(result["states"]), result["rates"], result["rate_intervals"], strict=True)
     for (state, later), value, (low, high) in passages:
-        known = Estimate(math.inf if value is None else value, low, math.inf if high is None else high)
+        known = with_interval(math.inf if value is None else value, (low, high))
         rates[f"{state} → {later}"] = Estimate.undefined("no visit bears on it") if low is None else known
     return rates
 

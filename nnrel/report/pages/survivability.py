@@ -8,8 +8,7 @@ from typing import Any
 from nnrel.companions.entropy import LIMIT_DEGREE, SAFE_DEGREE, STANDARD_DEGREES
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.page import Chart, Figure, Page, PageWords, Table, estimate
-from nnrel.report.states import with_interval
+from nnrel.report.page import Chart, Figure, Page, PageWords, Table, estimate, with_interval
 from nnrel.report.style import COLOURS, GREY, plain_log_axis
 from nnrel.report.terms import DEGREE, LIVES
 
@@ -93,7 +92,7 @@ def _lives(result: Json) -> list[str]:
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     groups, ranges = result["groups"], _range_names(result["ranges"])
     stock = result["count"] > 1 or result["cv"] is not None
-    degree = with_interval(result["degree"], result["degree_interval"] or [result["degree"]] * 2)
+    degree = with_interval(result["degree"], result["degree_interval"])
     answer = (
         f"{'Mean degree' if stock else 'Degree'} {degree}: {result['state']}. Action: {result['action']}."
     )
@@ -109,7 +108,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         )
     ]
     if stock:
-        entropy = with_interval(result["entropy"], result["entropy_interval"] or [result["entropy"]] * 2)
+        entropy = with_interval(result["entropy"], result["entropy_interval"])
         answer += f" Entropy over the ranges of R: {entropy} bits."
         shares = list(zip(ranges, result["shares"], strict=True))
         tables.append(Table("ranges", "Distribution of the degree", ["R", "share"], shares))
