@@ -148,18 +148,13 @@ def _magnification(points: Floats, moved: Floats) -> float:
 
 
 def draw_mechanism(
-    figure: Figure, truss: Truss, movement: Floats, case: str | None = None, lost: Collection[str] = ()
+    figure: Figure, truss: Truss, moved: Floats, case: str | None = None, lost: Collection[str] = ()
 ) -> None:
-    """The truss before and after a `movement`, given by free axis or as `[node, axis]`.
+    """The truss before and after the movement `moved[node, axis]`.
 
     Members that it stretches or shortens are coloured, but for the `lost` ones. Arrows show the load `case`.
     """
     (axes, points), ends, width = _axes_for(figure, truss), truss.ends(), _width(truss)
-    moved = np.zeros(points.shape)
-    free = np.array(
-        [[axis not in truss.supports.get(name, "") for axis in truss.axes] for name in truss.nodes]
-    )
-    moved[free] = movement if np.ndim(movement) == 1 else np.asarray(movement)[free]
     along = np.diff(points[ends], axis=1)[:, 0] / truss.values.lengths[:, None]
     stretch = (np.diff(moved[ends], axis=1)[:, 0] * along).sum(axis=1)
     gone = np.array([id in lost for id in truss.member_ids])

@@ -198,7 +198,7 @@ def _shapes(result: Json, truss: Truss) -> Iterator[Chart]:
     if collapse := result.get("collapse"):
         movement, case = np.array(list(collapse["movement"].values())), collapse["case"]
         caption = f"The mechanism by which it collapses under {case}."
-        yield truss_chart("mechanism", caption, draw_mechanism, truss, movement=movement, case=case)
+        yield truss_chart("mechanism", caption, draw_mechanism, truss, moved=movement, case=case)
     if result.get("breaks") and (factors := _own_factors(result)):
         case = _worst(factors)
         if members := [each["member"] for each in result["breaks"][case]]:
