@@ -12,7 +12,7 @@ from typing import Annotated, Any, get_args
 from cyclopts import Parameter
 
 import nnrel
-from nnrel.cli.output import flags, print_result, run_folder
+from nnrel.cli.output import Output, flags, print_result, run_folder
 from nnrel.core.errors import InputError
 from nnrel.core.signatures import HEADING, described, keywords_of, owner_of
 from nnrel.driver.command import Command, StudyOptions
@@ -22,23 +22,18 @@ from nnrel.studies import distinct
 RUNS = Path("runs")
 
 
-@flags("Output")
 @dataclass(frozen=True, kw_only=True)
-class StudyOutput:
+class StudyOutput(Output):
     """Where a study's result goes.
 
     Parameters
     ----------
-    json
-        Print one JSON document and nothing else.
     out
         The run folder. Default: a new one under runs/.
     resume
         Go on with the run in --out, or with the last unfinished one of this command and object under runs/.
     """
 
-    json: bool = False
-    out: Path | None = None
     resume: bool = False
 
 
