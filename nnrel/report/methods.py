@@ -40,6 +40,11 @@ def trials_differ(record: Json, objects: Sequence[TechnicalObject]) -> bool:
     return drawn or order_of(record) != "worst"
 
 
+def trial_words(record: Json, usual: str = HISTORY) -> str:
+    """What a trial is, where all the trials meet the study's own order of damage."""
+    return ONE_ORDER if order_of(record) == "worst" else usual
+
+
 def damage_words(order: str) -> str:
     """A stored run may name a strategy that is not registered here."""
     if order in STRATEGIES:
@@ -113,9 +118,8 @@ def _method(
     name = record["evaluator"]
     points = [(f"The evaluator is {name}", _evaluator(record, objects))]
     if trials := record.get("trials"):
-        what = ONE_ORDER if order_of(record) == "worst" else trial[1]
         points += [
-            (f"{trials:,} {trial[0]}", f"{what} The seed is {record['seed']}."),
+            (f"{trials:,} {trial[0]}", f"{trial[1]} The seed is {record['seed']}."),
             (
                 "Brackets and bands",
                 "They hold 95 % intervals for this sampling, not for errors of the model.",
@@ -135,7 +139,7 @@ def of_study(
     damage: Sequence[str] = (),
     mending: str = "Nothing is repaired.",
     retraining: Sequence[str] = (),
-    trial: tuple[str, str] = ("trials", HISTORY),
+    trial: tuple[str, str] | None = None,
     agreement: str = SAME_STEP,
 ) -> PageWords:
     """The words of a study. Each keyword replaces what is usually said on that subject."""
@@ -152,4 +156,5 @@ def of_study(
             **terms,
             "Accuracy": f"The share of test patterns that the network gets right. It is {SURVIVORS}",
         }
+    trial = trial or ("trials", trial_words(record))
     return PageWords(terms, assumed, _method(record, objects, trial, agreement))

@@ -42,3 +42,10 @@ def test_a_narrow_interval_in_a_sentence_keeps_its_ends_apart(cli):
     low, high = map(float, re.search(r"95 % interval \[(.*), (.*)\]", said).groups())
     assert low < high
     assert (low + high) / 2 == pytest.approx(-0.3 * math.log2(0.3) - 0.7 * math.log2(0.7), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Birnbaum importance rests")
+def test_importance_under_the_worst_order_still_takes_its_other_measures_from_random_histories():
+    said = nnrel.importance("bridge", **WORST)._repr_html_()
+    assert "random history" in said
+    assert "All take the same order" not in said

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import of_study, unusual_damage, worst_cut
+from nnrel.report.methods import of_study, trial_words, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, ends, estimate
 from nnrel.report.style import plain_log_axis, short_names, shortened, whole_ticks
 from nnrel.report.terms import SAME_PERFORMANCE
@@ -155,15 +155,13 @@ def _words(result: Json, objects: Sequence[TechnicalObject]) -> PageWords:
         "Operable": "The share of trials in which the object is operable at that point.",
     }
     area = {"Area": "The area under the mean, in straight lines between the counts tested, over N."}
+    history = "A trial is one random history of failures, which goes on after the object has stopped."
     return of_study(
         result,
         objects,
         terms if by_rate else terms | area,
         damage=["Each element fails with the given rate, independently of the others."] * by_rate,
-        trial=(
-            "trials",
-            "A trial is one random history of failures, which goes on after the object has stopped.",
-        ),
+        trial=("trials", trial_words(result, history)),
         agreement=SAME_PERFORMANCE,
     )
 
