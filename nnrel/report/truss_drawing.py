@@ -15,6 +15,9 @@ from nnrel.report.style import COLOURS, PALE, are_marks, colour_scale, highest, 
 LOW = 0.35
 """A truss this low for its length has the colour bar beneath it."""
 
+SLENDER = 0.2
+"""A plane truss this narrow for its height has no room for ticks side by side."""
+
 MOST_LABELS = 30
 MOST_CRITICAL = 8
 LONGEST_LABEL = 12
@@ -297,6 +300,7 @@ def _frame(axes: Any, points: Floats) -> None:
         getattr(axes, f"{name}axis").set_major_locator(MaxNLocator(max(2, round(6 * extent / span.max()))))
     if len(span) == 2:
         axes.set_aspect("equal")
+        axes.tick_params(axis="x", labelrotation=90 if span[0] < SLENDER * span[1] else 0)
     else:
         axes.set_box_aspect(span, zoom=0.9)
         axes.view_init(elev=18, azim=-62)
