@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from nnrel.core import walks
 from nnrel.core.errors import InputError, few, warn
 from nnrel.objects import TechnicalObject
 from nnrel.objects.laws import LAWS, quantile
@@ -22,15 +23,7 @@ def _of_gate(top: Gate) -> Assembly:
 
 def bottom_up(top: Assembly) -> list[Assembly]:
     """Each assembly once, after its parts. A fault tree may be very deep, and share its branches."""
-    found, seen, stack = [], {id(top)}, [(top, iter(top.parts))]
-    while stack:
-        part = next((p for p in stack[-1][1] if isinstance(p, Assembly) and id(p) not in seen), None)
-        if part is None:
-            found.append(stack.pop()[0])
-        else:
-            seen.add(id(part))
-            stack.append((part, iter(part.parts)))
-    return found
+    return walks.bottom_up([top], lambda each: [part for part in each.parts if isinstance(part, Assembly)])
 
 
 def assembly_of(obj: TechnicalObject) -> Assembly:
