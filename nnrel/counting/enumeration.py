@@ -1,6 +1,6 @@
 """Exact curves and chances of any small object, by trying its sets of failures."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -12,47 +12,74 @@ MOST_ELEMENTS = 22
 MOST_SECONDS = 300
 
 
+def coded_states(codes: Ints, group: Sequence[int] | Ints, down: Bools) -> Bools:
+    """`[code, element]`. Bit i of a code is set if `group[i]` has failed. The others are as in `down`.
+
+    >>> coded_states(np.array([1, 2]), [0, 2], np.array([False, True, False])).astype(int).tolist()
+    [[1, 1, 0], [0, 1, 1]]
+    """
+    states, digits = np.tile(down, (len(codes), 1)), codes.astype("<u8")[:, None].view(np.uint8)
+    states[:, group] = np.unpackbits(digits, axis=1, count=len(group), bitorder="little")
+    return states
+
+
+def _too_slow(size: int) -> TooLarge:
+    return too_large(f"each of the {2**size:,} sets of failures needs an analysis of its own")
+
+
+def codes_by_count(
+    stopped: Bools, prunes: bool, affords: Callable[[int], bool], first: int = 0
+) -> Iterator[Ints]:
+    """For each count of failures from `first` up, the codes that need an analysis, while it `affords` them.
+
+    The caller marks in `stopped[code]` those that leave nothing of the object. If it `prunes`, a set that
+    holds one of those is marked too, and needs no analysis.
+    """
+    size, counts, analyses = len(stopped).bit_length() - 1, np.bitwise_count(np.arange(len(stopped))), 0
+    for count in range(first, size + 1):
+        codes = np.flatnonzero(counts == count)
+        for element in range(size) if prunes else ():
+            stopped[codes] |= stopped[codes & ~(1 << element)]
+        codes = codes[~stopped[codes]]
+        analyses += len(codes)
+        if not affords(analyses if prunes else 2**size):
+            raise _too_slow(size)
+        yield codes
+
+
 class Enumeration(Counter):
     """A set of failures is a code with one bit per element. The rule is asked about each set once at most.
 
     It is refused if the rule would take too long over all the sets. A caller that gives a `budget` of
-    verdicts is refused only once `moves` needs more than that.
+    verdicts is refused only once `moves` needs more than that. The `size` elements may be just some of the
+    rule's: `among` then gives the `group` and `down` of `coded_states`.
     """
 
-    def __init__(self, rule: Rule, size: int, budget: int | None = None) -> None:
+    def __init__(
+        self, rule: Rule, size: int, budget: int | None = None, among: tuple[Ints, Bools] | None = None
+    ) -> None:
         super().__init__(size)
         if size > MOST_ELEMENTS:
             raise too_large(
                 f"this object needs enumeration, which takes {MOST_ELEMENTS} elements, not {size}"
             )
         if budget is None and rule.seconds_per_verdict * 2**size > MOST_SECONDS:
-            raise self._too_slow()
+            raise _too_slow(size)
         self.rule, self.budget = rule, 2**size if budget is None else budget
+        self._among: tuple[Ints, Bools] = among or (np.arange(size), np.zeros(size, bool))
         self._verdicts = np.full(2**size, -1, np.int8)
-
-    def _too_slow(self) -> TooLarge:
-        return too_large(f"each of the {2**self.size:,} sets of failures needs an analysis of its own")
 
     def operable(self, codes: Ints) -> Bools:
         unknown = codes[self._verdicts[codes] < 0]
         for first in range(0, len(unknown), 1 << 15):
             part = unknown[first : first + (1 << 15)]
-            self._verdicts[part] = self.rule.operable(part[:, None] >> np.arange(self.size) & 1 == 1)
+            self._verdicts[part] = self.rule.operable(coded_states(part, *self._among))
         return self._verdicts[codes] == 1
 
     def moves(self) -> Iterator[Move]:
         """A diagram of every verdict. A monotone rule is not asked about more damage than has stopped it."""
-        size, left, monotone = self.size, self.budget, self.rule.monotone
-        if not monotone and 2**size > left:
-            raise self._too_slow()
-        fails, counts = np.zeros(2**size, bool), np.bitwise_count(np.arange(2**size))
-        for count in range(size + 1):
-            codes = np.flatnonzero(counts == count)
-            for element in range(size) if monotone else ():
-                fails[codes] |= fails[codes & ~(1 << element)]
-            codes = codes[~fails[codes]]
-            if (left := left - len(codes)) < 0:
-                raise self._too_slow()
+        size, fails = self.size, np.zeros(2**self.size, bool)
+        for codes in codes_by_count(fails, self.rule.monotone, lambda verdicts: verdicts <= self.budget):
             fails[codes] = ~self.operable(codes)
         ends = np.where(fails, FAILS, WORKS).reshape([2] * size).T.ravel()  # with element 0 decided first
         for element in range(size):

@@ -8,7 +8,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats
 from nnrel.counting.base import too_large
-from nnrel.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS
+from nnrel.counting.enumeration import MOST_ELEMENTS, MOST_SECONDS, coded_states, codes_by_count
 from nnrel.counting.tiers import Tiers
 from nnrel.rules.rule import Rule
 
@@ -42,23 +42,19 @@ def _within(rule: Rule, down: Bools, group: Sequence[int]) -> list[Distribution]
     size = len(group)
     if size > MOST_ELEMENTS:
         raise too_large(f"performance needs enumeration, which takes {MOST_ELEMENTS} elements, not {size}")
-    counts, spent, found = np.bitwise_count(np.arange(2**size)), np.zeros(2**size, bool), []
-    prunes, solved = rule.monotone and rule.calls is None, 0
-    for count in range(1, size + 1):
-        codes = np.flatnonzero(counts == count)
-        for bit in range(size) if prunes else ():
-            spent[codes] |= spent[codes & ~(1 << bit)]
-        values, rows = np.zeros(len(codes)), np.flatnonzero(~spent[codes])
-        solved += len(rows)
-        if (solved if prunes else 2**size) * rule.seconds_per_verdict > MOST_SECONDS:
-            raise too_large(f"each of the {2**size:,} sets of failures needs an analysis of its own")
-        for part in np.split(rows, range(STATES_AT_ONCE, len(rows), STATES_AT_ONCE)) if len(rows) else ():
-            states = np.tile(down, (len(part), 1))
-            states[:, group] = codes[part, None] >> np.arange(size) & 1 == 1
-            values[part] = rule.performance(states)
-        spent[codes] = prunes & (values == 0)
+
+    def affords(analyses: int) -> bool:
+        return analyses * rule.seconds_per_verdict <= MOST_SECONDS
+
+    stopped, prunes, found = np.zeros(2**size, bool), rule.monotone and rule.calls is None, []
+    for count, codes in enumerate(codes_by_count(stopped, prunes, affords, first=1), 1):
+        values = np.zeros(math.comb(size, count))  # those of the sets that were pruned come last
+        for first in range(0, len(codes), STATES_AT_ONCE):
+            part = slice(first, min(first + STATES_AT_ONCE, len(codes)))
+            values[part] = rule.performance(coded_states(codes[part], group, down))
+        stopped[codes] = values[: len(codes)] == 0
         distinct, times = np.unique(values, return_counts=True)
-        found.append(Distribution(distinct, times / math.comb(size, count)))
+        found.append(Distribution(distinct, times / len(values)))
     return found
 
 

@@ -23,19 +23,6 @@ def is_uniform(damage: Sequence[Tiers]) -> bool:
     return all(len(tiers.groups) == 1 for tiers in damage)
 
 
-class _Within(Rule):
-    """A rule over one group of elements, while the others stay as they are in `down`."""
-
-    def __init__(self, rule: Rule, down: Bools, group: Sequence[int]) -> None:
-        self.rule, self.down, self.group = rule, down, group
-        self.seconds_per_verdict = rule.seconds_per_verdict
-
-    def operable(self, failed: Bools) -> Bools:
-        states = np.tile(self.down, (len(failed), 1))
-        states[:, self.group] = failed
-        return self.rule.operable(states)
-
-
 class _Rest(Counter):
     """The object's own counter, for the `group` that is left once all the others are `down`."""
 
@@ -62,7 +49,7 @@ class TierCounter(Counter):
     def _counter(self, down: Bools, group: Sequence[int]) -> Counter:
         if len(group) > 8 and down.sum() + len(group) == self.size and self.rule.monotone:
             return _Rest(self._uniform(), down, group)
-        return Enumeration(_Within(self.rule, down.copy(), group), len(group))
+        return Enumeration(self.rule, len(group), among=(np.array(group), down.copy()))
 
     def _curve(self, groups: Sequence[Sequence[int]], failed: Collection[int]) -> Floats:
         down, p, n = np.isin(np.arange(self.size), list(failed)), np.zeros(self.size - len(failed) + 1), 0

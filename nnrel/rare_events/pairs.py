@@ -8,6 +8,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.counting.chances import Cut, log_sum, shares_of
+from nnrel.counting.enumeration import coded_states
 from nnrel.rare_events.cuts import CELLS, blocks, states_of
 from nnrel.rare_events.influence import Influence
 from nnrel.rare_events.means import NONE_SEEN
@@ -212,9 +213,9 @@ class PairedDraws:
     def _counted(self, element: int) -> Floats:
         """`_figures`, from every state of the other elements."""
         chances, size = self.sampler.chances, self.judge.size
-        codes = np.arange(2 ** (size - 1))[:, None] >> np.arange(size - 1) & 1 == 1
-        states, restored = (np.insert(codes, element, down, axis=1) for down in (True, False))
-        down, up = (self.judge.fails(each, self.search.cuts) for each in (states, restored))
+        codes, alone = np.arange(2 ** (size - 1)), np.arange(size) == element
+        states = coded_states(codes, np.flatnonzero(~alone), alone)
+        down, up = (self.judge.fails(each, self.search.cuts) for each in (states, states & ~alone))
         weights = np.exp(log_sum(chances.with_failed(element).log_joint(states)))
         birnbaum = weights @ (1.0 * down - up)
         figures = [birnbaum, birnbaum * chances.mean[element], weights @ up, weights @ down]

@@ -9,6 +9,7 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.orders import ranks
 from nnrel.counting.chances import Chances, Cut, log
+from nnrel.counting.enumeration import coded_states
 from nnrel.rare_events.cuts import CutSets, blocks, cuts_of, states_of
 from nnrel.rare_events.judge import DamageJudge
 from nnrel.rare_events.listing import of_size
@@ -157,12 +158,10 @@ class Search:
     def _smaller(self, cut: Cut) -> list[Cut]:
         """Failed subsets of a set, which shrinking can miss if the object is not monotone."""
         if 2 ** len(cut) <= MOST_SUBSETS:
-            kept = np.arange(2 ** len(cut) - 1)[:, None] >> np.arange(len(cut)) & 1 == 1
-            kept = kept[kept.sum(axis=1) > self.complete]
+            states = coded_states(np.arange(2 ** len(cut) - 1), list(cut), np.zeros(self.judge.size, bool))
+            states = states[states.sum(axis=1) > self.complete]
         else:
-            kept = ~np.eye(len(cut), dtype=bool)
-        states = np.zeros((len(kept), self.judge.size), bool)
-        states[:, list(cut)] = kept
+            states = states_of([cut[:place] + cut[place + 1 :] for place in range(len(cut))], self.judge.size)
         return cuts_of(states[self.judge.fails(states)])
 
     def _smaller_than_likeliest(self, count: int) -> list[Cut]:
