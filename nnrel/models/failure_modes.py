@@ -62,6 +62,16 @@ class FailureModes(nn.Module):
         stretch = self.stretch.to(tension.dtype)
         return tension @ stretch.clamp(min=0).T - compression @ stretch.clamp(max=0).T
 
+    def forward(self, tension: Tensor, compression: Tensor, loads: Tensor, fixed: Tensor | None) -> Tensor:
+        """For each state, the inverse of its `safety`, with gradients. `fixed` are the permanent loads."""
+        work = (loads @ self.movement.T).amax(dim=-2).clamp(min=0)  # of the case that does most
+        if fixed is not None:
+            work = work + fixed @ self.movement.T
+        # Rounding must not let a load that does no work bring down a mechanism that absorbs none.
+        slack = ROUNDING * loads.abs().amax(dim=(-2, -1))[..., None]
+        absorbed = self.absorbed(tension, compression).add_(100 * slack + 1e-30)
+        return (work / absorbed).amax(dim=-1).clamp(min=0)
+
     @torch.no_grad()
     @full_precision()
     def safety(
@@ -77,14 +87,10 @@ class FailureModes(nn.Module):
         def here(values: Floats) -> Tensor:
             return torch.from_numpy(np.require(values, requirements="W")).to(self.stretch)
 
-        varying = (here(loads) @ self.movement.T).amax(dim=-2)  # the work of the case that does most
-        fixed = 0.0 if permanent is None else here(permanent) @ self.movement.T
-        absorbed = self.absorbed(here(tension * working), here(compression * working))
-        # Rounding must not let a load that does no work bring down a mechanism that absorbs none.
-        slack = ROUNDING * here(np.abs(loads).max(axis=(-2, -1)))[..., None]
+        fixed = None if permanent is None else here(permanent)
+        use = self(here(tension * working), here(compression * working), here(loads), fixed)
         with np.errstate(divide="ignore"):
-            use = ((varying.clamp_(min=0) + fixed) / absorbed.add_(100 * slack + 1e-30)).amax(dim=-1)
-            return 1 / use.clamp_(min=0).cpu().numpy().astype(float)
+            return 1 / use.cpu().numpy().astype(float)
 
     def subset(self, neurons: Ints) -> "FailureModes":
         """A network of some of the modes, to judge with."""

@@ -28,9 +28,12 @@ def test_the_least_mode_is_the_limit_under_any_damage(modes):
 
 
 def test_gradients_reach_the_areas(modes):
-    areas = torch.ones(3, requires_grad=True)
-    modes.absorbed(3 * areas, 2 * areas)[0].backward()
-    assert areas.grad.tolist() == [3, 3, 2]
+    """On the way down the members absorb 3a + 3b + 2c, and the load does the work 2."""
+    areas = torch.ones(3, dtype=torch.float64, requires_grad=True)
+    safety = 1 / modes(3 * areas, 2 * areas, torch.from_numpy(LOADS), None)
+    safety.backward()
+    assert safety.item() == pytest.approx(8 / 2)
+    assert areas.grad.tolist() == pytest.approx([3 / 2, 3 / 2, 2 / 2])
 
 
 def test_another_device_gives_the_same_safety(modes, second_device):
