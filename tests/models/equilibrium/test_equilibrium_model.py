@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
+from scipy import sparse
 from truss_samples import (
     in_metres_and_newtons,
     limit_factor,
@@ -21,6 +22,7 @@ from nnrel.damage.orders import random_orders
 from nnrel.driver.trials import step_through
 from nnrel.evaluators.neural import NeuralBatch
 from nnrel.rules import Rule, at_load, rule_for
+from nnrel.rules.truss.system import TrussSystem, system_of
 
 
 def agreement(obj, trials, **settings):
@@ -86,6 +88,22 @@ def test_the_power_system_at_a_lower_load(serve, power):
 def test_the_model_finds_the_plastic_limit(share, accuracy):
     truss = nnrel.load("bar-25")
     assert trained(truss.replace(load=share * limit_factor(truss))).accuracy().item() == accuracy
+
+
+@pytest.mark.parametrize("criterion", ["plastic", "elastic", "rigid"])
+@pytest.mark.filterwarnings("ignore::nnrel.NnrelWarning")
+def test_neither_the_model_nor_the_rule_changes_the_matrices_that_they_share(criterion):
+    truss = random_truss(0, criterion).replace(permanent={"7": (0.01, 0.01)})
+    shared, failed = system_of(truss), np.eye(len(truss.ids), dtype=bool)[:10]
+    model, rule = trained(truss, copies=10), rule_for(truss)
+    model.set_damage(torch.from_numpy(failed))
+    assert model.outcomes(True, 0).operable.tolist() == rule.operable(failed).tolist()
+    rule.weaknesses(failed)
+    for name, fresh in vars(TrussSystem(truss)).items():
+        if sparse.issparse(fresh):
+            assert (getattr(shared, name) != fresh).nnz == 0, name
+        elif name != "truss":
+            np.testing.assert_equal(getattr(shared, name), fresh, name)
 
 
 def test_a_threshold_lets_a_load_case_go():
