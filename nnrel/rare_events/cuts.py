@@ -8,6 +8,7 @@ import numpy as np
 
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.counting.chances import Chances, Cut, log, log_sum
+from nnrel.rules.kernel import Groups, groups
 
 CELLS = 1 << 22
 """States are handled in blocks of about this many cells."""
@@ -66,17 +67,14 @@ class CutSets:
     def log_chances(self, chances: Chances) -> Floats:
         return log_sum(self.log_joint(chances))
 
-    def _index(self, elements: Ints, cuts: Ints) -> tuple[Ints, Ints]:
-        order = np.argsort(elements, kind="stable")
-        return np.searchsorted(elements[order], np.arange(self.size + 1)), cuts[order]
+    @cached_property
+    def _by_first(self) -> Groups:
+        return groups(self._members[self._ends[:-1]], self.size)
 
     @cached_property
-    def _by_first(self) -> tuple[Ints, Ints]:
-        return self._index(self._members[self._ends[:-1]], np.arange(len(self)))
-
-    @cached_property
-    def _by_member(self) -> tuple[Ints, Ints]:
-        return self._index(self._members, np.repeat(np.arange(len(self)), self.sizes))
+    def _by_member(self) -> Groups:
+        heads, places = groups(self._members, self.size)
+        return heads, np.repeat(np.arange(len(self)), self.sizes)[places]
 
     @property
     def mentions(self) -> Ints:
