@@ -63,7 +63,8 @@ class Scaled(NamedTuple):
             self.balance, values, self.order, equations.plan, equations.whitening, equations.tolerance
         )
         loads, lower, upper = (part.reshape(-1, part.shape[2]) for part in patterns)
-        equations, own = equations._replace(loads=loads, lower=lower, upper=upper), tuple[Equations, ...]()
+        equations = equations._replace(loads=loads, lower=lower, upper=upper)
+        own: tuple[Equations, ...] = ()
         if values.flexibility is not None:
             compatibility = np.full(units.shape[2], -1)
             compatibility[:gaps] = np.argsort(self.order)[-gaps:]

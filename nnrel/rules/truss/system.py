@@ -204,8 +204,9 @@ class TrussSystem:
         if self.freedoms > LARGEST_BATCHED:
             return False
         dense = self.matrix.toarray()
-        _, not_definite = lapack.dpotrf(dense @ dense.T - SOFT**2 * np.eye(self.freedoms))
-        return not not_definite
+        # There is a Cholesky factor only if every singular value of the matrix is above SOFT.
+        _, failed_pivot = lapack.dpotrf(dense @ dense.T - SOFT**2 * np.eye(self.freedoms))
+        return bool(failed_pivot == 0)
 
     @cached_property
     def intact_moving(self) -> Bools:
