@@ -93,3 +93,11 @@ def test_the_command_shows_both_curves(cli, tmp_path):
     assert nnrel.load("truss.yaml").to_dict() == tower_truss(nnrel.load("one.yaml"), wind=1e3).to_dict()
     assert (tmp_path / "run" / "curves.png").exists()
     assert cli("tower-truss", "one.yaml", "--save", "truss.yaml", "--no-compare").status == 2
+
+
+def test_a_neural_comparison_shows_the_check_of_each_truss():
+    tower = Tower(faces=3, lattice="rigid-cross", sections=1)
+    result = compare_with_logic(tower, tower_truss(tower), evaluator="neural", trials=4)
+    check = result.to_frame("check")
+    assert list(check["object"]) == ["rigid truss", "plastic truss"]
+    assert list(check["agreement"]) == [model.check.agreement for model in result.models[1:]]
