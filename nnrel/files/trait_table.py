@@ -22,6 +22,7 @@ from nnrel.files.text import read_bytes
 from nnrel.files.traits import probabilities, probability_names
 from nnrel.objects import Blocks, TechnicalObject
 from nnrel.objects.base import Traits
+from nnrel.objects.laws import QuotedLaw
 from nnrel.objects.spec import input_errors
 
 Keys = dict[str, Any]
@@ -33,20 +34,7 @@ ELEMENT_COLUMNS = (*_IDS, *_LOOSE_IDS)
 _TYPES = ("type", "element type", "component type", "тип")
 _COSTS = ("cost", "repair cost", "replacement cost", "стоимость")
 _LAWS = ("life", "law", "life law", "distribution", "life distribution", "lifetime", "service life")
-_FIGURES = (
-    "mean",
-    "median",
-    "survival",
-    "at",
-    "scale",
-    "rate",
-    "mu",
-    "cv",
-    "sd",
-    "shape",
-    "sigma",
-    "location",
-)
+_FIGURES = [key for key in QuotedLaw.model_fields if key != "law"]
 _OTHER_FIGURES = {
     "mean": ("mean life",), "median": ("median life",), "cv": ("cov",), "sd": ("std",),
     "shape": ("weibull shape", "beta"), "scale": ("weibull scale", "eta", "characteristic life"),

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, Unpack
 
 import numpy as np
-from pydantic import BeforeValidator, Field, FieldSerializationInfo, field_serializer
+from pydantic import Field, FieldSerializationInfo, field_serializer
 
 from nnrel.core.arrays import Floats
 from nnrel.core.conditions import Conditions
@@ -19,13 +19,6 @@ from nnrel.objects.kind import Kind
 from nnrel.objects.network_parts import Generator, Link, Node, Nodes, Terminals, TypedLink
 from nnrel.objects.random_values import RandomPositive, RandomValues, Use, Variables, check_value, mean_of
 from nnrel.objects.spec import AnyCase, Positive
-
-
-def _no_share(load: Any) -> Any:
-    if isinstance(load, str) and load.strip().endswith("%"):
-        remedy = "Write a number here, or give the share to the study, as in --load 90%."
-        raise InputError(f"an object's own load cannot be a share such as {load.strip()}", remedy)
-    return load
 
 
 def _few(terminals: Mapping[str, Any], word: str) -> str:
@@ -76,7 +69,7 @@ class Network(TechnicalObject):
 
     sources: Terminals = Field(default_factory=dict)
     sinks: Terminals = Field(min_length=1)
-    load: Annotated[RandomPositive | None, BeforeValidator(_no_share)] = None
+    load: RandomPositive | None = None
     variables: Variables = Field(default_factory=dict)
     serve: Annotated[Literal["total", "each"], AnyCase] | None = None
     directed: bool = False

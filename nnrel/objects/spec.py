@@ -52,8 +52,8 @@ def _number(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str) or _DECIMAL.fullmatch(value) or not readings(value):
         return value
     if info.field_name == "load" and is_percentage(value):
-        remedy = "Write the load as a number. For a share of the full load, give --load 90%."
-        raise InputError(f"the load cannot be {value} here", remedy)
+        remedy = "Write a number here, or give the share to the study, as in --load 90%."
+        raise InputError(f"an object's own load cannot be a share such as {value.strip()}", remedy)
     return str(exact(value, "the number"))
 
 
