@@ -124,6 +124,10 @@ def test_the_owner_of_a_frame_is_warned(truss, tables):
     ("tables", "message"),
     [
         ({"loads": "case,node,fy,mz\nsnow,c,-1,5\n"}, "loads.csv, line 2: 'mz' holds '5'.*joints are pinned"),
+        (
+            {"members": with_column("Iy,Iz", '"{law: normal, mean: 4e-6, cv: 0.1}",1e-6')},
+            "members.csv, line 2: 'Iy' cannot hold a law",
+        ),
         ({"loads": "case,member,q\nsnow,1,-1\n"}, "joints are pinned"),
         ({"members": with_column("ends", "fixed-fixed")}, "joints are pinned"),
         ({"loads": LOADS.replace(",c,", ",C,")}, "loads.csv, line 2: unknown node 'C'. Did you mean 'c'"),

@@ -84,15 +84,7 @@ def _points(sheet: Sheet) -> tuple[list[str], dict[str, list[float]]]:
     axes = [axis for axis in "xyz" if sheet.has(axis)]
     for axis in axes if len(axes) > 1 else "xy":
         sheet.required(axis)
-    return ids, {axis: _figures(sheet, axis) for axis in axes}
-
-
-def _figures(sheet: Sheet, key: str) -> list[Any]:
-    values = members.scaled(sheet, key)
-    for value, line in zip(values, sheet.lines, strict=True):
-        if not isinstance(value, float | None):
-            raise sheet.error(f"{sheet.titles[key]!r} cannot hold a law", "Write a number.", line)
-    return values
+    return ids, {axis: members.fixed(sheet, axis) for axis in axes}
 
 
 def _known_nodes(sheet: Sheet, key: str, ids: list[str]) -> list[str]:
@@ -131,7 +123,7 @@ def _cases(sheet: Sheet) -> list[str]:
 def _add_forces(forces: Forces, sheet: Sheet, nodes: list[str], axes: str) -> None:
     """Forces at one node in one case add up."""
     cases, repeated = _cases(sheet), []
-    parts = {axis: _figures(sheet, f"f{axis}") for axis in "xyz"}
+    parts = {axis: members.fixed(sheet, f"f{axis}") for axis in "xyz"}
     for axis, own in parts.items():
         # Where its writer types a 0 for no force, a blank may be a slip.
         if None in own and 0 in own and sheet.what == "loads":

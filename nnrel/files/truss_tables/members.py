@@ -91,10 +91,19 @@ def scaled(sheet: Sheet, key: str) -> list[Any]:
     return [converted(value, line) for value, line in zip(values, sheet.lines, strict=True)]
 
 
+def fixed(sheet: Sheet, key: str) -> list[Any]:
+    """The same, for a column whose values cannot scatter."""
+    values = scaled(sheet, key)
+    for value, line in zip(values, sheet.lines, strict=True):
+        if not isinstance(value, float | None):
+            raise sheet.error(f"{sheet.titles[key]!r} cannot hold a law", "Write a number.", line)
+    return values
+
+
 def _second_moments(sheet: Sheet) -> list[Any]:
     """A member buckles about its weakest axis. Beside Iy and Iz, Ix is the constant of torsion."""
     keys = [key for key in _SECTION if sheet.has(key)][:2]
-    rows = zip(*(scaled(sheet, key) for key in ("second_moment", *keys)), strict=True)
+    rows = zip(*(fixed(sheet, key) for key in ("second_moment", *keys)), strict=True)
     return [own if own is not None else min(filter(None, axes), default=None) for own, *axes in rows]
 
 
