@@ -1,7 +1,7 @@
 """The numbers of a truss as arrays: at their means, as drawn for each trial, and after corrosion."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,6 +85,7 @@ class TrussValues:
         factors.append(1.0 if "permanent" in truss.loads else truss.factors.get("permanent", 1.0))
         uses["factor"] = Use([*truss.loads, "permanent"], factors, "any")
         self.values = RandomValues(truss.variables, uses)
+        self.names = self.values.names
         self.corrodes = bool(self.values.means["section_loss"].any())
 
         points = truss.points
@@ -96,10 +97,6 @@ class TrussValues:
         curves = [member.buckling_curve or truss.buckling_curve or "" for member in members]
         self._imperfections = np.array([IMPERFECTIONS.get(curve, 0.0) for curve in curves])
         self._unlimited = bool(truss.deflection_limits) and truss.criterion != "rigid"
-
-    @property
-    def names(self) -> Sequence[str]:
-        return self.values.names
 
     def conditions(self, normals: Floats, time: float | Floats = 0.0) -> Conditions:
         drawn = self.values.draw(normals)
