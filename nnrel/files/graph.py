@@ -23,7 +23,10 @@ DRAWING_NAMES = ("r", "g", "b", "z", "size", "color", "colour", "shape_type", "g
 
 @dataclass(slots=True)
 class Vertex:
-    """A node's label, its keys in the object file, and whether its position is longitude and latitude."""
+    """A node's label, its keys in the object file, and whether its position is longitude and latitude.
+
+    Where a file says nothing of its nodes they all share one vertex, which must then be given no keys.
+    """
 
     label: str = ""
     keys: dict[str, Any] = field(default_factory=dict)
