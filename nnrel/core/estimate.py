@@ -84,12 +84,12 @@ class Estimate:
         return f"{self.value:.{digits}g} [{self.low:.{digits}g}, {self.high:.{digits}g}]"
 
 
-def digits_apart(low: float, high: float, least: int = 4) -> int:
-    """The significant digits that keep an interval from being printed as a point.
+def digits_apart(low: float, high: float) -> int:
+    """The significant digits, at least 4, that keep an interval from being printed as a point.
 
     Ends that differ only by the rounding of arithmetic are taken as equal.
     """
-    return next((n for n in range(least, 14) if f"{low:.{n}g}" != f"{high:.{n}g}"), least)
+    return next((n for n in range(4, 14) if f"{low:.{n}g}" != f"{high:.{n}g}"), 4)
 
 
 def student(freedom: ArrayLike) -> Floats:
