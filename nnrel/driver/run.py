@@ -89,12 +89,21 @@ def _counted(counter: Counter, damage: DamageStrategy) -> dict[str, Any]:
     return {"trials": None, "indices": Indices.exact(p, odds), "curve": Curve.exact(p)}
 
 
+def trials_alike(evaluator: Evaluator, damage: DamageStrategy) -> bool:
+    """Whether every trial gives the same, since a rule judges one order and nothing else is drawn."""
+    return not evaluator.neural and not evaluator.obj.has_random_values and damage.foreknown == damage.left
+
+
 def _sampled(sample: Sample) -> dict[str, Any]:
     found, evaluator, size = sample.found, sample.evaluator, sample.damage.left
+    indices = Indices.of_steps(found.steps, size, evaluator.sampling, found.physical)
+    curve = Curve.of_steps(found.steps, size, evaluator.sampling, found.physical)
+    if trials_alike(evaluator, sample.damage):
+        indices, curve = Indices.exact(curve.p), Curve.exact(curve.p)
     return (_neural_fields(evaluator, found, size) if evaluator.neural else {}) | {
         "trials": len(found.steps),
-        "indices": Indices.of_steps(found.steps, size, evaluator.sampling, found.physical),
-        "curve": Curve.of_steps(found.steps, size, evaluator.sampling, found.physical),
+        "indices": indices,
+        "curve": curve,
         "failure_steps": found.steps,
         "shown": sample.live.shown if sample.live else {},
     }

@@ -21,7 +21,7 @@ from nnrel.driver.check import Check, check_of
 from nnrel.driver.dispatch import duration
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Aiming
-from nnrel.driver.run import damage_to
+from nnrel.driver.run import damage_to, trials_alike
 from nnrel.driver.trials import Trials, trials_under
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
@@ -135,7 +135,7 @@ def _histories(
 def _under_order(
     driver: Driver, evaluator: Evaluator, damage: DamageStrategy, order: str
 ) -> tuple[list[Trials], Floats | None]:
-    """For damage that is not random: its trials, or else each element's exact share of the fatal failures."""
+    """For damage that is not random: its trials, and each element's share of fatal failures if exact."""
     if order == "random":
         return [], None
     damage = damage.aimed(Aiming(evaluator))
@@ -143,7 +143,8 @@ def _under_order(
         return [], orders.fatal_chances(counter).sum(axis=1)
     if evaluator.name == "exact" and order != "ageing":  # Lives are always drawn, and the result says so.
         warn(f"the order {order!r} cannot be counted exactly, so its trials are sampled")
-    return [driver.map(order, partial(trials_under, damage, locate=True), evaluator)], None
+    run = driver.map(order, partial(trials_under, damage, locate=True), evaluator)
+    return [run], orders.fatal_shares(run.fatal, evaluator.size) if trials_alike(evaluator, damage) else None
 
 
 def _from_histories(found: _Histories, evaluator: Evaluator, types: Ints) -> _Contributions:
@@ -232,7 +233,7 @@ def rank_elements(driver: Driver, obj: TechnicalObject, given: Probabilities, or
     runs += [found.run] if found.run else []  # the first gives the shares
     contributions = _from_solver(solver, types) if solver else _from_histories(found, evaluator, types)
 
-    if runs:
+    if runs and counted is None:
         shares = orders.sampled_shares(runs[0], np.arange(size), evaluator.sampling)
         type_shares = orders.sampled_shares(runs[0], types, evaluator.sampling)
     else:

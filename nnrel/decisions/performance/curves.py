@@ -25,7 +25,7 @@ from nnrel.decisions.performance.evaluation import (
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
 from nnrel.driver.driver import Driver
 from nnrel.driver.outcomes import Aiming, Fared, at_counts, at_rates, mean_of
-from nnrel.driver.run import damage_to
+from nnrel.driver.run import damage_to, trials_alike
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 from nnrel.rules import Rule
@@ -140,18 +140,13 @@ def _counted(evaluator: Evaluator, damage: DamageStrategy, rates: list[float] | 
     }
 
 
-def _alike(evaluator: Evaluator, damage: DamageStrategy) -> bool:
-    """Whether every trial would give the same, so that one is enough."""
-    return not evaluator.neural and evaluator.obj.scatter is None and damage.foreknown == damage.left
-
-
 def _area(evaluator: Evaluator, damage: DamageStrategy, found: Fared, n: Ints) -> Estimate:
     size = damage.left
 
     def areas(performance: Floats) -> Floats:
         return (np.trapezoid(performance, n) + performance[:, -1] * (size - n[-1])) / size
 
-    if _alike(evaluator, damage):
+    if trials_alike(evaluator, damage):
         return Estimate.exact(float(areas(found.performance)[0]))
     physical = None if found.physical is None else areas(found.physical)
     area = evaluator.sampling.mean(areas(found.performance), found.bounds, physical)
@@ -167,7 +162,7 @@ def _sampled(
         found = driver.map(evaluator.obj.title, partial(at_rates, damage, rates), evaluator)
         certain = np.isin(rates, (0, 1))
     else:
-        trials = 1 if _alike(evaluator, damage) else driver.settings.trial_count
+        trials = 1 if trials_alike(evaluator, damage) else driver.settings.trial_count
         n = counts_for(driver, evaluator, damage, trials)
         found = driver.map(evaluator.obj.title, partial(at_counts, damage, n), evaluator, range(trials))
         certain = (n <= damage.foreknown) | (n == damage.left)
