@@ -19,11 +19,8 @@ from nnrel.report.page import Page
 
 
 def page(result, objects):
-    return Page(title="Lasting", answer=f"{result['count']} trials last.", tables=[], charts=[])
-
-
-def words(result, objects):
-    return of_study(result, objects, {"Lasting": "Getting through the given number of failures."})
+    words = of_study(result, objects, {"Lasting": "Getting through the given number of failures."})
+    return Page(title="Lasting", answer=f"{result['count']} trials last.", words=words, tables=[], charts=[])
 """
 
 
