@@ -8,7 +8,7 @@ import numpy as np
 from nnrel.core.arrays import Bools, Floats, Ints
 from nnrel.core.estimate import Estimate
 from nnrel.counting.chances import Chances, log_sum
-from nnrel.counting.enumeration import MOST_ELEMENTS
+from nnrel.counting.enumeration import MOST_ELEMENTS, coded_states
 from nnrel.decisions.reliability.judging import DrivenJudge
 from nnrel.decisions.reliability.solving import Solver
 from nnrel.evaluators import Evaluator
@@ -104,8 +104,7 @@ class Consequences:
         left = lost = 0.0
         for rows in blocks(2 ** len(uncertain), max(judge.size, len(chances.weights))):
             codes = np.arange(rows.start, rows.stop)
-            states = np.tile(~chances.p.any(axis=0), (len(codes), 1))
-            states[:, uncertain] = codes[:, None] >> np.arange(len(uncertain)) & 1
+            states = coded_states(codes, uncertain, ~chances.p.any(axis=0))
             [performance] = _performance(judge, self._evaluator, states, np.zeros(len(codes), int))
             weights = np.exp(log_sum(chances.log_joint(states)))
             left, lost = left + float(weights @ performance), lost + float(weights @ (1 - performance))
