@@ -126,6 +126,15 @@ def test_other_test_patterns_change_nothing_in_the_design():
     assert first.changes and first.files == second.files
 
 
+def test_a_stuck_level_is_taken_before_the_modules_own_hooks():
+    module, (x, _) = copy.deepcopy(perceptron()), digits()[0]
+    module[0].register_forward_hook(lambda layer, given, output: output / 2)
+    design = proposed(nnrel.from_torch(module, *digits(), fault="stuck-neuron")).obj
+    intact = design.damaged()[0]
+    largest = nn.functional.linear(x, intact.weight, intact.bias).max().item()
+    assert design.contents().ensemble.network.levels == {"0": pytest.approx(largest)}
+
+
 class Interrupting(Observer):
     records = True
 

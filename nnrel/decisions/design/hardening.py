@@ -100,8 +100,9 @@ class Search:
 
     def _tested(self, learnt: Trained, margin: float | None, floor: float) -> Neural | None:
         """None for a network that scores under the `floor`, or under the threshold."""
+        ranges = ranges_of(network_of(self.obj).module, learnt.extremes, margin)
         try:
-            evaluator = _evaluator(reweighted(self.obj, learnt.row, learnt.extremes, margin), self.settings)
+            evaluator = _evaluator(reweighted(self.obj, learnt.row, learnt.levels, ranges), self.settings)
         except InputError:
             return None
         self.driver.observer.scalar("design/held_out_score", _score(evaluator))
@@ -241,8 +242,8 @@ def harden(driver: Driver, obj: Recogniser | TorchObject, options: DesignOptions
     _require_trainable(given, driver)
     search = Search(driver, given, options, goal)
     learnt, margin = search.run()
-    design = reweighted(given, learnt.row, learnt.extremes, margin)
     ranges = ranges_of(network_of(given).module, learnt.extremes, margin)
+    design = reweighted(given, learnt.row, learnt.levels, ranges)
     if not (changes := _changes(given, design, ranges)):
         notes.append(f"No training did better at a loss of at most {search.allowed:g} in the intact score.")
         return Proposal(obj, [], notes=notes, module=given.damaged())

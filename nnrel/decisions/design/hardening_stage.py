@@ -37,10 +37,11 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trained(Record):
-    """A row of weights, and [layers, 2]: the least and greatest intact output of the `weighted_layers`."""
+    """A row of weights, and what the intact network gives with them."""
 
     row: np.ndarray
-    extremes: np.ndarray
+    levels: np.ndarray  # for each layer whose neurons can stick, its largest output
+    extremes: np.ndarray  # [layers, 2]: the least and the greatest output of the `weighted_layers`
 
 
 def _scales_with_largest(obj: TorchObject) -> bool:
@@ -101,4 +102,5 @@ def train_stage(
         trainee.clip()
     _train(trainee, recipe, goal, number, observer)
     trainee.measure(trainee.train)
-    return Trained(row=trainee.row.detach().cpu().numpy(), extremes=trainee.extremes)
+    levels = np.array(list(trainee.network.levels.values()))
+    return Trained(row=trainee.row.detach().cpu().numpy(), levels=levels, extremes=trainee.extremes)

@@ -213,21 +213,6 @@ def chosen_heads(
 
 
 @torch.no_grad()
-def largest_outputs(network: Lesioned, sample: Sample, chunk: int) -> dict[str, float]:
-    """Of each of the intact network's layers that can fail."""
-    network, found = clone(network, share_weights=True), dict.fromkeys(network.layers, -torch.inf)
-
-    def note(name: str, layer: nn.Module, given: tuple, output: Any) -> None:
-        found[name] = max(found[name], float(scores_in(output).max()))
-
-    for name in found:
-        network.get_submodule(network.runner(name)).register_forward_hook(partial(note, name), prepend=True)
-    for part in sample.chunks(chunk):
-        network(mapped(torch.clone, part.inputs), torch.ones(sum(network.layers.values())))
-    return found
-
-
-@torch.no_grad()
 def require_effect(network: Lesioned, test: Sample) -> None:
     """Refuse a layer whose death changes no output. Two patterns nearly always show that it does."""
     network, sizes = clone(network, share_weights=True), torch.tensor(list(network.layers.values()))

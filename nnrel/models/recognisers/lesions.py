@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 from torch.utils.hooks import RemovableHandle
 
-from nnrel.models.recognisers.network import passed_on
+from nnrel.models.recognisers.network import largest_outputs, passed_on
 from nnrel.models.recognisers.samples import Inputs
 from nnrel.models.recognisers.silence import Silence, mark_of, silenced
 from nnrel.objects.faults import DeadNeuron, NeuronFault
@@ -135,6 +135,14 @@ class Lesioned(nn.Module):
             yield
         finally:
             self._spared = ()
+
+    @contextmanager
+    def measuring_levels(self) -> Iterator[None]:
+        """The passes within it, which must be intact, set the `levels`."""
+        names = () if self.fault is None else self.layers
+        with largest_outputs({name: self.get_submodule(self.runner(name)) for name in names}) as found:
+            yield
+        self.levels |= found
 
     @contextmanager
     def lesions(self, alive: Tensor) -> Iterator[None]:

@@ -17,7 +17,7 @@ from nnrel.models.devices import CPU, MEGABYTE
 from nnrel.models.recognisers.copies import FaultyCopies
 from nnrel.models.recognisers.ensemble import clone, running
 from nnrel.models.recognisers.known import known_task, untrained
-from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork, OwnRuleNetwork
+from nnrel.models.recognisers.network import KnownNetwork, LayeredNetwork, OwnRuleNetwork, largest_outputs
 from nnrel.models.recognisers.pictures import pictures
 from nnrel.models.recognisers.scoring import THRESHOLD, default_threshold, require_above_guess
 from nnrel.models.recognisers.task import Cohort
@@ -209,11 +209,10 @@ class RecogniserModel(FaultyCopies):
         for copy, model in enumerate(self.origin.tolist()):
             network.load_state_dict({name: tensor[copy] for name, tensor in weights.items()})
             stock, taught = task.taught(model)
-            parts = stock[taught].chunks(task.ensemble.chunk)
-            tops = [
-                torch.stack([layer.max() for layer in network.activity(part.inputs, whole)]) for part in parts
-            ]
-            weights["levels"][copy] = torch.stack(tops).amax(0)
+            with largest_outputs(dict(network.hidden.named_children())) as levels:
+                for part in stock[taught].chunks(task.ensemble.chunk):
+                    network(part.inputs, whole)
+            weights["levels"][copy] = rows.new_tensor(list(levels.values()))
 
     def _retrain(self, steps: int | None, draw: int, log: TrainingLog | None) -> Tensor:
         """Returns the steps that each copy took."""

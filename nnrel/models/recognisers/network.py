@@ -1,8 +1,10 @@
 """What the five architectures share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -18,6 +20,21 @@ def passed_on(fault: NeuronFault, outputs: Tensor, alive: Tensor, largest: Tenso
     if alive.requires_grad:  # Screening asks for the slope towards the fault.
         return outputs + (1 - alive).to(outputs.dtype) * (faulty - outputs)
     return torch.where(alive > 0, outputs, faulty)
+
+
+@contextmanager
+def largest_outputs(layers: Mapping[str, nn.Module]) -> Iterator[dict[str, float]]:
+    """Notes the largest output of each layer that runs within it, where a fault acts: before any hook."""
+    found: dict[str, float] = {}
+
+    def note(name: str, layer: nn.Module, given: tuple, output: Any) -> None:
+        values = output[0] if isinstance(output, tuple) else output
+        found[name] = max(found.get(name, -torch.inf), float(values.max()))
+
+    with ExitStack() as hooks:
+        for name, layer in layers.items():
+            hooks.enter_context(layer.register_forward_hook(partial(note, name), prepend=True))
+        yield found
 
 
 class KnownNetwork(nn.Module, ABC):
@@ -60,20 +77,14 @@ class LayeredNetwork(KnownNetwork):
         """Faulty neurons are to follow this fault. Its levels lie among the weights, but have no gradient."""
         self.fault, self.levels = fault, nn.Parameter(torch.zeros(len(self.hidden)))
 
-    def activity(self, x: Tensor, alive: Tensor) -> list[Tensor]:
-        """What each hidden layer passes on."""
-        found = []
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
         for number, (layer, mask) in enumerate(zip(self.hidden, alive.split(self.layers), strict=True)):
             mask = mask.view(-1, *[1] * (x.dim() - 2))
             if self.fault is None:
                 x = layer(x).relu() * mask
             else:
                 x = passed_on(self.fault, layer(x), mask, self.levels[number].detach()).relu()
-            found.append(x)
-        return found
-
-    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
-        return self.output(self.activity(x, alive)[-1].flatten(1))
+        return self.output(x.flatten(1))
 
 
 class OwnRuleNetwork(KnownNetwork):

@@ -19,5 +19,5 @@ class Perceptron(LayeredNetwork):
         self.hidden = nn.ModuleList(nn.Linear(*sizes) for sizes in pairwise([math.prod(shape), *layers]))
         self.output = nn.Linear(layers[-1], classes)
 
-    def activity(self, x: Tensor, alive: Tensor) -> list[Tensor]:
-        return super().activity(x.flatten(1), alive)
+    def forward(self, x: Tensor, alive: Tensor) -> Tensor:
+        return super().forward(x.flatten(1), alive)

@@ -13,7 +13,7 @@ from nnrel.models.devices import CPU
 from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.fingerprints import of_data, of_module
 from nnrel.models.recognisers.foreign import placed
-from nnrel.models.recognisers.guard import Ranges, guard, ranges_of, weighted_layers
+from nnrel.models.recognisers.guard import Ranges, guard, weighted_layers
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.storing import store
@@ -28,15 +28,6 @@ def network_of(obj: TorchObject) -> Lesioned:
     return obj.contents().ensemble.network
 
 
-def fix_levels(network: Lesioned, extremes: np.ndarray) -> None:
-    """A stuck neuron's level is the largest output of its intact layer."""
-    highs = dict(zip(weighted_layers(network.module), extremes[:, 1].tolist(), strict=True))
-    if network.fault is not None:
-        network.levels = {
-            name: highs[network.runner(name).removeprefix("module.")] for name in network.layers
-        }
-
-
 def _holding(obj: TorchObject, task: Task, **changes: Any) -> TorchObject:
     keys = {key: value for key, value in obj.to_dict().items() if key != "kind"}
     return TorchObject(**keys | changes).with_origin(obj.origin).holding(task)
@@ -48,17 +39,16 @@ def with_patterns(obj: TorchObject, train: Sample, test: Sample) -> TorchObject:
 
 
 @torch.no_grad()
-def reweighted(obj: TorchObject, row: np.ndarray, extremes: np.ndarray, margin: float | None) -> TorchObject:
-    """The same object over a copy of its module that has these weights, and guards with this margin."""
+def reweighted(obj: TorchObject, row: np.ndarray, levels: np.ndarray, ranges: Ranges) -> TorchObject:
+    """The same object over a copy of its module that has these weights, stuck levels and guards."""
     task: Task = obj.contents()
     old, network = task.ensemble, clone(network_of(obj))
     for name, weights in old.split(torch.from_numpy(row)).items():
         network.get_parameter(name).copy_(weights)
     largest = store(network.module, obj.number_format)
     tops = [largest[name.removeprefix("module.")].to(old.dtype) for name in old.sizes]
-    ranges = ranges_of(network.module, extremes, margin)
     guard(network.module, ranges)
-    fix_levels(network, extremes)
+    network.levels = dict(zip(network.layers, levels.tolist(), strict=True))
     with placed(CPU, old.home):
         ensemble = Ensemble(network, task.test[:3].inputs, old.neurons, old.home, obj.strikes_weights)
     fingerprint = of_module(network.module)

@@ -13,7 +13,6 @@ from nnrel.models.recognisers.ensemble import clone, running
 from nnrel.models.recognisers.guard import Ranges, guard, ranges_of, values_in, weighted_layers, within
 from nnrel.models.recognisers.lesions import Lesioned
 from nnrel.models.recognisers.network import Weights
-from nnrel.models.recognisers.reweighted import fix_levels
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.task import Task
 from nnrel.models.recognisers.training import BETAS
@@ -83,14 +82,13 @@ class Trainee:
         whole = torch.ones(self.ensemble.neurons, device=self.device)
         seen: dict[int, list[Tensor]] = {}
         self._seen = seen
-        with running:
+        with running, self.network.measuring_levels():
             for part in sample.chunks(self.ensemble.chunk):
                 self.ensemble.outputs(weights, whole, part.inputs, self.network)
         self._seen = None
         for number, pairs in seen.items():
             found = torch.stack(pairs).cpu().numpy()
             self.extremes[number] = found[:, 0].min(), found[:, 1].max()
-        fix_levels(self.network, self.extremes)
         self._ranges = ranges_of(self.network.module, self.extremes, self.margin)
 
     @torch.no_grad()

@@ -22,13 +22,7 @@ from nnrel.models.recognisers.data import Batch, read_data
 from nnrel.models.recognisers.ensemble import Ensemble, clone
 from nnrel.models.recognisers.fingerprints import of_data, of_fault, of_function, of_module
 from nnrel.models.recognisers.foreign import home_of, placed
-from nnrel.models.recognisers.layers import (
-    Layers,
-    chosen_heads,
-    chosen_layers,
-    largest_outputs,
-    require_effect,
-)
+from nnrel.models.recognisers.layers import Layers, chosen_heads, chosen_layers, require_effect
 from nnrel.models.recognisers.lesions import Lesioned, Repeatable, caller, scores_in
 from nnrel.models.recognisers.memory import Memory
 from nnrel.models.recognisers.samples import Inputs, generator_for, leaves, mapped
@@ -210,6 +204,7 @@ def _lesioned(
     return kind(module, sizes, spread, fault), {"layers": sizes}
 
 
+@torch.no_grad()
 def _fix_levels(network: Lesioned, task: Task) -> None:
     if network.fault is None or getattr(network.fault, "stuck_at", None) is not None:
         return
@@ -217,7 +212,11 @@ def _fix_levels(network: Lesioned, task: Task) -> None:
         logging.getLogger(__name__).info(
             "With no training patterns, stuck levels come from the test patterns."
         )
-    network.levels = largest_outputs(network, task.train or task.test, task.ensemble.chunk)
+    working = clone(network, share_weights=True)
+    with working.measuring_levels():
+        for part in (task.train or task.test).chunks(task.ensemble.chunk):
+            working(mapped(torch.clone, part.inputs), torch.ones(task.ensemble.neurons))
+    network.levels = working.levels
 
 
 def _try_fault(obj: TorchObject, task: Task) -> None:
