@@ -107,6 +107,9 @@ class Ensemble:
             # Once glibc has freed a block this large, it reuses smaller ones and does not map them anew.
             torch.empty(30 * MEGABYTE, dtype=torch.uint8)
             self._working[device] = clone(self.network, share_weights=device.type == "cpu").to(device)
+            for layer in self._working[device].modules():
+                if isinstance(layer, nn.RNNBase):  # cuDNN has no gradient in evaluation mode.
+                    layer.train().dropout = 0.0
         return self._working[device]
 
     def forget_copies(self) -> None:

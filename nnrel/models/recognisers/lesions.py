@@ -110,8 +110,6 @@ class Lesioned(nn.Module):
         for layer in names:
             if layers and _wakes(layer):
                 hold(layer.register_forward_hook(self._silence_again, prepend=True))
-            if isinstance(layer, nn.RNNBase):  # cuDNN has no gradient in evaluation mode.
-                layer.train().dropout = 0.0
 
     def released(self) -> nn.Module:
         """The module, without the hooks that make its neurons fail."""

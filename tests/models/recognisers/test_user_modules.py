@@ -294,3 +294,11 @@ def test_a_transformer_takes_a_mapping_and_gives_logits():
         layer.weight.data[2], layer.bias.data[2] = 0, 0
     torch.testing.assert_close(outputs(model)[0], module(**x).logits, atol=1e-5, rtol=1e-4)
     assert model.recover(1).training_steps.all()
+
+
+def test_a_recurrent_layer_is_judged_without_its_dropout_and_handed_back_with_it():
+    rnn, x = nn.GRU(2, 4, 2, dropout=0.3, batch_first=True), torch.randn(6, 3, 2)
+    module = Own(lambda s, x, m: s.out(s.a(x)[0][:, -1]), a=rnn, out=nn.Linear(4, 3))
+    obj = nnrel.from_torch(module, test=x)
+    assert [obj.damaged(ids).a.dropout for ids in ([], ["a:1"])] == [0.3, 0.3]
+    torch.testing.assert_close(obj.contents().ensemble.outputs({}, torch.ones(8), x), module.eval()(x))
