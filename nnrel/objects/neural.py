@@ -63,7 +63,8 @@ def _threshold(value: Any) -> float | str:
     return value.strip() if is_share else number
 
 
-def _groups(value: Any) -> Any:
+def read_groups(value: Any) -> Any:
+    """Either `HEADS`, or a tuple of ids for each name."""
     if isinstance(value, str) and value.strip().lower() == HEADS:
         return HEADS
     if not isinstance(value, Mapping) or not value:
@@ -108,7 +109,7 @@ class NeuralObject(TechnicalObject):
     bits: Bits | None = None
     stuck_at: Number | None = None
     element_groups: (
-        Annotated[Literal["heads"] | dict[Name, tuple[str, ...]], BeforeValidator(_groups)] | None
+        Annotated[Literal["heads"] | dict[Name, tuple[str, ...]], BeforeValidator(read_groups)] | None
     ) = Field(default=None, alias="groups")
     threshold: Annotated[float | str, BeforeValidator(_threshold)] | None = None
     weights: dict[Name, Annotated[int, Field(ge=1)]] | None = None

@@ -43,8 +43,9 @@ from nnrel.objects.faults import (
 )
 from nnrel.objects.keys import ElementKeys
 from nnrel.objects.module import TorchObject
-from nnrel.objects.neural import HEADS, fault_name, format_name
+from nnrel.objects.neural import HEADS, fault_name, format_name, read_groups
 from nnrel.objects.sites import layer_of
+from nnrel.objects.spec import is_absent
 
 PROBE = 3
 """Patterns on which a module is tried."""
@@ -163,17 +164,6 @@ def _fault(fault: Any, stuck_at: float | None) -> tuple[Fault, dict[str, Any]]:
     return fault, {"fault": of_fault(fault), "strikes": fault.strikes, "stuck_at": stuck_at}
 
 
-def _layers_in(groups: Any) -> list[str] | None:
-    """The layers that named groups of neurons mention."""
-    if not isinstance(groups, Mapping):
-        return None
-    lists = (
-        ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids] for ids in groups.values()
-    )
-    named = dict.fromkeys(str(id).strip().rsplit(":", 1)[0] for ids in lists for id in ids)
-    return list(named) or None
-
-
 def _lesioned(
     module: nn.Module,
     fault: Fault,
@@ -184,7 +174,7 @@ def _lesioned(
     kind: type[Lesioned],
 ) -> tuple[Lesioned, dict[str, Any]]:
     """The module with what can fail in it, and the keys that record that."""
-    if isinstance(groups, str) and groups.strip().lower() == HEADS:
+    if groups == HEADS:
         found = chosen_heads(module, layers, example, spread)
         sizes = {name: attention.heads for name, attention in found.items()}
         projections = {name: attention.projection for name, attention in found.items()}
@@ -194,7 +184,9 @@ def _lesioned(
         for name, size in weights.items():
             counts[layer_of(name)] += size
         return kind(module, {}, spread), {"layers": dict(counts), "weights": weights}
-    sizes = chosen_layers(module, _layers_in(groups) if layers is None else layers, example, spread)
+    if groups and layers is None:
+        layers = list(dict.fromkeys(id.rsplit(":", 1)[0] for ids in groups.values() for id in ids))
+    sizes = chosen_layers(module, layers, example, spread)
     for name in sizes:
         if type(fault) is not DeadNeuron and isinstance(module.get_submodule(name), nn.RNNBase):
             cause = (
@@ -296,6 +288,7 @@ def from_torch(
         remedy = "Give test=(x, y), with patterns that the module was not trained on."
         raise InputError("there are no test patterns, on which every verdict rests", remedy)
     scorer = _scorer(loss, metric, home)
+    groups = None if is_absent(groups) else read_groups(groups)
     require("learning_rate", learning_rate, 1e-12)
     dtype = next((w.dtype for w in module.parameters() if w.is_floating_point()), torch.float32)
     if abs(record["stuck_at"] or 0) > (top := torch.finfo(dtype).max):

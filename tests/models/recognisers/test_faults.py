@@ -260,6 +260,11 @@ def test_a_group_is_one_element(fault):
     assert sorted(model.suspects(2)) == [0, 1]
 
 
+def test_the_ids_of_a_group_may_come_from_a_generator():
+    obj = made("dead-neuron", groups={"low": (f"0:{index}" for index in range(2)), "high": "0:7"})
+    assert obj.element_groups == {"low": ("0:0", "0:1"), "high": ("0:7",)}
+
+
 @pytest.mark.parametrize("fault", ["bit-flip", "stuck-weight"])
 def test_screening_finds_the_costly_faults(fault):
     obj = made(fault, **{"bits": [3, 30]} if fault == "bit-flip" else {})
