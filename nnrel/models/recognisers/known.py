@@ -129,27 +129,22 @@ def _shaped(obj: Recogniser, x: Tensor) -> Tensor:
     return _channels_first(x, is_given=bool(obj.shape)) if obj.architecture == "convolutional" else x
 
 
-def scaling(obj: Recogniser, seen: Tensor) -> tuple[Tensor, Tensor]:
-    """What to subtract and divide by, for mean 0 and variance 1. A table's columns get one range."""
-    shift, span = _centring(obj, seen)
-    return shift, span * ((seen - shift) / span).std().clamp_min(1e-30)
-
-
-def _centring(obj: Recogniser, seen: Tensor) -> tuple[Tensor, Tensor]:
+def scaling(obj: Recogniser, seen: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """What to subtract, and two divisors: one gives a table's columns one range, and the other variance 1."""
+    shift, span = seen.mean(), seen.new_ones(())
     if obj.architecture == "hopfield" and len(seen.unique()) == 2:
-        return (seen.min() + seen.max()) / 2, seen.new_ones(())
-    if seen.dim() == 2:
+        shift = (seen.min() + seen.max()) / 2
+    elif seen.dim() == 2:
         span = seen.amax(0) - seen.amin(0)
-        return seen.mean(0), torch.where(span > 0, span, torch.inf)
-    return seen.mean(), seen.new_ones(())
+        shift, span = seen.mean(0), torch.where(span > 0, span, torch.inf)
+    return shift, span, ((seen - shift) / span).std().clamp_min(1e-30)
 
 
 def _scaled(obj: Recogniser, splits: Splits) -> Splits:
     """By the first model's training patterns."""
-    x, first = splits.stock.inputs, splits.train[0]
-    shift, span = _centring(obj, x[first])
-    x = (x - shift) / span
-    return replace(splits, stock=Sample(x / x[first].std().clamp_min(1e-30), splits.stock.labels))
+    x = splits.stock.inputs
+    shift, span, deviation = scaling(obj, x[splits.train[0]])
+    return replace(splits, stock=Sample((x - shift) / span / deviation, splits.stock.labels))
 
 
 def _network(obj: Recogniser, shape: Sequence[int]) -> KnownNetwork:

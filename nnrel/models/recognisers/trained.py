@@ -7,14 +7,13 @@ from typing import Any
 
 import safetensors
 import safetensors.torch
-import torch
 from torch import nn
 
 from nnrel.core.errors import InputError
 from nnrel.core.settings import ModelSettings
 from nnrel.models.recognisers.guard import guard
 from nnrel.models.recognisers.known import scaling, unscaled, untrained
-from nnrel.models.recognisers.network import LayeredNetwork
+from nnrel.models.recognisers.network import LayeredNetwork, Weights
 from nnrel.models.recognisers.reweighted import HEADER
 from nnrel.models.recognisers.samples import Sample
 from nnrel.models.recognisers.user import from_torch
@@ -30,12 +29,16 @@ def _patterns(obj: Recogniser, settings: ModelSettings, seed: int) -> tuple[Samp
     return splits.stock[splits.train[0]], splits.stock[splits.test[0]]
 
 
-def _module(obj: Recogniser, network: LayeredNetwork, train: Sample) -> nn.Sequential:
+def _module(obj: Recogniser, train: Sample, seed: int, weights: Weights | None = None) -> nn.Sequential:
     """Its layers have the names that the ids use. A batch normalisation with no weights scales the input."""
+    network = untrained(obj, train, seed, 0)
+    assert isinstance(network, LayeredNetwork)
+    if weights:
+        network.load_state_dict(weights)
     shape = train.inputs.shape[1:]
     scale = nn.BatchNorm1d(math.prod(shape), eps=1e-30, affine=False)
-    shift, spread = (part.expand(shape).flatten() for part in scaling(obj, train.inputs))
-    scale.running_mean, scale.running_var = shift.clone(), spread.square()
+    shift, span, deviation = (part.expand(shape).flatten() for part in scaling(obj, train.inputs))
+    scale.running_mean, scale.running_var = shift.clone(), (span * deviation).square()
     layers: dict[str, nn.Module] = {"features": nn.Flatten(), "scale": scale}
     if obj.architecture == "convolutional":
         layers["picture"] = nn.Unflatten(1, tuple(shape))
@@ -51,15 +54,10 @@ def _as_object(obj: Recogniser, module: nn.Module, train: Sample, test: Sample) 
     return from_torch(module, *data, layers=layers, name=obj.title, **keys)
 
 
-def first_model(
-    obj: Recogniser, weights: dict[str, torch.Tensor], settings: ModelSettings, seed: int
-) -> TorchObject:
+def first_model(obj: Recogniser, weights: Weights, settings: ModelSettings, seed: int) -> TorchObject:
     """The first intact model of a study, from its `weights`."""
     train, test = _patterns(obj, settings, seed)
-    network = untrained(obj, train, seed, 0)
-    assert isinstance(network, LayeredNetwork)
-    network.load_state_dict(weights)
-    return _as_object(obj, _module(obj, network, train), train, test)
+    return _as_object(obj, _module(obj, train, seed, weights), train, test)
 
 
 def header_of(obj: Recogniser) -> dict[str, Any]:
@@ -91,9 +89,7 @@ def trained_model(obj: Recogniser, settings: ModelSettings, seed: int) -> TorchO
     train, test = _patterns(obj, settings, header["seed"])
     if obj.patterns == GLYPHS:
         test = _patterns(obj, settings, seed)[1]
-    network = untrained(obj, train, seed, 0)
-    assert isinstance(network, LayeredNetwork)
-    module = _module(obj, network, train)
+    module = _module(obj, train, seed)
     try:
         state = safetensors.torch.load(obj.trained_weights)
         module.load_state_dict(
