@@ -9,9 +9,9 @@ import numpy as np
 from nnrel.core.arrays import Floats, Ints
 from nnrel.core.errors import InputError
 from nnrel.core.losses import NO_LOSS, Loss
-from nnrel.core.verdicts import Outcomes
 from nnrel.damage import DamageStrategy, RandomDamage, damage_for
 from nnrel.decisions.design.options import DesignOptions
+from nnrel.driver.outcomes import Aiming
 from nnrel.evaluators import Evaluator
 from nnrel.objects import TechnicalObject
 
@@ -61,7 +61,7 @@ class Goal:
         holds, fails = np.zeros(TRIALS, np.int64), np.full(TRIALS, size + 1)
         while len(going := trials[fails - holds > np.maximum(PRECISION * holds, 1)]):
             counts = np.minimum((holds + fails) // 2, 4 * holds + 8)[going]
-            operable = _outcomes(evaluator, self.damage.first(going, counts)).operable
+            operable = Aiming(evaluator).outcomes(self.damage.first(going, counts)).operable
             holds[going[operable]], fails[going[~operable]] = counts[operable], counts[~operable]
         return np.minimum((holds + fails) / 2, size)
 
@@ -73,7 +73,7 @@ class Goal:
             counts: Floats = np.full(STATES, self._expected)
             if len(self.rates) == 1:
                 counts = generator.binomial(size, self.rates[0], STATES).astype(float)
-            found = _outcomes(evaluator, self.losses(counts, generator))
+            found = Aiming(evaluator).outcomes(self.losses(counts, generator))
             reach = min(2 * self._expected + 4 * math.sqrt(self._expected) + 1, MOST_LOST * size)
             return Standing((float(found.operable.mean()), float(found.performance.mean())), reach)
         steps = self._steps(evaluator)
@@ -82,19 +82,9 @@ class Goal:
             return Standing((float(steps.mean() / size), 0.0), reach)
         suspects = evaluator.suspects(STATES) if size > 4 * STATES else None
         tried = np.arange(size) if suspects is None else suspects
-        scores = _outcomes(evaluator, list(tried[:, None])).performance
+        scores = Aiming(evaluator).outcomes(list(tried[:, None])).performance
         costly = tried[np.argsort(scores, kind="stable")[:COSTLIEST]]
         return Standing((float(scores.min()), float(scores.mean())), reach / 2, costly)
-
-
-def _outcomes(evaluator: Evaluator, losses: list[Loss]) -> Outcomes:
-    size = evaluator.batch_size()
-    parts = [losses[first : first + size] for first in range(0, len(losses), size)]
-    found = [evaluator.start(np.arange(len(part))).outcomes(part, 0) for part in parts]
-    return Outcomes(
-        np.concatenate([each.performance for each in found]),
-        np.concatenate([each.operable for each in found]),
-    )
 
 
 def _rates(obj: TechnicalObject, options: DesignOptions) -> Floats:
