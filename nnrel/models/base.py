@@ -97,11 +97,11 @@ class MorphologicalModel(nn.Module, ABC):
     def outcomes(self, adapts: bool, draw: int) -> Outcomes:
         """How much each copy can still do under its damage, after retraining if it `adapts`.
 
-        By default that is a recogniser's accuracy, and for any other object its verdict as 1 or 0.
+        By default that is its verdict, as 1 or 0.
         """
         accuracy = (self.recover(draw).after if adapts else self.accuracy(draw)).detach()
         holds = self.operable(accuracy).cpu().numpy()
-        return Outcomes((accuracy.cpu().numpy() if self.obj.is_recogniser else holds).astype(float), holds)
+        return Outcomes(holds.astype(float), holds)
 
     def suspects(self, count: int) -> Ints | None:
         """Up to `count` elements whose loss the intact model's gradient shows as costliest, worst first."""

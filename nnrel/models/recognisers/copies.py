@@ -136,19 +136,18 @@ class FaultyCopies(MorphologicalModel, ABC):
 
     def _judged(self, compared: bool = False) -> Tensor:
         """As `Task.judged`, on the test patterns."""
-        task, intact = self.task, self._intact_answers if compared else None
+        task, intact = self.task, self._intact if compared else None
         if self._rows() is None:
             kept = self._injection().kept(self._intact[0], scattered=not compared)
-            return task.tallied(kept, task.test, intact and intact(0))
+            return task.tallied(kept, task.test, self._intact[0] if compared else None)
         every = torch.arange(self.copies, device=self.failed.device)
         return task.judged(self._cohort(every), task.tested, intact)
 
-    def _intact_answers(self, model: int) -> Tensor:
+    def _note_intact_answers(self) -> None:
         """A model that was loaded from a file takes its sound weights as the intact ones."""
-        if model not in self._intact:
+        for model in set(self.origin.tolist()) - self._intact.keys():
             task, own = self.task, self.weights.detach()[self.origin == model][:1]
             self._intact[model] = task.kept(own, self._whole(), task.tested(model)).cpu()
-        return self._intact[model]
 
     def accuracy(self, draw: int = 0) -> Tensor:
         return self._judged()[0]

@@ -173,8 +173,7 @@ class RecogniserModel(FaultyCopies):
         return (accuracy > self.thresholds.to(accuracy.device)) | (accuracy >= 1)
 
     def outcomes(self, adapts: bool, draw: int) -> Outcomes:
-        for model in self.origin.unique().tolist():
-            self._intact_answers(model)
+        self._note_intact_answers()
         if adapts:
             self._retrain(None, draw, None)
         scores, changed = self._judged(compared=True)
@@ -191,8 +190,7 @@ class RecogniserModel(FaultyCopies):
         self.unsettled = torch.zeros_like(self.unsettled)
         self._learnt(accuracy := self.accuracy())
         self._intact = {}
-        for model in self.origin.unique().tolist():
-            self._intact_answers(model)
+        self._note_intact_answers()
         return accuracy
 
     @torch.no_grad()
@@ -244,20 +242,14 @@ class RecogniserModel(FaultyCopies):
 
     def _own_weights(self) -> Tensor:
         if self._rows() is None:
-            self.require_trainable()
+            if obstacle := self._task.obstacle():
+                other = 'Or do without retraining: retrain="never", and no repair of that kind.'
+                raise InputError(obstacle[0], f"{obstacle[1]}. {other}")
             task = self.task
             row = task.ensemble.row_of(task.ensemble.network).to(self.failed.device)
             self.weights = nn.Parameter(row.repeat(self.copies, 1))
             self.level = task.own_scores(self._whole(), task.watched(0)).repeat(self.copies)
         return self.weights.detach()
-
-    def require_trainable(self) -> None:
-        """Raise `InputError` if the copies cannot be retrained."""
-        if obstacle := self._task.obstacle():
-            raise InputError(
-                obstacle[0],
-                f'{obstacle[1]}. Or do without retraining: retrain="never", and no repair of that kind.',
-            )
 
     @torch.no_grad()
     def answers(self) -> Tensor | None:
@@ -302,9 +294,7 @@ class RecogniserModel(FaultyCopies):
     def bytes_per_copy(self) -> int:
         """Its damage and answers, a pass's activity, and its weights with Adam's state if it can train."""
         task, ensemble = self._task, self._task.ensemble
-        size = (
-            MEGABYTE if self.obj.is_sparse else 32 * len(self.obj.sites if not self._groups else self._groups)
-        )
+        size = MEGABYTE if self.obj.is_sparse else 32 * len(self.obj.elements)
         size += 8 * ensemble.neurons + 2 * max((kept.nbytes for kept in self._intact.values()), default=0)
         testing = 2 * ensemble.pattern_bytes * min(len(task.test), ensemble.chunk)
         if self.obj.strikes_weights:

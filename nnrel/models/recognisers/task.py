@@ -1,6 +1,6 @@
 """A network with all that it is trained and judged on."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -156,10 +156,7 @@ class Task:
         return self.judged(cohort, self.watched)[0]
 
     def judged(
-        self,
-        cohort: Cohort,
-        sample_of: Callable[[int], Sample],
-        intact: Callable[[int], Tensor] | None = None,
+        self, cohort: Cohort, sample_of: Callable[[int], Sample], intact: Mapping[int, Tensor] | None = None
     ) -> Tensor:
         """[2, copies]: each copy's score, and its share of answers that are not those of the `intact` model.
 
@@ -170,7 +167,7 @@ class Task:
         for model in origin.unique().tolist():
             its, sample = (origin == model).nonzero()[:, 0].to(alive.device), sample_of(model)
             kept = (self.kept(rows[some], alive[some], sample) for some in its.split(self.group(sample)))
-            found[:, its] = self.tallied(kept, sample, intact(model) if intact else None)
+            found[:, its] = self.tallied(kept, sample, intact[model] if intact else None)
         return found
 
     def tallied(self, groups: Iterable[Tensor], sample: Sample, intact: Tensor | None) -> Tensor:
