@@ -34,12 +34,6 @@ def order_of(record: Json) -> str:
     return order if isinstance(order, str) else ",".join(map(str, order)) + ","
 
 
-def trials_differ(record: Json, objects: Sequence[TechnicalObject]) -> bool:
-    """They do not where a rule judges the one worst order, and nothing else is drawn."""
-    drawn = record["evaluator"] == "neural" or any(obj.has_random_values for obj in objects)
-    return drawn or order_of(record) != "worst"
-
-
 def trial_words(record: Json, usual: str = HISTORY) -> str:
     """What a trial is, where all the trials meet the study's own order of damage."""
     return ONE_ORDER if order_of(record) == "worst" else usual

@@ -82,9 +82,9 @@ def with_limits(curve: Json) -> list[Any]:
     return [curve[key] for key in ("p", "low", "high")]
 
 
-def as_shown(curve: Json, differ: bool) -> Json:
-    """A curve has intervals only if its trials can `differ`."""
-    return curve if differ else curve | {"low": curve["p"], "high": curve["p"]}
+def has_intervals(curve: Json) -> bool:
+    """It has none if it is counted, or if its trials cannot differ."""
+    return curve["low"] != curve["high"]
 
 
 def point(curve: Json, place: int, key: str = "p") -> Estimate:

@@ -49,3 +49,10 @@ def test_importance_under_the_worst_order_still_takes_its_other_measures_from_ra
     said = nnrel.importance("bridge", **WORST)._repr_html_()
     assert "random history" in said
     assert "All take the same order" not in said
+
+
+def test_variants_that_tie_under_one_order_are_equal_and_need_no_more_trials():
+    assert "are equal" in nnrel.compare(["bridge", "bridge"], **WORST)._repr_html_()
+    assert (
+        "told apart at 8" in nnrel.compare(["bridge", "bridge"], **WORST | {"order": "random"})._repr_html_()
+    )

@@ -8,17 +8,17 @@ import numpy as np
 
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
-from nnrel.report.methods import of_study, order_of, trials_differ, unusual_damage, worst_cut
+from nnrel.report.methods import of_study, order_of, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.style import COLOURS, error_bars, name_rows, short_names
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import (
     INDICES,
-    as_shown,
     check_table,
     curve_runs,
     curves_table,
     draw_by_share,
+    has_intervals,
     method,
 )
 
@@ -37,7 +37,8 @@ def _draw_ranking(figure: Figure, variants: Sequence[Json], index: str) -> None:
 
 
 def _ties(result: Json) -> list[str]:
-    how = f"cannot be told apart at {result['trials']:,} trials" if result["trials"] else "are equal"
+    sampled = any(has_intervals(variant["curve"]) for variant in result["variants"])
+    how = f"cannot be told apart at {result['trials']:,} trials" if sampled else "are equal"
     return [
         f"{gap['better']} and {gap['worse']} {how}: the difference is {estimate(gap['difference'])}."
         for gap in result["differences"]
@@ -90,8 +91,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     if index not in ("power", "logistic"):
         notes.append(f"The {index} index describes scatter, not fault tolerance. The lowest ranks first.")
     notes += [note for v in variants for note in worst_cut(v.get("worst"), v["object"])]
-    differ = trials_differ(result, objects)
-    curves = {variant["object"]: as_shown(variant["curve"], differ) for variant in variants}
+    curves = {variant["object"]: variant["curve"] for variant in variants}
     return Page(
         title=f"{len(variants)} variants by the {index} index ({method(result)})",
         answer=answer + unused,

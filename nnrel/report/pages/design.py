@@ -8,12 +8,11 @@ from nnrel.core.errors import few
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import marked_chart, object_chart
-from nnrel.report.methods import of_study, trials_differ, unusual_damage
+from nnrel.report.methods import of_study, unusual_damage
 from nnrel.report.page import Cell, Chart, Figure, Page, PageWords, Table, estimate
 from nnrel.report.style import COLOURS, GREY, PALE, error_bars, name_rows, plain_log_axis
 from nnrel.report.terms import CURVE, POWER, SAME_PERFORMANCE
 from nnrel.report.trials import (
-    as_shown,
     at_load,
     curve_runs,
     curves_table,
@@ -224,8 +223,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     charts, curves = [_change_chart(result["changes"], objects)], {}
     if "index" in scores:
         sides = list(SIDES.items())[: len(objects)]
-        differ = trials_differ(result | {"evaluator": scores["index"]["evaluator"]}, objects)
-        curves = {name: as_shown(scores["index"][f"curve_{side}"], differ) for side, name in sides}
+        curves = {name: scores["index"][f"curve_{side}"] for side, name in sides}
         draw = partial(_draw_curves, curves=curves, sizes=[len(obj.elements) for obj in objects])
         charts.append(Chart("curves", "The survival curves, on one scale of shares.", draw))
     if result["improved"]:

@@ -8,19 +8,19 @@ import numpy as np
 from nnrel.core.result import Json
 from nnrel.objects import TechnicalObject
 from nnrel.report.drawings import object_charts
-from nnrel.report.methods import already_failed, of_study, trials_differ, unusual_damage, worst_cut
+from nnrel.report.methods import already_failed, of_study, unusual_damage, worst_cut
 from nnrel.report.page import Cell, Chart, Figure, Page, Table, estimate
 from nnrel.report.recovery import recovery_charts, recovery_series
 from nnrel.report.terms import CURVE, OTHER_INDICES, POWER
 from nnrel.report.trials import (
     INDICES,
     agreement,
-    as_shown,
     at_load,
     band,
     check_table,
     counts_of,
     curve_runs,
+    has_intervals,
     method,
     point,
     reach,
@@ -83,8 +83,6 @@ def _overview(curve: Json, sampled: Json | None, last: int) -> Table:
 
 def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
     indices = {name: estimate(result["indices"][name]) for name in INDICES}
-    differ = bool(result["trials"]) and trials_differ(result, objects)
-    result = result | {"curve": as_shown(result["curve"], differ)}
     curve, sampled, check = result["curve"], result["sampled_curve"], result["check"]
     last = reach(curve, sampled or curve)
     columns = {"P": curve["p"], "low": curve["low"], "high": curve["high"]}
@@ -96,7 +94,7 @@ def page(result: Json, objects: Sequence[TechnicalObject]) -> Page:
         columns["accuracy is the mean over"] = ["the trials that survive to n"] * len(curve["p"])
     rows = list(zip(counts_of(curve), *columns.values(), strict=True))
     survives = " ".join([_survives(result), *worst_cut(result.get("worst"))])
-    caption = f"The chance of surviving n failures{', with its 95 % interval' if differ else ''}."
+    caption = f"The chance of surviving n failures{', with its 95 % interval' * has_intervals(curve)}."
     return Page(
         title=f"{result['name']}{at_load(result['load'])} ({method(result)})",
         answer=f"The power index is {indices['power']}. {survives}{agreement(check)}",
