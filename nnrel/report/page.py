@@ -55,13 +55,13 @@ class Page:
 
     title: str
     answer: str
+    words: PageWords
     tables: Sequence[Table] = ()
     charts: Sequence[Chart] = ()
     notes: Sequence[str] = ()
     series: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     main: str = ""
-    words: PageWords = field(default_factory=lambda: PageWords({}))
     runs: Mapping[str, Mapping[str, Mapping[int, float | None]]] = field(default_factory=dict)
 
     @property

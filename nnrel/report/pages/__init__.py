@@ -29,10 +29,7 @@ def page_of(command: str, result: Json, objects: Sequence[TechnicalObject]) -> P
     if command not in {module.name for module in pkgutil.iter_modules(__path__)}:
         raise InputError(f"unknown kind of result {command!r}", "Upgrade nnrel to the version that made it.")
     result = result | result.get("shown", {})
-    module = importlib.import_module(f"{__name__}.{command}")
-    page = module.page(result, objects)
-    if hasattr(module, "words"):
-        page = replace(page, words=module.words(result, objects))
+    page = importlib.import_module(f"{__name__}.{command}").page(result, objects)
     notes, metrics = [*page.notes, *result.get("assumptions", ())], dict(page.metrics)
     if (calls := result.get("rule_calls")) is not None:
         notes.append(f"The rule was called {calls:,} time(s).")
