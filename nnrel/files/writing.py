@@ -15,9 +15,10 @@ from nnrel.core.errors import InputError
 from nnrel.files.object_file import FORMAT
 from nnrel.files.text import tidy
 from nnrel.objects import TechnicalObject
+from nnrel.objects.base import Traits
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_TRAITS = ("type", "life", "cost", "failure_probability", "reliability")
+_TRAITS = tuple(Traits.model_fields)
 _MOST_INLINE = 8
 """Values in a nested list or mapping that is written on one line."""
 

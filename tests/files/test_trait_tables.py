@@ -130,3 +130,9 @@ def test_links_take_mean_times_from_their_attributes(read):
     with pytest.warns(NnrelWarning, match="beside a probability was not used"):
         both = read("a.csv", "from,to,mttf,mttr,p_fail\na,b,9,1,0.2\n", source="a", sink="b")
     assert both.elements[0].failure_probability == 0.2
+
+
+def test_a_saved_link_names_its_ends_before_its_mean_times(tmp_path):
+    link = {"from": "s", "to": "t", "mttf": 100, "mttr": 2}
+    nnrel.save_object(nnrel.Network(links=[link], sources=["s"], sinks=["t"]), tmp_path / "line.json")
+    assert list(json.loads((tmp_path / "line.json").read_text())["links"][0]) == list(link)
