@@ -103,9 +103,8 @@ class Consequences:
             return None
         left = lost = 0.0
         for rows in blocks(2 ** len(uncertain), max(judge.size, len(chances.weights))):
-            codes = np.arange(rows.start, rows.stop)
-            states = coded_states(codes, uncertain, ~chances.p.any(axis=0))
-            [performance] = _performance(judge, self._evaluator, states, np.zeros(len(codes), int))
+            states = coded_states(np.arange(rows.start, rows.stop), uncertain, chances.p.max(axis=0) == 0)
+            [performance] = _performance(judge, self._evaluator, states, np.zeros(len(states), int))
             weights = np.exp(log_sum(chances.log_joint(states)))
             left, lost = left + float(weights @ performance), lost + float(weights @ (1 - performance))
         return Expected(
