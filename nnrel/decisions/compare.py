@@ -9,7 +9,7 @@ from nnrel.core.errors import InputError, warn
 from nnrel.core.estimate import Estimate
 from nnrel.core.result import StudyResult
 from nnrel.damage.strategy import WorstCut
-from nnrel.decisions.differences import FEWEST_TRIALS, index_difference, threshold_of
+from nnrel.decisions.differences import FEWEST_TRIALS, index_difference, is_sampled, threshold_of
 from nnrel.decisions.reliability.assessment import chance_of_failure
 from nnrel.driver.check import Check
 from nnrel.driver.command import DamageOptions, FailedOptions, study_of_several
@@ -148,7 +148,8 @@ def compare_variants(
     for better, worse in combinations(ranked, 2):
         gap = index_difference(runs[better], runs[worse], index, (samplings[better], samplings[worse]))
         distinct = gap.low is not None and gap.high is not None and (gap.low > 1e-12 or gap.high < -1e-12)
-        distinct = distinct and (runs[better].trials or FEWEST_TRIALS) >= FEWEST_TRIALS
+        if is_sampled(runs[better]) or is_sampled(runs[worse]):
+            distinct = distinct and options.trial_count >= FEWEST_TRIALS
         differences.append(Difference(better, worse, gap, distinct))
     variants = [_variant(label, runs[label], options) for label in ranked]
     thresholds = {variant.threshold for variant in variants} - {None}

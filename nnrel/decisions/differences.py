@@ -21,6 +21,11 @@ def threshold_of(evaluator: Evaluator) -> float | None:
     return cast(float, evaluator.description()["threshold"]) if evaluator.obj.is_recogniser else None
 
 
+def is_sampled(run: RunResult) -> bool:
+    """Whether chance has a part in it. It has none in a count, or where a rule judges one order."""
+    return bool((run.curve.low < run.curve.high).any())
+
+
 def _paired(a: RunResult, b: RunResult, of_a: Sampling, of_b: Sampling) -> Estimate:
     """Variants of one size meet the same orders, so trials are compared in pairs.
 
@@ -44,7 +49,7 @@ def index_difference(a: RunResult, b: RunResult, index: str, samplings: Sequence
     first, second = getattr(a.indices, index), getattr(b.indices, index)
     if first.value is None or second.value is None:
         return Estimate.undefined(f"the {index} index is undefined")
-    if index == "power" and a.trials and b.trials and a.curve.n is None and b.curve.n is None:
+    if index == "power" and all(is_sampled(run) and run.curve.n is None for run in (a, b)):
         return _paired(a, b, *samplings)
     gap, half = first.value - second.value, math.hypot(first.half_width, second.half_width)
     return Estimate(gap, gap - half, gap + half)

@@ -22,3 +22,11 @@ def test_one_order_has_one_fatal_element_for_certain():
     ends = {each.id: (each.barlow_proschan_low, each.barlow_proschan_high) for each in sampled}
     assert ends == {each.id: (each.barlow_proschan,) * 2 for each in exact}
     assert sampled[0].birnbaum_low < sampled[0].birnbaum_high  # It comes from random orders.
+
+
+@pytest.mark.parametrize("trials", [1, 8])
+def test_variants_under_one_order_differ_for_certain(trials):
+    found = nnrel.compare(["bridge", "grid-4"], order="worst", evaluator="sampled", trials=trials)
+    [gap] = found.differences
+    assert gap.distinct  # Each stops at its second loss, of 5 and of 24.
+    assert [gap.difference.low, gap.difference.high] == pytest.approx([1.5 / 5 - 1.5 / 24] * 2)
