@@ -29,8 +29,8 @@ COLUMNS = {
 }
 
 
-def _lost(row: Json, most: int = 6) -> str:
-    return row["name"] or few(row["elements"], most) or "nothing"
+def _lost(row: Json) -> str:
+    return row["name"] or few(row["elements"], 6) or "nothing"
 
 
 def _table(result: Json) -> Table:
