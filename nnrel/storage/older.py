@@ -1,4 +1,4 @@
-"""All that exists only to open or resume what an older release stored."""
+"""What it takes to open or resume the run folder of an older release."""
 
 import shutil
 from collections.abc import Sequence

@@ -9,8 +9,10 @@ import pytest
 
 import nnrel
 from nnrel.cli import COMMANDS, main
-from nnrel.damage import damage_for
+from nnrel.driver.check import check_of
 from nnrel.driver.command import DamageOptions, study_of_one
+from nnrel.driver.outcomes import Aiming
+from nnrel.driver.run import damage_to
 from nnrel.report import pages
 
 PAGE = """
@@ -42,12 +44,13 @@ class Lasting(nnrel.StudyResult):
     command = "lasting"
     evaluator: str
     count: int
+    check: nnrel.Check | None
 
 
 def count_lasting(driver, obj, options) -> Lasting:
-    evaluator = driver.evaluator(obj)
-    found = driver.trials("lasting", evaluator, damage_for(obj, options.seed, options.strategy))
-    return Lasting(evaluator.name, int((found.steps > options.failures).sum()), subjects=(obj,))
+    damage, evaluator = damage_to(driver, obj, options.strategy), driver.evaluator(obj)
+    found = driver.trials("lasting", evaluator, damage.aimed(Aiming(evaluator)))
+    return Lasting(evaluator.name, int((found.steps > options.failures).sum()), check_of(evaluator, [found]))
 
 
 lasting = study_of_one(LastingOptions, count_lasting)
@@ -78,3 +81,9 @@ def test_one_declaration_gives_the_function_the_flags_and_the_folder(tmp_path, c
     assert "Getting through the given number" in (folder / "report.html").read_text("utf-8")
     with pytest.raises(nnrel.InputError, match="failures was 2, and is now 3"):
         nnrel.lasting("bridge", failures=3, out=folder, resume=True, **settings)
+
+
+def test_it_serves_the_worst_order_with_a_check():
+    lasting = [nnrel.lasting("bridge", failures=n, order="worst", trials=4) for n in (1, 2)]
+    assert [each.count for each in lasting] == [4, 0]  # The bridge's smallest cut sets have two links.
+    assert lasting[0].check.agreement == 1
