@@ -96,10 +96,11 @@ def trials_alike(evaluator: Evaluator, damage: DamageStrategy) -> bool:
 
 def _sampled(sample: Sample) -> dict[str, Any]:
     found, evaluator, size = sample.found, sample.evaluator, sample.damage.left
-    indices = Indices.of_steps(found.steps, size, evaluator.sampling, found.physical)
     curve = Curve.of_steps(found.steps, size, evaluator.sampling, found.physical)
     if trials_alike(evaluator, sample.damage):
         indices, curve = Indices.exact(curve.p), Curve.exact(curve.p)
+    else:
+        indices = Indices.of_steps(found.steps, size, evaluator.sampling, found.physical)
     return (_neural_fields(evaluator, found, size) if evaluator.neural else {}) | {
         "trials": len(found.steps),
         "indices": indices,
